@@ -1,0 +1,1 @@
+"""CMB temperature band powers from windowed patches of sky."""

@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    """The tests run in parallel, a process to a core."""
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder of public Planck, WMAP and HEALPix files."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("GABORCL_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("the public data files are absent; set GABORCL_TEST_DATA to their folder")
+    return folder
