@@ -1,0 +1,43 @@
+"""Named columns of numbers, and the choice of one of them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gaborcl._errors import InputError
+from gaborcl._types import Floats
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values` has shape (columns, rows). A name or unit that the file omits is empty."""
+
+    values: Floats
+    names: Sequence[str]
+    units: Sequence[str]
+    notes: str = ""
+
+
+def find_columns(names: Sequence[str], pattern: str) -> list[int]:
+    """The columns whose name, in lower case and without punctuation, matches `pattern`."""
+    bare = (re.sub(r"[\W_]", "", name.lower().replace("ℓ", "l")) for name in names)
+    return [number for number, name in enumerate(bare) if re.fullmatch(pattern, name)]
+
+
+def choose_column(
+    names: Sequence[str], wanted: str | int | None, *, obvious: Sequence[int], label: str, key: str
+) -> int:
+    """The number of the `wanted` column, or else of the only or the only `obvious` one."""
+    numbers = range(len(names))
+    if wanted is None:
+        found = [0] if len(names) == 1 else list(obvious)
+        problem = "has several columns"
+    else:
+        text = str(wanted).strip().lower()
+        named = [n for n in numbers if isinstance(wanted, str) and names[n].lower() == text]
+        found = named or [n for n in numbers if str(n) == text]
+        problem = f"has {'more than one' if found else 'no'} column {wanted!r}"
+    if len(found) == 1:
+        return found[0]
+    choices = ", ".join(f"{n} ({names[n]})" if names[n] else str(n) for n in numbers[:20])
+    raise InputError(f"{label} {problem}. Set {key}.column to one of: {choices}.")
