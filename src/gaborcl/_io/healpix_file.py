@@ -1,0 +1,298 @@
+"""Where the pixels of a HEALPix file lie, and how to fetch some without loading the rest.
+
+Astropy parses the headers. The data are read here, because it would load the whole of a
+compressed or scaled column.
+"""
+
+import gzip
+import io
+import itertools
+import math
+import re
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._io.columns import find_columns
+from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, open_bytes, peek
+from gaborcl._types import Floats, Ints
+
+UNSEEN = -1.6375e30
+CHUNK_BYTES = 1 << 22
+
+_FITS_BLOCK = 2880
+_TABLE_TYPES = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
+_OTHER_BITS = {"X": 1, "A": 8, "C": 64, "M": 128, "P": 64, "Q": 128}
+_IMAGE_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+_MAX_NPY_MAPS = 10
+
+
+@dataclass(frozen=True)
+class Column:
+    """`size` numbers from byte `start`, in runs of `repeat` that begin `stride` bytes apart."""
+
+    dtype: np.dtype[Any]
+    size: int
+    start: int
+    stride: int
+    repeat: int = 1
+    name: str = ""
+    unit: str = ""
+    scale: float = 1.0
+    zero: float = 0.0
+    null: int | None = None
+
+    def position(self, entries: Any) -> Any:
+        """The byte at which each entry starts."""
+        run, place = divmod(entries, self.repeat)
+        return self.start + run * self.stride + place * self.dtype.itemsize
+
+    def take(self, stream: BinaryIO, entries: Ints) -> Floats:
+        """The values of sorted entries, NaN where null. It only seeks forward, as gzip needs."""
+        raw = np.empty(len(entries), self.dtype)
+        positions = self.position(entries)
+        done = 0
+        while done < len(entries):
+            first = int(positions[done])
+            stop = int(np.searchsorted(positions, first + CHUNK_BYTES))
+            span = int(positions[stop - 1]) - first + 1
+            stream.seek(first)
+            chunk = stream.read(span - 1 + raw.itemsize)
+            if len(chunk) < span - 1 + raw.itemsize:
+                raise EOFError
+            at_each_byte = np.ndarray((span,), self.dtype, chunk, strides=(1,))
+            raw[done:stop] = at_each_byte[positions[done:stop] - first]
+            done = stop
+        values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
+        if self.null is not None and raw.dtype.kind in "iu":
+            values[raw == self.null] = np.nan
+        return values * self.scale + self.zero
+
+
+@dataclass(frozen=True)
+class HealpixFile:
+    """A file's layout. `index` holds the pixel numbers of a partial-sky file."""
+
+    path: Path
+    label: str
+    nside: int
+    columns: list[Column]
+    index: Column | None
+    keywords: Mapping[str, Any]
+
+    def read(self, column: Column, pixels: Ints) -> Floats:
+        """Values at distinct pixels, numbered in the file's ordering; NaN where missing."""
+        order = np.argsort(pixels, kind="stable")
+        values = np.empty(len(pixels))
+        with open_bytes(self.path, self.label) as stream:
+            if self.index is None:
+                values[order] = column.take(stream, pixels[order])
+            else:
+                entries = self._look_up(self.index, pixels)
+                order = np.argsort(entries)[np.count_nonzero(entries < 0) :]
+                values[:] = np.nan
+                values[order] = column.take(stream, entries[order])
+            # Only at its end does gzip notice that a file is cut short or corrupt.
+            if stream.seek(0, io.SEEK_END) < _end(column):
+                raise EOFError
+        missing = ~np.isfinite(values)
+        for flag in {UNSEEN, _number(self.keywords.get("BAD_DATA"), UNSEEN)}:
+            # The tolerance covers rounding to float32.
+            missing |= np.abs(values - flag) <= 1e-6 * abs(flag)
+        values[missing] = np.nan
+        return values
+
+    def _look_up(self, index: Column, pixels: Ints) -> Ints:
+        """The entry that holds each pixel, or -1."""
+        entries = np.full(len(pixels), -1)
+        order = np.argsort(pixels, kind="stable")
+        wanted = np.append(pixels[order], 12 * self.nside**2)
+        matches = 0
+        step = CHUNK_BYTES // 16
+        with open_bytes(self.path, self.label) as stream:
+            for first in range(0, index.size, step):
+                listed = index.take(stream, np.arange(first, min(first + step, index.size)))
+                if not np.all((listed >= 0) & (listed < wanted[-1]) & (listed % 1 == 0)):
+                    raise InputError(
+                        f"{self.label}: column {index.name} holds numbers that are not pixels "
+                        f"of nside {self.nside}. Correct the column or the NSIDE keyword."
+                    )
+                slots = np.searchsorted(wanted, listed.astype(np.int64))
+                (found,) = np.nonzero(wanted[slots] == listed)
+                entries[order[slots[found]]] = first + found
+                matches += len(found)
+        if matches != np.count_nonzero(entries >= 0):
+            raise InputError(f"{self.label} lists a pixel twice. Keep one row for each pixel.")
+        return entries
+
+
+def open_healpix(path: Path, label: str) -> HealpixFile:
+    """The layout of a FITS or .npy map, from its headers alone."""
+    keywords: Mapping[str, Any] = {}
+    with open_bytes(path, label) as stream:
+        start = peek(stream)
+        if not start:
+            raise EOFError
+        if start.startswith(FITS_MAGIC):
+            columns, keywords = _fits_columns(stream, label)
+        elif start.startswith(NPY_MAGIC):
+            columns = _npy_columns(stream, label)
+        else:
+            raise InputError(f"{label} is neither FITS nor .npy. Save it with healpy.write_map.")
+        compressed = isinstance(stream, gzip.GzipFile)
+        if not compressed and any(_end(column) > path.stat().st_size for column in columns):
+            raise EOFError
+
+    scheme = keyword(keywords, "INDXSCHM")
+    partial = scheme == "EXPLICIT" or (not scheme and keyword(keywords, "OBJECT") == "PARTIAL")
+    named = find_columns([column.name for column in columns], "i?pix(el)?s?")
+    index = columns.pop(named[0] if named else 0) if columns and (partial or named) else None
+    if not columns:
+        raise _not_healpix(label, "it has no column of values")
+    sizes = {column.size for column in columns}
+    if index is None:
+        nside = _number(keywords.get("NSIDE"), math.isqrt(max(sizes) // 12))
+        size = 12 * nside**2
+        if size not in sizes:
+            stated = f" for its NSIDE of {nside:g}" if "NSIDE" in keywords else ""
+            raise _not_healpix(label, f"its {max(sizes)} values are not 12·nside²{stated}")
+    else:
+        nside, size = _number(keywords.get("NSIDE"), 0), index.size
+        if not nside or size not in sizes or _number(keywords.get("GRAIN"), 1) > 1:
+            raise _not_healpix(label, "a partial-sky file needs NSIDE and an index for each value")
+    if nside not in [2**order for order in range(30)]:
+        raise InputError(f"{label} has nside {nside:g}. Resample it to a power of two.")
+    columns = [column for column in columns if column.size == size]
+    return HealpixFile(path, label, int(nside), columns, index, keywords)
+
+
+def keyword(keywords: Mapping[str, Any], name: str) -> str:
+    """A header value in capitals, or an empty string."""
+    return str(keywords.get(name) or "").strip().upper()
+
+
+def _fits_columns(stream: BinaryIO, label: str) -> tuple[list[Column], Mapping[str, Any]]:
+    """The numeric columns of the first HDU with data, and its keywords over the primary's."""
+    header = primary = _next_header(stream, label)
+    while not header.get("NAXIS"):
+        header = _next_header(stream, label)
+    keywords = ChainMap(header, primary)
+    if keyword(keywords, "PIXTYPE") not in ("", "HEALPIX"):
+        raise _not_healpix(label, f"its PIXTYPE is {keywords['PIXTYPE']}")
+    extension = keyword(header, "XTENSION")
+    if extension == "TABLE":
+        raise _not_healpix(label, "it is an ASCII table")
+    if header.get("ZIMAGE") or (extension != "BINTABLE" and header["NAXIS"] > 1):
+        raise _flat_sky(label)
+    try:
+        read = _table_columns if extension == "BINTABLE" else _image_columns
+        return read(header, stream.tell()), keywords
+    except (KeyError, TypeError, ValueError):
+        raise _not_healpix(label, "its header does not describe its data") from None
+
+
+def _next_header(stream: BinaryIO, label: str) -> dict[str, Any]:
+    from astropy.io import fits
+
+    blocks = []
+    for count in itertools.count():
+        block = stream.read(_FITS_BLOCK)
+        if len(block) < _FITS_BLOCK:
+            raise EOFError
+        blocks.append(block)
+        if any(block[at : at + 8] == b"END     " for at in range(0, _FITS_BLOCK, 80)):
+            break
+        if count > 1000:
+            raise _not_healpix(label, "its header has no end")
+    header = fits.Header.fromstring(b"".join(blocks))
+    for card in header.cards:
+        # Old writers leave strings unquoted, which astropy otherwise refuses.
+        card.verify("silentfix+ignore")
+    return {name: value for name, value in header.items() if value is not None}
+
+
+def _table_columns(header: Mapping[str, Any], start: int) -> list[Column]:
+    columns = []
+    for n in range(1, header["TFIELDS"] + 1):
+        count, code = re.split("([A-Z])", keyword(header, f"TFORM{n}"))[:2]
+        repeat = int(count or 1)
+        if code not in _TABLE_TYPES or not repeat:
+            start += math.ceil(repeat * _OTHER_BITS.get(code, 0) / 8)
+            continue
+        column = Column(
+            np.dtype(_TABLE_TYPES[code]),
+            size=repeat * header["NAXIS2"],
+            start=start,
+            stride=header["NAXIS1"],
+            repeat=repeat,
+            name=str(header.get(f"TTYPE{n}", "")).strip(),
+            unit=str(header.get(f"TUNIT{n}") or header.get("BUNIT", "")).strip(),
+            scale=float(header.get(f"TSCAL{n}", 1)),
+            zero=float(header.get(f"TZERO{n}", 0)),
+            null=header.get(f"TNULL{n}"),
+        )
+        columns.append(column)
+        start += repeat * column.dtype.itemsize
+    return columns
+
+
+def _image_columns(header: Mapping[str, Any], start: int) -> list[Column]:
+    dtype = np.dtype(_IMAGE_TYPES[header["BITPIX"]])
+    column = Column(
+        dtype,
+        size=header["NAXIS1"],
+        start=start,
+        stride=dtype.itemsize,
+        unit=str(header.get("BUNIT", "")).strip(),
+        scale=float(header.get("BSCALE", 1)),
+        zero=float(header.get("BZERO", 0)),
+        null=header.get("BLANK"),
+    )
+    return [column]
+
+
+def _npy_columns(stream: BinaryIO, label: str) -> list[Column]:
+    npy = np.lib.format
+    try:
+        first_version = npy.read_magic(stream) == (1, 0)
+        read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        shape, fortran, dtype = read(stream)
+    except ValueError:
+        raise EOFError from None
+    if dtype.kind not in "biuf" or not shape:
+        raise _not_healpix(label, "it is not an array of real numbers")
+    size, count = max(shape), min(shape) if len(shape) > 1 else 1
+    if len(shape) > 2 or count > _MAX_NPY_MAPS:
+        raise _flat_sky(label)
+    one_after_another = shape[0 if fortran else -1] == size
+    gap, stride = (size, 1) if one_after_another else (1, count)
+    start, width = stream.tell(), dtype.itemsize
+    return [Column(dtype, size, start + n * gap * width, stride * width) for n in range(count)]
+
+
+def _end(column: Column) -> int:
+    return int(column.position(column.size - 1)) + column.dtype.itemsize
+
+
+def _number(value: Any, default: float) -> float:
+    """A keyword's value, which some writers quote."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return default
+
+
+def _not_healpix(label: str, reason: str) -> InputError:
+    return InputError(f"{label} is not a HEALPix map: {reason}. Save it with healpy.write_map.")
+
+
+def _flat_sky(label: str) -> InputError:
+    return InputError(
+        f"{label} is a flat-sky image, not a HEALPix map. "
+        "Project it onto HEALPix first, for example with reproject or pixell."
+    )
