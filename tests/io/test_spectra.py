@@ -89,6 +89,9 @@ def test_columns(tmp_path, caplog):
 def test_without_a_column_of_multipoles(tmp_path):
     assert_allclose(read(save(tmp_path, DL)), CL)
     assert_allclose(read(save(tmp_path, DL, DL / 9)), CL)
+    # pandas heads an unnamed column with a 0.
+    with pytest.raises(InputError, match=r"spectrum\.first_ell"):
+        read(save(tmp_path, DL, header="0", comments=""))
     for first in (1, 2):
         path = save(tmp_path, DL, first=first)
         assert_allclose(read(path, first_ell=first), CL)

@@ -54,7 +54,7 @@ def read_spectrum(
         column=column,
         first_ell=first_ell,
         obvious=_SPECTRUM_COLUMN,
-        starts_at_zero=lambda values: not np.any(np.nan_to_num(values[:2])),
+        starts_at_zero=lambda values: (np.abs(values[:3]) > 0).tolist() == [False, False, True],
     )
     (negative,) = np.nonzero(file.values[2 : lmax + 1] < 0)
     if negative.size:

@@ -23,6 +23,7 @@ _COMMENT_MARKS = "#%!"
 _STARTS_WITH_NUMBER = re.compile(
     r"""[\s,;|"']*(?:[-+]?[.,]?\d[-+\d.,ed]*|nan|[-+]?inf)(?:$|[\s,;|"'#])""", re.IGNORECASE
 )
+_NUMERIC = re.compile(r"\d|^[-+]?(nan|inf)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 # Fortran writes 1.0D+03, and drops the letter from an exponent of three digits.
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[-+]\d{3}$))")
@@ -47,7 +48,7 @@ def read_text(path: Path) -> str:
 
 
 def read_table(path: Path) -> Table:
-    """A table of numbers below any lines of header. An empty cell is NaN."""
+    """The numeric columns of a table, below any lines of header. An empty cell is NaN."""
     header: list[str] = []
     lines: dict[int, str] = {}
     for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), start=1):
@@ -56,7 +57,7 @@ def read_table(path: Path) -> Table:
             continue
         if lines or _STARTS_WITH_NUMBER.match(line):
             if content[0] not in _COMMENT_MARKS:
-                lines[number] = line.partition("#")[0]
+                lines[number] = re.split(r"\s#", line)[0]
         else:
             header.append(line.lstrip(_COMMENT_MARKS + " "))
     if not lines:
@@ -64,10 +65,16 @@ def read_table(path: Path) -> Table:
 
     delimiter = _delimiter(list(lines.values()))
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
-    values = _numbers(path, rows)
-    filled = [n for n in range(len(values)) if any(row[n] for row in rows.values())]
-    headings = _headings(header, delimiter, len(values), filled)
-    values = values[filled]
+    first, width = next((line, len(row)) for line, row in rows.items())
+    for number, row in rows.items():
+        if len(row) != width:
+            raise InputError(
+                f"{path}, line {number}: {len(row)} columns, but line {first} has {width}. "
+                "Check that the file is complete and holds one table."
+            )
+    numeric = [n for n in range(width) if any(_NUMERIC.search(row[n]) for row in rows.values())]
+    values = _numbers(path, {line: [row[n] for n in numeric] for line, row in rows.items()})
+    headings = _headings(header, delimiter, width, numeric)
     # pandas adds an unnamed column that counts the rows.
     if any(headings) and not headings[0] and np.array_equal(values[0], np.arange(len(rows))):
         values, headings = values[1:], headings[1:]
@@ -105,16 +112,18 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip().strip("\"'") for cell in cells]
 
 
-def _headings(header: list[str], delimiter: str | None, width: int, filled: list[int]) -> list[str]:
-    """Headings of the `filled` columns, from the last line of the header that fits them."""
+def _headings(
+    header: list[str], delimiter: str | None, width: int, numeric: list[int]
+) -> list[str]:
+    """Headings of the `numeric` columns, from the last line of the header that fits them."""
     for line in reversed(header):
         words = re.findall(r"[^\s,]+(?:\s+(?:\[[^]]*\]|\([^)]*\))(?![^\s,]))?", line)
         cells = _cells(line, delimiter)
-        aligned = [cells[n] for n in filled] if len(cells) == width else cells
+        aligned = [cells[n] for n in numeric] if len(cells) == width else cells
         for headings in (aligned, words):
-            if len(headings) == len(filled) and any(char.isalpha() for char in line):
+            if len(headings) == len(numeric) and any(char.isalpha() for char in line):
                 return headings
-    return [""] * len(filled)
+    return [""] * len(numeric)
 
 
 def _numbers(path: Path, rows: dict[int, list[str]]) -> Floats:
@@ -135,13 +144,4 @@ def _numbers(path: Path, rows: dict[int, list[str]]) -> Floats:
                 "Write numbers like 1234.5 or 1.2345e3, and start comments with #."
             ) from None
 
-    first, width = next((line, len(row)) for line, row in rows.items())
-    values = []
-    for line, row in rows.items():
-        values.append([parse(cell, line) for cell in row])
-        if len(row) != width:
-            raise InputError(
-                f"{path}, line {line}: {len(row)} columns, but line {first} has {width}. "
-                "Check that the file is complete and holds one table."
-            )
-    return np.array(values).T
+    return np.array([[parse(cell, line) for cell in row] for line, row in rows.items()]).T
