@@ -1,0 +1,121 @@
+"""Bins of multipoles, and the bands that are fitted."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._types import Floats, Ints
+
+_INPUTS_PER_EXTRA_BAND = 3
+
+
+def dl_per_cl(lmax: int) -> Floats:
+    """ℓ(ℓ+1)/2π: (lmax + 1,)."""
+    ell = np.arange(lmax + 1)
+    return np.asarray(ell * (ell + 1) / (2 * np.pi))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bins:
+    """Bin b holds `edges[b]` ≤ ℓ < `edges[b+1]`.
+
+    Within a bin D_ℓ is constant (`flat`), or follows the model's spectrum (`template`).
+    """
+
+    edges: tuple[int, ...]
+    shape: Literal["flat", "template"] = "flat"
+
+    def __post_init__(self) -> None:
+        edges = np.asarray(self.edges)
+        whole = edges.ndim == 1 and len(edges) > 1 and (edges == edges.round()).all()
+        if not whole or edges[0] < 2 or (np.diff(edges) <= 0).any():
+            raise InputError(
+                "bins.edges must be two or more whole numbers that increase from ℓ ≥ 2."
+            )
+        if self.shape not in ("flat", "template"):
+            raise InputError(f"bins.shape is {self.shape!r}. Choose flat or template.")
+        object.__setattr__(self, "edges", tuple(int(edge) for edge in edges))
+
+
+def even_edges(count: int, lmin: int, lmax: int) -> tuple[int, ...]:
+    """Edges of `count` bins of near-equal width that cover lmin..lmax."""
+    if count > lmax + 1 - lmin:
+        raise InputError(f"{count} bins do not fit in ℓ = {lmin} to {lmax}. Lower bins.count.")
+    return tuple(np.linspace(lmin, lmax + 1, count + 1).round().astype(int).tolist())
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The reported bins, and the extra bands that take up the power outside them.
+
+    `spectra` is (bands + 1, lmax + 1). Row b is ∂C_ℓ/∂D_b. The last row is the configured
+    C_ℓ itself, so that amplitudes (0, …, 0, 1) give the exact moments. `fiducial` is the
+    configured spectrum's mean D in each band, µK².
+    """
+
+    edges: Ints
+    spectra: Floats
+    fiducial: Floats
+    first_reported: int
+    reported_count: int
+
+    @property
+    def count(self) -> int:
+        return len(self.fiducial)
+
+    @property
+    def reported(self) -> slice:
+        return slice(self.first_reported, self.first_reported + self.reported_count)
+
+    @property
+    def lmin(self) -> Ints:
+        return self.edges[:-1][self.reported]
+
+    @property
+    def lmax(self) -> Ints:
+        return self.edges[1:][self.reported] - 1
+
+
+def _extra_edges(start: int, step: int, end: int, ells: Ints) -> list[int]:
+    """Edges from `start` out to `end`, a bin's width apart for as long as inputs support them."""
+    edges = [start]
+
+    def supported(a: int, b: int) -> bool:
+        return int(((ells >= min(a, b)) & (ells < max(a, b))).sum()) >= _INPUTS_PER_EXTRA_BAND
+
+    for edge in range(start + step, end, step):
+        if supported(edges[-1], edge) and supported(edge, end):
+            edges.append(edge)
+    return [] if start == end else [*edges[1:], end]
+
+
+def make_bands(bins: Bins, cl: Floats, ells: Ints) -> Bands:
+    """The bands to fit to inputs `ells`, given the configured spectrum."""
+    lmax, given = len(cl) - 1, bins.edges
+    if given[-1] > lmax + 1:
+        raise InputError(
+            f"The bins reach ℓ = {given[-1] - 1}, beyond lmax = {lmax}. End them sooner or raise lmax."
+        )
+    below = _extra_edges(given[0], given[0] - given[1], 2, ells)[::-1]
+    above = _extra_edges(given[-1], given[-1] - given[-2], lmax + 1, ells)
+    edges = np.array([*below, *given, *above])
+    reported = range(len(below), len(below) + len(given) - 1)
+    if len(edges) - 1 > len(ells):
+        extra = len(below) + len(above)
+        raise InputError(
+            f"There are more bins ({len(reported)}, and {extra} for the power outside them) than "
+            f"inputs ({len(ells)}). Lower bins.count or raise inputs.count."
+        )
+    factor = dl_per_cl(lmax)
+    spectra = np.zeros((len(edges), lmax + 1))
+    fiducial = np.zeros(len(edges) - 1)
+    for b, (first, stop) in enumerate(pairwise(edges)):
+        inside = slice(first, stop)
+        fiducial[b] = (cl * factor)[inside].mean()
+        flat = (bins.shape == "flat" and b in reported) or fiducial[b] == 0
+        spectra[b, inside] = 1 / factor[inside] if flat else cl[inside] / fiducial[b]
+    spectra[-1] = cl
+    return Bands(edges, spectra, fiducial, reported.start, len(reported))

@@ -1,0 +1,101 @@
+"""HEALPix geometry. Pixels are RING indices and angles are in radians unless named `_deg`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import ducc0
+import numpy as np
+
+from gaborcl._types import Floats, Ints
+
+
+@cache
+def _healpix(nside: int) -> Any:
+    return ducc0.healpix.Healpix_Base(nside, "RING")
+
+
+def pixel_area(nside: int) -> float:
+    """Δ, in steradians."""
+    return np.pi / (3 * nside**2)
+
+
+def pixel_vectors(nside: int, pixels: Ints) -> Floats:
+    """Unit vectors of the pixel centres, (pixels, 3)."""
+    return np.asarray(_healpix(nside).pix2vec(pixels))
+
+
+def frame(lon_deg: float, lat_deg: float) -> Floats:
+    """Rows x, y, z of a right-handed frame whose z axis points at (lon, lat)."""
+    lon, lat = np.radians([lon_deg, lat_deg])
+    z = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    y = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    return np.array([np.cross(y, z), y, z])
+
+
+def angle_between(vectors: Floats, centre: Floats) -> Floats:
+    """Angles between unit vectors (..., 3), accurate near 0 and π."""
+    near, far = (np.linalg.norm(vectors + sign * centre, axis=-1) for sign in (-1, 1))
+    return np.asarray(2 * np.arctan2(near, far))
+
+
+def azimuth(vectors: Floats, axes: Floats) -> Floats:
+    """φ in [0, 2π) of unit vectors (n, 3) in the frame whose rows are `axes`."""
+    return np.asarray(np.arctan2(vectors @ axes[1], vectors @ axes[0]) % (2 * np.pi))
+
+
+def disc(nside: int, centre: Floats, radius: float) -> Ints:
+    """Sorted pixels whose centres lie within `radius` of the unit vector `centre`."""
+    ranges = _healpix(nside).query_disc(ducc0.healpix.vec2ang(centre), radius)
+    runs = [np.arange(first, stop, dtype=np.int64) for first, stop in ranges]
+    return np.concatenate(runs) if runs else np.zeros(0, np.int64)
+
+
+def even_grid(count: int) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes, in degrees, of a Fibonacci lattice of `count` points."""
+    index = np.arange(count)
+    lat = np.degrees(np.arcsin(1 - (2 * index + 1) / count))
+    return index * 180 * (3 - np.sqrt(5)) % 360, lat
+
+
+def m_cut(ell_sin_theta: Floats | float) -> Ints:
+    """The m beyond which λ²_ℓm(θ) is below 1e-13 of its peak, given x = ℓ sin θ."""
+    x = np.asarray(ell_sin_theta)
+    return np.asarray(x + 6 * np.cbrt(x) + 5, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Rings:
+    """HEALPix rings: colatitude, pixel count, first azimuth and first pixel of each."""
+
+    theta: Floats
+    nphi: Ints
+    phi0: Floats
+    start: Ints
+
+    def select(self, index: Ints) -> "Rings":
+        """These rings alone, packed one after another from pixel 0."""
+        nphi = self.nphi[index]
+        return Rings(self.theta[index], nphi, self.phi0[index], np.cumsum(nphi) - nphi)
+
+    def layout(self) -> dict[str, Floats]:
+        """The keywords that describe the pixels to ducc0."""
+        return {
+            "nphi": self.nphi.astype(np.uint64),
+            "phi0": self.phi0,
+            "ringstart": self.start.astype(np.uint64),
+        }
+
+
+@cache
+def all_rings(nside: int) -> Rings:
+    """Every ring of the sphere, from the north."""
+    info = _healpix(nside).sht_info()
+    nphi, start = (info[name].astype(np.int64) for name in ("nphi", "ringstart"))
+    return Rings(info["theta"], nphi, info["phi0"], start)
+
+
+def cap_rings(nside: int, radius: float) -> Rings:
+    """The rings within `radius` of the north pole."""
+    rings = all_rings(nside)
+    return rings.select(np.flatnonzero(rings.theta <= radius))
