@@ -16,7 +16,8 @@ from gaborcl._core.windows import (
 )
 from gaborcl._types import Floats, Ints
 
-# Neighbouring pivots differ by this factor in power; the errors barely feel a mismatch of half that.
+# Neighbouring pivots differ by this factor in power; the errors barely feel a mismatch of half
+# that.
 _PIVOT_RATIO = 4.0
 # Tapers on offer, as fractions of the radius.
 _TAPERS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])

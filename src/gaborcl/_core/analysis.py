@@ -21,7 +21,7 @@ class Analyser:
         """For each patch, ã_ℓm of each channel: (m, inputs, sets)."""
         survey = self._survey
         for view in self._views:
-            inside = maps if len(self._views) == 1 else maps[..., view.index]
+            inside = maps if len(view.index) == maps.shape[-1] else maps[..., view.index]
             if survey.remove_dipole:
                 inside = view.without_dipole(inside)
             if self._basis is not None:

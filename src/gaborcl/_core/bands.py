@@ -97,7 +97,8 @@ def make_bands(bins: Bins, cl: Floats, ells: Ints) -> Bands:
     lmax, given = len(cl) - 1, bins.edges
     if given[-1] > lmax + 1:
         raise InputError(
-            f"The bins reach ℓ = {given[-1] - 1}, beyond lmax = {lmax}. End them sooner or raise lmax."
+            f"The bins reach ℓ = {given[-1] - 1}, beyond lmax = {lmax}. End them sooner or raise "
+            "lmax."
         )
     below = _extra_edges(given[0], given[0] - given[1], 2, ells)[::-1]
     above = _extra_edges(given[-1], given[-1] - given[-2], lmax + 1, ells)

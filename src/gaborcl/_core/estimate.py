@@ -1,6 +1,6 @@
 """From pseudo-C_ℓ to reported band powers, with their covariance, windows and χ²."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -61,6 +61,13 @@ class Estimates:
     chi2: Floats
     converged: Ints
 
+    @classmethod
+    def joined(cls, parts: "Sequence[Estimates]", order: Ints | slice = slice(None)) -> "Estimates":
+        """The fits of all the parts, one after another and then taken in `order`."""
+        return cls(
+            **{k: np.concatenate([vars(p)[k] for p in parts])[order] for k in vars(parts[0])}
+        )
+
 
 @dataclass(frozen=True)
 class PatchEstimates:
@@ -75,11 +82,15 @@ class PatchEstimates:
     average_errors: Floats
 
 
-def chi2_probability(chi2: float, dof: float) -> float:
-    """The chance that a χ² variable exceeds `chi2`."""
+def chi2_probability(chi2: Floats | float, dof: int, redundancy: float = 1.0) -> Floats:
+    """The chance of a larger χ².
+
+    Overlapping patches repeat one another, which widens χ² as if it had `redundancy` times
+    fewer terms.
+    """
     from scipy.special import chdtrc
 
-    return float(chdtrc(dof, chi2)) if dof > 0 else np.nan
+    return np.asarray(chdtrc(dof / redundancy if dof > 0 else np.nan, chi2 / redundancy))
 
 
 class Estimator:
@@ -93,11 +104,11 @@ class Estimator:
         self._mean = model.signal + model.noise
         # Where a fit lands as its noise goes to nothing; all bands.
         self.asymptote: Floats = fit_gls(model, self._mean[None]).powers[0]
-        self._inflation, self._redundancy = np.eye(model.bands.count), 1.0
+        self._inflation, self.redundancy = np.eye(model.bands.count), 1.0
         if overlap is not None:
             naive = inverse(fisher_matrix(model, self.asymptote))
             factors = root(naive, invert=True) @ naive @ root(self._patch_fishers(self.asymptote))
-            self._inflation, self._redundancy = overlap.covariance(factors)
+            self._inflation, self.redundancy = overlap.covariance(factors)
 
     def _patch_fishers(self, powers: Floats) -> Floats:
         fishers = np.empty((len(self._mean), len(powers), len(powers)))
@@ -135,8 +146,7 @@ class Estimator:
             expected=windows @ bands.spectra[-1],
             chi2=chi2,
             dof=dof,
-            # Overlapping patches repeat one another, which widens χ² as if it had fewer terms.
-            probability=chi2_probability(chi2 / self._redundancy, dof / self._redundancy),
+            probability=float(chi2_probability(chi2, dof, self.redundancy)),
             converged=converged,
         )
 
@@ -168,11 +178,9 @@ class Estimator:
         for block in model.blocks:
             alone = model.alone(block).informed_by(fishers[block.members[0]])
             fits = FITTERS[self._name](alone, data[block.members, None])
-            parts.append(vars(self._estimates(fits, fits.covariance[:, reported, reported])))
+            parts.append(self._estimates(fits, fits.covariance[:, reported, reported]))
         order = np.argsort(np.concatenate([block.members for block in model.blocks]))
-        each = Estimates(
-            **{k: np.concatenate([part[k] for part in parts])[order] for k in parts[0]}
-        )
+        each = Estimates.joined(parts, order)
         covariances = inverse(fishers)
         if self._overlap is None:
             total = covariances.sum(axis=0)

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaborcl._core.windows import Adaptive, Window, kernel_width
+from gaborcl._core.bands import Bins
+from gaborcl._core.sphere import pixel_area
+from gaborcl._core.survey import Channel
+from gaborcl._core.windows import Adaptive, Patch, kernel_width
 from gaborcl._errors import InputError
 from gaborcl._types import Floats, Ints
 
@@ -13,21 +16,23 @@ _PER_WIDTH_ADAPTIVE = 1.8
 _NEGLIGIBLE_POWER = 1e-10
 
 
-def input_spacing(windows: Sequence[Window]) -> float:
+def input_spacing(patches: Sequence[Patch]) -> float:
     """The paper's spacing, Δℓ_kern/1.5, for the window whose kernel is widest."""
     return max(
         1.0,
         *(
             kernel_width(w) / (_PER_WIDTH_ADAPTIVE if isinstance(w, Adaptive) else _PER_WIDTH)
-            for w in set(windows)
+            for w in {patch.window for patch in patches}
         ),
     )
 
 
 def choose_inputs(
-    windows: Sequence[Window],
-    binned: tuple[int, int],
-    power: Floats,
+    patches: Sequence[Patch],
+    bins: Bins,
+    nside: int,
+    cl: Floats,
+    channels: Sequence[Channel],
     *,
     count: int | None = None,
     lmin: int | None = None,
@@ -35,14 +40,15 @@ def choose_inputs(
 ) -> Ints:
     """Evenly spaced input multipoles.
 
-    By default they cover the `binned` range of ℓ and a kernel's width on either side, for as
-    long as `power`, the map's C_ℓ B_ℓ² + N_ℓ, is not negligible.
+    By default they cover the bins and a kernel's width on either side, for as long as the map's
+    signal or noise is not negligible.
     """
-    spacing = input_spacing(windows)
+    spacing = input_spacing(patches)
+    power = np.sum([cl * c.beam**2 + c.variance.mean() * pixel_area(nside) for c in channels], 0)
     margin = _PER_WIDTH * spacing
     last_seen = int(np.flatnonzero(power >= _NEGLIGIBLE_POWER * power.max())[-1])
-    low = max(2, binned[0] - margin) if lmin is None else lmin
-    high = min(last_seen, binned[1] + margin) if lmax is None else lmax
+    low = max(2, bins.edges[0] - margin) if lmin is None else lmin
+    high = min(last_seen, bins.edges[-1] - 1 + margin) if lmax is None else lmax
     count = count or max(1, round((high - low) / spacing))
     if count > high - low + 1:
         raise InputError(

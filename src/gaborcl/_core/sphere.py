@@ -25,6 +25,11 @@ def pixel_vectors(nside: int, pixels: Ints) -> Floats:
     return np.asarray(_healpix(nside).pix2vec(pixels))
 
 
+def pixels_at(nside: int, vectors: Floats) -> Ints:
+    """The pixels that hold directions (..., 3)."""
+    return np.asarray(_healpix(nside).vec2pix(vectors))
+
+
 def frame(lon_deg: float, lat_deg: float) -> Floats:
     """Rows x, y, z of a right-handed frame whose z axis points at (lon, lat)."""
     lon, lat = np.radians([lon_deg, lat_deg])

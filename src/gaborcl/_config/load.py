@@ -1,0 +1,95 @@
+"""Reading config files, and saying in one sentence what is wrong with them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from gaborcl._config.schema import Config
+from gaborcl._config.section import nearest
+from gaborcl._errors import InputError
+from gaborcl._io.text import read_text
+
+
+class _Loader(yaml.SafeLoader):
+    """Leaves scalars as text for the schema: YAML would read 045 as 37 and 1e4 as a word."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            name, line = str(key.value), key.start_mark.line + 1
+            if name in lines:
+                raise InputError(
+                    f"the key {name!r} appears twice, on lines {lines[name]} and {line}. Keep one."
+                )
+            lines[name] = line
+        return node
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping in a YAML or JSON file."""
+    text = read_text(path)
+    try:
+        data = yaml.load(text, _Loader)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        raise InputError(
+            f"{path}{f', line {mark.line + 1}' if mark else ''} is not valid YAML: "
+            f"{getattr(error, 'problem', 'it holds a control character')}. "
+            "Check the brackets, colons and indentation there, and use spaces, not tabs."
+        ) from None
+    if not isinstance(data, dict):
+        raise InputError(f"{path} holds no keys. Start from the file that `gaborcl init` writes.")
+    return data
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(update, Mapping)):
+        return update
+    return {**base, **{key: _merged(base.get(key), value) for key, value in update.items()}}
+
+
+def _sentence(error: Mapping[str, Any]) -> str:
+    parts = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]]
+    where = "".join(part for part in parts if not part.startswith(".<")).lstrip(".")
+    kind, value = error["type"], error["input"]
+    if kind == "missing":
+        return f"{where} is missing. Add it."
+    if kind == "value_error":
+        cause = str(error["ctx"]["error"])
+    elif kind == "literal_error":
+        choices = re.findall(r"'(.*?)'", error["ctx"]["expected"])
+        cause = f"{value!r} is not a choice. {nearest(str(value), choices)}"
+    elif kind in ("model_type", "dict_type"):
+        cause = f"{value!r} is not a set of keys. Write it as {{key: value, ...}}."
+    else:
+        shown = repr(value) if isinstance(value, str | int | float) else "this"
+        cause = f"{shown} is not accepted. {error['msg'].replace('Input should', 'It should')}."
+    return f"{where}: {cause}" if where else cause
+
+
+def parse_config(data: Any, source: str = "config") -> Config:
+    """The validated config; `source` names it in messages."""
+    try:
+        return Config.model_validate(data)
+    except ValidationError as error:
+        raise InputError(f"{source}: {_sentence(error.errors()[0])}") from None
+
+
+def load_config(paths: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """The config in `paths`, later files and then `overrides` updating earlier ones key by key."""
+    data: Any = {}
+    for update in [*map(read_yaml, paths), overrides or {}]:
+        data = _merged(data, update)
+    return parse_config(data, ", ".join(path.name for path in paths))

@@ -1,0 +1,68 @@
+"""The reference page of the config, written from its JSON schema."""
+
+from typing import Any
+
+from gaborcl._config.schema import Config
+
+_ORDER = (
+    "Config Experiment Spectrum Beam Noise Patch Grid Window Bins Inputs Map CrossMap Mask Paper"
+)
+_TITLES = {"Config": "Top level", "CrossMap": "cross_map"}
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
+_TYPES = {
+    "integer": "whole number",
+    "string": "text",
+    "boolean": "true or false",
+    "object": "mapping",
+}
+_INTRODUCTION = """# Config reference
+
+<!-- Written by `gaborcl reference`. Edit src/gaborcl/_config/schema.py instead. -->
+
+Your file replaces the default one whole. Paths are relative to the working directory. Unknown and
+repeated keys are errors. Numbers may be quoted or written like `1e4`, named choices take any letter
+case, and a list of one may be written as its item. `gaborcl schema` prints a JSON schema for editors.
+[Input files](files.md) covers `column`, `ordering`, `unit` and `kind`.
+"""
+
+
+def _title(name: str) -> str:
+    return _TITLES.get(name, name.lower())
+
+
+def _values(schema: dict[str, Any]) -> str:
+    if "$ref" in schema:
+        title = _title(schema["$ref"].rsplit("/", 1)[1])
+        return f"[{title}](#{title})"
+    if options := schema.get("anyOf") or schema.get("oneOf"):
+        return " or ".join(_values(option) for option in options if option.get("type") != "null")
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f"`{choice}`" for choice in schema.get("enum") or [schema["const"]])
+    if schema["type"] == "array":
+        return f"list of {_values(schema['items'])}"
+    if "$ref" in str(schema.get("additionalProperties")):
+        return f"name: {_values(schema['additionalProperties'])}"
+    bounds = [f"{sign} {schema[key]:.10g}" for key, sign in _BOUNDS.items() if key in schema]
+    kind = schema.get("format") or _TYPES.get(schema["type"], schema["type"])
+    return f"{kind} {', '.join(bounds)}".strip()
+
+
+def reference_page() -> str:
+    """The page, in Markdown."""
+    schema = Config.model_json_schema()
+    sections = {"Config": schema, **schema["$defs"]}
+    lines = [_INTRODUCTION]
+    for name in sorted(sections, key=_ORDER.split().index):
+        section = sections[name]
+        lines += [f"## {_title(name)}\n", " ".join(section["description"].split()) + "\n"]
+        lines += ["| key | values | default | meaning |", "|---|---|---|---|"]
+        for key, field in section["properties"].items():
+            default = field.get("default")
+            shown = "" if default in (None, []) else f"`{str(default).lower()}`".replace("'", "")
+            shown = "required" if key in section.get("required", []) else shown
+            lines.append(
+                f"| `{key}` | {_values(field)} | {shown} | "
+                f"{' '.join(field['description'].split())} |"
+            )
+        lines.append("")
+    return "\n".join(lines)

@@ -1,0 +1,135 @@
+"""Figures of the patches on the sky."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gaborcl._core import sphere
+from gaborcl._core.noise import white_variance
+from gaborcl._core.survey import Survey
+from gaborcl._core.windows import radius
+from gaborcl._figures import style
+from gaborcl._types import Floats
+
+
+def _sample(survey: Survey, values: Floats, vectors: Floats) -> Floats:
+    """Values on the survey's pixels at directions (..., 3); NaN outside them."""
+    pixels = sphere.pixels_at(survey.nside, vectors)
+    index = np.minimum(np.searchsorted(survey.pixels, pixels), len(survey.pixels) - 1)
+    return np.where(survey.pixels[index] == pixels, values[index], np.nan)
+
+
+def _sky_axes(figure: Figure, place: Any) -> Any:
+    """A Mollweide map with longitude growing to the left, as the sky is seen."""
+    axes = figure.add_subplot(place, projection="mollweide", facecolor=style.LIGHT_GREY)
+    lons, lats = np.arange(-120, 121, 60), np.arange(-60, 61, 30)
+    axes.set_xticks(np.radians(lons), [""] * len(lons))
+    axes.set_yticks(np.radians(lats), [f"{lat}°" for lat in lats], fontsize=10)
+    axes.set_xlabel("Longitude: 0° at the centre, growing leftward in 60° steps", fontsize=10)
+    axes.grid(color="0.6", linewidth=0.5)
+    return axes
+
+
+def _projected(lon: Any, lat: Any) -> tuple[Floats, Floats]:
+    return -np.radians((np.asarray(lon) + 180) % 360 - 180), np.radians(np.asarray(lat))
+
+
+def _whole_sky(figure: Figure, place: Any, survey: Survey, weight: Floats) -> tuple[Any, Any]:
+    axes = _sky_axes(figure, place)
+    x, y = np.linspace(-np.pi, np.pi, 481), np.linspace(-np.pi / 2, np.pi / 2, 241)
+    lon, lat = np.meshgrid(-(x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2)
+    vectors = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    mesh = axes.pcolormesh(
+        x, y, _sample(survey, weight, vectors), cmap=style.SEQUENTIAL, vmin=0, rasterized=True
+    )
+    return axes, mesh
+
+
+def close_up(axes: Any, survey: Survey, values: Floats, label: str) -> None:
+    """Values on the survey's pixels around its first patch, with true distances from the centre."""
+    patch = survey.patches[0]
+    reach = min(np.pi, 1.05 * radius(patch.window))
+    x, y = np.meshgrid(*[np.linspace(-reach, reach, 400)] * 2)
+    theta = np.hypot(x, y)
+    local = np.stack([-y * np.sinc(theta / np.pi), -x * np.sinc(theta / np.pi), np.cos(theta)], -1)
+    image = _sample(survey, values, local @ sphere.frame(patch.lon, patch.lat))
+    image[theta > reach] = np.nan
+    shown = axes.imshow(
+        image, origin="lower", extent=np.degrees([-reach, reach] * 2), cmap=style.SEQUENTIAL, vmin=0
+    )
+    axes.set(xlabel="Offset [°]", ylabel="Offset [°]", facecolor=style.LIGHT_GREY)
+    axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.8)
+
+
+def noise_depth(survey: Survey) -> Floats:
+    """The first map's white noise on the survey's pixels, in µK·arcmin."""
+    return np.asarray(np.sqrt(survey.channels[0].variance / white_variance(survey.nside, 1.0)))
+
+
+def patches(figure: Figure, title: str, survey: Survey) -> None:
+    """The weight on the sky; for one patch, also a close-up of it and of its noise."""
+    weight = np.zeros(len(survey.pixels))
+    for patch in range(len(survey.patches)):
+        view = survey.view(patch)
+        weight[view.index] += view.weights.mean(axis=0)
+    figure.suptitle(title)
+    if len(survey.patches) > 1:
+        axes, mesh = _whole_sky(figure, 111, survey, weight)
+        centres = _projected(*np.transpose([(patch.lon, patch.lat) for patch in survey.patches]))
+        axes.plot(
+            *centres,
+            "o",
+            color=style.VERMILION,
+            markeredgecolor="white",
+            markeredgewidth=0.5,
+            markersize=4,
+            label=f"{len(survey.patches)} centres",
+        )
+        figure.colorbar(mesh, label="Summed weight, window × mask", shrink=0.6)
+        figure.legend(loc="outside lower center")
+        return
+    noisy = bool(survey.channels[0].variance.any())
+    grid = figure.add_gridspec(1, 2 + noisy, width_ratios=[1.3, 1, 1][: 2 + noisy])
+    _whole_sky(figure, grid[0], survey, weight)
+    several = len(survey.windows[0].shapes) > 1
+    close_up(
+        figure.add_subplot(grid[1]),
+        survey,
+        weight,
+        f"{'Mean window' if several else 'Window'} × mask",
+    )
+    if noisy:
+        close_up(
+            figure.add_subplot(grid[2]), survey, noise_depth(survey), "White noise [µK·arcmin]"
+        )
+
+
+def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:
+    """Each patch's departure from the joint spectrum, bin by bin and summed over bins."""
+    grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.25])
+    table = rows.pivot(index="patch", columns="lmin", values="departure_sigma")
+    look = {"cmap": style.DIVERGING, "vmin": -4, "vmax": 4}
+    left = figure.add_subplot(grid[0])
+    mesh = left.pcolormesh(
+        [*table.columns, rows.lmax.max() + 1], np.arange(len(table) + 1) - 0.5, table, **look
+    )
+    left.set(xlabel=style.ELL, ylabel="Patch", title="Bin by bin")
+    left.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    right, centres = _sky_axes(figure, grid[1]), rows.groupby("patch")[["lon", "lat"]].first()
+    total = table.sum(axis=1) / np.sqrt(table.shape[1])
+    right.scatter(
+        *_projected(centres.lon, centres.lat),
+        c=total,
+        s=min(160, 9000 / len(table)),
+        edgecolors=style.GREY,
+        linewidths=0.5,
+        zorder=3,
+        **look,
+    )
+    right.set_title("All bins: sum / √bins")
+    figure.colorbar(
+        mesh, ax=right, label="(patch − joint) / patch's error", location="bottom", shrink=0.7
+    )
+    figure.suptitle(title)

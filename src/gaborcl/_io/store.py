@@ -1,0 +1,112 @@
+"""Files that appear whole or not at all, and frozen objects stored as plain NumPy arrays."""
+
+import dataclasses
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any, TypeVar
+from zipfile import BadZipFile
+
+import numpy as np
+
+from gaborcl._errors import InputError
+
+FORMAT_VERSION = 1
+
+T = TypeVar("T")
+_CORE = "gaborcl._core."
+
+
+def remove(path: Path) -> None:
+    """Delete a file or a folder, if it exists."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A name to write a file or folder under. It becomes `path` once it is whole and on disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        if partial.is_dir():
+            remove(path)
+        else:
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        remove(partial)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """An .npz file, with the format's version."""
+    with atomic(path) as partial, partial.open("wb") as file:
+        np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Any]:
+    """The arrays that `write_arrays` stored."""
+    try:
+        with np.load(path) as file:
+            arrays = dict(file)
+        version = int(arrays.pop("format_version"))
+    except (BadZipFile, EOFError, KeyError, ValueError):
+        raise InputError(f"{path} is damaged. Delete it and run again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version}, from a newer gaborcl. Upgrade to read it.")
+    return arrays
+
+
+def save(path: Path, value: object) -> None:
+    """Store an array, or a frozen object of the numerics: its arrays, and its structure as JSON."""
+    arrays: dict[str, Any] = {}
+
+    def encode(item: Any) -> Any:
+        if isinstance(item, np.ndarray):
+            arrays[name := f"array{len(arrays)}"] = item
+            return {"array": name}
+        if dataclasses.is_dataclass(item):
+            fields = {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
+            module = type(item).__module__.removeprefix(_CORE)
+            return {"module": module, "class": type(item).__name__, "fields": fields}
+        if isinstance(item, tuple):
+            return [encode(part) for part in item]
+        return item.item() if isinstance(item, np.generic) else item
+
+    structure = np.frombuffer(json.dumps(encode(value)).encode(), np.uint8)
+    write_arrays(path, {"structure": structure, **arrays})
+
+
+def load(path: Path, kind: type[T]) -> T:
+    """The object of type `kind` that `save` stored."""
+    arrays = read_arrays(path)
+
+    def decode(item: Any) -> Any:
+        if isinstance(item, list):
+            return tuple(decode(part) for part in item)
+        if not isinstance(item, dict):
+            return item
+        if "array" in item:
+            return arrays[item["array"]]
+        cls: Any = getattr(import_module(_CORE + item["module"]), item["class"])
+        if not dataclasses.is_dataclass(cls) or not isinstance(cls, type):
+            raise InputError(f"{path} is damaged. Delete it and run again.")
+        return cls(**{name: decode(field) for name, field in item["fields"].items()})
+
+    value = decode(json.loads(arrays["structure"].tobytes()))
+    if not isinstance(value, kind):
+        raise InputError(f"{path} does not hold a {kind.__name__}. Delete it and run again.")
+    return value

@@ -1,0 +1,15 @@
+"""Where the workflow's own files are."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+
+# A wheel carries the workflow inside the package; a checkout has it at its top.
+ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parents[1]
+SNAKEFILE = ROOT / "Snakefile"
+PROFILES = ROOT / "workflow" / "profiles"
+
+
+def default_config() -> Path:
+    """The working directory's config.yaml, or else the reference experiment's."""
+    return local if (local := Path("config.yaml")).is_file() else ROOT / "config.yaml"
