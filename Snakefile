@@ -1,8 +1,7 @@
-"""gaborcl: CMB temperature band powers from windowed patches of sky.
-
-The config is checked and turned into a table of jobs before any of them runs. Each rule looks
-its jobs up in that table by their `key`, and runs them through the library.
-"""
+# gaborcl: CMB temperature band powers from windowed patches of sky.
+#
+# The config is checked and turned into a table of jobs before any of them runs. Each rule looks
+# its jobs up in that table by their `key`, and runs them through the library.
 
 from snakemake.utils import min_version
 

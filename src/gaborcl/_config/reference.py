@@ -21,7 +21,7 @@ _INTRODUCTION = """# Config reference
 
 Your file replaces the default one whole. Paths are relative to the working directory. Unknown and
 repeated keys are errors. Numbers may be quoted or written like `1e4`, named choices take any letter
-case, and a list of one may be written as its item. `gaborcl schema` prints a JSON schema for editors.
+case, and a list of one may be written as its item. `gaborcl schema` prints a JSON schema.
 [Input files](files.md) covers `column`, `ordering`, `unit` and `kind`.
 """
 

@@ -145,7 +145,7 @@ class Beam(Section):
 
 
 class Noise(Section):
-    """The noise. `uniform`, `radial`, `pattern` and `one_over_f` need `uk_arcmin` or `unit_snr_at`."""
+    """The noise. A model that reads no file needs `uk_arcmin` or `unit_snr_at`, except `none`."""
 
     model: Annotated[
         Literal["none", "uniform", "radial", "pattern", "map", "one_over_f", "files"], ANY_CASE
@@ -390,7 +390,7 @@ class Experiment(Section):
         Field(min_length=1),
         ONE_OR_MORE,
         DISTINCT,
-    ] = ["gls"]
+    ] = Field(default=["gls"])
     """Iterated least squares, the paper's likelihood, or both."""
     noise_covariance: Annotated[list[NoiseChoice], Field(min_length=1), ONE_OR_MORE, DISTINCT] = [
         "analytic"
@@ -463,7 +463,7 @@ class Config(Section):
     """Experiments by name. A name starts with a letter or digit, and goes on with those, `_`, `-`
     and `.`.
     """
-    compare: Annotated[list[str], ONE_OR_MORE, DISTINCT] = []
+    compare: Annotated[list[str], ONE_OR_MORE, DISTINCT] = Field(default=[])
     """Experiments whose errors are drawn together, over their Cramér–Rao bounds, in `comparison/`.
     """
     paper: Paper | None = None

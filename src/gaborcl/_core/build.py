@@ -71,7 +71,7 @@ def _noise_covariance(survey: Survey, view: PatchView, coupling: Coupling, mean:
     if not all(level.any() for level in levels):
         return np.zeros((len(survey.ells),) * 2)
     weights = (view.weights, view.windows.window_of)
-    scale = np.prod(mean / [_white_mean(view, level) for level in levels], axis=0) ** (
+    scale: Floats = np.prod(mean / [_white_mean(view, level) for level in levels], axis=0) ** (
         1 / len(levels)
     )
     return coupling.white_covariance(view.transform, weights, weights, levels) * np.outer(

@@ -71,7 +71,7 @@ def _whitened_weights(covariance: Floats, response: Floats) -> Floats:
 
 
 class _Exact:
-    """The low inputs and bands of one window shape, under the survey's spectrum and typical noise."""
+    """The low inputs and bands of one window shape, with the survey's spectrum and noise."""
 
     def __init__(
         self, survey: Survey, windows: InputWindows, spectra: Floats, inputs: int, lmax: int

@@ -29,7 +29,7 @@ def basis_bytes(nside: int, lmax: int, patch_radius: float) -> float:
 
 
 def applies(nside: int, lmax: int, patches: list[Patch], channels: int) -> bool:
-    """Whether the fast path serves: one map, one patch on a pole, and factors that fit in memory."""
+    """Whether the fast path serves: one map, one patch on a pole, and factors of modest size."""
     if channels > 1 or len(patches) > 1 or abs(patches[0].lat) != 90:
         return False
     return basis_bytes(nside, lmax, radius(patches[0].window)) < _MAX_BYTES

@@ -129,7 +129,7 @@ class PatchView:
 
 def orthonormal(templates: Floats, weight: Floats) -> Floats:
     """Rows that span `templates` and satisfy Σ weight·T_k·T_k′ = δ_kk′."""
-    triangle = np.linalg.qr((templates * np.sqrt(weight)).T, mode="r")
+    triangle = np.asarray(np.linalg.qr((templates * np.sqrt(weight)).T, mode="r"))
     return np.asarray(np.linalg.solve(triangle.T, templates))
 
 

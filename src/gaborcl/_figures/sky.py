@@ -110,7 +110,7 @@ def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:
     """Each patch's departure from the joint spectrum, bin by bin and summed over bins."""
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.25])
     table = rows.pivot(index="patch", columns="lmin", values="departure_sigma")
-    look = {"cmap": style.DIVERGING, "vmin": -4, "vmax": 4}
+    look: dict[str, Any] = {"cmap": style.DIVERGING, "vmin": -4, "vmax": 4}
     left = figure.add_subplot(grid[0])
     mesh = left.pcolormesh(
         [*table.columns, rows.lmax.max() + 1], np.arange(len(table) + 1) - 0.5, table, **look

@@ -73,9 +73,7 @@ def bias(figure: Figure, title: str, summary: pd.DataFrame) -> None:
 
 
 def errors(figure: Figure, title: str, table: pd.DataFrame) -> None:
-    """Fisher errors with the Knox-type error and the bound, and Monte Carlo errors if there are
-    any.
-    """
+    """Fisher errors with the Knox-type error, the bound and any Monte Carlo errors."""
     simulated = "error_mc" in table
     top, *rest = figure.subplots(
         1 + simulated, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + simulated]

@@ -31,7 +31,7 @@ def _beam(settings: Settings, beam: schema.Beam | None) -> Floats:
 
 def _premasked(values: Floats) -> Ints:
     """The exact zeros of a map, if they are far commoner than any other value."""
-    zeros = values == 0
+    zeros: Ints = values == 0
     if zeros.sum() <= 10:
         return np.zeros_like(zeros)
     _, counts = np.unique(values[~zeros & np.isfinite(values)], return_counts=True)

@@ -5,7 +5,7 @@ import json
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._workflow.job import Job
@@ -32,7 +32,7 @@ def _checksum(path: Path) -> str:
 def write_provenance(path: Path, settings: "Settings", seed: int, ells: "Ints") -> None:
     """The config with its defaults resolved, the packages' versions and the inputs' checksums."""
     given = settings.given
-    resolved = given.model_dump(mode="json", exclude_unset=True) | {
+    resolved: dict[str, Any] = given.model_dump(mode="json", exclude_unset=True) | {
         **given.model_dump(
             include={
                 "estimators",

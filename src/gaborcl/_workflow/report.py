@@ -13,7 +13,7 @@ from gaborcl._workflow.location import SNAKEFILE
 
 
 def write(job: Job) -> None:
-    """Snakemake reports only from a command of its own, so this starts one on the finished results."""
+    """Snakemake reports from a command of its own, so this starts one on the finished results."""
     with tempfile.TemporaryDirectory() as folder, atomic(job.path) as partial:
         config, report = Path(folder, "config.yaml"), Path(folder, "report.html")
         config.write_text(yaml.safe_dump(job.options["config"], sort_keys=False), encoding="utf-8")
