@@ -392,9 +392,9 @@ class Experiment(Section):
         DISTINCT,
     ] = Field(default=["gls"])
     """Iterated least squares, the paper's likelihood, or both."""
-    noise_covariance: Annotated[list[NoiseChoice], Field(min_length=1), ONE_OR_MORE, DISTINCT] = [
-        "analytic"
-    ]
+    noise_covariance: Annotated[list[NoiseChoice], Field(min_length=1), ONE_OR_MORE, DISTINCT] = (
+        Field(default=["analytic"])
+    )
     """`analytic`, or numbers of noise simulations to take the noise terms from. Each is fitted to
     the same data.
     """

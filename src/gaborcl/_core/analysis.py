@@ -5,9 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaborcl._core.polar import PolarBasis
-from gaborcl._core.survey import Survey
+from gaborcl._core.survey import Channel, Survey
 from gaborcl._core.transform import cross_power
+from gaborcl._errors import InputError
 from gaborcl._types import Complexes, Floats
+
+_MAX_RMS_RATIO = 30
+
+
+def check_rms(survey: Survey, channel: Channel, values: Floats, name: str, cure: str) -> None:
+    """Refuse a map whose rms in the first patch, less monopole and dipole, is far from expected."""
+    view = survey.view(0)
+    weight = view.weights[0]
+    found = np.average(view.without_dipole(values[view.index]) ** 2, weights=weight)
+    ell = np.arange(survey.lmax + 1)
+    by_ell = (2 * ell + 1) * survey.cl * channel.beam**2 / (4 * np.pi)
+    noise = np.average(channel.variance[view.index], weights=weight)
+    expected = by_ell[ell > 1 / view.windows.radius].sum() + noise
+    if not _MAX_RMS_RATIO**-2 < found / expected < _MAX_RMS_RATIO**2:
+        raise InputError(
+            f"{name} has an rms of {np.sqrt(found):.3g} µK, but the spectrum and noise predict "
+            f"{np.sqrt(expected):.3g} µK. {cure}"
+        )
 
 
 class Analyser:

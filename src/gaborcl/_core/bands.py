@@ -92,6 +92,15 @@ def _extra_edges(start: int, step: int, end: int, ells: Ints) -> list[int]:
     return [] if start == end else [*edges[1:], end]
 
 
+def check_band_count(bins: int, extra: int, inputs: int) -> None:
+    if bins + extra > inputs:
+        outside = f", and {extra} for the power outside them" if extra else ""
+        raise InputError(
+            f"There are more bins ({bins}{outside}) than inputs ({inputs}). "
+            "Lower bins.count or raise inputs.count."
+        )
+
+
 def make_bands(bins: Bins, cl: Floats, ells: Ints) -> Bands:
     """The bands to fit to inputs `ells`, given the configured spectrum."""
     lmax, given = len(cl) - 1, bins.edges
@@ -104,12 +113,7 @@ def make_bands(bins: Bins, cl: Floats, ells: Ints) -> Bands:
     above = _extra_edges(given[-1], given[-1] - given[-2], lmax + 1, ells)
     edges = np.array([*below, *given, *above])
     reported = range(len(below), len(below) + len(given) - 1)
-    if len(edges) - 1 > len(ells):
-        extra = len(below) + len(above)
-        raise InputError(
-            f"There are more bins ({len(reported)}, and {extra} for the power outside them) than "
-            f"inputs ({len(ells)}). Lower bins.count or raise inputs.count."
-        )
+    check_band_count(len(reported), len(below) + len(above), len(ells))
     factor = dl_per_cl(lmax)
     spectra = np.zeros((len(edges), lmax + 1))
     fiducial = np.zeros(len(edges) - 1)

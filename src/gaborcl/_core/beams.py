@@ -4,6 +4,7 @@ import ducc0
 import numpy as np
 
 from gaborcl._core.legendre import legendre_polynomials
+from gaborcl._core.sphere import to_nested
 from gaborcl._core.windows import FWHM_PER_SIGMA
 from gaborcl._types import Floats
 
@@ -30,7 +31,7 @@ def pixel_window(nside: int, lmax: int) -> Floats:
     # Golden-ratio offsets keep the sample from locking to a few longitudes.
     offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
     ring = ((np.arange(count) + offsets) * npix / count).astype(np.int64)
-    nested = ducc0.healpix.Healpix_Base(nside, "NEST").ring2nest(ring)
+    nested = to_nested(nside, ring)
     inside = _POINTS_PER_SIDE**2
     fine = ducc0.healpix.Healpix_Base(nside * _POINTS_PER_SIDE, "NEST")
     points = fine.pix2vec(nested[:, None] * inside + np.arange(inside))

@@ -74,9 +74,8 @@ def _noise_covariance(survey: Survey, view: PatchView, coupling: Coupling, mean:
     scale: Floats = np.prod(mean / [_white_mean(view, level) for level in levels], axis=0) ** (
         1 / len(levels)
     )
-    return coupling.white_covariance(view.transform, weights, weights, levels) * np.outer(
-        scale, scale
-    )
+    covariance = coupling.white_covariance(view.transform, weights, weights, levels)
+    return np.asarray(covariance * np.outer(scale, scale))
 
 
 def _broadening(view: PatchView, coupling: Coupling) -> Floats | None:
@@ -176,6 +175,6 @@ def checked(model: Model) -> Model:
     return model.informed_by(fisher)
 
 
-def build_model(survey: Survey, bins: Bins) -> Model:
+def analytic_model(survey: Survey, bins: Bins) -> Model:
     """The model of a survey with analytic white noise."""
     return checked(white_model(survey, make_bands(bins, survey.cl, survey.ells)))

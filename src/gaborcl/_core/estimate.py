@@ -126,7 +126,8 @@ class Estimator:
         return covariance[..., self._reported, self._reported]
 
     def _estimates(self, fits: Fits, covariance: Floats) -> Estimates:
-        errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        variances = np.diagonal(covariance, axis1=1, axis2=2)
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
         return Estimates(fits.powers[:, self._reported], errors, fits.chi2, fits.converged)
 
     def _band_powers(

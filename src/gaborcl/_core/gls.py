@@ -12,7 +12,7 @@ from gaborcl._types import Floats, Ints
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 100
 
-_UNDAMPED_ITERATIONS = 12
+_PLAIN_ITERATIONS = 6
 _BATCH_ELEMENTS = 2**20
 
 
@@ -76,6 +76,12 @@ def unfitted(sets: int, bands: int) -> Fits:
     )
 
 
+def _aitken(step: Floats, previous: Floats) -> Floats:
+    """The factor on a step that sums a geometric series of them: it speeds creep and ends cycles."""
+    ratio = (step * previous).sum(axis=1) / (previous**2).sum(axis=1)
+    return np.asarray(1 / (1 - np.clip(ratio, -3, 0.95)))[:, None]
+
+
 def fit_gls(model: Model, data: Floats) -> Fits:
     """Fit each set of C̃ (sets, patches, inputs). Each stops on its own, whatever its batch."""
     fits = unfitted(len(data), model.bands.count)
@@ -85,17 +91,19 @@ def fit_gls(model: Model, data: Floats) -> Fits:
     fits.powers[np.setdiff1d(np.arange(len(data)), usable)] = np.nan
     for start in range(0, len(usable), batch):
         active = usable[start : start + batch]
+        previous = np.zeros((len(active), model.bands.count))
         for iteration in range(MAX_ITERATIONS):
             equations = normal_equations(model, data[active], fits.powers[active])
             covariance = inverse(equations.fisher)
             step = (covariance @ equations.score[..., None])[..., 0]
-            variance = np.diagonal(covariance, axis1=1, axis2=2)
-            done = (step**2 < TOLERANCE**2 * variance).all(axis=1)
-            # Half steps break the cycles that the floor can set up.
-            fits.powers[active] += step if iteration < _UNDAMPED_ITERATIONS else step / 2
+            sigma = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
+            done = (np.abs(step) < TOLERANCE * sigma).all(axis=1)
+            if iteration >= _PLAIN_ITERATIONS and iteration % 3 == 0:
+                step *= _aitken(step / sigma, previous / sigma)
+            fits.powers[active] += step
             fits.covariance[active], fits.chi2[active] = covariance, equations.chi2
             fits.converged[active] = done
-            active = active[~done]
+            active, previous = active[~done], step[~done]
             if not len(active):
                 break
     return fits

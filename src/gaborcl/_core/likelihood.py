@@ -1,5 +1,6 @@
 """The paper's estimator: minimise L = Σ_patches dᵀM⁻¹d + ln det M, with d = C̃ − Ñ − P D."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,7 +121,11 @@ def fit_likelihood(model: Model, data: Floats) -> Fits:
     starts = fit_gls(model, data).powers
     fits = unfitted(*starts.shape)
     for index, start in enumerate(progress(starts, len(starts), "likelihood, fit")):
-        if np.isfinite(start).all():
-            fits.powers[index], local, fits.converged[index] = _minimise(model, data[index], start)
+        if not np.isfinite(start).all():
+            continue
+        # With negative powers L can fall without limit toward a singular M. Such a fit fails.
+        with suppress(np.linalg.LinAlgError):
+            fits.powers[index], local, converged = _minimise(model, data[index], start)
             fits.covariance[index], fits.chi2[index] = inverse(local.fisher), local.chi2
+            fits.converged[index] = converged
     return fits

@@ -10,7 +10,7 @@ from gaborcl._core.linalg import inverse, packing
 from gaborcl._types import Floats, Ints
 
 # Inside M, `gls` keeps a band power above this fraction of the configured one.
-_FLOOR = 0.02
+_FLOOR = 0.1
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ For each m, the signal on the patch's rings has covariance Λᵀ diag(C_ℓ B_�
 Drawing from its factors is exact in distribution and needs a tenth of the sky's a_ℓm.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import ducc0
@@ -28,7 +29,7 @@ def basis_bytes(nside: int, lmax: int, patch_radius: float) -> float:
     return 8 * 0.7 * orders * rings * (lmax * patch_radius / np.pi + _SPARE_MODES)
 
 
-def applies(nside: int, lmax: int, patches: list[Patch], channels: int) -> bool:
+def applies(nside: int, lmax: int, patches: Sequence[Patch], channels: int) -> bool:
     """Whether the fast path serves: one map, one patch on a pole, and factors of modest size."""
     if channels > 1 or len(patches) > 1 or abs(patches[0].lat) != 90:
         return False

@@ -30,6 +30,11 @@ def pixels_at(nside: int, vectors: Floats) -> Ints:
     return np.asarray(_healpix(nside).vec2pix(vectors))
 
 
+def to_nested(nside: int, pixels: Ints) -> Ints:
+    """The NESTED indices of RING pixels."""
+    return np.asarray(_healpix(nside).ring2nest(pixels))
+
+
 def frame(lon_deg: float, lat_deg: float) -> Floats:
     """Rows x, y, z of a right-handed frame whose z axis points at (lon, lat)."""
     lon, lat = np.radians([lon_deg, lat_deg])

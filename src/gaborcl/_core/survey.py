@@ -133,6 +133,14 @@ def orthonormal(templates: Floats, weight: Floats) -> Floats:
     return np.asarray(np.linalg.solve(triangle.T, templates))
 
 
+def check_band_limit(nside: int, lmax: int) -> None:
+    if lmax > 3 * nside - 1:
+        raise InputError(
+            f"lmax {lmax} is beyond the resolution of nside {nside}. "
+            f"Lower lmax to {3 * nside - 1} or less, or use a finer map."
+        )
+
+
 def footprint(nside: int, patches: Sequence[Patch]) -> Ints:
     """The sorted union of the patches' pixels."""
     for number, patch in enumerate(patches):

@@ -109,7 +109,7 @@ def errors(figure: Figure, title: str, table: pd.DataFrame) -> None:
 
 
 def noise_covariance(figure: Figure, title: str, summary: pd.DataFrame) -> None:
-    """Each choice of noise covariance's Monte Carlo errors over the best one's, on the same skies."""
+    """Monte Carlo errors with each noise covariance over those with the best, on the same skies."""
     axes = figure.subplots()
     best = max(summary.noise_covariance, key=lambda n: np.inf if n == "analytic" else int(n))
     reference = summary[summary.noise_covariance == best]

@@ -2,8 +2,10 @@
 
 import errno
 import logging
+import resource
 import sys
 import time
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
@@ -14,16 +16,32 @@ from gaborcl._errors import InputError, log
 from gaborcl._workflow.job import Job
 
 
+def action_of(job: Job) -> Callable[[Job], None]:
+    """The job's step. Only its own module is imported, since jobs start often."""
+    module, function = job.action.split(":")
+    action: Callable[[Job], None] = getattr(import_module(f"gaborcl.{module}"), function)
+    return action
+
+
 def _cause(error: Exception, job: Job, log_path: Path) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
-        return f"The {job.rule} step ran out of memory. Run fewer jobs at once (--cores), or use a larger machine."
+        return (
+            f"The {job.rule} step ran out of memory. "
+            f"Run fewer jobs at once (--cores), or use a larger machine."
+        )
     if isinstance(error, OSError):
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         cure = "Free some space" if full else "Correct that"
-        return f"The {job.rule} step could not use {error.filename or job.output}: {error.strerror}. {cure} and run again; finished work is kept."
-    return f"The {job.rule} step failed with {type(error).__name__}: {error}. That is a bug in gaborcl; please report it with {log_path}."
+        return (
+            f"The {job.rule} step could not use {error.filename or job.output}: {error.strerror}. "
+            f"{cure} and run again; finished work is kept."
+        )
+    return (
+        f"The {job.rule} step failed with {type(error).__name__}: {error}. "
+        f"That is a bug in gaborcl; please report it with {log_path}."
+    )
 
 
 def execute(job: Job, log_path: Path, threads: int) -> int:
@@ -38,8 +56,7 @@ def execute(job: Job, log_path: Path, threads: int) -> int:
     start = time.monotonic()
     log.debug("%s, on %d threads", job.label, threads)
     try:
-        module, function = job.action.split(":")
-        action = getattr(import_module(f"gaborcl.{module}"), function)
+        action = action_of(job)
         ducc0.misc.resize_thread_pool(threads)
         with threadpool_limits(threads):
             action(job)
@@ -56,11 +73,10 @@ def execute(job: Job, log_path: Path, threads: int) -> int:
 
 
 def _peak_mb() -> int:
-    import resource
-
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
 
 
 if __name__ == "__main__":
-    sys.exit(execute(Job.read(Path(sys.argv[1])), Path(sys.argv[2]), int(sys.argv[3])))
+    described = Job.from_json(Path(sys.argv[1]).read_text(encoding="utf-8"))
+    sys.exit(execute(described, Path(sys.argv[2]), int(sys.argv[3])))

@@ -3,6 +3,7 @@
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC
+from gaborcl._core.bands import check_band_count
 from gaborcl._core.simulated_noise import check_simulations
 from gaborcl._workflow.costs import Costs, cost
 from gaborcl._workflow.job import Cost, Job, paths_in
@@ -42,6 +43,9 @@ class ExperimentPlan:
         self.settings = Settings(plan.config.experiments[name])
         self.settings.check()
         self.costs = Costs(self.settings)
+        inputs = self.settings.given.inputs
+        if inputs.count or inputs.ells:
+            check_band_count(len(self.settings.bins.edges) - 1, 0, self.costs.inputs)
         self.section = self.settings.given.model_dump(mode="json", exclude_unset=True)
         self._batch_size = self.settings.given.batch_size or self.costs.batch_size
         self.products = self._models()

@@ -57,8 +57,8 @@ class Job:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
     @classmethod
-    def read(cls, path: Path) -> "Job":
-        fields = json.loads(path.read_text(encoding="utf-8"))
+    def from_json(cls, text: str) -> "Job":
+        fields = json.loads(text)
         del fields["format_version"]
         return cls(**{**fields, "cost": Cost(**fields["cost"])})
 

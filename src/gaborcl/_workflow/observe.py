@@ -6,6 +6,7 @@ import numpy as np
 
 from gaborcl._config import schema
 from gaborcl._core import beams, noise, sphere
+from gaborcl._core.analysis import check_rms
 from gaborcl._core.inputs import check_inputs, choose_inputs
 from gaborcl._core.mask import taper_mask, unmasked_fraction
 from gaborcl._core.simulate import StoredNoise, Stream
@@ -18,7 +19,6 @@ from gaborcl._workflow.settings import Settings
 
 # Enough of the user's noise simulations to tell their level.
 _FILES_FOR_LEVEL = 8
-_MAX_RMS_RATIO = 30
 
 
 def _beam(settings: Settings, beam: schema.Beam | None) -> Floats:
@@ -35,7 +35,7 @@ def _premasked(values: Floats) -> Ints:
     if zeros.sum() <= 10:
         return np.zeros_like(zeros)
     _, counts = np.unique(values[~zeros & np.isfinite(values)], return_counts=True)
-    return zeros & (zeros.sum() > 10 + 3 * counts.max(initial=0))
+    return zeros if zeros.sum() > 10 + 3 * counts.max(initial=0) else np.zeros_like(zeros)
 
 
 def _file_variance(settings: Settings, channel: int, pixels: Ints) -> Floats | None:
@@ -152,24 +152,6 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
     )
 
 
-def _check_rms(survey: Survey, channel: Channel, values: Floats, source: maps.MapFile) -> None:
-    """Compare the rms in the first patch, less its monopole and dipole, with the expected one."""
-    view = survey.view(0)
-    weight = view.weights[0]
-    found = np.average(view.without_dipole(values[view.index]) ** 2, weights=weight)
-    ell = np.arange(survey.lmax + 1)
-    sky = ((2 * ell + 1) * survey.cl * channel.beam**2)[ell > 1 / view.windows.radius].sum() / (
-        4 * np.pi
-    )
-    expected = sky + np.average(channel.variance[view.index], weights=weight)
-    if not _MAX_RMS_RATIO**-2 < found / expected < _MAX_RMS_RATIO**2:
-        raise InputError(
-            f"{source.path} has an rms of {np.sqrt(found):.3g} µK, but the spectrum and noise "
-            f"predict {np.sqrt(expected):.3g} µK. Correct {source.key}.unit, or the spectrum's or "
-            f"noise's. If the map really is like that, set {source.key}.check: false."
-        )
-
-
 def _on_survey(source: maps.MapFile, survey: Survey) -> Floats:
     values = np.where(survey.mask > 0, maps.read_temperature(source, survey.pixels), 0.0)
     if np.isnan(values).any():
@@ -188,7 +170,11 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
         settings.observed, sections, survey.channels, values, strict=False
     ):
         if section is not None and section.check:
-            _check_rms(survey, channel, one, source)
+            cure = (
+                f"Correct {source.key}.unit, or the spectrum's or noise's. "
+                f"If the map really is like that, set {source.key}.check: false."
+            )
+            check_rms(survey, channel, one, str(source.path), cure)
     return values
 
 

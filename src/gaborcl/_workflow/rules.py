@@ -81,7 +81,7 @@ class Rules:
             terminal.stop(
                 f"This config makes no {rule} for {key}. Check the path that you asked for."
             )
-        return Job.read(job_file(self.outdir, rule, key))
+        return Job.from_json(job_file(self.outdir, rule, key).read_text(encoding="utf-8"))
 
     def stored(self, rule: str, suffix: str = ".npz") -> str:
         """The output pattern of a rule that writes to the store."""

@@ -14,6 +14,7 @@ from gaborcl._config import schema
 from gaborcl._core import sphere, windows
 from gaborcl._core.bands import Bins, even_edges
 from gaborcl._core.mask import default_taper_deg
+from gaborcl._core.survey import check_band_limit
 from gaborcl._errors import InputError
 from gaborcl._io import maps, spectra
 from gaborcl._types import Floats
@@ -158,11 +159,7 @@ class Settings:
                     f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
                 )
         self._check_maps()
-        if self.lmax > 3 * self.nside - 1:
-            raise InputError(
-                f"lmax {self.lmax} is beyond the resolution of nside {self.nside}. "
-                f"Lower lmax to {3 * self.nside - 1} or less, or use a finer map."
-            )
+        check_band_limit(self.nside, self.lmax)
         inputs = self.given.inputs
         reaches = {
             "bins": self.bins.edges[-1] - 1,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaborcl._core.analysis import Analyser
 from gaborcl._core.bound import error_bound
-from gaborcl._core.build import build_model
+from gaborcl._core.build import analytic_model
 from gaborcl._core.cosmology import MODELS, camb_spectrum
 from gaborcl._core.estimate import Estimator
 from gaborcl._core.knox import knox_error
@@ -39,7 +39,7 @@ def survey(job: Job) -> None:
 
 def model(job: Job) -> None:
     products = Products.of(job)
-    save(job.path, build_model(products.survey, products.settings.bins))
+    save(job.path, analytic_model(products.survey, products.settings.bins))
 
 
 def overlap(job: Job) -> None:

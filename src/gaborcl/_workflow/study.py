@@ -1,7 +1,5 @@
 """The plan of a whole config: its experiments, and what is drawn from several of them."""
 
-from collections.abc import Iterable
-
 from gaborcl._config.schema import Config
 from gaborcl._errors import InputError
 from gaborcl._paper.plan import plan_paper
@@ -11,11 +9,13 @@ from gaborcl._workflow.plan import Plan
 from gaborcl._workflow.terminal import report_path
 
 
-def _plan_comparison(plan: Plan, experiments: Iterable[ExperimentPlan]) -> None:
+def _plan_comparison(plan: Plan, experiments: list[ExperimentPlan]) -> None:
     folder = plan.outdir / "comparison"
     tables = {e.name: e.results.get("summary", e.results["describe"]) for e in experiments}
     output = folder / "error_over_bound.png"
-    stamp = plan.stamp("_comparison", tables, [], [output, output.with_suffix(".pdf")])
+    stamp = plan.stamp(
+        "_comparison", [e.stamp for e in experiments], [], [output, output.with_suffix(".pdf")]
+    )
     inputs = {"tables": tables, "stamp": stamp}
     job = Job(
         "comparison",
@@ -33,7 +33,7 @@ def _plan_report(plan: Plan) -> None:
     output = report_path(plan.config)
     config = plan.config.model_dump(mode="json", exclude_unset=True)
     owner = "_paper_report" if plan.config.paper else "_report"
-    stamp = plan.stamp(owner, config, list(plan.targets), [output])
+    stamp = plan.stamp(owner, [config, plan.targets], list(plan.targets), [output])
     inputs = {"results": list(plan.targets), "stamp": stamp}
     job = Job(
         "html_report",
@@ -64,6 +64,6 @@ def plan_study(config: Config) -> Plan:
     if config.paper is not None:
         plan_paper(plan, experiments)
     if config.compare:
-        _plan_comparison(plan, (experiments[name] for name in config.compare))
+        _plan_comparison(plan, [experiments[name] for name in config.compare])
     _plan_report(plan)
     return plan

@@ -1,0 +1,43 @@
+import errno
+
+import numpy as np
+import pytest
+from surveys import holes, lumpy, small_survey
+
+from gaborcl import Adaptive, InputError, Patch
+from gaborcl._core.model import Model
+from gaborcl._core.survey import Survey
+from gaborcl._io import store
+
+
+def test_an_object_comes_back_whole_from_plain_arrays(tmp_path):
+    survey = small_survey(
+        [Patch(lon=3, lat=50, window=Adaptive(radius_deg=40))], pattern=lumpy, mask=holes
+    )
+    store.save(tmp_path / "s.npz", survey)
+    back = store.load(tmp_path / "s.npz", Survey)
+    assert (back.patches, back.windows[0].shapes) == (survey.patches, survey.windows[0].shapes)
+    assert (back.view(0).weights == survey.view(0).weights).all()
+    with np.load(tmp_path / "s.npz", allow_pickle=False) as file:
+        assert dict(file)["format_version"] == 1
+    with pytest.raises(InputError, match="does not hold a Model"):
+        store.load(tmp_path / "s.npz", Model)
+
+
+def test_damaged_and_newer_files_are_refused(tmp_path):
+    path = tmp_path / "a.npz"
+    np.savez(path, format_version=store.FORMAT_VERSION + 1)
+    with pytest.raises(InputError, match="newer gaborcl"):
+        store.read_arrays(path)
+    path.write_bytes(path.read_bytes()[:100])
+    with pytest.raises(InputError, match="damaged"):
+        store.read_arrays(path)
+
+
+def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(tmp_path):
+    path = tmp_path / "table.csv"
+    store.write_text(path, "old")
+    with pytest.raises(OSError), store.atomic(path) as partial:
+        partial.write_text("ha")
+        raise OSError(errno.ENOSPC, "No space left on device")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("table.csv", "old")]

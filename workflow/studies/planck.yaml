@@ -1,0 +1,29 @@
+# Planck's SMICA map at nside 128, smoothed to 60′. docs/maps.md says where to get these files;
+# put them in the folder named below, or change the paths.
+outdir: results
+seed: 1
+experiments:
+  # One patch on the north Galactic pole, with realisations that check its errors.
+  smica_pole:
+    <<: &smica
+      map: {file: ../shared/data/map_smica_nside_128.fits, unit: uK}
+      mask: {file: ../shared/data/com_mask_cutoff_0.9_nside_128.fits, taper_deg: 1.5}
+      spectrum: {model: planck2018}
+      beam: {fwhm_arcmin: 60}
+      pixel_window: true
+      noise: {model: none}
+      bins: {edges: [2, 32, 62, 92, 122, 152, 182, 212, 242, 272], shape: template}
+    patches:
+      - {lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 30}}
+    realisations: 1000
+
+  # The whole unmasked sky.
+  smica:
+    <<: *smica
+    patches: &grid {grid: 146, min_unmasked: 0.75, window: {shape: gaussian, fwhm_deg: 15}}
+
+  # Its cross-spectrum with WMAP's V band, which has the same beam and states its own unit.
+  smica_x_wmap:
+    <<: *smica
+    cross_map: {file: ../shared/data/wmap_band_smth_imap_r7_9yr_V_v5.fits}
+    patches: *grid

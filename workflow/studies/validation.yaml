@@ -1,0 +1,41 @@
+# The Monte Carlo checks of docs/validation.md that no other study makes.
+outdir: results
+seed: 1
+experiments:
+  on_pole:
+    <<: &reference
+      nside: 512
+      lmax: 1024
+      spectrum: {model: scdm}
+      beam: {fwhm_arcmin: 10}
+      noise: {model: radial, edge_ratio: 5, unit_snr_at: 520}
+      patches:
+        - {lon: 0, lat: 90, window: &gaussian {shape: gaussian, fwhm_deg: 15}}
+      bins: {count: 20, lmin: 2, lmax: 1001}
+      inputs: {count: 100}
+      realisations: 2000
+    noise_covariance: [analytic, 1000, 20000]
+  off_pole:
+    <<: *reference
+    noise: {model: pattern, contrast: 5, unit_snr_at: 520}
+    patches:
+      - {lon: 40, lat: 25, window: *gaussian}
+  grid_146:
+    <<: &coarse
+      nside: 128
+      spectrum: {model: scdm}
+      beam: {fwhm_arcmin: 40}
+      noise: {model: uniform, unit_snr_at: 180}
+      bins: {count: 8}
+      realisations: 1000
+    patches: {grid: 146, window: *gaussian}
+  grid_400:
+    <<: *coarse
+    patches: {grid: 400, window: *gaussian}
+  stripes:
+    <<: *coarse
+    noise: {model: one_over_f, unit_snr_at: 180, knee: 300, slope: 1.5}
+    patches:
+      - {lon: 40, lat: 25, window: {shape: gaussian, fwhm_deg: 30}}
+    noise_covariance: [10000]
+    realisations: 2000
