@@ -233,7 +233,7 @@ def test_noise_files_give_the_covariance_and_separate_ones_the_realisations(tmp_
         400 * area * np.mean(weight**2),
         rtol=threshold(16) * np.sqrt(2 / count),
     )
-    assert table(data, "summary.csv").bias_sigma.iloc[-1] > 3
+    assert table(data, "summary.csv").bias_sigma.iloc[-1] > threshold(1) / np.sqrt(fitted)
     data["experiments"]["a"]["realisations"] += 1
     with pytest.raises(InputError, match=r"has 340 maps, but .* need 341"):
         studies.plan(data)

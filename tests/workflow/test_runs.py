@@ -14,7 +14,10 @@ import psutil
 import pytest
 from studies import WINDOW, command, config, experiment, run, run_here, sky, table, write_map
 
-SUMMARY = "estimator noise_covariance lmin lmax expected mean bias_sigma error_mc error_fisher error_knox realisations failed"
+SUMMARY = (
+    "estimator,noise_covariance,lmin,lmax,expected,mean,bias_sigma,error_mc,error_fisher,"
+    "error_knox,realisations,failed"
+)
 
 
 def dates(folder):
@@ -41,7 +44,7 @@ def test_a_run_makes_everything_and_then_only_what_changes(tmp_path):
         "_store",
         "_logs",
     }
-    assert (out / "a" / "summary.csv").read_text().startswith(SUMMARY.replace(" ", ","))
+    assert (out / "a" / "summary.csv").read_text().startswith(SUMMARY)
     shared = {"bandpowers", "errors", "correlation", "patches"}
     for name, own in (("a", {"bias", "noise_covariance"}), ("b", {"departures"})):
         assert {p.name for p in (out / name / "figures").iterdir()} == {

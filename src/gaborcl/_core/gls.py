@@ -77,7 +77,7 @@ def unfitted(sets: int, bands: int) -> Fits:
 
 
 def _aitken(step: Floats, previous: Floats) -> Floats:
-    """The factor on a step that sums a geometric series of them: it speeds creep and ends cycles."""
+    """The factor that sums a geometric series of steps, which speeds creep and ends cycles."""
     ratio = (step * previous).sum(axis=1) / (previous**2).sum(axis=1)
     return np.asarray(1 / (1 - np.clip(ratio, -3, 0.95)))[:, None]
 

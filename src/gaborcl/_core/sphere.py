@@ -35,6 +35,11 @@ def to_nested(nside: int, pixels: Ints) -> Ints:
     return np.asarray(_healpix(nside).ring2nest(pixels))
 
 
+def to_ring(nside: int, nested: Ints) -> Ints:
+    """The RING indices of NESTED pixels."""
+    return np.asarray(_healpix(nside).nest2ring(nested))
+
+
 def frame(lon_deg: float, lat_deg: float) -> Floats:
     """Rows x, y, z of a right-handed frame whose z axis points at (lon, lat)."""
     lon, lat = np.radians([lon_deg, lat_deg])

@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 
+from gaborcl._core.sphere import to_nested, to_ring
 from gaborcl._errors import InputError, log
 from gaborcl._io import units
 from gaborcl._io.columns import choose_column, find_columns
@@ -108,7 +109,7 @@ def read_mask(source: MapFile, nside: int, pixels: Ints) -> Floats:
     if file.nside == nside:
         return weights(pixels, nested=False)
     log.warning("%s has nside %d and is resampled to %d.", source, file.nside, nside)
-    nest = _renumber(nside, pixels, to_nested=True)
+    nest = to_nested(nside, pixels)
     if file.nside < nside:
         parents, back = np.unique(nest // (nside // file.nside) ** 2, return_inverse=True)
         return weights(parents, nested=True)[back]
@@ -163,16 +164,8 @@ def _read(
     source: MapFile, file: HealpixFile, column: Column, pixels: Ints, *, nested: bool = False
 ) -> Floats:
     if _is_nested(source, file) != nested:
-        pixels = _renumber(file.nside, pixels, to_nested=not nested)
+        pixels = (to_ring if nested else to_nested)(file.nside, pixels)
     return file.read(column, pixels)
-
-
-def _renumber(nside: int, pixels: Ints, *, to_nested: bool) -> Ints:
-    from ducc0.healpix import Healpix_Base
-
-    base = Healpix_Base(nside, "RING")
-    renumbered: Ints = base.ring2nest(pixels) if to_nested else base.nest2ring(pixels)
-    return renumbered
 
 
 def _is_nested(source: MapFile, file: HealpixFile) -> bool:

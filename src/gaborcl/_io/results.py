@@ -17,5 +17,5 @@ def write_results(path: Path, parts: Sequence[dict[str, Any]]) -> None:
 
 
 def read_results(path: Path) -> pd.DataFrame:
-    """A table as it was written, to the last digit."""
-    return pd.read_csv(path, dtype={"noise_covariance": str}, float_precision="round_trip")
+    """A table that `write_results` wrote."""
+    return pd.read_csv(path, dtype={"noise_covariance": str})

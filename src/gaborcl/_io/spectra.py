@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gaborcl._core.bands import dl_per_cl
 from gaborcl._errors import InputError, log
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns
@@ -64,10 +65,10 @@ def read_spectrum(
         )
     kind = _kind(file, kind, check=check)
     power = file.values[2:] * _unit_factor(file, unit, check=check)
-    ell = np.arange(2, len(file.values))
-    cl = power / _dl_per_cl(ell) if kind == "dl" else power
+    factor = dl_per_cl(len(file.values) - 1)[2:]
+    cl = power / factor if kind == "dl" else power
     if check:
-        _check_plausible(cl * _dl_per_cl(ell), kind, file.label)
+        _check_plausible(cl * factor, kind, file.label)
     cl = np.concatenate([[0, 0], cl])[: lmax + 1]
     if cl.any() and not cl[-1]:
         log.warning("%s has no power above ℓ = %d.", file.label, np.flatnonzero(cl)[-1])
@@ -128,11 +129,6 @@ def read_window_table(path: Path) -> tuple[Floats, Floats]:
     return np.minimum(theta, 180), weight
 
 
-def _dl_per_cl(ell: Floats) -> Floats:
-    factor: Floats = ell * (ell + 1) / (2 * np.pi)
-    return factor
-
-
 def _kind(file: Multipoles, given: str | None, *, check: bool) -> str:
     stated = None
     # A formula outranks the column's name, since D_ℓ is often loosely called C_ℓ.
@@ -187,7 +183,7 @@ def _check_plausible(dl: Floats, kind: str, label: str) -> None:
     if np.count_nonzero(low) > 2:
         slope = np.polyfit(np.log(ell[low] + 0.5), np.log(dl[low]), 1, w=ell[low] ** -0.5)[0]
         other, sign = ("cl", 1) if kind == "dl" else ("dl", -1)
-        plateau = np.median((dl * _dl_per_cl(ell) ** sign)[low][:30])
+        plateau = np.median((dl * dl_per_cl(len(dl) + 1)[2:] ** sign)[low][:30])
         if -sign * slope > _STEEP_SLOPE and _PLATEAU_UK2[0] < plateau < _PLATEAU_UK2[1]:
             raise InputError(
                 f"Read as {kind}, {label} gives D_ℓ ∝ ℓ^{slope:.1f}; read as {other} it looks like "

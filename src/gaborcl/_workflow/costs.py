@@ -97,7 +97,7 @@ class Costs:
 
     def spectrum(self, *, from_file: bool) -> Cost:
         return (
-            cost(0, 1) if from_file else cost(2e7 + 2e4 * self.lmax, 4 + self.lmax / 300, threads=4)
+            cost(0, 1) if from_file else cost(2e7 + 2e4 * self.lmax, 4 + self.lmax / 300, threads=2)
         )
 
     def survey(self) -> Cost:
