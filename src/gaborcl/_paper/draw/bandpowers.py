@@ -1,0 +1,182 @@
+"""Figures of estimated band powers: 13, 14, 17, 18, 21 to 23, and 28 to 30."""
+
+from typing import Any
+
+import numpy as np
+
+from gaborcl._config.schema import ANALYTIC
+from gaborcl._figures import style
+from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM
+from gaborcl._paper.draw.sheet import Panel, Sheet
+from gaborcl._paper.stored import Study, read
+from gaborcl._types import Floats
+
+Paths = dict[str, Any]
+
+_ESTIMATORS = ("likelihood", "gls")
+
+
+def _backdrop(panel: Panel, study: Study, *, sigmas: int = 1) -> None:
+    """The spectrum, the noise and the Knox-type bands; at 2σ, only the band with noise."""
+    stored, edges = study.forecast, study.edges
+    binned, ell = stored["binned"], np.arange(2, edges[-1])
+    panel.boxes(
+        f"Knox {sigmas}σ, with noise", edges, binned, sigmas * stored["knox"], color=OUTER_BAND
+    )
+    if sigmas == 1:
+        panel.boxes(
+            "Knox 1σ, without noise", edges, binned, stored["knox_signal"], color=INNER_BAND
+        )
+    panel.line("full-sky spectrum", ell, stored["dl"][ell], **SPECTRUM)
+    panel.line("noise", stored["ells"], stored["noise_dl"], color=style.PURPLE, linewidth=1.5)
+    top = 1.35 * stored["dl"].max()
+    panel.axes.set(xlabel=style.ELL, ylabel=style.D_ELL, xlim=(0, edges[-1]))
+    panel.axes.set(ylim=(-0.1 * top, top))
+    panel.axes.label_outer()
+
+
+def _binned(panel: Panel, study: Study, **look: Any) -> None:
+    look = {"color": "black", "linewidth": 1.0, **look}
+    panel.steps("binned full-sky spectrum", study.edges, study.forecast["binned"], **look)
+
+
+def _binned_sky(panel: Panel, study: Study) -> None:
+    label = "this sky's binned pseudo-spectrum, no noise"
+    panel.steps(label, study.edges, study.sky()[1], color=style.GREEN)
+
+
+def _fisher(panel: Panel, study: Study) -> None:
+    binned, errors = study.forecast["binned"], study.forecast["fisher_likelihood"]
+    look = {"fill": False, "color": style.BLUE, "linestyle": "--", "linewidth": 1.0}
+    panel.boxes("Fisher 1σ, likelihood", study.edges, binned, errors, **look)
+
+
+def _beside(study: Study, index: int, count: int) -> Floats:
+    """Positions in each bin for the index-th of `count` sets of points."""
+    return np.asarray(study.centres + 0.26 * (index - (count - 1) / 2) * np.diff(study.edges))
+
+
+def _with_strip(sheet: Sheet, name: str, level: float) -> list[Panel]:
+    """The main panel, and a lower one with a line at `level`."""
+    panels = sheet.panels("band powers", name, sharex=True, height_ratios=[3, 1])
+    panels[1].axes.axhline(level, color=style.GREY, linewidth=1)
+    panels[1].axes.set(xlabel=style.ELL, ylabel=name)
+    return panels
+
+
+def _first_fit(panel: Panel, study: Study, *, sigmas: int = 1) -> None:
+    fits, label = study.fits("likelihood"), f"likelihood, with Fisher {sigmas}σ"
+    label += "" if fits.converged[0] else " (did not converge)"
+    panel.points(label, study.centres, fits.values[0], sigmas * fits.errors[0], **style.series(0))
+
+
+def _one(panel: Panel, study: Study) -> None:
+    _backdrop(panel, study)
+    _binned_sky(panel, study)
+    _first_fit(panel, study)
+
+
+def one(sheet: Sheet, paths: Paths, *, fisher: bool = False) -> None:
+    study, (panel,) = Study(paths), sheet.panels("band powers")
+    _one(panel, study)
+    if fisher:
+        _fisher(panel, study)
+    sheet.legend()
+
+
+def one_with_fisher(sheet: Sheet, paths: Paths) -> None:
+    one(sheet, paths, fisher=True)
+
+
+def two_windows(sheet: Sheet, paths: list[Paths]) -> None:
+    titles = ("Top-hat", "Gaussian")
+    for panel, title, own in zip(sheet.panels(*titles, sharex=True), titles, paths, strict=True):
+        _one(panel, Study(own))
+        panel.axes.set(title=title)
+    sheet.legend()
+
+
+def many(sheet: Sheet, paths: Paths, *, fisher: bool = False) -> None:
+    study = Study(paths)
+    main, strip = _with_strip(sheet, "Bias / scatter", 0)
+    _backdrop(main, study)
+    _binned(main, study)
+    if fisher:
+        _fisher(main, study)
+    for index, name in enumerate(_ESTIMATORS):
+        found, count = study.statistics(name), len(study.values(name))
+        label, x = f"{name}, {count} realisations", _beside(study, index, 2)
+        look = style.series(index) | {"markersize": 4}
+        main.points(label, x, found.mean, found.errors, **look)
+        strip.points(label, x, found.bias_sigma, np.full(len(x), count**-0.5), **look)
+    sheet.legend()
+
+
+def many_with_fisher(sheet: Sheet, paths: Paths) -> None:
+    many(sheet, paths, fisher=True)
+
+
+def fixed_sky(sheet: Sheet, paths: Paths) -> None:
+    study, (panel,) = Study(paths), sheet.panels("band powers")
+    _backdrop(panel, study)
+    _binned(panel, study, linestyle="--")
+    look = {"color": style.VERMILION, "linewidth": 1.0}
+    panel.line("this sky's inputs, no noise", study.forecast["ells"], study.sky()[0], **look)
+    _binned_sky(panel, study)
+    found = study.statistics("likelihood")
+    label = f"likelihood, {len(study.values('likelihood'))} noise realisations"
+    panel.points(label, study.centres, found.mean, found.errors, **style.series(0))
+    sheet.legend()
+
+
+def _with_departures(sheet: Sheet, study: Study, sigmas: int) -> list[Panel]:
+    """The main panel, and a lower one for departures from the expected value."""
+    main, strip = _with_strip(sheet, "Departure [%]", 0)
+    _backdrop(main, study, sigmas=sigmas)
+    percent = 100 * sigmas * study.forecast["knox"] / study.forecast["expected"]
+    strip.boxes(f"Knox {sigmas}σ, with noise", study.edges, 0 * percent, percent, color=OUTER_BAND)
+    return [main, strip]
+
+
+def averaged(sheet: Sheet, paths: list[Any]) -> None:
+    study, averages = Study(paths[0]), read(paths[1])
+    main, strip = _with_departures(sheet, study, 1)
+    _binned_sky(main, study)
+    for index, name in enumerate(_ESTIMATORS):
+        label, x, values = f"{name}, mean over patches", _beside(study, index, 2), averages[name][0]
+        main.points(label, x, values, **style.series(index))
+        strip.points(
+            label, x, 100 * (values / study.forecast["expected"] - 1), **style.series(index)
+        )
+    sheet.legend()
+
+
+def joint(sheet: Sheet, paths: Paths) -> None:
+    study = Study(paths)
+    main, strip = _with_departures(sheet, study, 2)
+    _binned(main, study)
+    _first_fit(main, study, sigmas=2)
+    main.mark("S/N = 1", study.unit_snr)
+    fits, percent = study.fits("likelihood"), 100 / study.forecast["expected"]
+    departures, errors = fits.values[0] * percent - 100, 2 * fits.errors[0] * percent
+    strip.points("likelihood, with Fisher 2σ", study.centres, departures, errors, **style.series(0))
+    sheet.legend()
+
+
+def noise_terms(sheet: Sheet, paths: Paths) -> None:
+    study = Study(paths)
+    main, strip = _with_strip(sheet, "Scatter / analytic", 1)
+    _backdrop(main, study)
+    _binned(main, study)
+    _fisher(main, study)
+    few, most = study.simulations
+    analytic = study.statistics("likelihood").errors
+    looks = {few: (style.VERMILION, "x"), ANALYTIC: (style.BLUE, "o"), most: (style.GREEN, "+")}
+    for index, (choice, (colour, marker)) in enumerate(looks.items()):
+        found, x = study.statistics("likelihood", choice), _beside(study, index, 3)
+        label = "analytic noise terms" if choice == ANALYTIC else f"{choice} noise simulations"
+        look = {"color": colour, "marker": marker, "markersize": 7}
+        main.points(label, x, found.mean, found.errors, **look)
+        if choice != ANALYTIC:
+            strip.points(label, x, found.errors / analytic, **look)
+    sheet.legend()

@@ -1,0 +1,155 @@
+"""What windows of several shapes and sizes do to the pseudo-spectrum."""
+
+import numpy as np
+
+from gaborcl._core.bands import dl_per_cl
+from gaborcl._core.coupling import Coupling
+from gaborcl._core.pairs import PatchPair
+from gaborcl._core.rings import RingPatch
+from gaborcl._core.simulate import Simulator
+from gaborcl._core.survey import PatchView, Survey
+from gaborcl._core.windows import (
+    FixedWindow,
+    InputWindows,
+    Patch,
+    kernel_width,
+    patch_pixels,
+    radius,
+)
+from gaborcl._io.store import write_arrays
+from gaborcl._paper.measure.common import (
+    coverage,
+    full_width,
+    gaussian_family,
+    scaled,
+    three_windows,
+    weight_maps,
+)
+from gaborcl._types import Floats, Ints
+from gaborcl._workflow.job import Job
+from gaborcl._workflow.products import Products
+
+_WHOLE_KERNEL_FWHMS = (5, 15)
+_SLICE_FWHMS = (5, 6, 7.5, 10, 12.5, 15, 20, 25, 30)
+_COVARIANCE_FWHMS = (5, 10, 15, 30)
+
+
+def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, Floats]:
+    """K (three windows, rows, lmax + 1) and each window's coverage."""
+    windows = gaussian_family(fwhm_deg)
+    patch = Patch(lon=0, lat=90, window=windows[0])
+    pixels, inputs = patch_pixels(nside, patch), InputWindows.single(windows[0], len(coupling.ells))
+    view = PatchView(nside, pixels, np.ones(len(pixels)), patch, inputs)
+    weights = weight_maps(view, windows)
+    found = [coupling.kernel(view.transform, weight[None], inputs.window_of) for weight in weights]
+    return np.array(found), coverage(view, weights)
+
+
+def kernels(job: Job) -> None:
+    """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
+    cl = Products.of(job).array("spectrum")
+    coupling = Coupling(np.arange(len(cl)), len(cl) - 1)
+    parts = [_kernels(job.options["nside"], fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
+    kernel, covered = map(np.array, zip(*parts, strict=True))
+    arrays = {"kernel": kernel.astype(np.float32), "mean": kernel @ cl / covered[..., None]}
+    write_arrays(job.path, {"fwhm": _WHOLE_KERNEL_FWHMS, "cl": cl, **arrays})
+
+
+def _gaussian_fit(row: Floats) -> Floats:
+    """The Gaussian that fits the part of a peak above a tenth of its height."""
+    ell, core = np.arange(len(row)) - row.argmax(), row > row.max() / 10
+    parabola = np.polyfit(ell[core], np.log(row[core]), 2, w=row[core])
+    return np.asarray(np.exp(np.polyval(parabola, ell)))
+
+
+def kernel_slices(job: Job) -> None:
+    """Row `ell` of K with a unit peak (fwhm, window, ℓ′), its Gaussian `fit` and its `width`."""
+    lmax = job.options["lmax"]
+    ell = scaled(500, lmax)
+    coupling = Coupling(np.array([ell]), lmax)
+    rows = np.array([_kernels(job.options["nside"], f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
+    rows /= rows.max(axis=-1, keepdims=True)
+    arrays = {
+        "ell": ell,
+        "fwhm": _SLICE_FWHMS,
+        "radius": [np.degrees(radius(gaussian_family(fwhm)[0])) for fwhm in _SLICE_FWHMS],
+        "slice": rows,
+        "fit": np.apply_along_axis(_gaussian_fit, -1, rows),
+        "width": np.apply_along_axis(lambda y: full_width(np.arange(lmax + 1), y), -1, rows),
+    }
+    write_arrays(job.path, arrays)
+
+
+def _ring_patch(survey: Survey, window: FixedWindow, ells: Ints) -> RingPatch:
+    return RingPatch(survey.nside, survey.lmax, ells, InputWindows.single(window, len(ells)))
+
+
+def relative_covariance(
+    survey: Survey, window: FixedWindow, ells: Ints, separation_deg: float = 0
+) -> Floats:
+    """M^S between two patches with one window, over the product of the means: (ells, ells)."""
+    patch, signal = _ring_patch(survey, window, ells), survey.cl * survey.transfer
+    mean = patch.kernel() @ signal
+    covariance = PatchPair(patch, patch, signal).covariance(np.radians(separation_deg))
+    return np.asarray(covariance / np.outer(mean, mean))
+
+
+def _every(step: int, lmax: int) -> Ints:
+    """Multipoles `step` apart, and closer at the lowest, where the matrices change fastest."""
+    return np.union1d([2, 4], np.arange(step, lmax + 1, step))
+
+
+def patch_pair(job: Job) -> None:
+    """The `relative_covariance` of the survey's patch with a copy of it, at `ells`."""
+    survey, separation = Products.of(job).survey, job.options["separation_deg"]
+    # Only the narrow ridge of a patch with itself needs the finer step, and that case is cheap.
+    ells = _every(8 if separation else 4, survey.lmax)
+    matrix = relative_covariance(survey, survey.windows[0].shapes[0], ells, separation)
+    write_arrays(job.path, {"ells": ells, "matrix": matrix, "separation": separation})
+
+
+def covariance_widths(job: Job) -> None:
+    """`ratio` (fwhm, W_G and W_A): the relative covariance's width over the kernel's."""
+    survey = Products.of(job).survey
+    middle, ratios = scaled(500, survey.lmax), []
+    for fwhm in _COVARIANCE_FWHMS:
+        for window in gaussian_family(fwhm)[:2]:
+            steps = np.rint(np.linspace(-1.2, 1.2, 25) * kernel_width(window)).astype(int)
+            ells = np.unique(np.clip(middle + steps, 2, survey.lmax))
+            row = relative_covariance(survey, window, ells)[np.searchsorted(ells, middle)]
+            kernel = _ring_patch(survey, window, np.array([middle])).kernel()[0]
+            ratios.append(full_width(ells, row) / full_width(np.arange(len(kernel)), kernel))
+    write_arrays(job.path, {"ratio": np.reshape(ratios, (-1, 2))})
+
+
+def one_sky(job: Job) -> None:
+    """One noiseless sky through the three windows, as D_ℓ free of coverage and beam.
+
+    `pseudo` is (window, ℓ), and `scatter` the standard deviation over the mean, for W_G and W_A.
+    """
+    survey = Products.of(job).survey
+    view, windows = survey.view(0), three_windows(survey.windows[0].shapes[0])
+    sky = Simulator(survey, job.options["seed"]).sky([0])[0, 0, view.index]
+    weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
+    pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
+    pseudo *= factor / survey.transfer / coverage(view, weights)[:, None]
+    ells = _every(8, survey.lmax)
+    scatter = [np.sqrt(relative_covariance(survey, w, ells).diagonal()) for w in windows[:2]]
+    everywhere = [np.interp(np.arange(survey.lmax + 1), ells, s) for s in scatter]
+    write_arrays(job.path, {"dl": survey.cl * factor, "pseudo": pseudo, "scatter": everywhere})
+
+
+def order_cut(job: Job) -> None:
+    """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond the paper's m."""
+    survey = Products.of(job).survey
+    signal, losses = survey.cl * survey.transfer, []
+    windows = three_windows(survey.windows[0].shapes[0])[:2]
+    for window, cut in zip(windows, (200, 400), strict=True):
+        beyond_and_all = np.zeros((2, len(survey.ells)))
+        for mode in _ring_patch(survey, window, survey.ells).modes():
+            share = mode.multiplicity * mode.h() ** 2 @ signal[mode.m :]
+            beyond_and_all[:, mode.first :] += np.outer(
+                [mode.m > scaled(cut, survey.lmax), 1], share
+            )
+        losses.append(np.divide(*beyond_and_all).max())
+    write_arrays(job.path, {"loss": losses})

@@ -1,0 +1,52 @@
+"""The recurrence of appendix C for h(ℓ, ℓ′, m, m′), beside the direct sum that it would replace."""
+
+import numpy as np
+
+from gaborcl._core.legendre import legendre
+from gaborcl._types import Complexes, Floats, Ints
+
+
+def _ladder(m: int, count: int) -> Floats:
+    """ε_ℓ for ℓ = m, m+1, …, such that cos θ λ_ℓm = ε_ℓ+1 λ_ℓ+1,m + ε_ℓ λ_ℓ−1,m."""
+    ell = m + np.arange(count)
+    return np.asarray(np.sqrt((ell**2 - m**2) / (4 * ell**2 - 1)))
+
+
+class RingSum:
+    """A(ℓ′, ℓ) = Σ_r F_r λ_ℓ′m′(θ_r) λ_ℓm(θ_r), for ℓ′ = m′..lmax and ℓ = m..lmax.
+
+    `weight` is F_r = Δ Σ_j G_j exp(i(m′−m)φ_j) over the pixels of each ring at `theta`. For an
+    axisymmetric window and m = m′ it is real, and A is h(ℓ, ℓ′, m). Both orders are ≥ 0; a
+    negative one differs by the sign (−1)^m.
+    """
+
+    def __init__(self, theta: Floats, weight: Complexes, m: int, m_prime: int, lmax: int) -> None:
+        rows, self._columns = lmax + 1 - m_prime, lmax + 1 - m
+        self._left = legendre(np.array([m_prime]), rows, theta)[:, 0] * weight
+        # Each row of the recurrence needs one more column of the row before.
+        self._right = legendre(np.array([m]), self._columns + rows, theta)[:, 0]
+        self._down, self._along = _ladder(m_prime, rows), _ladder(m, len(self._right))
+
+    def direct(self, rows: Ints | slice = slice(None)) -> Complexes:
+        """Some `rows` of A, counted from ℓ′ = m′, as one matrix product: (rows, ℓ)."""
+        return np.asarray(self._left[rows] @ self._right[: self._columns].T)
+
+    def recurred(self, restart: int) -> Complexes:
+        """A (ℓ′, ℓ), of which the first two of every `restart` rows are summed directly.
+
+        The rest follow from ε′_ℓ′ A(ℓ′, ℓ) = ε_ℓ+1 A(ℓ′−1, ℓ+1) + ε_ℓ A(ℓ′−1, ℓ−1)
+        − ε′_ℓ′−1 A(ℓ′−2, ℓ).
+        """
+        result = np.empty((len(self._left), self._columns), self._left.dtype)
+        for start in range(0, len(result), restart):
+            stop = min(start + restart, len(result))
+            seeds = self._left[start : start + 2] @ self._right[: self._columns + stop - start].T
+            result[start : start + 2] = seeds[:, : self._columns]
+            before, last = seeds[0], seeds[-1]
+            for row in range(start + 2, stop):
+                width = len(last) - 1
+                new = self._along[1 : width + 1] * last[1:] - self._down[row - 1] * before[:width]
+                new[1:] += self._along[1:width] * last[: width - 1]
+                before, last = last, new / self._down[row]
+                result[row] = last[: self._columns]
+        return result

@@ -1,0 +1,75 @@
+"""Reading what `Sources` planned."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaborcl._config.schema import ANALYTIC
+from gaborcl._core.estimate import Estimates
+from gaborcl._core.statistics import Statistics, statistics
+from gaborcl._io.store import read_arrays
+from gaborcl._types import Floats
+from gaborcl._workflow.products import Products
+
+Arrays = dict[str, Any]
+
+
+def read(path: str) -> Arrays:
+    return read_arrays(Path(path))
+
+
+def nearest(values: Floats, target: float) -> int:
+    """The index of the value closest to `target`."""
+    return int(np.abs(values - target).argmin())
+
+
+def skewness(samples: Floats) -> Floats:
+    """Along the first axis."""
+    centred = samples - samples.mean(axis=0)
+    return np.asarray((centred**3).mean(axis=0) / centred.std(axis=0) ** 3)
+
+
+def relative_moments(values: Floats) -> Floats:
+    """⟨D_b D_b′⟩/⟨D_b⟩⟨D_b′⟩ − 1 of fits (sets, bins)."""
+    return np.atleast_2d(np.cov(values / values.mean(axis=0), rowvar=False, bias=True))
+
+
+class Study:
+    """An experiment's `forecast`, as `measure.studies.forecast` stored it, and its fits."""
+
+    def __init__(self, paths: dict[str, Any]) -> None:
+        self._paths = paths
+        self.forecast = read(paths["forecast"])
+        self.edges = self.forecast["edges"]
+        self.centres = (self.edges[:-1] + self.edges[1:] - 1) / 2
+        self.lmax = len(self.forecast["dl"]) - 1
+
+    @property
+    def simulations(self) -> list[str]:
+        """The fewest and the most noise simulations."""
+        counts = sorted({*self._paths["estimates"]["likelihood"]} - {ANALYTIC}, key=int)
+        return [counts[0], counts[-1]]
+
+    @property
+    def unit_snr(self) -> int:
+        """The input beyond which the noise stays above the signal."""
+        above = np.flatnonzero(self.forecast["signal"] >= self.forecast["noise"])
+        return int(self.forecast["ells"][above.max(initial=0)])
+
+    def fits(self, estimator: str, noise: str = ANALYTIC) -> Estimates:
+        return Products(self._paths, None).estimates(estimator, noise)
+
+    def values(self, estimator: str) -> Floats:
+        """The fits that converged: (sets, bins)."""
+        fits = self.fits(estimator)
+        return np.asarray(fits.values[fits.converged])
+
+    def statistics(self, estimator: str, noise: str = ANALYTIC) -> Statistics:
+        return statistics(self.fits(estimator, noise), self.forecast["expected"])
+
+    def sky(self) -> tuple[Floats, Floats]:
+        """The first sky's noiseless pseudo-spectrum as D_ℓ: at the inputs, and binned."""
+        dl, ells = read(self._paths["sky"])["dl"], self.forecast["ells"]
+        total, count = (np.histogram(ells, self.edges - 0.5, weights=w)[0] for w in (dl, None))
+        return dl, total / np.where(count, count, np.nan)
