@@ -30,6 +30,13 @@ def _kernel(paths: Paths) -> Iterator[Claim]:
     )
     yield _near("Kernel FWHM × window FWHM in degrees, Gaussian", 220, spread(gaussian), 0.05)
     yield _near("Kernel FWHM × radius in degrees, top-hat", 175, spread(tophat), 0.05)
+    equal_integrals = spread(slices["width"][:, 2] / slices["width"][:, 0])
+    yield _near(
+        "Kernel FWHM of the top-hat with a Gaussian's integral, over the Gaussian's",
+        1,
+        equal_integrals,
+        0.05,
+    )
     for name, paper, ratio in zip(("Gaussian", "top-hat"), (1.42, 1), ratios.T, strict=True):
         yield _near(f"Covariance width over kernel width, {name}", paper, spread(ratio), 0.05)
     kernels = read(paths["kernels"])["kernel"]

@@ -73,23 +73,21 @@ class Sources:
         request = cost(size + 20 * costs.patch_pixels, work * costs.pass_s)
         return self._measure(action, name, experiment.pick("survey"), request, **options)
 
-    def _of_spectrum(self, action: str, squares: int) -> str:
+    def _of_windows(self, action: str, squares: int) -> str:
         """A step on windows of its own that holds `squares` arrays of lmax² numbers."""
         cdm = self.experiments["cdm"]
         nside, lmax = cdm.settings.nside, cdm.settings.lmax
-        # The survey's only input is the spectrum.
-        inputs = next(j for j in self._plan.jobs.values() if j.output == self.survey("cdm")).inputs
-        request = cost(squares * lmax**2 + 40 * nside**2, 1e-8 * lmax**3)
-        return self._measure(action, "cdm", inputs, request, nside=nside, lmax=lmax)
+        request = cost(squares * lmax**2 + 80 * nside**2, 1e-8 * lmax**3)
+        return self._measure(action, "cdm", cdm.pick("survey"), request)
 
     def survey(self, name: str) -> str:
         return str(self.experiments[name].products["survey"])
 
     def kernels(self) -> str:
-        return self._of_spectrum("windows:kernels", 25)
+        return self._of_windows("windows:kernels", 25)
 
     def kernel_slices(self) -> str:
-        return self._of_spectrum("windows:kernel_slices", 5)
+        return self._of_windows("windows:kernel_slices", 5)
 
     def covariance_widths(self) -> str:
         return self._of_survey("windows:covariance_widths", "cdm", 60, 30)

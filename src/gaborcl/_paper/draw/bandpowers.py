@@ -175,7 +175,7 @@ def noise_terms(sheet: Sheet, paths: Paths) -> None:
     for index, (choice, (colour, marker)) in enumerate(looks.items()):
         found, x = study.statistics("likelihood", choice), _beside(study, index, 3)
         label = "analytic noise terms" if choice == ANALYTIC else f"{choice} noise simulations"
-        look = {"color": colour, "marker": marker, "markersize": 7}
+        look: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 7}
         main.points(label, x, found.mean, found.errors, **look)
         if choice != ANALYTIC:
             strip.points(label, x, found.errors / analytic, **look)

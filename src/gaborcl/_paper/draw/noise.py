@@ -11,6 +11,7 @@ from gaborcl._io.store import load
 from gaborcl._paper.draw.looks import ELL_PRIME, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.stored import read
+from gaborcl._types import Floats
 
 
 def levels(sheet: Sheet, paths: list[list[str]]) -> None:
@@ -30,7 +31,7 @@ def depth(sheet: Sheet, path: str) -> None:
     survey, axes = load(Path(path), Survey), sheet.figure.subplots()
     sky.close_up(axes, survey, sky.noise_depth(survey), "White noise [µK·arcmin]")
     image = axes.images[0]
-    values = np.ma.filled(np.ma.asarray(image.get_array()), np.nan)
+    values: Floats = np.ma.filled(np.ma.asarray(image.get_array()), np.nan)
     sheet.arrays |= {"uk_arcmin": values, "extent_deg": image.get_extent()}
 
 

@@ -22,12 +22,12 @@ _OFFSETS = (0, 1, 3)
 def _ring_weights(survey: Survey) -> list[Complexes]:
     """F_r of the window for m′ = m, then of the window times an uneven pattern for m′ > m."""
     view = survey.view(0)
-    vectors, starts = view.vectors(), view.transform.rings.start
-    weight, phi = view.weights[0] * view.transform.area, np.arctan2(*vectors.T[1::-1])
+    vectors, weight = view.vectors(), view.weights[0] * view.transform.area
+    phi = np.arctan2(vectors[:, 1], vectors[:, 0])
     uneven = weight * uneven_pattern(vectors, survey.patches[0], 3)
     maps = [uneven * np.exp(1j * offset * phi) if offset else weight for offset in _OFFSETS]
-    ring = np.searchsorted(starts, view.transform.place, side="right") - 1
-    return [np.add.reduceat(values, np.unique(ring, return_index=True)[1]) for values in maps]
+    firsts = np.searchsorted(view.transform.place, view.transform.rings.start)
+    return [np.add.reduceat(values, firsts) for values in maps]
 
 
 def trial(job: Job) -> None:

@@ -47,9 +47,9 @@ def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, F
 
 def kernels(job: Job) -> None:
     """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
-    cl = Products.of(job).array("spectrum")
-    coupling = Coupling(np.arange(len(cl)), len(cl) - 1)
-    parts = [_kernels(job.options["nside"], fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
+    survey = Products.of(job).survey
+    cl, coupling = survey.cl, Coupling(np.arange(survey.lmax + 1), survey.lmax)
+    parts = [_kernels(survey.nside, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
     kernel, covered = map(np.array, zip(*parts, strict=True))
     arrays = {"kernel": kernel.astype(np.float32), "mean": kernel @ cl / covered[..., None]}
     write_arrays(job.path, {"fwhm": _WHOLE_KERNEL_FWHMS, "cl": cl, **arrays})
@@ -64,10 +64,10 @@ def _gaussian_fit(row: Floats) -> Floats:
 
 def kernel_slices(job: Job) -> None:
     """Row `ell` of K with a unit peak (fwhm, window, ℓ′), its Gaussian `fit` and its `width`."""
-    lmax = job.options["lmax"]
-    ell = scaled(500, lmax)
+    survey = Products.of(job).survey
+    lmax, ell = survey.lmax, scaled(500, survey.lmax)
     coupling = Coupling(np.array([ell]), lmax)
-    rows = np.array([_kernels(job.options["nside"], f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
+    rows = np.array([_kernels(survey.nside, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
     rows /= rows.max(axis=-1, keepdims=True)
     arrays = {
         "ell": ell,
