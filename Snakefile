@@ -24,6 +24,7 @@ rule all:
 include: "workflow/rules/models.smk"
 include: "workflow/rules/realisations.smk"
 include: "workflow/rules/results.smk"
+include: "workflow/rules/paper_files.smk"
 include: "workflow/rules/paper.smk"
 
 

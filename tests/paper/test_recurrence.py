@@ -14,7 +14,9 @@ NSIDE, LMAX = 16, 32
 
 
 @pytest.mark.parametrize("restart", [1, 2, 3, 10, 100])
-@pytest.mark.parametrize(("m", "m_prime"), [(0, 0), (4, 4), (0, 3), (7, 2), (5, 6), (LMAX - 2, LMAX)])
+@pytest.mark.parametrize(
+    ("m", "m_prime"), [(0, 0), (4, 4), (0, 3), (7, 2), (5, 6), (LMAX - 2, LMAX)]
+)
 def test_it_equals_the_pixel_sum_for_a_window_with_no_symmetry(m, m_prime, restart):
     pixels = hp.query_disc(NSIDE, [0, 0, 1], 1.3)
     theta, phi = hp.pix2ang(NSIDE, pixels)

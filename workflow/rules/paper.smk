@@ -1,24 +1,5 @@
 # The paper's figures and claims. What they need is computed and stored first, then drawn.
 
-from gaborcl._paper.catalogue import FIGURES, names
-
-PAPER = plan.outdir / "paper"
-
-
-def figure_files(data):
-    """The outputs of the figures whose numbers have the format `data`."""
-    stem = PAPER / "figures" / ("{key," + names(data) + "}")
-    shown = report(
-        f"{stem}.png",
-        caption="../report/paper/figure.rst",
-        category="Figures",
-        labels=lambda wildcards: {
-            "figure": wildcards.key[3:5],
-            "shows": FIGURES[wildcards.key].title,
-        },
-    )
-    return [shown, f"{stem}.pdf", f"{stem}.{data}"]
-
 
 rule paper_measure:
     """Arrays for figures and claims, beyond an experiment's own products."""
