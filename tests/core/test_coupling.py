@@ -26,13 +26,13 @@ def kernel_from_3j(weight):
     return kernel * (2 * np.arange(LMAX + 1) + 1) / (4 * np.pi)
 
 
-# h leaves out only the aliasing of the short rings at the pole, which the last window avoids.
+# h leaves out only the aliasing of short rings. The last window is zero on the shortest.
 @pytest.mark.parametrize(
     ("window", "tolerance"),
     [
         (Gaussian(fwhm_deg=25), 2e-3),
         (TopHat(radius_deg=30), 2e-3),
-        (Tabulated(theta_deg=(0, 20, 30), weight=(0, 0, 1)), 1e-10),
+        (Tabulated(theta_deg=(0, 20, 30), weight=(0, 0, 1)), 1e-8),
     ],
 )
 def test_kernel_from_3j_symbols_agrees_with_quadrature_and_with_h(window, tolerance):

@@ -35,7 +35,16 @@ def test_gls_is_unbiased_with_honest_errors_even_where_noise_dominates(data):
     assert (fits.values[:, -1] < 0).mean() > 0.2
     # Weights that follow the fit cost a second-order bias and width, for bins of few modes.
     assert_scatter(fits.values, forecast.expected, forecast.errors, bias=0.03, width=0.03)
-    assert fits.chi2.mean() == pytest.approx(forecast.dof, rel=0.05)
+
+
+def test_chi2_has_its_degrees_of_freedom_and_runs_low_once_weights_follow_the_fit(data):
+    estimator = Estimator(MODEL, "gls")
+    at_truth = gls.normal_equations(MODEL, data, np.tile(estimator.asymptote, (len(data), 1)))
+    step = np.linalg.solve(at_truth.fisher, at_truth.score[..., None])[..., 0]
+    chi2, dof = at_truth.chi2 - (step * at_truth.score).sum(axis=1), estimator.forecast().dof
+    assert abs(chi2.mean() - dof) < threshold(1) * chi2.std() / np.sqrt(len(data))
+    # These bands are barely measured, so a high fit and the floor both enlarge M.
+    assert 0.85 * dof < estimator.estimates(data).chi2.mean() < chi2.mean()
 
 
 def test_the_likelihood_is_low_and_overconfident_in_the_first_bin(data):

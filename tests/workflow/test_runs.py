@@ -47,7 +47,7 @@ def test_a_run_makes_everything_and_then_only_what_changes(tmp_path):
     assert (out / "a" / "summary.csv").read_text().startswith(SUMMARY)
     shared = {"bandpowers", "errors", "correlation", "patches"}
     for name, own in (("a", {"bias", "noise_covariance"}), ("b", {"departures"})):
-        assert {p.name for p in (out / name / "figures").iterdir()} == {
+        assert {p.name for p in (out / name / "figures").glob("[!.]*")} == {
             f"{stem}.{kind}" for stem in shared | own for kind in ("png", "pdf")
         }
     report = (out / "report.html").read_text()
