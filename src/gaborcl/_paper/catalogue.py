@@ -110,21 +110,21 @@ FIGURES = {
         _TALL,
     ),
     "fig09_prob5": Entry(
-        "Distribution of the pseudo-spectrum: small Gaussian",
+        "Distribution of the pseudo-spectrum: 5° Gaussian",
         _STANDARDISED,
         "distributions:pseudo",
         lambda s: s.standardised("gaussian_5"),
         _FOUR_PANELS,
     ),
     "fig10_prob15": Entry(
-        "Distribution of the pseudo-spectrum: large Gaussian",
+        "Distribution of the pseudo-spectrum: 15° Gaussian",
         _STANDARDISED,
         "distributions:pseudo",
         lambda s: s.standardised("gaussian_15"),
         _FOUR_PANELS,
     ),
     "fig11_probth": Entry(
-        "Distribution of the pseudo-spectrum: large top-hat",
+        "Distribution of the pseudo-spectrum: top-hat on the 15° Gaussian's disc",
         _STANDARDISED,
         "distributions:pseudo",
         lambda s: s.standardised("tophat_15"),
@@ -225,7 +225,8 @@ FIGURES = {
     ),
     "fig24_spot2spot-diag": Entry(
         "Covariance between two patches: the diagonal",
-        f"{_RELATIVE} The discs touch at 36°.",
+        f"{_RELATIVE} The discs touch at 36°. The rise at the far right comes from the sharp band "
+        "limit of the simulated sky.",
         "pairs:diagonals",
         _pairs(*SEPARATIONS),
     ),

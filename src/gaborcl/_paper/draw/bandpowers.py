@@ -29,10 +29,17 @@ def _backdrop(panel: Panel, study: Study, *, sigmas: int = 1) -> None:
         )
     panel.line("full-sky spectrum", ell, stored["dl"][ell], **SPECTRUM)
     panel.line("noise", stored["ells"], stored["noise_dl"], color=style.PURPLE, linewidth=1.5)
-    top = 1.35 * stored["dl"].max()
     panel.axes.set(xlabel=style.ELL, ylabel=style.D_ELL, xlim=(0, edges[-1]))
-    panel.axes.set(ylim=(-0.1 * top, top))
     panel.axes.label_outer()
+
+
+def _finish(sheet: Sheet, study: Study, *panels: Panel) -> None:
+    """Let the noise leave by the top, but show every negative estimate with its error."""
+    top = 1.35 * study.forecast["dl"].max()
+    bottom = min(0, *(panel.axes.dataLim.ymin for panel in panels)) - 0.03 * top
+    for panel in panels:
+        panel.axes.set(ylim=(bottom, top))
+    sheet.legend()
 
 
 def _binned(panel: Panel, study: Study, **look: Any) -> None:
@@ -81,7 +88,7 @@ def one(sheet: Sheet, paths: Paths, *, fisher: bool = False) -> None:
     _one(panel, study)
     if fisher:
         _fisher(panel, study)
-    sheet.legend()
+    _finish(sheet, study, panel)
 
 
 def one_with_fisher(sheet: Sheet, paths: Paths) -> None:
@@ -90,10 +97,11 @@ def one_with_fisher(sheet: Sheet, paths: Paths) -> None:
 
 def two_windows(sheet: Sheet, paths: list[Paths]) -> None:
     titles = ("Top-hat", "Gaussian")
-    for panel, title, own in zip(sheet.panels(*titles, sharex=True), titles, paths, strict=True):
-        _one(panel, Study(own))
+    panels, studies = sheet.panels(*titles, sharex=True), [Study(own) for own in paths]
+    for panel, title, study in zip(panels, titles, studies, strict=True):
+        _one(panel, study)
         panel.axes.set(title=title)
-    sheet.legend()
+    _finish(sheet, studies[0], *panels)
 
 
 def many(sheet: Sheet, paths: Paths, *, fisher: bool = False) -> None:
@@ -109,7 +117,7 @@ def many(sheet: Sheet, paths: Paths, *, fisher: bool = False) -> None:
         look = style.series(index) | {"markersize": 4}
         main.points(label, x, found.mean, found.errors, **look)
         strip.points(label, x, found.bias_sigma, np.full(len(x), count**-0.5), **look)
-    sheet.legend()
+    _finish(sheet, study, main)
 
 
 def many_with_fisher(sheet: Sheet, paths: Paths) -> None:
@@ -126,7 +134,7 @@ def fixed_sky(sheet: Sheet, paths: Paths) -> None:
     found = study.statistics("likelihood")
     label = f"likelihood, {len(study.values('likelihood'))} noise realisations"
     panel.points(label, study.centres, found.mean, found.errors, **style.series(0))
-    sheet.legend()
+    _finish(sheet, study, panel)
 
 
 def _with_departures(sheet: Sheet, study: Study, sigmas: int) -> list[Panel]:
@@ -148,7 +156,7 @@ def averaged(sheet: Sheet, paths: list[Any]) -> None:
         strip.points(
             label, x, 100 * (values / study.forecast["expected"] - 1), **style.series(index)
         )
-    sheet.legend()
+    _finish(sheet, study, main)
 
 
 def joint(sheet: Sheet, paths: Paths) -> None:
@@ -160,7 +168,7 @@ def joint(sheet: Sheet, paths: Paths) -> None:
     fits, percent = study.fits("likelihood"), 100 / study.forecast["expected"]
     departures, errors = fits.values[0] * percent - 100, 2 * fits.errors[0] * percent
     strip.points("likelihood, with Fisher 2σ", study.centres, departures, errors, **style.series(0))
-    sheet.legend()
+    _finish(sheet, study, main)
 
 
 def noise_terms(sheet: Sheet, paths: Paths) -> None:
@@ -179,4 +187,4 @@ def noise_terms(sheet: Sheet, paths: Paths) -> None:
         main.points(label, x, found.mean, found.errors, **look)
         if choice != ANALYTIC:
             strip.points(label, x, found.errors / analytic, **look)
-    sheet.legend()
+    _finish(sheet, study, main)
