@@ -39,3 +39,33 @@ experiments:
       - {lon: 40, lat: 25, window: {shape: gaussian, fwhm_deg: 30}}
     noise_covariance: [10000]
     realisations: 2000
+
+  # Forecasts for the three windows of windows.yaml, with other noise and on a smaller disc.
+  even_gaussian:
+    <<: &even
+      <<: *reference
+      noise: {model: uniform, unit_snr_at: 520}
+      inputs: {}
+      realisations: 0
+  even_tophat:
+    <<: *even
+    patches: &tophat [{lon: 0, lat: 90, window: {shape: tophat, radius_deg: 19.11}}]
+  even_adaptive:
+    <<: *even
+    patches: &adaptive [{lon: 0, lat: 90, window: {shape: adaptive, radius_deg: 19.11}}]
+  steep_gaussian: &steep
+    <<: *even
+    noise: {model: radial, edge_ratio: 20, unit_snr_at: 520}
+  steep_tophat: {<<: *steep, patches: *tophat}
+  steep_adaptive: {<<: *steep, patches: *adaptive}
+  small_gaussian: &small
+    <<: *reference
+    patches: [{lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 6.28, radius_deg: 8}}]
+    inputs: {}
+    realisations: 0
+  small_tophat:
+    <<: *small
+    patches: [{lon: 0, lat: 90, window: {shape: tophat, radius_deg: 8}}]
+  small_adaptive:
+    <<: *small
+    patches: [{lon: 0, lat: 90, window: {shape: adaptive, radius_deg: 8}}]

@@ -47,7 +47,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}{f', line {mark.line + 1}' if mark else ''} is not valid YAML: "
             f"{getattr(error, 'problem', 'it holds a control character')}. "
-            "Check the brackets, colons and indentation there, and use spaces, not tabs."
+            "Check the brackets, colons and indentation there, and use plain spaces, not tabs or "
+            "no-break spaces."
         ) from None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no keys. Start from the file that `gaborcl init` writes.")
