@@ -32,13 +32,32 @@ experiments:
   grid_400:
     <<: *coarse
     patches: {grid: 400, window: *gaussian}
-  stripes:
+  stripes: &stripes
     <<: *coarse
-    noise: {model: one_over_f, unit_snr_at: 180, knee: 300, slope: 1.5}
+    noise: {model: one_over_f, unit_snr_at: 180, knee: 100, slope: 1}
     patches:
       - {lon: 40, lat: 25, window: {shape: gaussian, fwhm_deg: 30}}
     noise_covariance: [10000]
     realisations: 2000
+  # Stripes that drown the signal in every bin.
+  extreme_stripes:
+    <<: *stripes
+    noise: {model: one_over_f, unit_snr_at: 180, knee: 300, slope: 1.5}
+
+  # The joint likelihood of many patches, with each shape of bin.
+  joint_flat: &joint
+    nside: 64
+    spectrum: {model: scdm}
+    beam: {fwhm_arcmin: 10}
+    noise: {model: uniform, uk_arcmin: 700}
+    patches: {grid: 146, window: {shape: gaussian, fwhm_deg: 15, radius_deg: 18}}
+    bins: {edges: [2, 52, 102]}
+    inputs: {ells: [6, 16, 26, 37, 47, 57, 67, 77, 88, 98, 108]}
+    estimators: [likelihood, gls]
+    realisations: 300
+  joint_template:
+    <<: *joint
+    bins: {edges: [2, 52, 102], shape: template}
 
   # Forecasts for the three windows of windows.yaml, with other noise and on a smaller disc.
   even_gaussian:
