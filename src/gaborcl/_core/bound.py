@@ -44,17 +44,22 @@ def error_bound(survey: Survey, bands: Bands, powers: Floats) -> Floats:
     shapes = bands.spectra[:-1] * survey.transfer
     signal, response = powers @ shapes, shapes.sum(axis=0)
     fisher = np.zeros((bands.count, bands.count))
+    room = np.empty(bands.count * len(rings.theta) ** 2)
     orders = int(sphere.m_cut(survey.lmax * np.sin(rings.theta).max()))
     for m, reached, legendre in progress(
         legendre_by_m(rings.theta, survey.lmax), orders, "bound, m"
     ):
         # A ring of N pixels holds no Fourier mode beyond N/2.
         basis = legendre * (whitening * (2 * m <= rings.nphi))[reached]
-        covariance = (basis.T * signal[m:]) @ basis + np.eye(basis.shape[1])
-        white = np.linalg.solve(np.linalg.cholesky(covariance), basis.T) * np.sqrt(response[m:])
+        scaled = basis * np.sqrt(signal[m:, None])
+        factor = np.linalg.cholesky(scaled.T @ scaled + np.eye(basis.shape[1]))
+        # A product with the inverse is much quicker than solving for so many columns.
+        white = (basis * np.sqrt(response[m:, None])) @ np.linalg.inv(factor).T
         first = max(0, int(np.searchsorted(bands.edges, m, side="right")) - 1)
         limits = np.maximum(bands.edges[first:] - m, 0)
-        parts = np.split(white[:, limits[0] :], limits[1:-1] - limits[0], axis=1)
-        slopes = np.array([(part @ part.T).ravel() for part in parts])
-        fisher[first:, first:] += (1.0 if m else 0.5) * slopes @ slopes.T
+        parts = np.split(white[limits[0] :], limits[1:-1] - limits[0])
+        slopes = room[: len(parts) * factor.size].reshape(len(parts), -1)
+        for part, slope in zip(parts, slopes, strict=True):
+            np.matmul(part.T, part, out=slope.reshape(factor.shape))
+        fisher[first:, first:] += (1.0 if m else 0.5) * (slopes @ slopes.T)
     return np.asarray(np.sqrt(inverse(fisher).diagonal())[bands.reported])

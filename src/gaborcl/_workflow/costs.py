@@ -29,6 +29,11 @@ def cost(floats: float, seconds: float, threads: int = 1) -> Cost:
     return Cost(mem_mb, math.ceil(2 + _TIME_MARGIN * seconds / 60), threads)
 
 
+def _threads(seconds: float) -> int:
+    """For a job of matrix products: short ones do better side by side."""
+    return 4 if seconds > 60 else 1
+
+
 class Costs:
     """Sizes are counts of doubles, and are upper estimates where the files decide."""
 
@@ -126,20 +131,22 @@ class Costs:
         seconds = (
             transforms * self.transform_s + (self.chis + self.blocks / 10) * self.pass_s + products
         )
-        return cost(size, seconds, threads=4 if seconds > 60 else 1)
+        return cost(size, seconds, threads=_threads(seconds))
 
     def overlap(self) -> Cost:
         seconds = 10 + 100 * self.windows**2 * self.transform_s
         return cost(self.model_size + self.survey_size + 2 * self.coupling_size + 1e7, seconds)
 
     def limits(self) -> Cost:
-        slopes = 2 * self.rows * self.own_rings**2
+        slopes = self.rows * self.own_rings**2 + 4 * self.lmax * self.own_rings
+        bounded = self.patches == self.channels == 1
         seconds = (
-            2e-10 * self.own_orders * self.own_rings**2 * self.lmax
+            1e-10 * self.own_orders * self.own_rings**2 * self.lmax * bounded
             + 1e-6 * self.patches * self.patch_pixels
         )
         pixels = self.survey_size + 3 * self.windows * self.pixels + 12 * self.patch_pixels
-        return cost(self.model_size + self.legendre_size + slopes + pixels, seconds)
+        size = self.model_size + self.legendre_size + slopes + pixels
+        return cost(size, seconds, threads=_threads(seconds))
 
     def basis(self) -> Cost:
         return cost(
