@@ -1,12 +1,29 @@
 import os
 import subprocess
 import sys
-import sysconfig
 import venv
+from importlib.metadata import Distribution, distribution
 
 import pandas as pd
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from gaborcl._workflow.location import ROOT
+
+
+def dependencies(package):
+    """What pip would install with `package`, by name, from this environment."""
+    found, seen, waiting = {}, set(), [(package, "")]
+    while waiting:
+        owner, extra = waiting.pop()
+        for need in map(Requirement, owner.requires or []):
+            if need.marker is None or need.marker.evaluate({"extra": extra}):
+                name = canonicalize_name(need.name)
+                found[name] = distribution(name)
+                new = {(name, option) for option in ("", *need.extras)} - seen
+                seen |= new
+                waiting += [(found[name], option) for _, option in new]
+    return found
 
 
 def test_an_installed_wheel_does_the_main_job_outside_the_checkout(tmp_path):
@@ -21,9 +38,14 @@ def test_an_installed_wheel_does_the_main_job_outside_the_checkout(tmp_path):
     subprocess.run(
         [*pip, "--python", python, "install", *offline, *tmp_path.glob("*.whl")], check=True
     )
-    # The dependencies are borrowed, which does not bring in the checkout's editable install.
     (packages,) = home.glob("lib/*/site-packages")
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    needed = dependencies(Distribution.at(next(packages.glob("gaborcl-*.dist-info"))))
+    pins = (ROOT / "envs" / "requirements.txt").read_text().splitlines()
+    assert set(needed) <= {canonicalize_name(pin.split("==")[0]) for pin in pins}
+    # Only these are borrowed, so a package that just the test tools bring is missed here too.
+    folders = {f.parts[0]: d.locate_file(f.parts[0]) for d in needed.values() for f in d.files}
+    for name in set(folders) - {"..", "__pycache__"}:
+        (packages / name).symlink_to(folders[name])
     work.mkdir()
 
     def call(*words):
