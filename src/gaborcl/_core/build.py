@@ -47,8 +47,7 @@ def _group_patches(survey: Survey) -> list[list[_Group]]:
 
 def _white_mean(view: PatchView, level: Floats | float) -> Floats:
     """⟨C̃⟩ = Σ G² σ²Δ · Δ/4π of white noise, at each input."""
-    by_window = (view.weights**2 * level).sum(axis=1) * view.transform.area / (4 * np.pi)
-    return np.asarray(by_window[view.windows.window_of])
+    return np.asarray(view.coverage(view.weights, level)[view.windows.window_of])
 
 
 def _means(survey: Survey, view: PatchView, coupling: Coupling) -> tuple[Floats, Floats]:
@@ -85,7 +84,7 @@ def _broadening(view: PatchView, coupling: Coupling) -> Floats | None:
     relative = []
     for maps in (view.weights, view.windows.profiles(view.theta)):
         weights = (maps, view.windows.window_of)
-        mean = (maps**2).sum(axis=1)[weights[1]] * view.transform.area / (4 * np.pi)
+        mean = view.coverage(maps)[weights[1]]
         covariance = coupling.white_covariance(view.transform, weights, weights, [np.ones(1)])
         relative.append(covariance / np.outer(mean, mean))
     _, scale = unit_diagonal(relative[1])

@@ -12,6 +12,11 @@ _LOG_NEGLIGIBLE = -230.0
 _CHUNK_ELEMENTS = 2**23
 
 
+def ladder(ell: Floats, m: Floats | int) -> Floats:
+    """ε_ℓm such that cos θ λ_ℓm = ε_ℓ+1,m λ_ℓ+1,m + ε_ℓm λ_ℓ−1,m."""
+    return np.asarray(np.sqrt((ell**2 - m**2) / (4 * ell**2 - 1)))
+
+
 def legendre(ms: Ints, count: int, theta: Floats) -> Floats:
     """λ_{m+j, m}(θ) for j < `count`: (count, ms, theta).
 
@@ -19,8 +24,7 @@ def legendre(ms: Ints, count: int, theta: Floats) -> Floats:
     recurrence in ℓ carries a logarithmic scale of its own.
     """
     m = ms[:, None].astype(float)
-    ell = m + np.arange(count + 1)[:, None, None]
-    epsilon = np.sqrt((ell**2 - m**2) / (4 * ell**2 - 1))
+    epsilon = ladder(m + np.arange(count + 1)[:, None, None], m)
     k = np.arange(1, ms.max() + 1)
     log_norm = np.concatenate([[0.0], np.cumsum(np.log1p(0.5 / k))]) - np.log(4 * np.pi)
     log_scale = 0.5 * log_norm[ms, None] + m * np.log(np.sin(theta))

@@ -98,6 +98,10 @@ class PatchView:
         x, y, z = self.axes @ self.vectors().T
         return orthonormal(np.array([np.ones_like(z), x, y, 1 - z]), self.weights[0])
 
+    def coverage(self, weights: Floats, level: Floats | float = 1.0) -> Floats:
+        """∫G² level/4π of weight maps (..., pixels): ⟨C̃_ℓ⟩ of a white field of that power."""
+        return np.asarray((weights**2 * level).sum(axis=-1) * self.transform.area / (4 * np.pi))
+
     def without_dipole(self, maps: Floats) -> Floats:
         """Maps (..., pixels) less their best-fitting monopole and dipole."""
         basis = self.dipole_basis

@@ -9,8 +9,8 @@ import numpy as np
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._core import sphere
 from gaborcl._paper.claims_table import write_claims
-from gaborcl._paper.measure.common import scaled
-from gaborcl._paper.stored import Study, nearest, read, relative_moments, skewness
+from gaborcl._paper.measure.common import nearest, scaled
+from gaborcl._paper.stored import Study, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
 from gaborcl._types import Floats
 from gaborcl._workflow.job import Job
@@ -46,10 +46,10 @@ def _kernel(paths: Paths) -> Iterator[Claim]:
         falls = np.log10([np.median(k.diagonal()) / np.median(k[far]) for k in kernels[:, window]])
         text = f"Decades from the kernel's diagonal to its median beyond Δℓ = ℓmax/2, {name}"
         yield Claim(text, f"about {decades}", spread(falls), decades - 1, decades + 1)
-    losses = 100 * read(paths["order_cut"])["loss"]
-    for name, cut, loss in zip(("Gaussian", "top-hat"), (200, 400), losses, strict=True):
-        text = f"Largest loss of ⟨C̃⟩ if sums stop at m = {scaled(cut, len(row) - 1)}, {name} [%]"
-        yield Claim(text, "negligible", exact(loss), high=0.1)
+    lost = read(paths["order_cut"])
+    for name, cut, loss in zip(("Gaussian", "top-hat"), lost["cut"], lost["loss"], strict=True):
+        text = f"Largest loss of ⟨C̃⟩ if sums stop at m = {cut}, {name} [%]"
+        yield Claim(text, "negligible", exact(100 * loss), high=0.1)
 
 
 def _distribution(paths: Paths) -> Iterator[Claim]:

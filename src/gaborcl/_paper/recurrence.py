@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from gaborcl._core.legendre import legendre
+from gaborcl._core.legendre import ladder, legendre
 from gaborcl._types import Complexes, Floats, Ints
-
-
-def _ladder(m: int, count: int) -> Floats:
-    """ε_ℓ for ℓ = m, m+1, …, such that cos θ λ_ℓm = ε_ℓ+1 λ_ℓ+1,m + ε_ℓ λ_ℓ−1,m."""
-    ell = m + np.arange(count)
-    return np.asarray(np.sqrt((ell**2 - m**2) / (4 * ell**2 - 1)))
 
 
 class RingSum:
@@ -25,7 +19,8 @@ class RingSum:
         self._left = legendre(np.array([m_prime]), rows, theta)[:, 0] * weight
         # Each row of the recurrence needs one more column of the row before.
         self._right = legendre(np.array([m]), self._columns + rows, theta)[:, 0]
-        self._down, self._along = _ladder(m_prime, rows), _ladder(m, len(self._right))
+        self._down = ladder(m_prime + np.arange(rows), m_prime)
+        self._along = ladder(m + np.arange(len(self._right)), m)
 
     def direct(self, rows: Ints | slice = slice(None)) -> Complexes:
         """Some `rows` of A, counted from ℓ′ = m′, as one matrix product: (rows, ℓ)."""

@@ -19,11 +19,6 @@ def read(path: str) -> Arrays:
     return read_arrays(Path(path))
 
 
-def nearest(values: Floats, target: float) -> int:
-    """The index of the value closest to `target`."""
-    return int(np.abs(values - target).argmin())
-
-
 def skewness(samples: Floats) -> Floats:
     """Along the first axis."""
     centred = samples - samples.mean(axis=0)

@@ -8,8 +8,8 @@ from matplotlib.colors import SymLogNorm
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
-from gaborcl._paper.measure.common import scaled
-from gaborcl._paper.stored import Study, nearest, read, relative_moments, skewness
+from gaborcl._paper.measure.common import nearest, scaled
+from gaborcl._paper.stored import Study, read, relative_moments, skewness
 from gaborcl._types import Floats
 
 

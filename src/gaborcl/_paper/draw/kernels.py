@@ -6,8 +6,8 @@ from gaborcl._core.bands import dl_per_cl
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import ELL_PRIME, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
-from gaborcl._paper.measure.common import scaled
-from gaborcl._paper.stored import nearest, read
+from gaborcl._paper.measure.common import nearest, scaled
+from gaborcl._paper.stored import read
 
 _UNIT_PEAK = r"$K(\ell,\ell')$ over its peak"
 

@@ -5,8 +5,8 @@ import numpy as np
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import ELL_PRIME
 from gaborcl._paper.draw.sheet import Panel, Sheet
-from gaborcl._paper.measure.common import scaled
-from gaborcl._paper.stored import Arrays, nearest, read
+from gaborcl._paper.measure.common import nearest, scaled
+from gaborcl._paper.stored import Arrays, read
 
 _RELATIVE = r"$M_{\ell\ell'}/\langle\tilde C_\ell\rangle\langle\tilde C_{\ell'}\rangle$"
 _DASHES = ("-", "--", "-.", ":")

@@ -14,6 +14,11 @@ def scaled(ell: int, lmax: int) -> int:
     return max(2, round(ell * lmax / _PAPER_LMAX))
 
 
+def nearest(values: Floats, target: float) -> int:
+    """The index of the value closest to `target`."""
+    return int(np.abs(values - target).argmin())
+
+
 def three_windows(gaussian: FixedWindow) -> list[FixedWindow]:
     """W_G; the top-hat W_A of its radius; and the top-hat W_I with its integral."""
     rim = radius(gaussian)
@@ -31,11 +36,6 @@ def gaussian_family(fwhm_deg: float) -> list[FixedWindow]:
 def weight_maps(view: PatchView, windows: list[FixedWindow]) -> Floats:
     """Windows no larger than the patch, on its pixels: (windows, pixels)."""
     return np.array([profile(w, view.theta) * (view.theta <= radius(w)) for w in windows])
-
-
-def coverage(view: PatchView, weights: Floats) -> Floats:
-    """∫G²/4π of weight maps (..., pixels): C̃_ℓ over C_ℓ for a white spectrum."""
-    return np.asarray((weights**2).sum(axis=-1) * view.transform.area / (4 * np.pi))
 
 
 def full_width(x: Floats, y: Floats) -> float:

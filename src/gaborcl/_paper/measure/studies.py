@@ -7,7 +7,7 @@ from gaborcl._core.estimate import Estimator
 from gaborcl._core.knox import knox_error
 from gaborcl._core.linalg import packing
 from gaborcl._io.store import write_arrays
-from gaborcl._paper.measure.common import coverage, scaled
+from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._workflow.job import Job
 from gaborcl._workflow.products import Products
 
@@ -22,7 +22,7 @@ def forecast(job: Job) -> None:
     products = Products.of(job)
     survey, model = products.survey, products.model()
     bands, view, factor = model.bands, survey.view(0), dl_per_cl(survey.lmax)
-    covered = coverage(view, view.weights[0])
+    covered = view.coverage(view.weights[0])
     gls, likelihood = Estimator(model, "gls").forecast(), Estimator(model, "likelihood").forecast()
     arrays = {
         "dl": survey.cl * factor,
@@ -49,7 +49,7 @@ def first_sky(job: Job) -> None:
     survey, view = products.survey, products.survey.view(0)
     pseudo = products.simulator(job.options["seed"]).pseudo_cl(range(1), noise=False)[0]
     factor = (dl_per_cl(survey.lmax) / survey.transfer)[survey.ells]
-    write_arrays(job.path, {"dl": pseudo.mean(axis=0) * factor / coverage(view, view.weights[0])})
+    write_arrays(job.path, {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights[0])})
 
 
 def standardised(job: Job) -> None:
@@ -78,7 +78,7 @@ def noise_slices(job: Job) -> None:
     products, arrays = Products.of(job), {}
     for choice in job.inputs["models"]:
         model = products.model(choice)
-        middle = np.abs(model.ells - scaled(500, len(model.bands.spectra.T) - 1)).argmin()
+        middle = nearest(model.ells, scaled(500, len(model.bands.spectra.T) - 1))
         row = packing(len(model.ells)).unpack(model.blocks[0].noise_covariance)[middle]
         arrays[choice] = row / row[middle]
     write_arrays(job.path, {"ells": model.ells, "ell": model.ells[middle], **arrays})

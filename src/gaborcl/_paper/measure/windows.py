@@ -18,7 +18,6 @@ from gaborcl._core.windows import (
 )
 from gaborcl._io.store import write_arrays
 from gaborcl._paper.measure.common import (
-    coverage,
     full_width,
     gaussian_family,
     scaled,
@@ -32,6 +31,7 @@ from gaborcl._workflow.products import Products
 _WHOLE_KERNEL_FWHMS = (5, 15)
 _SLICE_FWHMS = (5, 6, 7.5, 10, 12.5, 15, 20, 25, 30)
 _COVARIANCE_FWHMS = (5, 10, 15, 30)
+_PAPER_ORDER_CUTS = (200, 400)
 
 
 def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, Floats]:
@@ -42,7 +42,7 @@ def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, F
     view = PatchView(nside, pixels, np.ones(len(pixels)), patch, inputs)
     weights = weight_maps(view, windows)
     found = [coupling.kernel(view.transform, weight[None], inputs.window_of) for weight in weights]
-    return np.array(found), coverage(view, weights)
+    return np.array(found), view.coverage(weights)
 
 
 def kernels(job: Job) -> None:
@@ -132,7 +132,7 @@ def one_sky(job: Job) -> None:
     sky = Simulator(survey, job.options["seed"]).sky([0])[0, 0, view.index]
     weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
-    pseudo *= factor / survey.transfer / coverage(view, weights)[:, None]
+    pseudo *= factor / survey.transfer / view.coverage(weights)[:, None]
     ells = _every(8, survey.lmax)
     scatter = [np.sqrt(relative_covariance(survey, w, ells).diagonal()) for w in windows[:2]]
     everywhere = [np.interp(np.arange(survey.lmax + 1), ells, s) for s in scatter]
@@ -140,16 +140,15 @@ def one_sky(job: Job) -> None:
 
 
 def order_cut(job: Job) -> None:
-    """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond the paper's m."""
+    """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond m = `cut`."""
     survey = Products.of(job).survey
     signal, losses = survey.cl * survey.transfer, []
     windows = three_windows(survey.windows[0].shapes[0])[:2]
-    for window, cut in zip(windows, (200, 400), strict=True):
+    cuts = [scaled(m, survey.lmax) for m in _PAPER_ORDER_CUTS]
+    for window, cut in zip(windows, cuts, strict=True):
         beyond_and_all = np.zeros((2, len(survey.ells)))
         for mode in _ring_patch(survey, window, survey.ells).modes():
             share = mode.multiplicity * mode.h() ** 2 @ signal[mode.m :]
-            beyond_and_all[:, mode.first :] += np.outer(
-                [mode.m > scaled(cut, survey.lmax), 1], share
-            )
+            beyond_and_all[:, mode.first :] += np.outer([mode.m > cut, 1], share)
         losses.append(np.divide(*beyond_and_all).max())
-    write_arrays(job.path, {"loss": losses})
+    write_arrays(job.path, {"cut": cuts, "loss": losses})
