@@ -30,10 +30,10 @@ from gaborcl._core.estimate import Estimator
 from gaborcl._core.polar import polar_basis
 from gaborcl._core.simulate import Simulator
 from gaborcl._core.survey import Survey
+from gaborcl._experiment.observe import read_survey
+from gaborcl._experiment.settings import Settings
 from gaborcl._workflow.job import log_file
 from gaborcl._workflow.location import ROOT
-from gaborcl._workflow.observe import read_survey
-from gaborcl._workflow.settings import Settings
 from gaborcl._workflow.study import plan_study
 
 REFERENCE = read_yaml(ROOT / "config.yaml")["experiments"]["reference"] | {"estimators": "gls"}

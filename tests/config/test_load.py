@@ -25,6 +25,7 @@ experiments:
     pixel_window: true
     realisations: 10000
 """
+PATCHES = "[{lon: 45, lat: 10, window: {shape: tophat, radius_deg: 20}}]"
 
 
 def load(folder, text, **overrides):
@@ -97,6 +98,34 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("model: uniform, uk_arcmin: 100", "model: map, file: h.fits, kind: hits", "needs sigma0"),
         ("{model: scdm}", "{file: c.txt, unit: Jy}", "not a known unit"),
         ("2000]", "many]", "a number of noise simulations"),
+        ("[gls]", "[likelihood]\n    stokes: qu", "likelihood is for temperature only"),
+        ("[gls]", "gls\n    stokes: TEB", "'TEB' is not a choice. Use one of: I, QU, IQU"),
+        ("[gls]", "gls\n    error_bound: maybe", "Use auto, true or false"),
+        ("[gls]", "gls\n    map: {file: {Q: q.fits}}", r"map\.file: is incomplete"),
+        ("[gls]", "gls\n    map: {file: {q: q.fits, u: u.fits}}", r"map\.file has no I"),
+        ("[gls]", "gls\n    map: {file: {Q: a.fits, U: a.fits}}", "names one file twice"),
+        ("[gls]", "gls\n    stokes: QU\n    map: {file: m, column: 1}", "each of Q, U"),
+        ("[gls]", "gls\n    map: {file: m, hdu: [1]}", r"map\.hdu: .* neither a name nor"),
+        ("[gls]", "gls\n    templates: {file: t, unit: K}", "unknown key 'unit'"),
+        ("[gls]", "gls\n    parameters: lensing", "changes only BB"),
+        ("[gls]", "gls\n    parameters: ['a;b']", "not a parameter's name"),
+        ("[gls]", "gls\n    sacc: {frequency_ghz: 90}", r"sacc\.quantity is missing"),
+        ("{model: scdm}", "{file: c.txt}\n    parameters: r", "has only an amplitude"),
+        ("{model: scdm}", "{file: c.txt, r: 0.1}", "r does not go with file"),
+        ("{model: scdm}", "{camb: {r: 1}, r: 0.1}", "has r twice"),
+        ("{model: scdm}", "{file: c.txt, column: 1}\n    stokes: QU", "needs several"),
+        ("{model: scdm}", "{file: c.txt, column: {ET: 1}}", "'ET' is not a choice"),
+        ("model: uniform, uk_arcmin: 100", "model: none, pol_ratio: 2", "pol_ratio does not go"),
+        (PATCHES, "footprnt", "Did you mean footprint"),
+        (
+            f"uniform, uk_arcmin: 100}}\n    patches: {PATCHES}",
+            "radial, uk_arcmin: 100}\n    patches: Footprint",
+            "a footprint has none",
+        ),
+        pytest.param("{count: 4}", "[" * 5000 + "]" * 5000, "levels deep", id="deep"),
+        pytest.param("{count: 4}", "{a: " * 100 + "}" * 100, "levels deep", id="less deep"),
+        ("{model: scdm}", "{camb: {H0: &loop [*loop]}}", "levels deep"),
+        ("{model: scdm}", "{camb: {H0: &loop [*loop, *loop]}}", "aliases expand"),
         ("experiments", "outdir: 'a{b}'\nexperiments", "brace"),
         ("experiments", "compare: [b]\nexperiments", "not an experiment"),
     ],

@@ -18,8 +18,8 @@ from surveys import holes, lumpy, toy_cl
 
 from gaborcl import InputError
 from gaborcl._config.load import parse_config
-from gaborcl._workflow.observe import read_maps, read_survey
-from gaborcl._workflow.settings import Settings
+from gaborcl._experiment.observe import read_maps, read_survey
+from gaborcl._experiment.settings import Settings
 
 PIXELS = np.arange(12 * NSIDE**2)
 MASK, SKY = holes(NSIDE, PIXELS, count=25), sky()

@@ -13,6 +13,11 @@ from gaborcl._config.section import nearest
 from gaborcl._errors import InputError
 from gaborcl._io.text import read_text
 
+_MAX_DEPTH = 32
+_MAX_VALUES = 2_000_000
+_TOO_DEEP = f"it is nested more than {_MAX_DEPTH} levels deep, which no key needs. "
+"Check its brackets, indentation and aliases."
+
 
 class _Loader(yaml.SafeLoader):
     """Leaves scalars as text for the schema: YAML would read 045 as 37 and 1e4 as a word."""
@@ -35,6 +40,22 @@ class _Loader(yaml.SafeLoader):
         return node
 
 
+def _check_size(data: Any, source: str) -> None:
+    """Aliases can make a short file endless, so this walks it a level at a time."""
+    level, count = [data], 0
+    for _ in range(_MAX_DEPTH):
+        nested = [item for item in level if isinstance(item, Mapping | list | tuple)]
+        if (count := count + sum(map(len, nested))) > _MAX_VALUES:
+            raise InputError(
+                f"{source}: its aliases expand to over {_MAX_VALUES} values. Split it."
+            )
+        level = [
+            x for item in nested for x in (item.values() if isinstance(item, Mapping) else item)
+        ]
+    if level:
+        raise InputError(f"{source}: {_TOO_DEEP}")
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML or JSON file."""
     text = read_text(path)
@@ -42,6 +63,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         data = yaml.load(text, _Loader)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
@@ -52,6 +75,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no keys. Start from the file that `gaborcl init` writes.")
+    _check_size(data, str(path))
     return data
 
 
@@ -63,7 +87,7 @@ def _merged(base: Any, update: Any) -> Any:
 
 def _sentence(error: Mapping[str, Any]) -> str:
     parts = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]]
-    where = "".join(part for part in parts if not part.startswith(".<")).lstrip(".")
+    where = "".join(part for part in parts if not part.startswith((".<", ".[key]"))).lstrip(".")
     kind, value = error["type"], error["input"]
     if kind == "missing":
         return f"{where} is missing. Add it."
@@ -82,6 +106,7 @@ def _sentence(error: Mapping[str, Any]) -> str:
 
 def parse_config(data: Any, source: str = "config") -> Config:
     """The validated config; `source` names it in messages."""
+    _check_size(data, source)
     try:
         return Config.model_validate(data)
     except ValidationError as error:

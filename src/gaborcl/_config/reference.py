@@ -1,13 +1,15 @@
 """The reference page of the config, written from its JSON schema."""
 
+import json
 from typing import Any
 
 from gaborcl._config.schema import Config
 
 _ORDER = (
-    "Config Experiment Spectrum Beam Noise Patch Grid Window Bins Inputs Map CrossMap Mask Paper"
+    "Config Experiment Spectrum Beam Noise Patch Grid Window Bins Inputs Map CrossMap "
+    "StokesFiles Mask Template Sacc Paper"
 )
-_TITLES = {"Config": "Top level", "CrossMap": "cross_map"}
+_TITLES = {"Config": "Top level", "CrossMap": "cross_map", "StokesFiles": "file"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
 _TYPES = {
     "integer": "whole number",
@@ -17,12 +19,12 @@ _TYPES = {
 }
 _INTRODUCTION = """# Config reference
 
-<!-- Written by `gaborcl reference`. Edit src/gaborcl/_config/schema.py instead. -->
+<!-- Written by `gaborcl reference`. Edit src/gaborcl/_config instead. -->
 
 Your file replaces the default one whole. Paths are relative to the working directory. Unknown and
 repeated keys are errors. Numbers may be quoted or written like `1e4`, named choices take any letter
 case, and a list of one may be written as its item. `gaborcl schema` prints a JSON schema.
-[Input files](files.md) covers `column`, `ordering`, `unit` and `kind`.
+[Input files](files.md) covers `hdu`, `column`, `ordering`, `unit` and `kind`.
 """
 
 
@@ -58,7 +60,8 @@ def reference_page() -> str:
         lines += ["| key | values | default | meaning |", "|---|---|---|---|"]
         for key, field in section["properties"].items():
             default = field.get("default")
-            shown = "" if default in (None, []) else f"`{str(default).lower()}`".replace("'", "")
+            text = f"{default:.4g}" if isinstance(default, float) else json.dumps(default)
+            shown = "" if default in (None, [], {}) else f"`{text}`".replace('"', "")
             shown = "required" if key in section.get("required", []) else shown
             lines.append(
                 f"| `{key}` | {_values(field)} | {shown} | "

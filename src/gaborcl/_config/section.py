@@ -4,16 +4,29 @@ import difflib
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+
+from gaborcl._io import units
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A cure for a misspelt word."""
-    known = list(choices)
+    known = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(known)}."
+    return (
+        f"Did you mean {known[close[0]]}?" if close else f"Use one of: {', '.join(known.values())}."
+    )
 
 
 def _number(value: Any) -> float:
@@ -38,7 +51,17 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def _column(value: Any) -> Any:
+def _upper_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if len(upper := {str(key).upper(): item for key, item in value.items()}) < len(value):
+        raise ValueError("has a key twice, in different letter case. Keep one.")
+    return upper
+
+
+def _name_or_number(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError(f"{value!r} is neither a name nor a number from 0. Give one of those.")
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
@@ -54,12 +77,42 @@ def _home(path: Path) -> Path:
     return path.expanduser()
 
 
+def _known_unit(unit: str) -> str:
+    if units.microkelvin_power(unit) is None:
+        raise ValueError(
+            f"{unit!r} is not a known unit. Use K, mK or uK, or K2, mK2 or uK2 for a power."
+        )
+    return unit
+
+
+def _one_or_several(value: Any) -> str:
+    return "<several>" if isinstance(value, list | tuple | dict | Section) else "<one>"
+
+
 AS_WHOLE = BeforeValidator(_whole)
 AS_NUMBER = BeforeValidator(_number)
 ANY_CASE = BeforeValidator(_lower)
+UPPER_KEYS = BeforeValidator(_upper_keys)
 ONE_OR_MORE = BeforeValidator(_listed)
 DISTINCT = AfterValidator(_distinct)
-Column = Annotated[int | str, BeforeValidator(_column)]
+# Tells the forms of a key apart, so that a mistake is reported for the form that was meant.
+BY_FORM, ONE, SEVERAL = Discriminator(_one_or_several), Tag("<one>"), Tag("<several>")
+
+Number = Annotated[float, AS_NUMBER]
+Positive = Annotated[float, Field(gt=0), AS_NUMBER]
+NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
+Count = Annotated[int, Field(ge=1), AS_WHOLE]
+Index = Annotated[int, Field(ge=0), AS_WHOLE]
+Multipole = Annotated[int, Field(ge=2), AS_WHOLE]
+Unit = Annotated[str, AfterValidator(_known_unit)]
+Ordering = Annotated[Literal["ring", "nested"], ANY_CASE]
+Convention = Annotated[Literal["cosmo", "iau"], ANY_CASE]
+Column = Annotated[int | str, BeforeValidator(_name_or_number)]
+Columns = Annotated[
+    Annotated[Column, ONE] | Annotated[list[Column], Field(min_length=1, max_length=3), SEVERAL],
+    BY_FORM,
+]
+Hdu = Column
 File = Annotated[Path, AfterValidator(_home)]
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaborcl._config.schema import MAX_INPUTS
+from gaborcl._config.multipoles import MAX_INPUTS
 from gaborcl._core import polar, sphere
 from gaborcl._core.inputs import input_spacing
 from gaborcl._core.windows import Adaptive, radius
 from gaborcl._errors import InputError
+from gaborcl._experiment.settings import Settings
 from gaborcl._workflow.job import Cost
-from gaborcl._workflow.settings import Settings
 
 _INTERPRETER_MB = 250
 _MEMORY_MARGIN = 1.2

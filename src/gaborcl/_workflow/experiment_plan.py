@@ -5,10 +5,10 @@ from typing import Any
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._core.bands import check_band_count
 from gaborcl._core.simulated_noise import check_simulations
+from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._workflow.costs import Costs, cost
 from gaborcl._workflow.job import Cost, Job, paths_in
 from gaborcl._workflow.plan import Plan, file_marks
-from gaborcl._workflow.settings import Settings, files_of
 
 # Keys that do not change the survey. Any other does, so a new key can never leave a stale one.
 _AFTER_SURVEY = {

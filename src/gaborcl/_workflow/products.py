@@ -14,11 +14,11 @@ from gaborcl._core.overlap import Overlap
 from gaborcl._core.polar import PolarBasis
 from gaborcl._core.simulate import Simulator
 from gaborcl._core.survey import Survey
+from gaborcl._experiment.observe import stored_noise
+from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
 from gaborcl._types import Floats
 from gaborcl._workflow.job import Job
-from gaborcl._workflow.observe import stored_noise
-from gaborcl._workflow.settings import Settings
 
 
 class Products:

@@ -11,8 +11,8 @@ from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._workflow.job import Job
 
 if TYPE_CHECKING:
+    from gaborcl._experiment.settings import Settings
     from gaborcl._types import Ints
-    from gaborcl._workflow.settings import Settings
 
 _PACKAGES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy", "sacc", "snakemake")
 

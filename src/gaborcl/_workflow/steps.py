@@ -13,11 +13,11 @@ from gaborcl._core.knox import knox_error
 from gaborcl._core.overlap import tabulate_overlap
 from gaborcl._core.polar import polar_basis
 from gaborcl._core.simulated_noise import NoiseSums, sum_noise, with_simulated_noise
+from gaborcl._experiment.observe import read_maps, read_survey
+from gaborcl._experiment.settings import read_spectrum_file
 from gaborcl._io.store import load, save
 from gaborcl._workflow.job import Job
-from gaborcl._workflow.observe import read_maps, read_survey
 from gaborcl._workflow.products import Products
-from gaborcl._workflow.settings import read_spectrum_file
 
 
 def spectrum(job: Job) -> None:

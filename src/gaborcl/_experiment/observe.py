@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaborcl._config import schema
+from gaborcl._config.instrument import Beam, Noise
 from gaborcl._core import beams, noise, sphere
 from gaborcl._core.analysis import check_rms
 from gaborcl._core.inputs import check_inputs, choose_inputs
@@ -13,15 +13,15 @@ from gaborcl._core.simulate import StoredNoise, Stream
 from gaborcl._core.survey import Channel, Survey, footprint, make_survey
 from gaborcl._core.windows import Patch
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps, spectra
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.settings import Settings
 
 # Enough of the user's noise simulations to tell their level.
 _FILES_FOR_LEVEL = 8
 
 
-def _beam(settings: Settings, beam: schema.Beam | None) -> Floats:
+def _beam(settings: Settings, beam: Beam | None) -> Floats:
     if beam is not None and beam.file is not None:
         return spectra.read_beam(
             beam.file, lmax=settings.lmax, column=beam.column, first_ell=beam.first_ell
@@ -53,7 +53,7 @@ def _file_variance(settings: Settings, channel: int, pixels: Ints) -> Floats | N
 
 
 def _modelled_variance(
-    given: schema.Noise, nside: int, pixels: Ints, patch: Patch, signal: Floats
+    given: Noise, nside: int, pixels: Ints, patch: Patch, signal: Floats
 ) -> Floats:
     """σ² in µK² of a noise model, laid out about `patch`."""
     if given.model == "none":

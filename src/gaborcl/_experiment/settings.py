@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from gaborcl._config import schema
+from gaborcl._config.experiment import MAX_NSIDE, Experiment
+from gaborcl._config.instrument import Beam, Noise
+from gaborcl._config.maps import Mask, StokesSource
+from gaborcl._config.patches import Window
+from gaborcl._config.spectrum import Spectrum
 from gaborcl._core import sphere, windows
 from gaborcl._core.bands import Bins, even_edges
 from gaborcl._core.mask import default_taper_deg
@@ -20,16 +24,17 @@ from gaborcl._io import maps, spectra
 from gaborcl._types import Floats
 
 
-def map_file(section: schema.MapSource | schema.Noise, key: str, path: Path) -> maps.MapFile:
+def map_file(section: Mask | StokesSource | Noise, key: str, path: Path) -> maps.MapFile:
     """How to read `path`, according to the config's section `key`."""
     return maps.MapFile(path, key, section.column, section.ordering, getattr(section, "unit", None))
 
 
-def noise_paths(noise: schema.Noise) -> list[Path]:
+def noise_paths(noise: Noise) -> list[Path]:
     """The noise simulations of `model: files`, with each pattern's matches in order of name."""
     paths: list[Path] = []
     for entry in noise.files or []:
-        matches = [entry] if entry.exists() else sorted(map(Path, glob.glob(str(entry))))  # noqa: PTH207
+        plain = entry.exists() or not glob.has_magic(str(entry))
+        matches = [entry] if plain else sorted(map(Path, glob.glob(str(entry))))  # noqa: PTH207
         if not matches:
             raise InputError(
                 f"noise.files: nothing matches {entry}. Check the path; it is relative to "
@@ -45,7 +50,7 @@ def noise_paths(noise: schema.Noise) -> list[Path]:
 
 def files_of(value: Any) -> Iterator[Path]:
     """Every input file that a part of the config names."""
-    if isinstance(value, schema.Noise) and value.files:
+    if isinstance(value, Noise) and value.files:
         yield from noise_paths(value)
     elif isinstance(value, BaseModel):
         for _, field in value:
@@ -57,7 +62,7 @@ def files_of(value: Any) -> Iterator[Path]:
         yield value
 
 
-def read_spectrum_file(spectrum: schema.Spectrum, lmax: int) -> Floats:
+def read_spectrum_file(spectrum: Spectrum, lmax: int) -> Floats:
     assert spectrum.file is not None
     return spectra.read_spectrum(
         spectrum.file,
@@ -66,7 +71,7 @@ def read_spectrum_file(spectrum: schema.Spectrum, lmax: int) -> Floats:
     )
 
 
-def _window(window: schema.Window) -> windows.Window:
+def _window(window: Window) -> windows.Window:
     if window.file is not None:
         theta, weight = spectra.read_window_table(window.file)
         return windows.Tabulated(theta_deg=tuple(theta), weight=tuple(weight))
@@ -81,7 +86,7 @@ def _window(window: schema.Window) -> windows.Window:
 class Settings:
     """An experiment as configured, and what follows from that."""
 
-    given: schema.Experiment
+    given: Experiment
 
     @cached_property
     def observed(self) -> list[maps.MapFile]:
@@ -113,12 +118,17 @@ class Settings:
         return [map_file(noise, key, path) for path in files_of(noise)]
 
     @property
-    def beams(self) -> list[schema.Beam | None]:
+    def beams(self) -> list[Beam | None]:
         cross = self.given.cross_map
         return [self.given.beam, *([cross.beam or self.given.beam] if cross else [])]
 
     @cached_property
     def nside(self) -> int:
+        if self.given.nside is None and not (source := self.observed[0]).path.is_file():
+            raise InputError(
+                f"{source.path} is not a file. Check the path; it is relative to {Path.cwd()}. If "
+                "a rule of yours makes it, set nside."
+            )
         return self.given.nside or maps.read_header(self.observed[0]).nside
 
     @property
@@ -151,13 +161,20 @@ class Settings:
         """The numbers of noise simulations that are asked for."""
         return sorted(n for n in self.given.noise_covariance if isinstance(n, int))
 
-    def check(self) -> None:
-        """Refuse what can be seen to be wrong from the config, small files and headers."""
-        for path in self.files:
-            if not path.is_file():
-                raise InputError(
-                    f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
-                )
+    @property
+    def missing(self) -> list[Path]:
+        """The input files that do not exist."""
+        return [path for path in self.files if not path.is_file()]
+
+    def check(self, *, allow_missing: bool = False) -> None:
+        """Refuse what can be seen to be wrong from the config, small files and headers.
+
+        With `allow_missing`, files that do not exist yet are passed over.
+        """
+        for path in [] if allow_missing else self.missing:
+            raise InputError(
+                f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
+            )
         self._check_maps()
         check_band_limit(self.nside, self.lmax)
         inputs = self.given.inputs
@@ -172,24 +189,26 @@ class Settings:
                     f"{key} reaches ℓ = {ell}, beyond lmax = {self.lmax}. Lower it, or raise lmax "
                     "and nside."
                 )
-        if self.given.spectrum.file:
+        if self.given.spectrum.file and self.given.spectrum.file.is_file():
             read_spectrum_file(self.given.spectrum, self.lmax)
 
     def _check_maps(self) -> None:
         noises = [self.noise_files(channel) for channel in range(len(self.given.noises))]
         sources = [*self.observed, *(file for files in noises for file in files[:1])]
+        sources = [source for source in sources if source.path.is_file()]
         for source in sources:
             if (nside := maps.read_header(source).nside) != self.nside:
                 raise InputError(
                     f"{source.key}: {source.path} has nside {nside}, but the experiment has nside "
                     f"{self.nside}. Resample the file, or correct nside."
                 )
-        if self.nside > schema.MAX_NSIDE:
+        if self.nside > MAX_NSIDE:
             raise InputError(
-                f"The map's nside {self.nside} is above the limit of {schema.MAX_NSIDE}. Degrade "
-                "it."
+                f"The map's nside {self.nside} is above the limit of {MAX_NSIDE}. Degrade it."
             )
-        maps.check_frames([*sources, *([self.mask] if self.mask else [])])
+        maps.check_frames(
+            [*sources, *([self.mask] if self.mask and self.mask.path.is_file() else [])]
+        )
         needed = max(self.simulations, default=0) + self.given.realisations
         for noise, files in zip(self.given.noises, noises, strict=True):
             if noise.model == "files" and len(files) < needed:

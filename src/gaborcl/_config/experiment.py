@@ -1,0 +1,271 @@
+"""An experiment in the config: its keys, and how they must agree."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    model_validator,
+)
+
+from gaborcl._config.instrument import Beam, Noise
+from gaborcl._config.maps import CrossMap, Map, Mask, Observed, StokesFiles, Template
+from gaborcl._config.multipoles import Bins, Inputs
+from gaborcl._config.patches import FOOTPRINT, Patches
+from gaborcl._config.section import (
+    ANY_CASE,
+    AS_WHOLE,
+    DISTINCT,
+    ONE_OR_MORE,
+    Count,
+    Multipole,
+    Positive,
+    Section,
+)
+from gaborcl._config.spectrum import Spectrum
+from gaborcl._survey.fields import Stokes
+
+MAX_NSIDE = 16384
+MAX_REALISATIONS = 10_000_000
+MAX_TEMPLATES = 200
+ANALYTIC = "analytic"
+
+
+def _power_of_two(nside: int) -> int:
+    if nside & (nside - 1):
+        raise ValueError(
+            f"{nside} is not a power of two. Use {1 << nside.bit_length()} or half that."
+        )
+    return nside
+
+
+def _noise_choice(value: Any) -> Any:
+    if str(value).strip().lower() == ANALYTIC:
+        return ANALYTIC
+    try:
+        if (
+            not isinstance(value, bool)
+            and float(value).is_integer()
+            and 2 <= float(value) <= MAX_REALISATIONS
+        ):
+            return int(float(value))
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{value!r} is not a choice. Use analytic, or a number of noise simulations from 2 to "
+        f"{MAX_REALISATIONS}."
+    )
+
+
+def _stokes(value: Any) -> Any:
+    letters = value if isinstance(value, list | tuple) else [value]
+    return "".join(map(str, letters)).strip().upper()
+
+
+def _auto_or_switch(value: Any) -> Any:
+    word = str(value).strip().lower()
+    if word in ("true", "yes", "on", "false", "no", "off"):
+        return word in ("true", "yes", "on")
+    if word != "auto":
+        raise ValueError(f"{value!r} is not a choice. Use auto, true or false.")
+    return word
+
+
+def _parameter(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w{0,63}(\.[A-Za-z]\w{0,63})?", name, re.ASCII):
+        raise ValueError(
+            f"{name!r} is not a parameter's name. Use r, lensing, amplitude or an argument of "
+            "camb.set_params."
+        )
+    return name.lower() if name.lower() in ("r", "lensing", "amplitude") else name
+
+
+NoiseChoice = Annotated[Literal["analytic"] | int, BeforeValidator(_noise_choice)]
+_Parameter = Annotated[str, AfterValidator(_parameter)]
+
+
+class Sacc(Section):
+    """A SACC file for likelihood codes, with values and windows in one quantity."""
+
+    quantity: Annotated[Literal["dl", "cl"], ANY_CASE]
+    """D_ℓ, as MFLike takes, or C_ℓ, as BBPower does."""
+    frequency_ghz: Positive | None = None
+    """The frequency that the file gives its tracers."""
+
+
+class Experiment(Section):
+    """One study or one analysis of a map, under `experiments.<name>`."""
+
+    nside: (
+        Annotated[int, Field(ge=4, le=MAX_NSIDE), AS_WHOLE, AfterValidator(_power_of_two)] | None
+    ) = None
+    """The HEALPix resolution; by default the map's."""
+    lmax: Multipole | None = None
+    """The band limit of the sky and the model, at most 3·nside − 1. That is the default with a map,
+    and 2·nside without.
+    """
+    stokes: Annotated[Stokes, BeforeValidator(_stokes)] = "I"
+    """`I` gives TT. `QU` gives EE, BB and EB. `IQU` gives TT, TE, EE, BB, TB and EB."""
+    spectrum: Spectrum
+    """The sky's spectrum."""
+    beam: Beam | None = None
+    """The beam; none by default."""
+    pixel_window: bool | None = None
+    """Whether the signal is smoothed by the HEALPix pixel window; by default only with a map."""
+    noise: Noise
+    """The noise."""
+    patches: Patches
+    """A list of patches, a grid, or `footprint`: all that the mask and the noise map leave, as one
+    patch with adaptive weights.
+    """
+    bins: Bins
+    """The reported bins."""
+    inputs: Inputs = Field(default_factory=Inputs)
+    """The input multipoles."""
+    estimators: Annotated[
+        list[Annotated[Literal["gls", "likelihood", "qml"], ANY_CASE]],
+        Field(min_length=1),
+        ONE_OR_MORE,
+        DISTINCT,
+    ] = Field(default=["gls"])
+    """Least squares, the paper's likelihood (for temperature only), and the optimal quadratic
+    estimator.
+    """
+    purify: bool = True
+    """Whether `gls` takes pure B modes."""
+    error_bound: Annotated[Literal["auto"] | bool, BeforeValidator(_auto_or_switch)] = "auto"
+    """Whether the Cramér–Rao bound is also computed under masks and uneven noise; with `auto`,
+    where that is quick.
+    """
+    noise_covariance: Annotated[list[NoiseChoice], Field(min_length=1), ONE_OR_MORE, DISTINCT] = (
+        Field(default=["analytic"])
+    )
+    """`analytic`, or numbers of noise simulations to take the noise terms from. Each is fitted to
+    the same data.
+    """
+    patch_covariance: Annotated[Literal["full", "independent"], ANY_CASE] = "full"
+    """Whether joint errors include the terms between patches, or leave them out as the paper does.
+    """
+    map: Map | None = None
+    """An observed map."""
+    cross_map: CrossMap | None = None
+    """A second map."""
+    mask: Mask | None = None
+    """A mask."""
+    templates: Annotated[list[Template], Field(max_length=MAX_TEMPLATES), ONE_OR_MORE] = Field(
+        default=[]
+    )
+    """Maps of contaminants, whose amplitudes are removed."""
+    remove_dipole: bool | None = None
+    """Whether each patch's own monopole and dipole are fitted and removed; by default only with a
+    map.
+    """
+    realisations: Annotated[int, Field(ge=0, le=MAX_REALISATIONS), AS_WHOLE] = 0
+    """The number of simulated skies."""
+    fixed_sky: bool = False
+    """Give every realisation the first one's sky, so that only the noise varies."""
+    batch_size: Count | None = None
+    """Realisations or noise simulations to a job; by default up to 500. It changes no result."""
+    parameters: Annotated[list[_Parameter], ONE_OR_MORE, DISTINCT] = Field(default=[])
+    """What to fit to the band powers: `r`, `lensing`, `amplitude`, or arguments of
+    `camb.set_params`.
+    """
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1), ONE_OR_MORE]] = Field(default={})
+    """Dotted keys of this experiment, each with a list of values, as in
+    `{noise.uk_arcmin: [1, 2]}`. A forecast is made for every combination.
+    """
+    sacc: Sacc | None = None
+    """The form of the SACC file; by default, values in D_ℓ with windows on C_ℓ."""
+
+    @property
+    def noises(self) -> list[Noise]:
+        """The noise of each map."""
+        return [self.noise, *([self.cross_map.noise or self.noise] if self.cross_map else [])]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.nside is None and self.map is None:
+            raise ValueError("has no map to take nside from. Add nside.")
+        if self.cross_map and (self.cross_map.file is None) != (self.map is None):
+            raise ValueError(
+                "map and cross_map.file go together. Give both, or neither for a study."
+            )
+        for noise in self.noises:
+            if noise.correlated and ANALYTIC in self.noise_covariance:
+                raise ValueError(
+                    f"noise model {noise.model} is correlated between pixels, so it has no "
+                    "analytic covariance. Set noise_covariance to a number of simulations, such "
+                    "as [2000]."
+                )
+        if self.cross_map and self.noise.files and self.noises[1].files == self.noise.files:
+            raise ValueError(
+                "both maps would have the same noise files, so their noise would not be "
+                "independent. Give cross_map.noise its own."
+            )
+        if all(noise.model == "none" for noise in self.noises) and self.noise_covariance != [
+            ANALYTIC
+        ]:
+            raise ValueError(
+                "there is no noise to simulate. Remove noise_covariance, or set a noise model."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_stokes(self) -> Self:
+        stokes = self.stokes
+        if stokes != "I" and "likelihood" in self.estimators:
+            raise ValueError(
+                f"the likelihood is for temperature only, but stokes is {stokes}. Use the "
+                "estimators gls or qml."
+            )
+        for key, section in (("map", self.map), ("cross_map", self.cross_map)):
+            if section and isinstance(files := section.file, StokesFiles):
+                for name in sorted(set(stokes) - files.model_fields_set):
+                    raise ValueError(f"{key}.file has no {name}, but stokes is {stokes}. Add it.")
+        sources: list[tuple[str, Observed | Noise | None]]
+        sources = [("map", self.map), ("cross_map", self.cross_map)]
+        sources += [("noise", noise) for noise in self.noises if noise.files]
+        for key, source in sources:
+            if source is None or source.column is None:
+                continue
+            listed = isinstance(source.column, list)
+            if not listed and isinstance(getattr(source, "file", None), StokesFiles):
+                continue
+            if (len(source.column) if isinstance(source.column, list) else 1) != len(stokes):
+                raise ValueError(
+                    f"{key}.column does not suit stokes {stokes}. List one column for each of "
+                    f"{', '.join(stokes)}, or leave it out to find them by name."
+                )
+        column = self.spectrum.column
+        if stokes != "I" and isinstance(column, int | str):
+            raise ValueError(
+                f"spectrum.column is one column, but stokes {stokes} needs several. Write it like "
+                "{TT: 0, EE: 1, BB: 2, TE: 3}, or leave it out to find them by name."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_footprint(self) -> Self:
+        for noise in self.noises:
+            if self.patches == FOOTPRINT and noise.model in ("radial", "pattern"):
+                raise ValueError(
+                    f"noise model {noise.model} is laid out about a patch's centre, and a "
+                    "footprint has none. Give a noise map, or a list of patches."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_parameters(self) -> Self:
+        for name in self.parameters:
+            if self.spectrum.file and name != "amplitude":
+                raise ValueError(
+                    f"parameters names {name}, but a spectrum from a file has only an amplitude. "
+                    "Use spectrum.model or spectrum.camb."
+                )
+            if name == "lensing" and self.stokes == "I":
+                raise ValueError(
+                    "parameters names lensing, which changes only BB. Set stokes to QU or IQU."
+                )
+        return self

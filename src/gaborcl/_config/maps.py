@@ -1,0 +1,113 @@
+"""The sections of the config that name HEALPix maps."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from gaborcl._config.instrument import Beam, Noise
+from gaborcl._config.section import (
+    AS_NUMBER,
+    BY_FORM,
+    ONE,
+    SEVERAL,
+    UPPER_KEYS,
+    Column,
+    Columns,
+    Convention,
+    File,
+    Hdu,
+    Ordering,
+    Section,
+    Unit,
+)
+
+
+class StokesFiles(Section):
+    """A file for each Stokes parameter, in place of one `file`."""
+
+    I: File | None = None  # noqa: E741
+    """The temperature."""
+    Q: File | None = None
+    """Stokes Q."""
+    U: File | None = None
+    """Stokes U."""
+
+    @model_validator(mode="after")
+    def _form(self) -> Self:
+        if (self.Q is None) != (self.U is None) or not self.model_fields_set:
+            raise ValueError("is incomplete. Give I, or Q and U, or all three.")
+        if len({path for _, path in self if path}) < len(self.model_fields_set):
+            raise ValueError(
+                "names one file twice. If it holds several Stokes parameters, write file: PATH."
+            )
+        return self
+
+
+Files = Annotated[Annotated[File, ONE] | Annotated[StokesFiles, UPPER_KEYS, SEVERAL], BY_FORM]
+
+
+class MapSource(Section):
+    hdu: Hdu | None = None
+    """The FITS extension; by default the only one that fits."""
+    ordering: Ordering | None = None
+    """The pixel order, if the header has none."""
+
+
+class StokesSource(MapSource):
+    column: Columns | None = None
+    """The file's column, or a list with one for each Stokes parameter; by default they are found by
+    name.
+    """
+    convention: Convention | None = None
+    """The sign of U; by default the header's `POLCCONV`, or else `cosmo`, with a notice."""
+
+
+class Observed(StokesSource):
+    unit: Unit | None = None
+    """`K`, `mK` or `uK`, if the header has none."""
+    check: bool = True
+    """Refuse a map whose rms is over 30 times larger or smaller than the spectrum and noise
+    predict.
+    """
+
+
+class Map(Observed):
+    """An observed HEALPix map."""
+
+    file: Files
+    """The map."""
+
+
+class CrossMap(Observed):
+    """A second map of the same sky, with independent noise. Band powers are then those of the
+    cross-spectrum.
+    """
+
+    file: Files | None = None
+    """The map. Leave it out in a study with no `map`."""
+    beam: Beam | None = None
+    """Its beam; by default the first map's."""
+    noise: Noise | None = None
+    """Its noise; by default the first map's."""
+
+
+class Mask(MapSource):
+    """A HEALPix mask, from 0 (masked) to 1 (kept). Pixels missing from a map are masked too."""
+
+    file: File | None = None
+    """The mask. Leave it out to set only the taper around missing pixels."""
+    column: Column | None = None
+    """The file's column."""
+    taper_deg: Annotated[float, Field(ge=0, le=90), AS_NUMBER] | None = None
+    """The width of a C2 taper around masked pixels; by default 192°/nside, at the coarser nside of
+    map and mask.
+    """
+
+
+class Template(StokesSource):
+    """One of the `templates`: a map of a contaminant. Its amplitude is unknown and is removed, so
+    it needs no unit.
+    """
+
+    file: Files
+    """The map. Stokes parameters that it lacks count as zero."""

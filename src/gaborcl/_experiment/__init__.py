@@ -1,0 +1,1 @@
+"""From an experiment in the config, and its files, to what the numerics take."""
