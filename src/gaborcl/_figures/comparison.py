@@ -1,37 +1,37 @@
 """Several experiments' errors over their Cramér–Rao bounds."""
 
+from collections.abc import Mapping
 from pathlib import Path
+
+import pandas as pd
 
 from gaborcl._errors import InputError
 from gaborcl._figures import spectra, style
 from gaborcl._io.results import read_results
-from gaborcl._workflow.job import Job
 
 
-def draw(job: Job) -> None:
-    with style.figure(job.path.with_suffix("")) as figure:
-        axes = figure.subplots()
-        for index, (name, path) in enumerate(job.inputs["tables"].items()):
-            path = Path(path)
-            table = read_results(
-                path if path.name == "summary.csv" else path.with_name("forecast.csv")
-            )
-            rows, look = next(spectra.cases(table))[0], style.series(index)
-            if rows.error_bound.isna().all():
-                raise InputError(
-                    f"{name} has no Cramér–Rao bound, which needs one unmasked patch with "
-                    "axisymmetric white noise. Take it out of compare."
-                )
-            ell = (rows.lmin + rows.lmax) / 2
-            axes.plot(ell, rows.error_fisher / rows.error_bound, color=look["color"], label=name)
-            if "error_mc" in rows:
-                axes.plot(
-                    ell,
-                    rows.error_mc / rows.error_bound,
-                    linestyle="none",
-                    label=f"{name}, Monte Carlo",
-                    **look,
-                )
-        axes.axhline(1, color="black", linestyle="--", linewidth=1.2)
-        axes.set(xlabel=style.ELL, ylabel="Error / Cramér–Rao bound", title="What the window costs")
-        axes.legend(loc="upper left", ncols=2 if len(axes.lines) > 8 else 1)
+def _series(name: str, path: Path) -> pd.DataFrame:
+    """The rows of each estimator with its first noise covariance, and their label."""
+    table = read_results(path)
+    if table.error_bound.isna().all():
+        raise InputError(
+            f"{name} has no Cramér–Rao bound. Set its error_bound to true, or take it out of "
+            "compare."
+        )
+    first = table.groupby("estimator").noise_covariance.transform("first")
+    table = table[table.noise_covariance == first]
+    return table.assign(label=name + (", " + table.estimator) * (table.estimator.nunique() > 1))
+
+
+def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
+    """Draw the named experiments' summary.csv or forecast.csv."""
+    table = pd.concat([_series(name, Path(path)) for name, path in tables.items()])
+    # TE, TB and EB follow from the others.
+    table = table[table.spectrum.isin(["TT", "EE", "BB"])]
+    labels, count = list(table.label.unique()), table.spectrum.nunique()
+    title = "Forecast errors" + " (lines) and Monte Carlo scatter (points)" * ("error_mc" in table)
+    with style.figure(stem, (8.5 if count == 1 else 5.5 * count, 5.5)) as figure:
+        for part, (axes,) in spectra.panels(figure, title, table):
+            for label, rows in part.groupby("label", sort=False):
+                spectra.over_bound(axes, rows, {"label": label} | style.series(labels.index(label)))
+            spectra.mark_bound(axes, "Error / Cramér–Rao bound")

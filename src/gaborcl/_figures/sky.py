@@ -1,16 +1,18 @@
 """Figures of the patches on the sky."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from gaborcl._core import sphere
 from gaborcl._core.noise import white_variance
 from gaborcl._core.survey import Survey
 from gaborcl._core.windows import radius
-from gaborcl._figures import style
+from gaborcl._figures import spectra, style
 from gaborcl._types import Floats
 
 
@@ -38,13 +40,17 @@ def _projected(lon: Any, lat: Any) -> tuple[Floats, Floats]:
 
 def _whole_sky(figure: Figure, place: Any, survey: Survey, weight: Floats) -> tuple[Any, Any]:
     axes = _sky_axes(figure, place)
-    x, y = np.linspace(-np.pi, np.pi, 481), np.linspace(-np.pi / 2, np.pi / 2, 241)
-    lon, lat = np.meshgrid(-(x[1:] + x[:-1]) / 2, (y[1:] + y[:-1]) / 2)
-    vectors = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
-    mesh = axes.pcolormesh(
-        x, y, _sample(survey, weight, vectors), cmap=style.SEQUENTIAL, vmin=0, rasterized=True
+    # An image that is projected already draws far faster than a mesh.
+    x, y = np.meshgrid(np.linspace(-0.999, 0.999, 600), np.linspace(-0.999, 0.999, 300))
+    angle = 2 * np.arcsin(y)
+    lon, z = -np.pi * x / np.sqrt(1 - y**2), (angle + np.sin(angle)) / np.pi
+    vectors = np.stack([np.sqrt(1 - z**2) * np.cos(lon), np.sqrt(1 - z**2) * np.sin(lon), z], -1)
+    image = AxesImage(
+        axes, cmap=style.SEQUENTIAL, origin="lower", extent=(0, 1, 0, 1), transform=axes.transAxes
     )
-    return axes, mesh
+    image.set_data(np.where(np.abs(lon) < np.pi, _sample(survey, weight, vectors), np.nan))
+    image.set_clim(0, weight.max())
+    return axes, axes.add_image(image)
 
 
 def close_up(axes: Any, survey: Survey, values: Floats, label: str) -> None:
@@ -68,7 +74,7 @@ def noise_depth(survey: Survey) -> Floats:
     return np.asarray(np.sqrt(survey.channels[0].variance / white_variance(survey.nside, 1.0)))
 
 
-def patches(figure: Figure, title: str, survey: Survey) -> None:
+def _patches(figure: Figure, title: str, survey: Survey) -> None:
     """The weight on the sky; for one patch, also a close-up of it and of its noise."""
     weight = np.zeros(len(survey.pixels))
     for patch in range(len(survey.patches)):
@@ -106,16 +112,23 @@ def patches(figure: Figure, title: str, survey: Survey) -> None:
         )
 
 
+def draw(folder: Path, name: str, survey: Survey) -> None:
+    """Write the figure `patches`."""
+    size = (9.5, 5.2) if len(survey.patches) > 1 else (14, 4.2)
+    with style.figure(folder / "patches", size) as canvas:
+        _patches(canvas, f"{name}: weight on the sky", survey)
+
+
 def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:
     """Each patch's departure from the joint spectrum, bin by bin and summed over bins."""
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.25])
-    table = rows.pivot(index="patch", columns="lmin", values="departure_sigma")
+    table = rows.pivot(index="patch", columns=["spectrum", "lmin"], values="departure_sigma")
+    table = table[list(dict.fromkeys(zip(rows.spectrum, rows.lmin, strict=True)))]
     look: dict[str, Any] = {"cmap": style.DIVERGING, "vmin": -4, "vmax": 4}
     left = figure.add_subplot(grid[0])
-    mesh = left.pcolormesh(
-        [*table.columns, rows.lmax.max() + 1], np.arange(len(table) + 1) - 0.5, table, **look
-    )
-    left.set(xlabel=style.ELL, ylabel="Patch", title="Bin by bin")
+    edges = spectra.bin_axis(left.xaxis, rows[rows.patch == rows.patch.iloc[0]])
+    mesh = left.pcolormesh(edges, np.arange(len(table) + 1) - 0.5, table, **look)
+    left.set(ylabel="Patch", title="Bin by bin")
     left.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     right, centres = _sky_axes(figure, grid[1]), rows.groupby("patch")[["lon", "lat"]].first()
     total = table.sum(axis=1) / np.sqrt(table.shape[1])

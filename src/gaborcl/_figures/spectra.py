@@ -1,137 +1,181 @@
-"""Figures of band powers and their errors, from an experiment's tables."""
+"""Figures of band powers and their errors, from an experiment's tables. A spectrum is a panel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from gaborcl._core.bands import dl_per_cl
 from gaborcl._core.linalg import unit_diagonal
 from gaborcl._figures import style
 from gaborcl._types import Floats
 
+_ACROSS = 3
+
+
+def case_label(estimator: str, noise: str) -> str:
+    return estimator if noise == "analytic" else f"{estimator}, {noise} noise simulations"
+
 
 def cases(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Any, dict[str, Any]]]:
     """Each case's rows, its bins' centres (set apart from other cases'), and its look."""
     groups = table.groupby(["estimator", "noise_covariance"], sort=False)
-    for index, ((estimator, noise), rows) in enumerate(groups):
-        label = estimator if str(noise) == "analytic" else f"{estimator}, {noise} noise simulations"
+    for index, (case, rows) in enumerate(groups):
         shift = (index - (len(groups) - 1) / 2) * min(0.22, 0.7 / len(groups))
         ell = (rows.lmin + rows.lmax) / 2 + shift * (rows.lmax - rows.lmin + 1)
-        yield rows, ell, {"label": label, **style.series(index)}
+        yield rows, ell, {"label": case_label(*case), **style.series(index)}
+
+
+def size(table: pd.DataFrame, height: float) -> tuple[float, float]:
+    """The size of a figure whose panels are `height` inches high."""
+    count = table.spectrum.nunique()
+    return (8.5, height) if count == 1 else (15, 1 + 0.75 * height * -(-count // _ACROSS))
+
+
+def panels(
+    figure: Figure, title: str, table: pd.DataFrame, heights: Sequence[float] = (1,)
+) -> Iterator[tuple[pd.DataFrame, Any]]:
+    """Each spectrum's rows, and its stack of axes with the given relative heights."""
+    groups = table.groupby("spectrum", sort=False)
+    down, across = -(-len(groups) // _ACROSS), min(len(groups), _ACROSS)
+    grid = figure.subplots(
+        down * len(heights), across, sharex=True, squeeze=False, height_ratios=[*heights] * down
+    )
+    stacks = grid.reshape(down, len(heights), across).transpose(0, 2, 1).reshape(-1, len(heights))
+    for (name, rows), stack in zip(groups, stacks, strict=False):
+        if len(groups) > 1:
+            stack[0].set_title(name)
+        yield rows, stack
+    for axes in stacks[len(groups) :].flat:
+        axes.set_visible(False)
+    for axes in grid[:, 1:].flat:
+        axes.set_ylabel("")
+    for axes in grid[-1]:
+        axes.set_xlabel(style.ELL)
+    figure.suptitle(title)
+    style.legend(figure, 2 if across == 1 else 4)
 
 
 def band_powers(figure: Figure, title: str, table: pd.DataFrame, cl: Floats) -> None:
-    """Columns `value` and `error` over the configured spectrum, with their pulls below."""
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    ell = np.arange(2, min(len(cl), int(1.03 * table.lmax.max()) + 1))
-    spectrum = (cl * dl_per_cl(len(cl) - 1))[ell]
-    top.plot(ell, spectrum, color=style.GREY, linewidth=1.3, label="configured spectrum")
-    first = next(cases(table))[0]
-    top.hlines(
-        first.expected,
-        first.lmin,
-        first.lmax + 1,
-        color="black",
-        linewidth=1,
-        label="seen through the windows",
-    )
-    for rows, centre, look in cases(table):
-        top.errorbar(centre, rows.value, rows.error, linestyle="none", linewidth=1.4, **look)
-        bottom.plot(centre, (rows.value - rows.expected) / rows.error, linestyle="none", **look)
-    # Bins where noise swamps the sky must not flatten the rest.
-    low, high = top.get_ylim()
-    top.set(
-        ylim=(
-            max(low, -0.5 * spectrum.max()),
-            min(high, 2 * spectrum.max() + 2 * max(0, first.value.median() - spectrum.max())),
-        ),
-        ylabel=style.D_ELL,
-        title=title,
-    )
-    top.legend()
-    bottom.axhspan(-1, 1, color=style.LIGHT_GREY, zorder=0)
-    reach = max(3.2, *np.abs(bottom.get_ylim()))
-    bottom.set(xlabel=style.ELL, ylabel="Pull [σ]", ylim=(-reach, reach), xlim=(0, ell[-1]))
+    """Columns `value` and `error` over the configured spectra `cl`, with their pulls below."""
+    ell = np.arange(2, min(cl.shape[1], int(1.03 * table.lmax.max()) + 1))
+    curves = iter((cl * dl_per_cl(cl.shape[1] - 1))[:, ell])
+    for part, (top, bottom) in panels(figure, title, table, (3, 1)):
+        curve, first = next(curves), next(cases(part))[0]
+        top.plot(ell, curve, color=style.GREY, linewidth=1.3, label="configured spectrum")
+        seen = {"color": "black", "linewidth": 1, "label": "seen through the windows"}
+        top.hlines(first.expected, first.lmin, first.lmax + 1, **seen)
+        for rows, centre, look in cases(part):
+            top.errorbar(centre, rows.value, rows.error, linestyle="none", linewidth=1.4, **look)
+            pulls = (rows.value - rows.expected) / rows.error
+            bottom.plot(centre, pulls, linestyle="none", **look | {"label": None})
+        # Bins where noise swamps the sky must not flatten the rest.
+        reach = 2 * max(np.abs(curve).max(), first.value.abs().median(), 2 * first.error.median())
+        low, high = top.get_ylim()
+        floor = -reach if curve.min() < 0 or not curve.any() else -reach / 4
+        top.set(ylim=(max(low, floor), min(high, reach)), ylabel="Band power D [µK²]")
+        bottom.axhspan(-1, 1, color=style.LIGHT_GREY, zorder=0)
+        reach = max(3.2, *np.abs(bottom.get_ylim()))
+        bottom.set(ylabel="Pull [σ]", ylim=(-reach, reach), xlim=(0, ell[-1]))
 
 
 def bias(figure: Figure, title: str, summary: pd.DataFrame) -> None:
-    axes = figure.subplots()
     noise = 2 / np.sqrt(summary.realisations.iloc[0])
-    axes.axhspan(-noise, noise, color=style.LIGHT_GREY, label="±2 × Monte Carlo uncertainty")
-    axes.axhline(0, color=style.GREY, linewidth=1)
-    for rows, centre, look in cases(summary):
-        axes.plot(centre, rows.bias_sigma, linewidth=1, **look)
-    reach = max(0.2, 1.5 * max(np.abs(axes.get_ylim())))
-    axes.set(
-        xlabel=style.ELL, ylabel="(mean − expected) / scatter", title=title, ylim=(-reach, reach)
-    )
-    axes.legend(loc="upper right")
+    for part, (axes,) in panels(figure, title, summary):
+        axes.axhspan(-noise, noise, color=style.LIGHT_GREY, label="±2 × Monte Carlo uncertainty")
+        axes.axhline(0, color=style.GREY, linewidth=1)
+        for rows, centre, look in cases(part):
+            axes.plot(centre, rows.bias_sigma, linewidth=1, **look)
+        reach = max(0.2, 1.5 * max(np.abs(axes.get_ylim())))
+        axes.set(ylabel="(mean − expected) / scatter", ylim=(-reach, reach))
+
+
+def over_bound(axes: Any, rows: pd.DataFrame, look: dict[str, Any]) -> None:
+    """One case's forecast over the Cramér–Rao bound as a line, and its scatter as points."""
+    ell, simulated = (rows.lmin + rows.lmax) / 2, "error_mc" in rows and rows.error_mc.notna().any()
+    line = look | {"marker": "", "label": None} if simulated else look | {"markersize": 3}
+    axes.plot(ell, rows.error_fisher / rows.error_bound, **line)
+    if simulated:
+        axes.plot(ell, rows.error_mc / rows.error_bound, linestyle="none", **look)
+
+
+def mark_bound(axes: Any, label: str) -> None:
+    axes.axhline(1, color="black", linestyle="--", linewidth=1.2, label="Cramér–Rao bound")
+    axes.set_ylabel(label)
+    if axes.get_ylim()[1] > 3:
+        style.log_scale(axes)
 
 
 def errors(figure: Figure, title: str, table: pd.DataFrame) -> None:
-    """Fisher errors with the Knox-type error, the bound and any Monte Carlo errors."""
-    simulated = "error_mc" in table
-    top, *rest = figure.subplots(
-        1 + simulated, sharex=True, squeeze=False, height_ratios=[2, 1][: 1 + simulated]
-    )[:, 0]
-    for rows, centre, look in cases(table):
-        middle = (rows.lmin + rows.lmax) / 2
-        top.plot(middle, rows.error_fisher, color=look["color"], label=f"Fisher, {look['label']}")
-        if simulated:
+    """Fisher and Knox-type errors, and where there are any, Monte Carlo errors and the bound."""
+    simulated, bounded = "error_mc" in table, bool(table.error_bound.notna().any())
+    for part, (top, *rest) in panels(figure, title, table, [2] + [1] * (simulated + bounded)):
+        for rows, centre, look in cases(part):
+            middle, plain = (rows.lmin + rows.lmax) / 2, look | {"label": None}
             top.plot(
-                middle,
-                rows.error_mc,
-                linestyle="none",
-                **look | {"label": f"Monte Carlo, {look['label']}"},
+                middle, rows.error_fisher, color=look["color"], label=f"Fisher, {look['label']}"
             )
-            rest[0].plot(centre, rows.error_mc / rows.error_fisher, linewidth=1, **look)
-    top.plot(middle, rows.error_knox, color=style.GREY, linestyle=":", label="Knox-type formula")
-    if rows.error_bound.notna().any():
-        top.plot(middle, rows.error_bound, color="black", linestyle="--", label="Cramér–Rao bound")
-    top.set(yscale="log", ylabel="Error on the band power [µK²]", title=title)
-    top.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    top.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    figure.legend(
-        *top.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=2 if len(top.lines) > 6 else 3,
-    )
-    if simulated:
-        noise = 2 / np.sqrt(2 * rows.realisations.iloc[0])
-        rest[0].axhspan(1 - noise, 1 + noise, color=style.LIGHT_GREY)
-        rest[0].axhline(1, color=style.GREY, linewidth=1)
-        rest[0].set(ylabel="Monte Carlo\n/ Fisher")
-    figure.axes[-1].set_xlabel(style.ELL)
+            if simulated:
+                dots = look | {"label": f"Monte Carlo, {look['label']}", "linestyle": "none"}
+                top.plot(middle, rows.error_mc, **dots)
+                rest[0].plot(centre, rows.error_mc / rows.error_fisher, linewidth=1, **plain)
+            if bounded:
+                over_bound(rest[-1], rows, plain)
+        if rows.error_knox.notna().any():
+            top.plot(middle, rows.error_knox, ":", color=style.GREY, label="Knox-type formula")
+        if bounded:
+            top.plot(middle, rows.error_bound, "--", color="black", label="Cramér–Rao bound")
+            mark_bound(rest[-1], "Error\n/ bound")
+        if simulated:
+            noise = 2 / np.sqrt(2 * rows.realisations.iloc[0])
+            rest[0].axhspan(1 - noise, 1 + noise, color=style.LIGHT_GREY)
+            rest[0].axhline(1, color=style.GREY, linewidth=1)
+            rest[0].set(ylabel="Monte Carlo\n/ Fisher")
+        top.set_ylabel("Error on D [µK²]")
+        style.log_scale(top)
 
 
 def noise_covariance(figure: Figure, title: str, summary: pd.DataFrame) -> None:
     """Monte Carlo errors with each noise covariance over those with the best, on the same skies."""
-    axes = figure.subplots()
     best = max(summary.noise_covariance, key=lambda n: np.inf if n == "analytic" else int(n))
-    reference = summary[summary.noise_covariance == best]
-    for rows, centre, look in cases(summary[summary.noise_covariance != best]):
-        errors = reference[reference.estimator == rows.estimator.iloc[0]].error_mc.to_numpy()
-        axes.plot(centre, rows.error_mc / errors, linewidth=1, **look)
-    axes.axhline(1, color=style.GREY, linewidth=1)
     against = "analytic noise" if best == "analytic" else f"{best} simulations"
-    axes.set(xlabel=style.ELL, ylabel=f"Scatter / scatter with {against}", title=title)
-    axes.legend()
+    for part, (axes,) in panels(figure, title, summary):
+        reference = part[part.noise_covariance == best]
+        for rows, centre, look in cases(part[part.noise_covariance != best]):
+            errors = reference[reference.estimator == rows.estimator.iloc[0]].error_mc.to_numpy()
+            axes.plot(centre, rows.error_mc / errors, linewidth=1, **look)
+        axes.axhline(1, color=style.GREY, linewidth=1)
+        axes.set(ylabel=f"Scatter / scatter with {against}")
 
 
-def correlation(figure: Figure, title: str, edges: Floats, matrices: dict[str, Floats]) -> None:
-    """The off-diagonal correlation of each named covariance matrix."""
+def bin_axis(axis: Any, rows: pd.DataFrame) -> Floats:
+    """Label an axis that runs over the bins in `rows`, and return their edges on it."""
+    names = rows.spectrum.unique()
+    if len(names) == 1:
+        axis.set_label_text(style.ELL)
+        return np.append(rows.lmin, rows.lmax.max() + 1)
+    axis.set_ticks(np.arange(len(names)) + 0.5, names)
+    axis.set_tick_params(length=0)
+    axis.set_label_text(f"Bins, from ℓ = {rows.lmin.min()} to {rows.lmax.max()} in each spectrum")
+    return np.linspace(0, len(names), len(rows) + 1)
+
+
+def correlation(
+    figure: Figure, title: str, rows: pd.DataFrame, matrices: dict[str, Floats]
+) -> None:
+    """The off-diagonal correlation of each named covariance of the bins in `rows`."""
     shown = {
         name: np.where(np.eye(len(m)), np.nan, unit_diagonal(m)[0]) for name, m in matrices.items()
     }
     reach = max(0.1, *(np.nan_to_num(np.abs(matrix)).max() for matrix in shown.values()))
-    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
-    for axes, (name, matrix) in zip(panels, shown.items(), strict=True):
-        mesh = axes.pcolormesh(edges, edges, matrix, cmap=style.DIVERGING, vmin=-reach, vmax=reach)
-        axes.set(xlabel=style.ELL, title=name, aspect="equal", facecolor=style.GREY)
-    panels[0].set_ylabel(style.ELL)
-    figure.colorbar(mesh, ax=panels, label="Correlation (diagonal left out)", shrink=0.85)
+    row = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    look = {"cmap": style.DIVERGING, "vmin": -reach, "vmax": reach, "rasterized": len(rows) > 30}
+    for axes, (name, matrix) in zip(row, shown.items(), strict=True):
+        edges = bin_axis(axes.xaxis, rows)
+        mesh = axes.pcolormesh(edges, edges, matrix, **look)
+        axes.set(title=name, aspect="equal", facecolor=style.GREY)
+    bin_axis(row[0].yaxis, rows)
+    figure.colorbar(mesh, ax=row, label="Correlation (diagonal left out)", shrink=0.85)
     figure.suptitle(title)

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from gaborcl._io.store import atomic
 
@@ -24,7 +27,8 @@ MARKERS = ("o", "s", "^", "D", "v", "P")
 GREY, LIGHT_GREY = "0.35", "0.88"
 SEQUENTIAL, DIVERGING = "cividis", "RdBu_r"
 
-ELL = r"Multipole $\ell$"
+# Plain text where it will do: matplotlib is slow to start its parser of mathematics.
+ELL = "Multipole ℓ"
 D_ELL = r"$\ell(\ell+1)C_\ell/2\pi$  [µK²]"
 
 _SETTINGS: Any = {
@@ -38,7 +42,13 @@ _SETTINGS: Any = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
-    "savefig.dpi": 130,
+    "savefig.dpi": "figure",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
+_FORMATS: dict[str, Any] = {
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "pdf": {"metadata": {"CreationDate": None}},
 }
 
 
@@ -47,14 +57,37 @@ def series(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
+def log_scale(axes: Any) -> None:
+    """A logarithmic y axis with plain numbers on it."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high > 3 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
+
+
+def legend(canvas: Figure, columns: int = 3) -> None:
+    """One legend under all the panels, with each label once."""
+    entries = {
+        label: handle
+        for axes in canvas.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    canvas.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
 @contextmanager
 def figure(stem: Path, size: tuple[float, float] = (8.5, 5.2)) -> Iterator[Figure]:
     """A figure to draw on, which is then saved as `stem`.pdf and `stem`.png."""
     with matplotlib.rc_context(_SETTINGS):
-        canvas = Figure(figsize=size, layout="constrained")
+        canvas = Figure(figsize=size, dpi=130, layout=(layout := ConstrainedLayoutEngine()))
+        FigureCanvasAgg(canvas)
         yield canvas
-        for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        # While a figure has a layout engine, each save draws it twice.
+        layout.execute(canvas)
+        canvas.set_layout_engine(None)
+        for kind, options in _FORMATS.items():
             with atomic(stem.with_name(f"{stem.name}.{kind}")) as partial:
-                canvas.savefig(partial, format=kind, metadata=metadata)
-            # Laying the figure out takes as long as drawing it.
-            canvas.set_layout_engine("none")
+                canvas.savefig(partial, format=kind, **options)

@@ -1,0 +1,72 @@
+"""The tables of parameters and of sweeps."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaborcl._config.sweep import Point
+from gaborcl._errors import log
+from gaborcl._estimators.parameters import linear_fit
+from gaborcl._io.results import read_results, write_results
+from gaborcl._io.store import read_arrays, write_arrays
+from gaborcl._survey.cosmology import Derivatives
+
+
+def write_parameters(
+    table: Path, arrays: Path, derivatives: Derivatives, files: Sequence[Path]
+) -> None:
+    """Fit the band powers in `files`: forecast.npz, and any estimates.npz or bandpowers.npz."""
+    found = {path.stem: read_arrays(path) for path in files}
+    forecast, parts, stored = found["forecast"], [], []
+    for case, estimator in enumerate(forecast["estimator"]):
+        given = {name: forecast[name][case] for name in ("expected", "covariance", "windows")}
+        fit = linear_fit(derivatives, **given)
+        kept = {"covariance": fit.covariance(given["covariance"])}
+        part = {
+            "estimator": estimator,
+            "noise_covariance": forecast["noise_covariance"][case],
+            "parameter": derivatives.names,
+            "fiducial": derivatives.fiducial,
+            "error_fisher": np.sqrt(kept["covariance"].diagonal()),
+        }
+        if study := found.get("estimates"):
+            converged = study["converged"][case].astype(bool)
+            kept["values"] = np.where(converged[:, None], fit.values(study["values"][case]), np.nan)
+            good = kept["values"][converged]
+            part["mean"] = good.mean(axis=0) if len(good) else np.nan
+            part["error_mc"] = good.std(axis=0, ddof=1) if len(good) > 1 else np.nan
+        if observed := found.get("bandpowers"):
+            part["value"] = kept["map_values"] = fit.values(observed["values"][case])
+            part["error"] = np.sqrt(fit.covariance(observed["covariance"][case]).diagonal())
+        for name, problem in zip(derivatives.names, fit.problems, strict=True):
+            if problem:
+                log.warning(
+                    "With %s, %s %s, so its row of %s is empty.", estimator, name, problem, table
+                )
+        parts.append(part | {"problem": fit.problems})
+        stored.append(kept)
+    write_arrays(
+        arrays,
+        {name: forecast[name] for name in ("estimator", "noise_covariance")}
+        | {"parameter": derivatives.names, "fiducial": derivatives.fiducial}
+        | {name: [kept[name] for kept in stored] for name in stored[0]},
+    )
+    write_results(table, parts)
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+def write_sweep(table: Path, points: Sequence[Point], files: Sequence[Path]) -> None:
+    """The points' tables in one, after a column for each swept key."""
+    parts = []
+    for point, path in zip(points, files, strict=True):
+        columns = {name: column.to_numpy() for name, column in read_results(path).items()}
+        # Swept keys such as lmax are also the names of columns.
+        swept = {f"sweep.{k}" if k in columns else k: _cell(v) for k, v in point.values.items()}
+        parts.append(swept | columns | {"experiment": point.name})
+    write_results(table, parts)
