@@ -98,8 +98,9 @@ class BandPowerLikelihood(Likelihood):  # type: ignore[misc]
             self.log.warning("%d of the %d bins are taken as Gaussian.", gaussian, used.sum())
 
     def get_requirements(self) -> dict[str, Any]:
-        # Theory codes have no TB or EB.
-        return {"Cl": {n.lower(): self._top for n in self._names if n not in ("TB", "EB")}}
+        # Lensing BB is right only if all of E's peaks are computed. Theory codes have no TB or EB.
+        top = max(self._top, 2500) if "BB" in self._names else self._top
+        return {"Cl": {n.lower(): top for n in self._names if n not in ("TB", "EB")}}
 
     def logp(self, **_: Any) -> float:
         dl = self.provider.get_Cl(ell_factor=True, units="muK2")

@@ -28,9 +28,9 @@ def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
     table = pd.concat([_series(name, Path(path)) for name, path in tables.items()])
     # TE, TB and EB follow from the others.
     table = table[table.spectrum.isin(["TT", "EE", "BB"])]
-    labels, count = list(table.label.unique()), table.spectrum.nunique()
+    labels = list(table.label.unique())
     title = "Forecast errors" + " (lines) and Monte Carlo scatter (points)" * ("error_mc" in table)
-    with style.figure(stem, (8.5 if count == 1 else 5.5 * count, 5.5)) as figure:
+    with style.figure(stem) as figure:
         for part, (axes,) in spectra.panels(figure, title, table):
             for label, rows in part.groupby("label", sort=False):
                 spectra.over_bound(axes, rows, {"label": label} | style.series(labels.index(label)))

@@ -112,15 +112,16 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
         )
 
 
-def draw(folder: Path, name: str, survey: Survey) -> None:
-    """Write the figure `patches`."""
+def draw(stem: Path, name: str, survey: Survey) -> None:
+    """Draw where the survey puts its weight."""
     size = (9.5, 5.2) if len(survey.patches) > 1 else (14, 4.2)
-    with style.figure(folder / "patches", size) as canvas:
+    with style.figure(stem, size) as canvas:
         _patches(canvas, f"{name}: weight on the sky", survey)
 
 
 def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:
     """Each patch's departure from the joint spectrum, bin by bin and summed over bins."""
+    figure.set_size_inches(12, 5)
     grid = figure.add_gridspec(1, 2, width_ratios=[1, 1.25])
     table = rows.pivot(index="patch", columns=["spectrum", "lmin"], values="departure_sigma")
     table = table[list(dict.fromkeys(zip(rows.spectrum, rows.lmin, strict=True)))]

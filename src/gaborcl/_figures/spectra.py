@@ -28,18 +28,14 @@ def cases(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, Any, dict[str, An
         yield rows, ell, {"label": case_label(*case), **style.series(index)}
 
 
-def size(table: pd.DataFrame, height: float) -> tuple[float, float]:
-    """The size of a figure whose panels are `height` inches high."""
-    count = table.spectrum.nunique()
-    return (8.5, height) if count == 1 else (15, 1 + 0.75 * height * -(-count // _ACROSS))
-
-
 def panels(
     figure: Figure, title: str, table: pd.DataFrame, heights: Sequence[float] = (1,)
 ) -> Iterator[tuple[pd.DataFrame, Any]]:
     """Each spectrum's rows, and its stack of axes with the given relative heights."""
     groups = table.groupby("spectrum", sort=False)
     down, across = -(-len(groups) // _ACROSS), min(len(groups), _ACROSS)
+    height = (4.2 if len(groups) == 1 else 3.0) + 1.1 * (len(heights) - 1)
+    figure.set_size_inches(5 + 3.4 * across, 1.2 + height * down)
     grid = figure.subplots(
         down * len(heights), across, sharex=True, squeeze=False, height_ratios=[*heights] * down
     )
@@ -170,6 +166,7 @@ def correlation(
         name: np.where(np.eye(len(m)), np.nan, unit_diagonal(m)[0]) for name, m in matrices.items()
     }
     reach = max(0.1, *(np.nan_to_num(np.abs(matrix)).max() for matrix in shown.values()))
+    figure.set_size_inches(2 + 4.5 * len(shown), 5)
     row = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
     look = {"cmap": style.DIVERGING, "vmin": -reach, "vmax": reach, "rasterized": len(rows) > 30}
     for axes, (name, matrix) in zip(row, shown.items(), strict=True):

@@ -75,6 +75,7 @@ def legend(canvas: Figure, columns: int = 3) -> None:
         for axes in canvas.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    canvas.set_figheight(canvas.get_figheight() + 0.25 * (len(entries) // columns))
     canvas.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 

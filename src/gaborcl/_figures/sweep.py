@@ -27,9 +27,7 @@ def band_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str])
     table = table.assign(along=table[keys[0]].astype(str), rest=rest)
     steps, others = list(table.along.unique()), list(dict.fromkeys(rest))
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(steps)))
-    width, height = spectra.size(table, 5.2)
-    # The legend takes a line for every few values.
-    with style.figure(stem, (width, height + 0.12 * (len(steps) + len(others)))) as figure:
+    with style.figure(stem) as figure:
         for part, (axes,) in spectra.panels(figure, f"{name}: forecast errors", table):
             for (step, other), rows in part.groupby(["along", "rest"], sort=False):
                 look = {"color": colours[steps.index(step)]}
@@ -50,7 +48,7 @@ def parameter_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[
     if not pd.api.types.is_numeric_dtype(along) or pd.api.types.is_bool_dtype(along):
         table[keys[0]] = [str(value).replace("$", r"\$") for value in along]
     groups = table.groupby("parameter", sort=False)
-    size = (max(8.5, 5 * len(groups)), 4.8 + 0.12 * table.rest.nunique())
+    size = (max(8.5, 5 * len(groups)), 4.8)
     with style.figure(stem, size) as figure:
         row = figure.subplots(1, len(groups), squeeze=False)[0]
         for axes, (parameter, part) in zip(row, groups, strict=True):

@@ -85,9 +85,10 @@ def _lensed(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> tuple[Fl
 def _tensors(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> Floats:
     """The spectra of tensor modes with r = 1. Their tilt is fixed, so they are linear in r."""
     # Past ℓ = 1500 they are under a thousandth of lensing.
-    only = {"WantScalars": False, "DoLensing": False, "max_l_tensor": 1500, "r": 1.0}
+    reach = {"lmax": 1500, "max_l_tensor": 1500, "max_eta_k_tensor": 4500}
+    only = {"WantScalars": False, "DoLensing": False, "r": 1.0}
     with _camb() as camb:
-        settings = camb.set_params(**{"nt": 0.0, "max_eta_k_tensor": 4500, **arguments, **only})
+        settings = camb.set_params(**{"nt": 0.0, **arguments, **reach, **only})
         settings.set_nonlinear_lensing(False)
         table = camb.get_results(settings).get_tensor_cls(1500, **_IN_MICROKELVIN)
     return _rows(np.pad(table[: lmax + 1], ((0, max(0, lmax - 1500)), (0, 0))), stokes)
@@ -115,7 +116,7 @@ def camb_spectra(
 def _camb_value(name: str, arguments: Mapping[str, Any]) -> float:
     """The value that CAMB takes for one of its numerical arguments."""
     with _camb() as camb:
-        settings = camb.set_params(**arguments)
+        settings = camb.set_params(**{"lmax": 2500, **arguments})
     defaults = {
         key: parameter.default
         for part in (settings.InitPower, settings.DarkEnergy)

@@ -1,0 +1,97 @@
+"""What the figures show, read back from their axes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from gaborcl import InputError
+from gaborcl._figures import comparison, parameters, spectra, sweep
+from gaborcl._io.store import write_arrays
+from gaborcl._survey.fields import SPECTRA
+
+
+@pytest.fixture
+def saved(monkeypatch):
+    """The figures that were saved, without the time it takes to render them."""
+    figures = []
+
+    def keep(figure, path, **_):
+        figures.append(figure)
+        path.touch()
+
+    monkeypatch.setattr(Figure, "savefig", keep)
+    return figures
+
+
+def table(stokes, estimators=("gls", "qml")):
+    """Two bins of each spectrum. Spectrum s has D = −s, and an error of s + 1 times the bound."""
+    rows = [
+        {"estimator": estimator, "noise_covariance": "analytic", "lmin": low, "lmax": low + 9}
+        | {"spectrum": name, "expected": -s, "value": 1 - s, "error": 0.5}
+        | {"error_fisher": 2 * (s + 1) + e, "error_knox": np.nan, "error_bound": 2}
+        for e, estimator in enumerate(estimators)
+        for s, name in enumerate(SPECTRA[stokes])
+        for low in (2, 12)
+    ]
+    return pd.DataFrame(rows)
+
+
+@pytest.mark.parametrize("stokes", ["QU", "IQU"])
+def test_each_panel_has_its_own_spectrum_with_negative_values_in_view(stokes):
+    figure, ell, names = Figure(), np.arange(2, 22), SPECTRA[stokes]
+    cl = np.pad(-np.arange(len(names))[:, None] * 2 * np.pi / (ell * (ell + 1)), ((0, 0), (2, 0)))
+    spectra.band_powers(figure, "", table(stokes), cl)
+    panels = {axes.get_title(): axes for axes in figure.axes}
+    for s, name in enumerate(names):
+        np.testing.assert_allclose(panels[name].lines[0].get_ydata(), -s)
+        assert list(panels[name].containers[0][0].get_ydata()) == [1 - s] * 2
+        low, high = panels[name].get_ylim()
+        assert low < -s < 1 - s < high
+
+
+def test_a_comparison_has_every_estimator_over_the_bound(tmp_path, saved):
+    table("QU").to_csv(tmp_path / "a.csv")
+    table("I", ["gls"]).to_csv(tmp_path / "b.csv")
+    comparison.draw(tmp_path / "figure", {"a": tmp_path / "a.csv", "b": tmp_path / "b.csv"})
+    found = {
+        (axes.get_title(), line.get_label()): np.asarray(line.get_ydata())[0]
+        for axes in saved[0].axes
+        for line in axes.lines[:-1]
+    }
+    assert found == {
+        ("EE", "a, gls"): 1,
+        ("EE", "a, qml"): 1.5,
+        ("BB", "a, gls"): 2,
+        ("BB", "a, qml"): 2.5,
+        ("TT", "b"): 1,
+    }
+    table("I").assign(error_bound=np.nan).to_csv(tmp_path / "b.csv")
+    with pytest.raises(InputError, match="b has no Cramér–Rao bound"):
+        comparison.draw(tmp_path / "figure", {"b": tmp_path / "b.csv"})
+
+
+def test_the_ellipses_hold_68_and_95_per_cent(tmp_path, saved):
+    covariance = np.array([[4e-6, np.nan, -1e-4], [np.nan] * 3, [-1e-4, np.nan, 1e-2]])
+    arrays = {"estimator": ["gls"], "noise_covariance": ["analytic"], "covariance": [covariance]}
+    arrays |= {"parameter": ["r", "tau", "lensing"], "fiducial": [0, 0.05, 1]}
+    write_arrays(tmp_path / "p.npz", arrays)
+    parameters.draw(tmp_path / "figure", "deep", tmp_path / "p.npz")
+    assert "cannot measure tau" in saved[0].get_suptitle()
+    (pair,) = [axes for axes in saved[0].axes if axes.get_ylabel() == "lensing"]
+    for line, share in zip(pair.lines[1:3], (0.683, 0.954), strict=True):
+        offsets = line.get_xydata() - [0, 1]
+        chi2 = (offsets @ np.linalg.inv(covariance[::2, ::2]) * offsets).sum(axis=1)
+        np.testing.assert_allclose(1 - np.exp(-chi2 / 2), share, atol=1e-3)
+
+
+def test_a_sweep_draws_errors_against_its_first_key_and_takes_values_as_text(tmp_path, saved):
+    rows = [
+        {"estimator": "gls", "noise_covariance": "analytic", "parameter": "r"}
+        | {"size": size, "file": file, "error_fisher": size * scale}
+        for size in (20, 10)
+        for scale, file in enumerate(["a", r"$\b_$"], 1)
+    ]
+    sweep.parameter_errors(tmp_path / "figure", "deep", pd.DataFrame(rows), ["size", "file"])
+    found = [line.get_xydata().tolist() for line in saved[0].axes[0].lines]
+    assert found == [[[10, 10], [20, 20]], [[10, 20], [20, 40]]]

@@ -1,0 +1,93 @@
+"""The likelihood, with the real Cobaya and CAMB."""
+
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cobaya.log import LoggedError
+from cobaya.model import get_model
+
+from gaborcl._io.store import write_arrays
+from gaborcl._survey.cosmology import camb_spectra
+from gaborcl._survey.fields import SPECTRA
+from gaborcl.cobaya import BandPowerLikelihood
+
+COSMOLOGY = {"H0": 67, "ombh2": 0.022, "omch2": 0.12, "mnu": 0, "tau": 0.06, "ns": 0.96}
+QUICK = {"lens_potential_accuracy": 0}
+
+
+def cobaya_model(**options):
+    return get_model(
+        {
+            "likelihood": {"gaborcl.cobaya.BandPowerLikelihood": options},
+            "theory": {"camb": {"path": "global", "extra_args": QUICK}},
+            "params": COSMOLOGY | {"As": {"prior": {"min": 1e-10, "max": 1e-8}}},
+            "debug": 30,
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def polarised(tmp_path_factory):
+    """Results that lie exactly on a cosmology with As = 2e-9, with 1% errors."""
+    folder, names, ell = tmp_path_factory.mktemp("results"), SPECTRA["IQU"], np.arange(301)
+    dl = camb_spectra(COSMOLOGY | QUICK | {"As": 2e-9}, 300, "IQU") * ell * (ell + 1) / (2 * np.pi)
+    lmin = np.array([50, 150])
+    windows = np.kron(np.eye(6), [(ell >= low) & (ell < low + 100) for low in lmin]) / 100
+    values = windows @ dl.ravel()
+    power = {
+        name[0]: pair
+        for name, pair in zip(names, values.reshape(6, 2), strict=True)
+        if name[0] == name[1]
+    }
+    variance = np.concatenate([1e-4 * power[a] * power[b] for a, b in names])
+    arrays = {
+        "estimator": ["gls"],
+        "noise_covariance": ["analytic"],
+        "spectrum": np.repeat(names, 2),
+    }
+    arrays |= {"lmin": np.tile(lmin, 6), "lmax": np.tile(lmin + 99, 6), "windows": [windows]}
+    arrays |= {"values": [values], "expected": [values], "covariance": [np.diag(variance)]}
+    for name in ("bandpowers", "forecast"):
+        write_arrays(folder / f"{name}.npz", arrays | {"noise": np.zeros((1, 12))})
+    return str(folder)
+
+
+def test_cobaya_finds_the_cosmology_of_all_six_spectra(polarised):
+    model = cobaya_model(folder=polarised)
+    truth, high = (-2 * model.loglike({"As": As}, return_derived=False) for As in (2e-9, 2.04e-9))
+    # Two calls of CAMB agree to 0.3% or better, in eight bins with errors of 1%.
+    assert truth < 8 * 0.3**2
+    # In two bins: 2σ in TT and EE, 4σ in lensing BB, and up to 2σ in TE.
+    assert 0.9 * 2 * (4 + 4 + 16) < high < 1.1 * 2 * (4 + 4 + 16 + 4)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"folder": "nowhere"}, "there is no nowhere/bandpowers.npz"),
+        ({"estimator": "qml"}, "Choose one of: gls with analytic"),
+        ({"spectra": ["ET"]}, "has TT, TE, EE, BB, TB, EB"),
+        ({"lmax": 100}, "at least one whole bin"),
+    ],
+)
+def test_bad_options_get_a_message(polarised, options, message):
+    with pytest.raises(LoggedError, match=message):
+        BandPowerLikelihood({"folder": polarised} | options)
+
+
+def test_results_of_the_release_are_read(tmp_path):
+    with tarfile.open(Path(__file__).parent / "release" / "results.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder = tmp_path / "results" / "observed"
+    model = cobaya_model(folder=str(folder), lmin=17)
+    found = model.loglike({"As": 2e-9}, return_derived=False)
+    # It is a cross-spectrum, whose noise the release did not store, so its one bin is Gaussian.
+    theory = model.provider.get_Cl(ell_factor=True, units="muK2")["tt"][:33]
+    data = np.load(folder / "bandpowers.npz")
+    error = pd.read_csv(folder / "forecast.csv").error_fisher[1]
+    assert found == pytest.approx(
+        -0.5 * ((data["values"] - data["windows"] @ theory)[0, 1] / error) ** 2
+    )
