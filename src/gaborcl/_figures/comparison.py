@@ -20,7 +20,9 @@ def _series(name: str, path: Path) -> pd.DataFrame:
         )
     first = table.groupby("estimator").noise_covariance.transform("first")
     table = table[table.noise_covariance == first]
-    return table.assign(label=name + (", " + table.estimator) * (table.estimator.nunique() > 1))
+    return table.assign(
+        label=f"{name}, " + table.estimator if table.estimator.nunique() > 1 else name
+    )
 
 
 def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
