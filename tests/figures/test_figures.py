@@ -92,6 +92,6 @@ def test_a_sweep_draws_errors_against_its_first_key_and_takes_values_as_text(tmp
         for size in (20, 10)
         for scale, file in enumerate(["a", r"$\b_$"], 1)
     ]
-    sweep.parameter_errors(tmp_path / "figure", "deep", pd.DataFrame(rows), ["size", "file"])
+    sweep.draw(tmp_path / "figure", "deep", pd.DataFrame(rows), ["size", "file"])
     found = [line.get_xydata().tolist() for line in saved[0].axes[0].lines]
     assert found == [[[10, 10], [20, 20]], [[10, 20], [20, 40]]]

@@ -21,7 +21,7 @@ def _labels(table: pd.DataFrame, keys: Sequence[str]) -> list[str]:
     return [", ".join(row).replace("$", r"\$") for row in zip(*parts, strict=True)]
 
 
-def band_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
+def _band_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
     """Each spectrum's errors against ℓ: a colour for each value of the first key."""
     rest = _labels(table, keys[1:])
     table = table.assign(along=table[keys[0]].astype(str), rest=rest)
@@ -41,7 +41,7 @@ def band_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str])
             style.log_scale(axes)
 
 
-def parameter_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
+def _parameter_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
     """Each parameter's error against the first key, with a line for each value of the others."""
     table = table.assign(rest=_labels(table, keys[1:]))
     along = table[keys[0]]
@@ -59,3 +59,13 @@ def parameter_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[
             axes.set(xlabel=keys[0], ylabel=f"σ({parameter})", ylim=(0, None))
         figure.suptitle(f"{name}: forecast errors")
         style.legend(figure, 2)
+
+
+def draw(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
+    """Draw sweep.csv or sweep_parameters.csv against the swept `keys`."""
+    columns = [f"sweep.{key}" if f"sweep.{key}" in table else key for key in keys]
+    # A key that was swept to null is absent at that point.
+    table = table.assign(
+        **{c: table[c].astype(object).fillna("none") for c in columns if table[c].isna().any()}
+    )
+    (_parameter_errors if "parameter" in table else _band_errors)(stem, name, table, columns)

@@ -16,10 +16,10 @@ from gaborcl._survey.cosmology import Derivatives
 
 
 def write_parameters(
-    table: Path, arrays: Path, derivatives: Derivatives, files: Sequence[Path]
+    table: str, arrays: str, derivatives: Derivatives, files: Sequence[str]
 ) -> None:
     """Fit the band powers in `files`: forecast.npz, and any estimates.npz or bandpowers.npz."""
-    found = {path.stem: read_arrays(path) for path in files}
+    found = {Path(path).stem: read_arrays(path) for path in files}
     forecast, parts, stored = found["forecast"], [], []
     for case, estimator in enumerate(forecast["estimator"]):
         given = {name: forecast[name][case] for name in ("expected", "covariance", "windows")}
@@ -44,7 +44,11 @@ def write_parameters(
         for name, problem in zip(derivatives.names, fit.problems, strict=True):
             if problem:
                 log.warning(
-                    "With %s, %s %s, so its row of %s is empty.", estimator, name, problem, table
+                    "The parameter %s %s, so %s gives it no value. Fit fewer parameters, or more "
+                    "bins and spectra.",
+                    name,
+                    problem,
+                    estimator,
                 )
         parts.append(part | {"problem": fit.problems})
         stored.append(kept)
@@ -61,7 +65,7 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
-def write_sweep(table: Path, points: Sequence[Point], files: Sequence[Path]) -> None:
+def write_sweep(table: str, points: Sequence[Point], files: Sequence[str]) -> None:
     """The points' tables in one, after a column for each swept key."""
     parts = []
     for point, path in zip(points, files, strict=True):

@@ -1,0 +1,16 @@
+from gaborcl._io.store import save
+from gaborcl._survey.cosmology import MODELS, derivatives
+from gaborcl._workflow.job import job
+
+with job(snakemake) as given:
+    experiment = given.settings.given
+    sky = experiment.spectrum
+    found = derivatives(
+        experiment.parameters,
+        given.cl,
+        MODELS[sky.model] if sky.model else sky.camb,
+        experiment.stokes,
+        r=sky.r,
+        lensing=sky.lensing,
+    )
+    save(snakemake.output[0], found)

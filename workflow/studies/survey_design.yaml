@@ -1,0 +1,24 @@
+# How large should a B-mode patch be? See docs/parameters.md.
+outdir: results
+experiments:
+  design:
+    nside: 128
+    stokes: QU
+    spectrum: {model: planck2018, r: 0}
+    beam: {fwhm_arcmin: 30}
+    noise: {model: uniform, uk_arcmin: 3, pol_ratio: 1}
+    patches:
+      - {lon: 0, lat: 90, window: {shape: adaptive, radius_deg: 19}}
+    bins: {edges: [20, 55, 90, 125, 160, 195, 230], shape: template}
+    parameters: [r, lensing]
+    sweep:
+      # At a fixed observing time the noise grows as the root of the area, which is sin(radius/2).
+      patches.0.window.radius_deg, noise.uk_arcmin:
+        - [8, 1.27]
+        - [11, 1.74]
+        - [15, 2.37]
+        - [19, 3.00]
+        - [25, 3.93]
+        - [32, 5.01]
+        - [40, 6.22]
+      spectrum.lensing: [1, 0.2]
