@@ -1,40 +1,35 @@
-# gaborcl: CMB temperature band powers from windowed patches of sky.
-#
-# The config is checked and turned into a table of jobs before any of them runs. Each rule looks
-# its jobs up in that table by their `key`, and runs them through the library.
+# gaborcl: CMB band powers from windowed patches of sky. docs/architecture.md shows the rule graph.
 
 from snakemake.utils import min_version
 
-from gaborcl._workflow.rules import Rules
-
 min_version("9.27")
 
-plan = Rules(workflow)
-config["settings"] = plan.settings
 
-
-report: "workflow/report/workflow.rst"
+include: "workflow/rules/common.smk"
 
 
 rule all:
     input:
-        plan.targets,
+        lambda wildcards: targets(),
+        study.report,
 
 
-include: "workflow/rules/models.smk"
+include: "workflow/rules/survey.smk"
+include: "workflow/rules/moments.smk"
 include: "workflow/rules/realisations.smk"
+include: "workflow/rules/estimates.smk"
 include: "workflow/rules/results.smk"
-include: "workflow/rules/paper_files.smk"
+include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
 
 
 onstart:
-    plan.start()
+    terminal.start()
 
 
 onsuccess:
-    plan.succeed()
+    terminal.succeed()
 
 
 onerror:
-    plan.fail()
+    terminal.fail(log)

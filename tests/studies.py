@@ -1,7 +1,11 @@
 """Small configs for the tests of the workflow, and two ways to run them."""
 
+import contextlib
+import io
+import re
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import healpy as hp
@@ -10,13 +14,16 @@ import pandas as pd
 import yaml
 from surveys import toy_cl
 
-from gaborcl._config.load import parse_config
-from gaborcl._workflow.execute import action_of
-from gaborcl._workflow.job import Job, paths_in
-from gaborcl._workflow.study import plan_study
+from gaborcl._errors import InputError
+from gaborcl._launch import launch
+from gaborcl._workflow import forks
 
 NSIDE, LMAX = 32, 64
 WINDOW = {"shape": "gaussian", "fwhm_deg": 35}
+_LAST = ("provenance.json", "warnings.txt")
+
+# Each fork imports the main module again.
+forks.PRELOAD.append("pytest")
 
 
 def write_spectrum(folder, scale=1.0):
@@ -66,28 +73,46 @@ def config(folder, **changes):
     return {"outdir": str(Path(folder, "out")), "experiments": {"a": experiment(folder, **changes)}}
 
 
-def plan(data):
-    return plan_study(parse_config(data))
+def _launch(data, *options):
+    """Snakemake's exit status and messages, from a run in this process."""
+    out, said = Path(data["outdir"]), io.StringIO()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.redirect_stderr(said),
+        contextlib.redirect_stdout(said),
+    ):
+        Path(folder, "c.yaml").write_text(yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
+        # With no .snakemake kept, every test also shows that none is needed.
+        words = [f"--configfile={folder}/c.yaml", f"--directory={folder}", "--cores=1"]
+        try:
+            status = launch([*words, *(o if o.startswith("-") else str(out / o) for o in options)])
+        except SystemExit as stopped:
+            status = stopped.code
+    text = said.getvalue()
+    if status and (causes := re.findall(r"(?m)^gaborcl: (.*)", text)):
+        raise InputError("\n".join(causes))
+    assert status == 0, text
+    return text
 
 
-def run_here(data, skip=("figures", "html_report")):
-    """Run the plan's missing jobs in this process, without Snakemake. Returns those it ran."""
-    study, ran = plan(data), []
-    by_output = {job.output: job for job in study.jobs.values()}
+def _jobs(text):
+    """The jobs that Snakemake announced, named as their logs are: a/realisations/0-20."""
+    return sorted(set(re.findall(r"(?m)^    log: .*/_logs/(.*)\.log$", text)))
 
-    def make(job):
-        for path in paths_in(job.inputs):
-            make(by_output[path])
-        if not job.path.exists():
-            # Through JSON, as a real job receives it.
-            action_of(job)(Job.from_json(job.to_json()))
-            ran.append(job)
 
-    for target in study.targets:
-        job = by_output[target]
-        if job.rule not in skip and not job.key.startswith("_report"):
-            make(job)
-    return ran
+def plan(data, *targets):
+    """The jobs that a dry run lists. Bad input raises InputError."""
+    return _jobs(_launch(data, "--dry-run", *targets))
+
+
+def run_here(data, *targets):
+    """Run Snakemake in this process, and return the jobs that it ran.
+
+    `targets` are relative to outdir, and are by default all tables and arrays. Paths in `data`
+    must be absolute. Bad input raises InputError.
+    """
+    tables = [f"{name}/{file}" for name in data["experiments"] for file in _LAST]
+    return _jobs(_launch(data, *(targets or tables)))
 
 
 def table(data, name, experiment="a"):

@@ -7,17 +7,14 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from gaborcl._config.reference import reference_page
-from gaborcl._config.schema import Config
-from gaborcl._io.store import write_text
 from gaborcl._launch import launch
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 from gaborcl._workflow.terminal import stop
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="gaborcl", description="CMB temperature band powers from windowed patches of sky."
+        prog="gaborcl", description="CMB band powers from windowed patches of sky."
     )
     parser.add_argument("--version", action="version", version=version("gaborcl"))
     commands = parser.add_subparsers(dest="command", required=True)
@@ -38,6 +35,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(path: Path) -> None:
+    from gaborcl._io.store import write_text
+
     if path.exists():
         stop(f"{path} exists already. Move it, or name another file: gaborcl init FILE.")
     try:
@@ -54,7 +53,11 @@ def main(words: Sequence[str] | None = None) -> int:
     if arguments.command == "init":
         _init(arguments.file)
     elif arguments.command == "schema":
+        from gaborcl._config.schema import Config
+
         print(json.dumps(Config.model_json_schema(), indent=1))
     else:
+        from gaborcl._config.reference import reference_page
+
         sys.stdout.write(reference_page())
     return 0

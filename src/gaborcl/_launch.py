@@ -1,18 +1,44 @@
 """Starts Snakemake on the workflow, with the local profile unless another is named."""
 
+import contextlib
+import io
+import json
+import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from gaborcl._config.load import read_yaml
 from gaborcl._errors import InputError
-from gaborcl._workflow import terminal
-from gaborcl._workflow.location import PROFILES, SNAKEFILE
-from gaborcl._workflow.rules import machine_mb
+from gaborcl._location import PROFILES, SNAKEFILE
+from gaborcl._workflow import forks
+from gaborcl._workflow.terminal import stop
+
+
+def _machine_mb() -> int:
+    """The machine's memory, or a container's share of it."""
+    import psutil
+
+    limit = Path("/sys/fs/cgroup/memory.max")
+    text = limit.read_text().strip() if limit.exists() else ""
+    share = int(text) if text.isdecimal() else sys.maxsize
+    return int(min(psutil.virtual_memory().total, share) / 1e6)
+
+
+def _find_caches() -> None:
+    """Where the home folder cannot be written, Snakemake and matplotlib cache in this one."""
+    for variable, default in (("XDG_CACHE_HOME", ".cache"), ("XDG_CONFIG_HOME", ".config")):
+        folder = Path(os.environ.get(variable) or Path(os.path.expanduser("~"), default))  # noqa: PTH111
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            os.environ[variable] = str(Path(".snakemake", default).resolve())
 
 
 def _check_syntax(path: Path) -> None:
     """Snakemake reads the file first, and would say less of what is wrong with it."""
+    from gaborcl._config.load import read_yaml
+
     read_yaml(path)
     try:
         path.read_text(encoding="utf-8")
@@ -22,28 +48,70 @@ def _check_syntax(path: Path) -> None:
         ) from None
 
 
+def _nested(entry: str) -> str:
+    """An entry of --config, with a dotted key rewritten as the mapping that Snakemake takes."""
+    import yaml
+
+    key, equals, text = entry.partition("=")
+    top, *below = key.split(".")
+    if not (equals and re.fullmatch(r"[a-zA-Z_][\w-]*\w", top) and all(below)):
+        raise InputError(f"--config {entry} is not a key and a value. Write it like seed=2.")
+    if any(map(str.isdecimal, below[1:])):
+        raise InputError(f"--config {key} names one entry of a list. Give the whole list.")
+    if not below:
+        return entry
+    try:
+        value = yaml.load(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"--config {key}: its value is not valid YAML. Check it.") from None
+    for part in reversed(below):
+        value = {part: value}
+    return f"{top}={json.dumps(value, ensure_ascii=False)}"
+
+
+def _with_profile(options: Sequence[str]) -> list[str]:
+    """The bundled profiles may be named without their folder."""
+    words = [
+        word
+        for option in options
+        for word in (option.split("=", 1) if option.startswith("--profile=") else [option])
+    ]
+    if "--profile" not in words and not os.environ.get("SNAKEMAKE_PROFILE"):
+        words = ["--profile", "local", *words]
+    return [
+        str(PROFILES / word) if before == "--profile" and word in ("local", "slurm") else word
+        for before, word in zip(["", *words], words, strict=False)
+    ]
+
+
 def launch(options: Sequence[str]) -> int:
     """Run Snakemake with these command-line options, and return its exit status."""
-    from snakemake.cli import args_to_api, get_argument_parser, parse_args
+    _find_caches()
+    if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & {*options}:
+        forks.start_server()
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.resources import Resources
 
-    given = get_argument_parser().parse_args(list(options))
-    # The bundled profiles may be named without their folder.
-    options = [
-        str(PROFILES / word) if before == "--profile" and word in ("local", "slurm") else word
-        for before, word in zip(["", *options], options, strict=False)
-    ]
-    defaults = ["--snakefile", str(SNAKEFILE)]
-    if not given.profile:
-        defaults = ["--profile", str(PROFILES / "local"), *defaults]
-        if given.executor in (None, "local"):
-            defaults = ["--resources", f"mem_mb={machine_mb()}", *defaults]
+    said = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(said):
+            parser, given = parse_args(["--snakefile", str(SNAKEFILE), *_with_profile(options)])
+    finally:
+        sys.stderr.write(re.sub(r"(?m)^Using profile.*\n", "", said.getvalue()))
     try:
         for path in given.configfile or []:
             _check_syntax(Path(path))
+        given.config = given.config and [_nested(entry) for entry in given.config]
     except InputError as error:
-        terminal.stop(str(error))
-    parser, arguments = parse_args([*defaults, *options])
-    return 0 if args_to_api(arguments, parser) else 1
+        stop(str(error))
+    if given.executor in (None, "local"):
+        forks.serve_scripts()
+        # The limit is for schedulers, and its timer would hold the end of a run for a second.
+        given.max_jobs_per_timespan = None
+        if given.resources.get("mem_mb").value is None:
+            limits = {name: limit.value for name, limit in given.resources.items()}
+            given.resources = Resources.from_mapping(limits | {"mem_mb": _machine_mb()})
+    return 0 if args_to_api(given, parser) else 1
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from gaborcl._config.load import parse_config, read_yaml
 from gaborcl._errors import InputError
 from gaborcl._paper import sources
 from gaborcl._workflow.job import paths_in
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 from gaborcl._workflow.study import plan_study
 
 

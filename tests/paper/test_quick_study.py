@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from gaborcl._paper.catalogue import FIGURES
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 
 STUDY = ROOT / "workflow" / "studies" / "paper_quick.yaml"
 

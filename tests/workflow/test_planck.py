@@ -7,7 +7,7 @@ import pytest
 from studies import run_here, table
 
 from gaborcl._config.load import read_yaml
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 
 
 @pytest.fixture

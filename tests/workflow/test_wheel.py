@@ -8,7 +8,7 @@ import pandas as pd
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 
 
 def dependencies(package):

@@ -1,195 +1,125 @@
-# What users read: each experiment's folder, and what is drawn from several.
+# The tables and arrays in an experiment's folder.
 
 
-rule stamp:
-    """Deletes results that were made with other settings."""
+rule forecast:
+    """The forecast."""
     input:
-        plan.inputs("stamp"),
+        unpack(settings("forecast")),
+        models=models,
+        overlap=overlap,
+        limits=shared("limits.npz"),
     output:
-        plan.stored("stamp", ".txt"),
+        table=OUT / "{experiment}/forecast.csv",
+        arrays=OUT / "{experiment}/forecast.npz",
+        model=OUT / "{experiment}/model.csv",
     log:
-        plan.log("stamp"),
-    priority: 2
-    localrule: True
+        LOGS / "{experiment}/forecast.log",
     conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("stamp")
+        environment
     resources:
-        **plan.resources("stamp"),
-    params:
-        command=plan.command("stamp"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
-
-
-rule describe:
-    """The model at each input, the forecast errors and the provenance."""
-    input:
-        plan.inputs("describe"),
-    output:
-        report(
-            plan.results("describe")[0],
-            caption="../report/tables.rst",
-            category="{key}",
-            subcategory="Tables",
-        ),
-        plan.results("describe")[1:],
-    log:
-        plan.log("describe"),
-    priority: 1
-    conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("describe")
-    resources:
-        **plan.resources("describe"),
-    params:
-        command=plan.command("describe"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
+        **needs("fits"),
+    script:
+        "../scripts/forecast.py"
 
 
 rule summary:
     """Bias and scatter over the realisations."""
     input:
-        plan.inputs("summary"),
+        unpack(settings("summary")),
+        fits=fits,
+        table=OUT / "{experiment}/forecast.csv",
+        forecast=OUT / "{experiment}/forecast.npz",
     output:
-        report(
-            plan.results("summary")[0],
-            caption="../report/tables.rst",
-            category="{key}",
-            subcategory="Tables",
-        ),
-        plan.results("summary")[1:],
+        table=OUT / "{experiment}/summary.csv",
+        arrays=OUT / "{experiment}/estimates.npz",
     log:
-        plan.log("summary"),
-    priority: 1
+        LOGS / "{experiment}/summary.log",
     conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("summary")
+        environment
     resources:
-        **plan.resources("summary"),
-    params:
-        command=plan.command("summary"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
+        **needs("fits"),
+    script:
+        "../scripts/summary.py"
 
 
 rule bandpowers:
     """The map's band powers."""
     input:
-        plan.inputs("bandpowers"),
+        unpack(settings("bandpowers")),
+        models=models,
+        overlap=overlap,
+        observed=shared("observed.npz"),
+        survey=shared("survey.npz"),
     output:
-        report(
-            plan.results("bandpowers")[0],
-            caption="../report/tables.rst",
-            category="{key}",
-            subcategory="Tables",
-        ),
-        plan.results("bandpowers")[1:],
+        table=OUT / "{experiment}/bandpowers.csv",
+        arrays=OUT / "{experiment}/bandpowers.npz",
+        sacc=OUT / "{experiment}/bandpowers.sacc.fits",
+        chi2=OUT / "{experiment}/chi2.csv",
     log:
-        plan.log("bandpowers"),
+        LOGS / "{experiment}/bandpowers.log",
     conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("bandpowers")
+        environment
     resources:
-        **plan.resources("bandpowers"),
-    params:
-        command=plan.command("bandpowers"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
+        **needs("fits"),
+    script:
+        "../scripts/bandpowers.py"
 
 
 rule patches:
-    """Each patch's own band powers, and their average."""
+    """Each patch's own."""
     input:
-        plan.inputs("patches"),
+        unpack(settings("patches")),
+        models=models,
+        overlap=overlap,
+        survey=shared("survey.npz"),
+        data=first_data,
     output:
-        report(
-            plan.results("patches")[0],
-            caption="../report/tables.rst",
-            category="{key}",
-            subcategory="Tables",
-        ),
-        plan.results("patches")[1:],
+        table=OUT / "{experiment}/patches.csv",
+        average=OUT / "{experiment}/patch_average.csv",
     log:
-        plan.log("patches"),
+        LOGS / "{experiment}/patches.log",
     conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("patches")
+        environment
     resources:
-        **plan.resources("patches"),
-    params:
-        command=plan.command("patches"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
+        **needs("fits"),
+    script:
+        "../scripts/patches.py"
 
 
-rule figures:
-    """An experiment's figures."""
+rule warnings:
+    """What the jobs warned of, and where the results depart from the model."""
     input:
-        plan.inputs("figures"),
+        unpack(settings("warnings")),
+        results=lambda wildcards: wanted(wildcards.experiment, ".csv", ".npz"),
     output:
-        report(
-            directory(plan.results("figures")[0]),
-            patterns=["{name}.png"],
-            caption="../report/figure.rst",
-            category="{key}",
-            subcategory="Figures",
-            labels={"figure": "{name}"},
-        ),
+        OUT / "{experiment}/warnings.txt",
     log:
-        plan.log("figures"),
-    priority: 1
-    conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("figures")
-    resources:
-        **plan.resources("figures"),
-    params:
-        command=plan.command("figures"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
-
-
-rule comparison:
-    """Errors over the Cramér–Rao bound, for the experiments in `compare`."""
-    input:
-        plan.inputs("comparison"),
-    output:
-        report(
-            plan.outdir / "{key,comparison}" / "error_over_bound.png",
-            caption="../report/comparison.rst",
-            category="Comparison",
-        ),
-        plan.outdir / "{key,comparison}" / "error_over_bound.pdf",
-    log:
-        plan.log("comparison"),
-    conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("comparison")
-    resources:
-        **plan.resources("comparison"),
-    params:
-        command=plan.command("comparison"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
-
-
-rule html_report:
-    """One self-contained page with the figures, tables and settings."""
-    input:
-        plan.inputs("html_report"),
-    output:
-        plan.report,
-    log:
-        plan.log("html_report", "all"),
+        LOGS / "{experiment}/warnings.log",
     localrule: True
     conda:
-        "../../envs/conda.yaml"
-    threads: plan.threads("html_report")
+        environment
     resources:
-        **plan.resources("html_report"),
+        **needs(),
+    script:
+        "../scripts/warnings.py"
+
+
+rule provenance:
+    """Record how the results were made, and delete those that are no longer asked for."""
+    input:
+        unpack(settings("provenance")),
+        model=OUT / "{experiment}/model.csv",
+        results=lambda wildcards: wanted(wildcards.experiment, ".csv", ".npz"),
+    output:
+        OUT / "{experiment}/provenance.json",
+    log:
+        LOGS / "{experiment}/provenance.log",
+    localrule: True
+    conda:
+        environment
+    resources:
+        **needs(),
     params:
-        command=plan.command("html_report"),
-    shell:
-        "{params.command:q} {log:q} {threads}"
+        asked=lambda wildcards: results(wildcards.experiment),
+    script:
+        "../scripts/provenance.py"

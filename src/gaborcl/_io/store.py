@@ -18,7 +18,10 @@ from gaborcl._errors import InputError
 FORMAT_VERSION = 1
 
 T = TypeVar("T")
-_CORE = "gaborcl._core."
+Location = str | Path
+# The array in which a job's outputs keep the warnings of all that made them.
+NOTICES = "notices"
+_PACKAGE = "gaborcl."
 
 
 def remove(path: Path) -> None:
@@ -30,8 +33,9 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(location: Location) -> Iterator[Path]:
     """A name to write a file or folder under. It becomes `path` once it is whole and on disk."""
+    path = Path(location)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
@@ -46,22 +50,22 @@ def atomic(path: Path) -> Iterator[Path]:
         remove(partial)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_text(path: Location, text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
-def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+def write_arrays(path: Location, arrays: Mapping[str, Any]) -> None:
     """An .npz file, with the format's version."""
     with atomic(path) as partial, partial.open("wb") as file:
         np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
+def read_arrays(path: Location) -> dict[str, Any]:
     """The arrays that `write_arrays` stored."""
     try:
         with np.load(path) as file:
-            arrays = dict(file)
+            arrays = {name: file[name] for name in file if name != NOTICES}
         version = int(arrays.pop("format_version"))
     except (BadZipFile, EOFError, KeyError, ValueError):
         raise InputError(f"{path} is damaged. Delete it and run again.") from None
@@ -70,7 +74,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     return arrays
 
 
-def save(path: Path, value: object) -> None:
+def save(path: Location, value: object) -> None:
     """Store an array, or a frozen object of the numerics: its arrays, and its structure as JSON."""
     arrays: dict[str, Any] = {}
 
@@ -80,7 +84,7 @@ def save(path: Path, value: object) -> None:
             return {"array": name}
         if dataclasses.is_dataclass(item):
             fields = {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
-            module = type(item).__module__.removeprefix(_CORE)
+            module = type(item).__module__.removeprefix(_PACKAGE)
             return {"module": module, "class": type(item).__name__, "fields": fields}
         if isinstance(item, tuple):
             return [encode(part) for part in item]
@@ -90,7 +94,7 @@ def save(path: Path, value: object) -> None:
     write_arrays(path, {"structure": structure, **arrays})
 
 
-def load(path: Path, kind: type[T]) -> T:
+def load(path: Location, kind: type[T]) -> T:
     """The object of type `kind` that `save` stored."""
     arrays = read_arrays(path)
 
@@ -101,7 +105,7 @@ def load(path: Path, kind: type[T]) -> T:
             return item
         if "array" in item:
             return arrays[item["array"]]
-        cls: Any = getattr(import_module(_CORE + item["module"]), item["class"])
+        cls: Any = getattr(import_module(_PACKAGE + item["module"]), item["class"])
         if not dataclasses.is_dataclass(cls) or not isinstance(cls, type):
             raise InputError(f"{path} is damaged. Delete it and run again.")
         return cls(**{name: decode(field) for name, field in item["fields"].items()})

@@ -51,7 +51,7 @@ FIGURES = {
         "How much of each full-sky multipole reaches each pseudo-multipole. The larger window has "
         "the narrower ridge.",
         "kernels:gaussian_kernel",
-        lambda s: s.kernels(),
+        lambda s: s.measure("kernels"),
         _TWO_MAPS,
         "npz",
     ),
@@ -60,7 +60,7 @@ FIGURES = {
         "Top-hats on the discs of figure 1, in the same colours. The sharp rim leaks much more "
         "power far from the diagonal.",
         "kernels:tophat_kernel",
-        lambda s: s.kernels(),
+        lambda s: s.measure("kernels"),
         _TWO_MAPS,
         "npz",
     ),
@@ -69,14 +69,14 @@ FIGURES = {
         "Two rows, each scaled to a unit peak, for the Gaussian, the top-hat of its radius and the "
         "top-hat of its integral.",
         "kernels:rows",
-        lambda s: s.kernels(),
+        lambda s: s.measure("kernels"),
         _FOUR_PANELS,
     ),
     "fig04_widths": Entry(
         "The kernel's peak for four window sizes",
         "One row near the diagonal. Gaussians are fitted to the part above a tenth of the peak.",
         "kernels:peaks",
-        lambda s: s.kernel_slices(),
+        lambda s: s.measure("kernel_slices"),
         _FOUR_PANELS,
     ),
     "fig05_fwhmrel": Entry(
@@ -84,14 +84,14 @@ FIGURES = {
         "The measured full width at half maximum, with the paper's two laws. The Gaussian is read "
         "on the lower axis and the top-hat on the upper.",
         "kernels:widths",
-        lambda s: s.kernel_slices(),
+        lambda s: s.measure("kernel_slices"),
     ),
     "fig06_pcl": Entry(
         "The mean pseudo-spectrum",
         "The kernel applied to standard CDM with no beam, over the mean square of the window. The "
         "curves stop short of the band limit, beyond which the sky has no power to lend.",
         "kernels:means",
-        lambda s: s.kernels(),
+        lambda s: s.measure("kernels"),
         _TALL,
     ),
     "fig07_kerncutlowl": Entry(
@@ -99,35 +99,35 @@ FIGURES = {
         "The Gaussian's broad row reaches down to where the spectrum is steepest, which makes the "
         "bump at low multipoles in figure 6.",
         "kernels:low_row",
-        lambda s: s.kernels(),
+        lambda s: s.measure("kernels"),
     ),
     "fig08_pclex": Entry(
         "One sky through three windows",
         "A noiseless realisation, over the mean square of the window and the beam. The inner band "
         "is the whole sky's cosmic variance, and the outer one the patch's exact scatter.",
         "distributions:one_sky",
-        lambda s: s.one_sky(),
+        lambda s: s.measure("one_sky", "gaussian_15"),
         _TALL,
     ),
     "fig09_prob5": Entry(
         "Distribution of the pseudo-spectrum: 5° Gaussian",
         _STANDARDISED,
         "distributions:pseudo",
-        lambda s: s.standardised("gaussian_5"),
+        lambda s: s.measure("standardised", "gaussian_5"),
         _FOUR_PANELS,
     ),
     "fig10_prob15": Entry(
         "Distribution of the pseudo-spectrum: 15° Gaussian",
         _STANDARDISED,
         "distributions:pseudo",
-        lambda s: s.standardised("gaussian_15"),
+        lambda s: s.measure("standardised", "gaussian_15"),
         _FOUR_PANELS,
     ),
     "fig11_probth": Entry(
         "Distribution of the pseudo-spectrum: top-hat on the 15° Gaussian's disc",
         _STANDARDISED,
         "distributions:pseudo",
-        lambda s: s.standardised("tophat_15"),
+        lambda s: s.measure("standardised", "tophat_15"),
         _FOUR_PANELS,
     ),
     "fig12_cormat": Entry(
@@ -157,7 +157,7 @@ FIGURES = {
         "little weight to a noisy rim; under uniform noise the two windows see the same level.",
         "noise:levels",
         lambda s: [
-            [s.forecast(f"{noise}_{window}") for window in ("gaussian", "tophat")]
+            [s.measure("forecast", f"{noise}_{window}") for window in ("gaussian", "tophat")]
             for noise in ("radial", "uniform")
         ],
         _TALL,
@@ -280,7 +280,7 @@ FIGURES = {
         "A row of the noise covariance",
         "Magnitudes, over the element on the diagonal. N simulations have a floor near 1/√N.",
         "noise:covariance_row",
-        lambda s: s.noise_slices(),
+        lambda s: s.measure("noise_slices", "simulated_noise"),
     ),
 }
 
@@ -288,3 +288,8 @@ FIGURES = {
 def names(data: str) -> str:
     """A regular expression for the figures whose numbers have the format `data`."""
     return "|".join(name for name, entry in FIGURES.items() if entry.data == data)
+
+
+def captions() -> dict[str, str]:
+    """What the report says under each figure."""
+    return {name: f"{entry.title}. {entry.caption}" for name, entry in FIGURES.items()}

@@ -8,12 +8,13 @@ import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._core import sphere
-from gaborcl._paper.claims_table import write_claims
+from gaborcl._core.survey import Survey
+from gaborcl._core.windows import radius
+from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Study, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
 from gaborcl._types import Floats
-from gaborcl._workflow.job import Job
 
 Paths = dict[str, Any]
 
@@ -136,7 +137,7 @@ def _errors(paths: Paths) -> Iterator[Claim]:
     yield Claim(f"{text}, uniform noise", "above 1", uniform, low=1)
 
 
-def _patches(paths: Paths, centres: Floats, diameter: float) -> Iterator[Claim]:
+def _patches(paths: Paths) -> Iterator[Claim]:
     own, *apart = map(read, paths["pairs"])
     ells = apart[0]["ells"]
     variance = own["matrix"].diagonal()[np.searchsorted(own["ells"], ells)]
@@ -144,9 +145,11 @@ def _patches(paths: Paths, centres: Floats, diameter: float) -> Iterator[Claim]:
     text = "Largest correlation of C̃ between patches that touch or lie opposite"
     yield Claim(f"{text}, ℓ ≥ 50", "negligible", exact(correlation[ells >= 50].max()), high=0.01)
     yield Claim(f"{text}, ℓ < 50", "not negligible", exact(correlation[ells < 50].max()), low=0.01)
-    vectors = np.array([sphere.frame(lon, lat)[2] for lon, lat in centres])
+    patches = load(paths["whole_sky_survey"], Survey).patches
+    vectors = np.array([sphere.frame(patch.lon, patch.lat)[2] for patch in patches])
+    diameter = 2 * radius(patches[0].window)
     neighbours = np.sort(sphere.angle_between(vectors[:, None], vectors), axis=1)[:, 1]
-    text = f"Distance to the nearest of {len(centres)} patches, over their diameter"
+    text = f"Distance to the nearest of {len(patches)} patches, over their diameter"
     yield Claim(text, "no overlap", spread(neighbours / diameter), low=1)
     study = Study(paths["whole_sky"])
     joint, expected = study.values("likelihood"), study.forecast["expected"]
@@ -195,14 +198,14 @@ def _recurrence(paths: Paths) -> Iterator[Claim]:
         yield Claim(text, "faster", spread(recurred / seconds), high=1)
 
 
-def write(job: Job) -> None:
-    paths, options = job.inputs, job.options
-    claims = chain(
+def claims(paths: Paths) -> list[Claim]:
+    """Every claim, from the files that `Sources.claims` names."""
+    found = chain(
         _kernel(paths),
         _distribution(paths),
         _errors(paths),
-        _patches(paths, np.array(options["centres"]), options["diameter"]),
+        _patches(paths),
         _simulated_noise(paths),
         _recurrence(paths),
     )
-    write_claims(job.path, list(claims), quick=options["quick"])
+    return list(found)

@@ -1,13 +1,12 @@
-"""The stored arrays that figures and claims read. Asking for one plans the job that makes it."""
+"""The work files that the figures and the claims read."""
 
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._errors import InputError
-from gaborcl._workflow.costs import cost
-from gaborcl._workflow.experiment_plan import ExperimentPlan
-from gaborcl._workflow.job import Cost, Job
-from gaborcl._workflow.plan import Plan, code_digest
+from gaborcl._experiment.settings import Settings
+from gaborcl._paper.catalogue import SEPARATIONS
+from gaborcl._workflow.study import Study
 
 _BOTH, _LIKELIHOOD = ("likelihood", "gls"), ("likelihood",)
 # The experiments of the study: the fewest realisations of each, and the estimators that are drawn.
@@ -28,14 +27,15 @@ _NEEDED: dict[str, tuple[int, tuple[str, ...]]] = {
 }
 
 
-def _check(experiments: dict[str, ExperimentPlan]) -> None:
+def check(experiments: dict[str, Settings]) -> None:
+    """Refuse a config that cannot give the paper's figures."""
     if missing := [name for name in _NEEDED if name not in experiments]:
         raise InputError(
             f"paper: its figures need experiments that this config lacks: {', '.join(missing)}. "
             "Copy them from workflow/studies/paper.yaml, or remove paper."
         )
     for name, (realisations, estimators) in _NEEDED.items():
-        settings = experiments[name].settings
+        settings = experiments[name]
         given, counts = settings.given, 2 * (name == "simulated_noise")
         needs = {
             f"at least {realisations} realisations": given.realisations >= realisations,
@@ -48,91 +48,38 @@ def _check(experiments: dict[str, ExperimentPlan]) -> None:
             raise InputError(f"paper: its figures need {name} to have {unmet[0]}. Set that.")
 
 
+def paths_in(value: Any) -> list[str]:
+    """The paths in nested lists and mappings."""
+    if isinstance(value, str):
+        return [value]
+    items = value.values() if isinstance(value, dict) else value
+    return [path for item in items for path in paths_in(item)]
+
+
 class Sources:
-    """Each method returns paths, for a job's inputs."""
+    """Each method returns paths, nested as a painter or the claims take them."""
 
-    def __init__(self, plan: Plan, experiments: dict[str, ExperimentPlan]) -> None:
-        _check(experiments)
-        self._plan, self.experiments = plan, experiments
+    def __init__(self, study: Study) -> None:
+        self._study = study
 
-    def _measure(
-        self, action: str, name: str, inputs: dict[str, Any], request: Cost, **options: Any
-    ) -> str:
-        code = code_digest("_paper/measure", "_paper/recurrence.py")
-        key = f"{action.split(':')[1]}-{self._plan.product_key(inputs, [action, options, code])}"
-        output = str(self._plan.product_path("paper_measure", key))
-        section, action = self.experiments[name].section, f"_paper.measure.{action}"
-        job = Job("paper_measure", key, action, name, output, inputs, options, section, request)
-        return self._plan.add(job)
-
-    def _of_survey(self, action: str, name: str, rows: float, work: float, **options: Any) -> str:
-        """A step that holds `rows` rows of h for every m, and makes `work` passes over m."""
-        experiment = self.experiments[name]
-        costs = experiment.costs
-        size = costs.own_orders * rows * costs.lmax / 2 + costs.legendre_size + costs.coupling_size
-        request = cost(size + 20 * costs.patch_pixels, work * costs.pass_s)
-        return self._measure(action, name, experiment.pick("survey"), request, **options)
-
-    def _of_windows(self, action: str, squares: int) -> str:
-        """A step on windows of its own that holds `squares` arrays of lmax² numbers."""
-        cdm = self.experiments["cdm"]
-        nside, lmax = cdm.settings.nside, cdm.settings.lmax
-        request = cost(squares * lmax**2 + 80 * nside**2, 1e-8 * lmax**3)
-        return self._measure(action, "cdm", cdm.pick("survey"), request)
+    def measure(self, measure: str, name: str = "cdm") -> str:
+        """What a function of `measure/` finds in an experiment."""
+        return str(self._study.work / name / "paper" / f"{measure}.npz")
 
     def survey(self, name: str) -> str:
-        return str(self.experiments[name].products["survey"])
-
-    def kernels(self) -> str:
-        return self._of_windows("windows:kernels", 25)
-
-    def kernel_slices(self) -> str:
-        return self._of_windows("windows:kernel_slices", 5)
-
-    def covariance_widths(self) -> str:
-        return self._of_survey("windows:covariance_widths", "cdm", 60, 30)
-
-    def order_cut(self) -> str:
-        return self._of_survey("windows:order_cut", "cdm", 1, 2)
-
-    def recurrence(self) -> str:
-        return self._of_survey("recurrence_trial:trial", "cdm", 100, 5)
-
-    def one_sky(self) -> str:
-        rows, seed = self.experiments["gaussian_15"].settings.lmax / 8, self._plan.config.seed
-        return self._of_survey("windows:one_sky", "gaussian_15", rows, 20, seed=seed)
+        return str(self._study.shared(name, "survey") / "survey.npz")
 
     def patch_pair(self, name: str, separation_deg: int) -> str:
-        rows = self.experiments[name].settings.lmax / (8 if separation_deg else 4)
-        return self._of_survey("windows:patch_pair", name, rows, 40, separation_deg=separation_deg)
+        return self.measure(f"patch_pair/{separation_deg}", name)
 
-    def forecast(self, name: str) -> str:
-        experiment = self.experiments[name]
-        fits, limits = experiment.costs.fits(2, "likelihood"), experiment.costs.limits()
-        request = Cost(max(fits.mem_mb, limits.mem_mb), fits.runtime + limits.runtime)
-        return self._measure("studies:forecast", name, experiment.pick("survey", "model"), request)
-
-    def standardised(self, name: str) -> str:
-        experiment = self.experiments[name]
-        costs, inputs = experiment.costs, experiment.pick("model", "realisations")
-        size = 4 * experiment.settings.given.realisations * costs.patches * costs.inputs
-        return self._measure("studies:standardised", name, inputs, cost(costs.model_size + size, 2))
-
-    def noise_slices(self) -> str:
-        experiment = self.experiments["simulated_noise"]
-        inputs, request = experiment.pick("models"), experiment.costs.fits(0)
-        return self._measure("studies:noise_slices", experiment.name, inputs, request)
+    def _batches(self, name: str, *, first: bool) -> list[str]:
+        count = self._study.experiments[name].given.realisations
+        return self._study.batches(name, "realisations", count)[: 1 if first else None]
 
     def patch_averages(self, *, first: bool = False) -> list[str]:
         """One for each batch of whole skies, or for the `first`."""
-        sky = self.experiments["whole_sky"]
-        batches = sky.products["realisations"]
-        fits = sky.costs.patches * sky.settings.given.realisations // len(batches)
-        request = sky.costs.fits(fits, "likelihood")
-        return [
-            self._measure("studies:patch_averages", sky.name, sky.pick("model") | data, request)
-            for data in ({"data": batch} for batch in batches[: 1 if first else None])
-        ]
+        batches = self._batches("whole_sky", first=first)
+        return [self.measure(f"patch_averages/{batch}", "whole_sky") for batch in batches]
 
     def study(
         self, name: str, *estimators: str, first: bool = False, sky: bool = False
@@ -140,17 +87,34 @@ class Sources:
         """What `Study` reads: the forecast, the fits of all batches or of the `first`, and on
         request the first `sky` without noise.
         """
-        experiment = self.experiments[name]
+        batches = self._batches(name, first=first)
         estimates = {
             estimator: {
-                choice: paths[: 1 if first else None]
-                for choice, paths in experiment.products["estimates"][estimator].items()
+                str(noise): [
+                    str(
+                        self._study.shared(name, f"fits/{noise}")
+                        / f"fits/{noise}/{estimator}/{b}.npz"
+                    )
+                    for b in batches
+                ]
+                for noise in self._study.experiments[name].given.noise_covariance
             }
             for estimator in estimators
         }
-        paths = {"forecast": self.forecast(name), "estimates": estimates}
-        if sky:
-            inputs, request = experiment.pick("survey", "basis"), experiment.costs.realisations(1)
-            seed = self._plan.config.seed
-            paths["sky"] = self._measure("studies:first_sky", name, inputs, request, seed=seed)
-        return paths
+        paths = {"forecast": self.measure("forecast", name), "estimates": estimates}
+        return paths | ({"sky": self.measure("first_sky", name)} if sky else {})
+
+    def claims(self) -> dict[str, Any]:
+        windows = ("kernels", "kernel_slices", "covariance_widths", "order_cut", "recurrence")
+        fitted = ("boomerang", "whole_sky", "simulated_noise")
+        forecasts = ("radial_gaussian", "radial_tophat", "uniform_gaussian", "uniform_tophat")
+        return {
+            **{measure: self.measure(measure) for measure in windows},
+            "patch_averages": self.patch_averages(),
+            "pairs": [self.patch_pair("uniform_gaussian", s) for s in (0, *SEPARATIONS[-2:])],
+            "whole_sky_survey": self.survey("whole_sky"),
+            "cdm": self.study("cdm", "likelihood", "gls"),
+            **{name: self.study(name, "likelihood") for name in fitted},
+            **{name: self.study(name) for name in forecasts},
+            **{name: self.measure("standardised", name) for name in ("gaussian_5", "gaussian_15")},
+        }

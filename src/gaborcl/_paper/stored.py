@@ -1,6 +1,5 @@
 """Reading what `Sources` planned."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from gaborcl._core.estimate import Estimates
 from gaborcl._core.statistics import Statistics, statistics
 from gaborcl._io.store import read_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.products import Products
+from gaborcl._workflow.products import joined_fits
 
 Arrays = dict[str, Any]
 
 
 def read(path: str) -> Arrays:
-    return read_arrays(Path(path))
+    return read_arrays(path)
 
 
 def skewness(samples: Floats) -> Floats:
@@ -53,7 +52,7 @@ class Study:
         return int(self.forecast["ells"][above.max(initial=0)])
 
     def fits(self, estimator: str, noise: str = ANALYTIC) -> Estimates:
-        return Products(self._paths, None).estimates(estimator, noise)
+        return joined_fits(self._paths["estimates"][estimator][noise])
 
     def values(self, estimator: str) -> Floats:
         """The fits that converged: (sets, bins)."""

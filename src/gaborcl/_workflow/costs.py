@@ -1,7 +1,7 @@
 """Estimates of each job's memory and time, from the settings alone."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from gaborcl._core.inputs import input_spacing
 from gaborcl._core.windows import Adaptive, radius
 from gaborcl._errors import InputError
 from gaborcl._experiment.settings import Settings
-from gaborcl._workflow.job import Cost
 
 _INTERPRETER_MB = 250
 _MEMORY_MARGIN = 1.2
@@ -23,10 +22,20 @@ _BATCH_SIZES = (500, 250, 100, 50, 25, 10, 5, 1)
 _BATCH_SECONDS = 120
 
 
+@dataclass(frozen=True)
+class Cost:
+    mem_mb: int
+    runtime: int
+    threads: int = 1
+    work_ms: int = 100
+
+
 def cost(floats: float, seconds: float, threads: int = 1) -> Cost:
     """The request of a job that holds `floats` doubles and takes `seconds` on one core."""
     mem_mb = math.ceil(_INTERPRETER_MB + _MEMORY_MARGIN * 8e-6 * floats)
-    return Cost(mem_mb, math.ceil(2 + _TIME_MARGIN * seconds / 60), threads)
+    return Cost(
+        mem_mb, math.ceil(2 + _TIME_MARGIN * seconds / 60), threads, int(1e3 * seconds) + 100
+    )
 
 
 def _threads(seconds: float) -> int:
@@ -38,6 +47,7 @@ class Costs:
     """Sizes are counts of doubles, and are upper estimates where the files decide."""
 
     def __init__(self, settings: Settings) -> None:
+        self.settings = settings
         given, patches, edges = settings.given, settings.patches, settings.bins.edges
         nside, self.lmax = settings.nside, settings.lmax
         self.patches, self.channels = len(patches), len(given.noises)
@@ -100,7 +110,7 @@ class Costs:
         )
         self.coupling_size = 2 * self.lmax**2 + 8 * self.lmax * self.orders + self.ring_pixels
 
-    def spectrum(self, *, from_file: bool) -> Cost:
+    def spectrum(self, from_file=False) -> Cost:
         return (
             cost(0, 1) if from_file else cost(2e7 + 2e4 * self.lmax, 4 + self.lmax / 300, threads=2)
         )
@@ -174,10 +184,14 @@ class Costs:
         )
         return float(self.channels * (whole + self.patches * self.windows * self.transform_s))
 
-    @property
-    def batch_size(self) -> int:
+    def check_memory(self, limit):
+        pass
+
+    def batch_size(self, stage) -> int:
         """Large enough that starting a job costs little, and small enough to share and resume."""
-        return next((n for n in _BATCH_SIZES if n * self.realisation_s <= _BATCH_SECONDS), 1)
+        return next((n for n in _BATCH_SIZES if n * self.realisation_s <= _BATCH_SECONDS), 1) * (
+            1 + (stage != "realisations")
+        )
 
     def realisations(self, count: int) -> Cost:
         return cost(
@@ -185,7 +199,7 @@ class Costs:
             count * self.realisation_s,
         )
 
-    def noise_sums(self, count: int) -> Cost:
+    def noise_simulations(self, count: int) -> Cost:
         moments = (
             self.blocks * self.channels * self.own_orders * self.packed
             + 4 * self.blocks * self.rows * self.packed
@@ -199,7 +213,7 @@ class Costs:
         )
         return cost(size, 5 * count * self.realisation_s + self.chis * self.pass_s)
 
-    def fits(self, count: int, estimator: str = "gls") -> Cost:
+    def fits(self, count: int = 1, estimator: str = "gls") -> Cost:
         """Also the cost of any step that holds a model and little else."""
         likelihood = estimator == "likelihood"
         work = 6 * max(2**20, 16 * self.inputs**2) + 10 * self.rows * self.inputs**2 * likelihood

@@ -1,71 +1,107 @@
-"""One job of the workflow, as the planner describes it and a step receives it."""
+"""What surrounds the script of every rule: its log, its warnings and its errors."""
 
-import json
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
+import errno
+import logging
+import resource
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
+from zipfile import ZipFile
 
-from gaborcl._io.store import FORMAT_VERSION
+import ducc0
+import numpy as np
 
-STORE, LOGS = "_store", "_logs"
-# The key of a rule's job if it has only one.
-ONLY = "all"
-
-
-def paths_in(value: Any) -> Iterator[str]:
-    """The paths in nested lists and mappings."""
-    if isinstance(value, str):
-        yield value
-    elif value is not None:
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from paths_in(item)
+from gaborcl._errors import InputError, log
+from gaborcl._io.store import NOTICES
+from gaborcl._workflow.products import Products
+from gaborcl._workflow.terminal import ERRORS_REPEATED
 
 
-@dataclass(frozen=True)
-class Cost:
-    """What a job asks of the scheduler. `runtime` is in minutes."""
+class _Notices(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
 
-    mem_mb: int = 400
-    runtime: int = 5
-    threads: int = 1
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(" ".join(record.getMessage().split()))
 
 
-@dataclass(frozen=True)
-class Job:
-    """`action`, a function named like `_workflow.steps:model`, turns `inputs` into `output`.
+def stored_notices(paths: Iterable[str]) -> list[str]:
+    """The warnings that were given on the way to the .npz files among `paths`."""
+    found = []
+    for path in paths:
+        if path.endswith(".npz"):
+            with np.load(path) as arrays:
+                found += arrays[NOTICES].tolist() if NOTICES in arrays else []
+    return list(dict.fromkeys(found))
 
-    `rule` and `key` identify the job, and `label` names it to the user. `inputs` holds paths
-    and `options` plain values, nested at will. `experiment` is that section of the config.
+
+def _hand_on(snakemake: Any, messages: list[str]) -> None:
+    outputs = [path for path in snakemake.output if path.endswith(".npz")]
+    ours = [path for path in snakemake.input if path not in snakemake.input.get("files", [])]
+    if outputs and (notices := list(dict.fromkeys([*stored_notices(ours), *messages]))):
+        for path in outputs:
+            with ZipFile(path, "a") as archive, archive.open(f"{NOTICES}.npy", "w") as file:
+                np.save(file, notices)
+
+
+def _cause(error: Exception, snakemake: Any) -> str:
+    step = f"The {snakemake.rule} step"
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            f"{step} ran out of memory. Run fewer jobs at once (--cores), or use a larger machine."
+        )
+    if isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        return (
+            f"{step} could not use {error.filename or snakemake.output[0]}: {error.strerror}. "
+            f"{'Free some space' if full else 'Correct that'} and run again; finished work is kept."
+        )
+    return (
+        f"{step} failed with {type(error).__name__}: {error}. "
+        f"That is a bug in gaborcl; please report it with {snakemake.log[0]}."
+    )
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[Products]:
+    """Run a script's work, and give it the rule's inputs.
+
+    Warnings go to the terminal, the log and the .npz outputs. An error ends the job with one
+    sentence in the log, which the main process repeats.
     """
-
-    rule: str
-    key: str
-    action: str
-    label: str
-    output: str
-    inputs: dict[str, Any] = field(default_factory=dict)
-    options: dict[str, Any] = field(default_factory=dict)
-    experiment: dict[str, Any] | None = None
-    cost: Cost = field(default_factory=Cost)
-
-    @property
-    def path(self) -> Path:
-        return Path(self.output)
-
-    def to_json(self) -> str:
-        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
-
-    @classmethod
-    def from_json(cls, text: str) -> "Job":
-        fields = json.loads(text)
-        del fields["format_version"]
-        return cls(**{**fields, "cost": Cost(**fields["cost"])})
-
-
-def job_file(outdir: Path, rule: str, key: str) -> Path:
-    return outdir / STORE / "jobs" / rule / f"{key}.json"
-
-
-def log_file(outdir: Path, rule: str, key: str) -> Path:
-    return outdir / LOGS / rule / f"{key}.log"
+    label = snakemake.wildcards.get("experiment", snakemake.rule)
+    file = logging.FileHandler(snakemake.log[0], "w", "utf-8")
+    file.setFormatter(logging.Formatter("%(levelname)s %(message)s"))
+    terminal, notices = logging.StreamHandler(), _Notices()
+    # A terminal has the progress bar instead, which a warning overwrites.
+    clear, lowest = ("\r\033[K", logging.WARNING) if sys.stderr.isatty() else ("", logging.INFO)
+    terminal.setFormatter(logging.Formatter(f"{clear}{label} ({snakemake.rule}): %(message)s"))
+    terminal.addFilter(lambda record: lowest <= record.levelno < logging.ERROR)
+    log.handlers, log.propagate = [file, terminal, notices], False
+    log.setLevel(logging.DEBUG)
+    start = time.monotonic()
+    try:
+        ducc0.misc.resize_thread_pool(snakemake.threads)
+        yield Products(snakemake.input)
+        _hand_on(snakemake, notices.messages)
+    except Exception as error:
+        logging.raiseExceptions = False
+        cause = f"{label}: {' '.join(_cause(error, snakemake).split())}"
+        log.error("%s", cause, exc_info=not isinstance(error, InputError))
+        # The log may be on a disk that is full, and another workflow does not read it out.
+        if isinstance(error, OSError) or not snakemake.config.get(ERRORS_REPEATED):
+            print(f"gaborcl: {cause}", file=sys.stderr)
+        sys.exit(1)
+    unit = 1 if sys.platform == "darwin" else 1024
+    log.debug(
+        "done in %.2f s on %d threads, with a peak of %d MB of the %s requested",
+        time.monotonic() - start,
+        snakemake.threads,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6,
+        snakemake.resources.get("mem_mb"),
+    )

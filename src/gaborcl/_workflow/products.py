@@ -1,5 +1,6 @@
-"""A job's view of an experiment: its settings and its stored products."""
+"""A rule's named inputs, read on demand."""
 
+import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -18,63 +19,60 @@ from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
 from gaborcl._types import Floats
-from gaborcl._workflow.job import Job
+
+
+def joined_fits(paths: list[str]) -> Estimates:
+    return Estimates.joined([load(path, Estimates) for path in paths])
 
 
 class Products:
-    """Reads, on demand, those of `ExperimentPlan.products` that are in `paths`."""
+    """Each attribute comes from the input of the same name; `settings` and `seed` from `config`."""
 
-    def __init__(self, paths: dict[str, Any], section: dict[str, Any] | None) -> None:
-        self._paths, self._section = paths, section
+    def __init__(self, inputs: Any) -> None:
+        self.paths = inputs
 
-    @classmethod
-    def of(cls, job: Job) -> "Products":
-        return cls(job.inputs, job.experiment)
+    @cached_property
+    def _config(self) -> Any:
+        return json.loads(Path(self.paths.config).read_text(encoding="utf-8"))
 
     @cached_property
     def settings(self) -> Settings:
-        return Settings(Experiment.model_validate(self._section))
+        return Settings(Experiment.model_validate(self._config["experiment"]))
+
+    @property
+    def seed(self) -> int:
+        return int(self._config["seed"])
+
+    @property
+    def cl(self) -> Floats:
+        return self.array("spectrum")
 
     @cached_property
     def survey(self) -> Survey:
-        return load(Path(self._paths["survey"]), Survey)
+        return load(self.paths.survey, Survey)
 
     @cached_property
     def overlap(self) -> Overlap | None:
-        return load(Path(path), Overlap) if (path := self._paths["overlap"]) else None
+        return load(path, Overlap) if (path := self.paths.get("overlap")) else None
 
-    def model(self, noise_covariance: str | int | None = None) -> Model:
-        """The model for one choice of `noise_covariance`, or else the one with white noise."""
-        path = (
-            self._paths["model"]
-            if noise_covariance is None
-            else self._paths["models"][str(noise_covariance)]
-        )
-        return load(Path(path), Model)
+    def model(self, choice: str | int | None = None) -> Model:
+        choices = list(map(str, self.settings.given.noise_covariance))
+        path = self.paths.model if choice is None else self.paths.models[choices.index(str(choice))]
+        return load(path, Model)
 
     def array(self, name: str) -> Floats:
-        """`spectrum` (lmax + 1,); `limits` (Knox and bound, bins); or the C̃ (sets, patches,
-        inputs) of `observed`, of all `realisations`, or of one batch of `data`.
-        """
-        paths = self._paths[name]
-        return np.concatenate(
-            [load(Path(p), np.ndarray) for p in ([paths] if isinstance(paths, str) else paths)]
-        )
+        paths = self.paths[name]
+        listed = [paths] if isinstance(paths, str) else paths
+        return np.concatenate([load(path, np.ndarray) for path in listed])
 
-    def simulator(self, seed: int) -> Simulator:
-        basis = load(Path(path), PolarBasis) if (path := self._paths["basis"]) else None
-        return Simulator(
-            self.survey, seed, basis, stored_noise=stored_noise(self.settings, self.survey)
-        )
-
-    def estimates(self, estimator: str, noise_covariance: str | int) -> Estimates:
-        """The fits to all the realisations."""
-        paths = self._paths["estimates"][estimator][str(noise_covariance)]
-        return Estimates.joined([load(Path(path), Estimates) for path in paths])
+    @cached_property
+    def simulator(self) -> Simulator:
+        basis = load(path, PolarBasis) if (path := self.paths.get("basis")) else None
+        noise = stored_noise(self.settings, self.survey)
+        return Simulator(self.survey, self.seed, basis, stored_noise=noise)
 
     def estimators(self) -> Iterator[tuple[EstimatorName, str, Estimator]]:
-        """Each configured estimator, with each choice of `noise_covariance`."""
-        for choice in self._paths["models"]:
+        for choice in self.settings.given.noise_covariance:
             model = self.model(choice)
             for name in self.settings.given.estimators:
-                yield name, choice, Estimator(model, name, self.overlap)
+                yield name, str(choice), Estimator(model, name, self.overlap)

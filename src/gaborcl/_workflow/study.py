@@ -1,69 +1,186 @@
-"""The plan of a whole config: its experiments, and what is drawn from several of them."""
+"""A checked config, and what the rules ask about it."""
 
-from gaborcl._config.schema import Config
+import json
+import tempfile
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gaborcl._config.load import load_config, parse_config
+from gaborcl._config.sweep import with_points
 from gaborcl._errors import InputError
-from gaborcl._paper.plan import plan_paper
-from gaborcl._workflow.experiment_plan import ExperimentPlan
-from gaborcl._workflow.job import ONLY, Cost, Job
-from gaborcl._workflow.plan import Plan
-from gaborcl._workflow.terminal import report_path
+from gaborcl._experiment.settings import Settings
+from gaborcl._io.store import FORMAT_VERSION, remove, write_text
+from gaborcl._location import default_config
+from gaborcl._workflow.costs import Costs
+from gaborcl._workflow.stages import stage_files, stage_settings
+from gaborcl._workflow.terminal import ERRORS_REPEATED, stop
 
 
-def _plan_comparison(plan: Plan, experiments: list[ExperimentPlan]) -> None:
-    folder = plan.outdir / "comparison"
-    tables = {e.name: e.results.get("summary", e.results["describe"]) for e in experiments}
-    output = folder / "error_over_bound.png"
-    stamp = plan.stamp(
-        "_comparison", [e.stamp for e in experiments], [], [output, output.with_suffix(".pdf")]
-    )
-    inputs = {"tables": tables, "stamp": stamp}
-    job = Job(
-        "comparison",
-        "comparison",
-        "_figures.comparison:draw",
-        "compare",
-        str(output),
-        inputs,
-        cost=Cost(500),
-    )
-    plan.targets += [stamp, plan.add(job)]
+def _text(values: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **values}, indent=1, default=str) + "\n"
 
 
-def _plan_report(plan: Plan) -> None:
-    output = report_path(plan.config)
-    config = plan.config.model_dump(mode="json", exclude_unset=True)
-    owner = "_paper_report" if plan.config.paper else "_report"
-    stamp = plan.stamp(owner, [config, plan.targets], list(plan.targets), [output])
-    inputs = {"results": list(plan.targets), "stamp": stamp}
-    job = Job(
-        "html_report",
-        ONLY,
-        "_workflow.report:write",
-        "report",
-        str(output),
-        inputs,
-        {"config": config},
-        cost=Cost(800),
-    )
-    plan.targets += [stamp, plan.add(job)]
+def _holds(path: Path, text: str) -> bool:
+    return path.is_file() and path.read_bytes() == text.encode()
 
 
-def plan_study(config: Config) -> Plan:
-    """Check every experiment, and list the jobs."""
-    plan, experiments = Plan(config), {}
-    for name in config.experiments:
+class Study:
+    """The config of a Snakemake `workflow`, with `config` as its Snakefile sees it.
+
+    The Snakefile has no `configfile:`, since Snakemake would merge the user's file into that one.
+    """
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._workflow = workflow
+        # Only our Snakefile and common.smk are being read.
+        self.standalone = len(workflow.included_stack) == 2
+        paths = [Path(path) for path in workflow.overwrite_configfiles] or [default_config()]
         try:
-            experiments[name] = experiment = ExperimentPlan(plan, name)
+            if self.standalone or (not config and workflow.modifier.is_main_snakefile()):
+                self.config = load_config(paths, workflow.config_settings.config)
+            else:
+                self.config = parse_config(config, "the config given to gaborcl")
+            if workflow.modifier.modify_path("x") != "x":
+                raise InputError("A prefix would move your input files too. Set outdir instead.")
+            experiments = with_points(self.config).experiments
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        # The paper's experiments get folders of their own only on request.
-        if config.paper is None:
-            plan.targets += [experiment.stamp, *experiment.results.values()]
-        elif (plan.outdir / name).exists():
-            plan.targets.append(experiment.stamp)
-    if config.paper is not None:
-        plan_paper(plan, experiments)
-    if config.compare:
-        _plan_comparison(plan, [experiments[name] for name in config.compare])
-    _plan_report(plan)
-    return plan
+            stop(str(error))
+        if self.standalone:
+            config[ERRORS_REPEATED] = True
+        self.experiments = {name: Settings(given) for name, given in experiments.items()}
+        self.outdir = self.config.outdir
+        self.work, self.logs = self.outdir / "_work", self.outdir / "_logs"
+        self.report = self.outdir / ("paper" if self.config.paper else "") / "report.html"
+        self._described: dict[tuple[str, str], str] = {}
+        self._owners: dict[tuple[str, str], str] = {}
+        self._made: dict[Path, bool] = {}
+        self._batches: dict[tuple[str, str], set[tuple[int, int]]] = {}
+
+    def made(self, path: Path) -> bool:
+        """Whether a rule makes this input file. That is known only once all rules are read."""
+        if path not in self._made:
+            self._made[path] = any(rule.is_producer(str(path)) for rule in self._workflow.rules)
+        return self._made[path]
+
+    def _check(self, settings: Settings) -> None:
+        made = [path for path in settings.files if self.made(path)]
+        for path in (path for path in settings.missing if path not in made):
+            raise InputError(
+                f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
+            )
+        try:
+            settings.check(allow_missing=True)
+        except InputError as error:
+            # A rule may be about to replace that file. The survey's job checks it again.
+            if not any(str(path) in str(error) and path.exists() for path in made):
+                raise
+
+    @cached_property
+    def costs(self) -> dict[str, Costs]:
+        """Each experiment's costs. The first use checks every experiment, before any job."""
+        limit = self._workflow.resource_settings.resources.get("mem_mb").value
+        found = {}
+        for name, settings in self.experiments.items():
+            try:
+                if self._workflow.is_main_process:
+                    self._check(settings)
+                found[name] = Costs(settings)
+                if limit is not None and self._workflow.is_main_process:
+                    found[name].check_memory(float(limit))
+            except InputError as error:
+                stop(f"{name}: {error}")
+        return found
+
+    def _marks(self, files: list[Path]) -> dict[str, str]:
+        """What changes whenever a file does, even if it is swapped for an older one."""
+        found = {str(path): path.stat() for path in files if not self.made(path)}
+        return {path: f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for path, s in found.items()}
+
+    def _describe(self, name: str, stage: str) -> str:
+        if (name, stage) not in self._described:
+            settings = self.costs[name].settings
+            files = stage_files(settings, stage) if stage == "spectrum" else settings.files
+            values = stage_settings(settings, self.config.seed, stage)
+            self._described[name, stage] = _text(values | {"files": self._marks(files)})
+        return self._described[name, stage]
+
+    def _record(self, name: str, stage: str) -> Path:
+        return self.work / name / "settings" / f"{stage}.json"
+
+    @cached_property
+    def _scratch(self) -> tempfile.TemporaryDirectory[str]:
+        return tempfile.TemporaryDirectory(prefix="gaborcl-")
+
+    @property
+    def _running(self) -> bool:
+        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
+
+    def _keep(self, path: Path, text: str, outdated: Path | None = None) -> Path:
+        """A file that holds `text`, and is as old as that text. A dry run gets a copy."""
+        if not self._workflow.is_main_process or _holds(path, text):
+            return path
+        try:
+            if not self._running:
+                path = Path(self._scratch.name, path.relative_to(self.work))
+            elif outdated is not None:
+                remove(outdated)
+            write_text(path, text)
+        except OSError as error:
+            stop(
+                f"Cannot write to {self.outdir}: {error.strerror}. Free some space, or choose "
+                "another outdir."
+            )
+        # Snakemake may have listed these folders already.
+        self._workflow.iocache.deactivate()
+        return path
+
+    def trigger(self, name: str, depends: Callable[[], Any]) -> Path:
+        """An input that is renewed whenever `depends`, anything that JSON can hold, changes."""
+        return self._keep(self.work / f"{name}.json", _text({"settings": depends()}))
+
+    def stage_trigger(self, name: str, stage: str) -> Path:
+        """An input that is renewed whenever an edit touches this stage of an experiment."""
+        # Batches of other settings go, since the new ones may be cut differently.
+        batches = self.work / name / stage
+        return self._keep(self._record(name, stage), self._describe(name, stage), batches)
+
+    def experiment_file(self, name: str) -> Path:
+        """The experiment's part of the config, which its jobs read."""
+        path = self.work / name / "experiment.json"
+        if path.exists() and not self._running:
+            return path
+        section = self.experiments[name].given.model_dump(mode="json", exclude_unset=True)
+        return self._keep(path, _text({"seed": self.config.seed, "experiment": section}))
+
+    def shared(self, name: str, stage: str) -> Path:
+        """The folder of work that has an experiment's stage."""
+        return self.work / self._owner(name, stage)
+
+    def _owner(self, name: str, stage: str) -> str:
+        """Of the experiments that agree on a stage, one that has made it, or else the first."""
+        text = self._describe(name, stage)
+        if (stage, text) not in self._owners:
+            alike = [other for other in self.experiments if self._describe(other, stage) == text]
+            done = [other for other in alike if _holds(self._record(other, stage), text)]
+            self._owners[stage, text] = (done or alike)[0]
+        return self._owners[stage, text]
+
+    def batches(self, name: str, stage: str, count: int) -> list[str]:
+        """Names like `0-500` of runs that cover `count` simulations, old ones where they fit."""
+        owner, size = self._owner(name, stage), self.costs[name].batch_size(stage)
+        if (owner, stage) not in self._batches:
+            current = _holds(self._record(owner, stage), self._describe(owner, stage))
+            stored = (self.work / owner / stage).glob("[0-9]*-*[0-9].npz") if current else []
+            ends = (path.stem.split("-") for path in stored)
+            self._batches[owner, stage] = {(int(start), int(end)) for start, end in ends}
+        known = self._batches[owner, stage]
+        end_of = {start: end for start, end in sorted(known) if end <= count}
+        runs, start = [], 0
+        while start < count:
+            end = end_of.get(start, min(count, (start // size + 1) * size))
+            known.add((start, end))
+            runs.append(f"{start}-{end}")
+            start = end
+        return runs

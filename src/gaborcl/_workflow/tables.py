@@ -14,15 +14,19 @@ from gaborcl._io.results import read_results, write_results
 from gaborcl._io.sacc_file import write_sacc
 from gaborcl._io.store import read_arrays, write_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.job import Job
-from gaborcl._workflow.products import Products
-from gaborcl._workflow.record import write_provenance
+from gaborcl._workflow.products import Products, joined_fits
 
 Case = tuple[str, str]
 
 
 def _labels(case: Case, lmin: Any, lmax: Any) -> dict[str, Any]:
-    return {"estimator": case[0], "noise_covariance": case[1], "lmin": lmin, "lmax": lmax}
+    return {
+        "estimator": case[0],
+        "noise_covariance": case[1],
+        "lmin": lmin,
+        "lmax": lmax,
+        "spectrum": "TT",
+    }
 
 
 def _stacked(results: dict[Case, BandPowers], *names: str) -> dict[str, Any]:
@@ -50,9 +54,8 @@ def _write_model(path: Path, products: Products) -> Floats:
     return model.ells
 
 
-def describe(job: Job) -> None:
+def forecast(products: Products, out: Any) -> None:
     """What is known before any data: the model, the forecast errors and the provenance."""
-    products, folder = Products.of(job), job.path.parent
     found = {
         (str(n), choice): (e.forecast(), e.redundancy) for n, choice, e in products.estimators()
     }
@@ -60,7 +63,7 @@ def describe(job: Job) -> None:
     redundancy = next(iter(found.values()))[1]
     knox, bound = products.array("limits")
     write_results(
-        folder / "forecast.csv",
+        out.table,
         [
             _labels(case, f.lmin, f.lmax)
             | {
@@ -74,19 +77,17 @@ def describe(job: Job) -> None:
         ],
     )
     arrays = _stacked(forecasts, "expected", "covariance", "windows", "dof")
-    write_arrays(folder / "forecast.npz", {**arrays, "redundancy": redundancy})
-    ells = _write_model(job.path, products)
-    write_provenance(folder / "provenance.json", products.settings, job.options["seed"], ells)
+    write_arrays(out.arrays, {**arrays, "redundancy": redundancy})
+    _write_model(out.model, products)
 
 
-def summary(job: Job) -> None:
+def summary(products: Products, out: Any) -> None:
     """The Monte Carlo study: statistics of the converged fits, and every fit."""
-    products, folder = Products.of(job), job.path.parent
-    forecast = read_results(folder / "forecast.csv")
-    stored = read_arrays(folder / "forecast.npz")
+    forecast = read_results(products.paths.table)
+    stored = read_arrays(products.paths.forecast)
     parts, every, covariances = [], [], []
     for case, rows in forecast.groupby(["estimator", "noise_covariance"], sort=False):
-        fits = products.estimates(*case)
+        fits = joined_fits([p for p in products.paths.fits if f"/{case[1]}/{case[0]}/" in p])
         measured = statistics(fits, rows["expected"].to_numpy())
         if measured.failed:
             log.warning(
@@ -116,8 +117,8 @@ def summary(job: Job) -> None:
     }
     arrays |= {name: np.array([vars(fits)[name] for fits in every]) for name in vars(every[0])}
     arrays["probability"] = chi2_probability(arrays["chi2"], stored["dof"][0], stored["redundancy"])
-    write_arrays(folder / "estimates.npz", {**arrays, "covariance": covariances})
-    write_results(job.path, parts)
+    write_arrays(out.arrays, {**arrays, "covariance": covariances})
+    write_results(out.table, parts)
 
 
 def _goodness(case: Case, result: BandPowers) -> dict[str, Any]:
@@ -136,9 +137,8 @@ def _goodness(case: Case, result: BandPowers) -> dict[str, Any]:
     }
 
 
-def bandpowers(job: Job) -> None:
+def bandpowers(products: Products, out: Any) -> None:
     """The observed map's band powers."""
-    products, folder = Products.of(job), job.path.parent
     data = products.array("observed")[0]
     results = {
         (str(name), choice): e.band_powers(data) for name, choice, e in products.estimators()
@@ -148,20 +148,16 @@ def bandpowers(job: Job) -> None:
             log.warning(
                 "The %s fit to the map did not converge: do not trust its band powers.", case[0]
             )
-    write_arrays(
-        folder / "bandpowers.npz", _stacked(results, "values", "expected", "covariance", "windows")
-    )
-    write_results(
-        folder / "chi2.csv", [_goodness(case, result) for case, result in results.items()]
-    )
+    write_arrays(out.arrays, _stacked(results, "values", "expected", "covariance", "windows"))
+    write_results(out.chi2, [_goodness(case, result) for case, result in results.items()])
     case, first = next(iter(results.items()))
     cross, metadata = (
         products.settings.given.cross_map is not None,
         {"estimator": case[0], "noise_covariance": case[1]},
     )
-    write_sacc(folder / "bandpowers.sacc.fits", first, cross=cross, metadata=metadata)
+    write_sacc(Path(out.sacc), first, products.survey.cl[None], cross=cross, metadata=metadata)
     write_results(
-        job.path,
+        out.table,
         [
             _labels(case, r.lmin, r.lmax)
             | {"ell_eff": r.ell_eff, "value": r.values, "error": r.errors, "expected": r.expected}
@@ -170,9 +166,8 @@ def bandpowers(job: Job) -> None:
     )
 
 
-def patches(job: Job) -> None:
+def patches(products: Products, out: Any) -> None:
     """Each patch alone, and their average, for the map or else for the first realisation."""
-    products = Products.of(job)
     data, each, averages = products.array("data")[0], [], []
     for name, choice, estimator in products.estimators():
         joint, alone = estimator.band_powers(data), estimator.patch_estimates(data)
@@ -200,5 +195,5 @@ def patches(job: Job) -> None:
             }
             | {"patches": len(data), "failed": failed}
         )
-    write_results(job.path.with_name("patch_average.csv"), averages)
-    write_results(job.path, each)
+    write_results(out.average, averages)
+    write_results(out.table, each)

@@ -1,14 +1,22 @@
-"""What a run says as it ends."""
+"""What a run says: one progress bar, then its results or its errors."""
 
-import csv
+import logging
 import sys
-from collections.abc import Iterator
+import threading
+import time
 from pathlib import Path
-from typing import NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from gaborcl._config.schema import ANALYTIC, Config
+from gaborcl._workflow.digest import headlines, main_table
 
-Row = dict[str, str]
+if TYPE_CHECKING:
+    from gaborcl._workflow.study import Study
+
+# The key in Snakemake's config that tells jobs to leave their errors to `fail`.
+ERRORS_REPEATED = "errors_repeated"
+# What Snakemake says of a failed job, which `fail` says better.
+_OF_FAILED_JOBS = ("RuleException", "Error in rule", "Exiting because", "WorkflowError:\nAt least")
+_MOST_TABLES = 3
 
 
 def stop(message: str) -> NoReturn:
@@ -17,61 +25,89 @@ def stop(message: str) -> NoReturn:
     sys.exit(2)
 
 
-def report_path(config: Config) -> Path:
-    return config.outdir / ("paper" if config.paper else "") / "report.html"
+class Terminal:
+    """Shows a progress bar in place of Snakemake's messages, which stay in its log.
 
+    It leaves them alone if the output is not a terminal, or if an option asks for more or less.
+    """
 
-def _by_case(path: Path) -> Iterator[tuple[str, list[Row]]]:
-    cases: dict[str, list[Row]] = {}
-    if path.exists():
-        for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines()):
-            noise = row["noise_covariance"]
-            label = row["estimator"] + ("" if noise == ANALYTIC else f", {noise} noise simulations")
-            cases.setdefault(label, []).append(row)
-    return iter(cases.items())
+    def __init__(self, workflow: Any, study: "Study") -> None:
+        self._workflow, self._study = workflow, study
+        self._started, self._hushed = time.time(), False
+        self._bar: Any = None
+        self._seconds: dict[int, float] = {}
+        asked = workflow.output_settings
+        self._silent = bool(asked.quiet)
+        usual = asked.verbose or asked.quiet or asked.printshellcmds or asked.dryrun
+        if study.standalone and sys.stderr.isatty() and workflow.is_main_process and not usual:
+            for handler in workflow.logger_manager.logger.handlers:
+                if handler.name == "DefaultStreamHandler":
+                    handler.addFilter(self._shown)
 
+    def _shown(self, record: logging.LogRecord) -> bool:
+        event, text = str(getattr(record, "event", "")), record.getMessage()
+        self._hushed |= event == "workflow_started"
+        if event == "job_finished" and self._bar is not None:
+            self._bar.update(self._seconds.get(vars(record)["job_id"], 0))
+        if text.startswith("Nothing to be done"):
+            print("Everything is up to date.")
+            self.succeed()
+        grave = record.levelno >= logging.WARNING and event != "job_error"
+        return not self._hushed or (grave and not text.startswith(_OF_FAILED_JOBS))
 
-def _lines(folder: Path) -> Iterator[str]:
-    for label, (row,) in _by_case(folder / "chi2.csv"):
-        yield (
-            f"{label}, the map: χ² {float(row['chi2']):.1f} for {row['dof']} degrees of freedom "
-            f"(p = {float(row['probability'] or 'nan'):.2g}); against the configured spectrum "
-            f"{float(row['chi2_expected']):.1f} for {row['dof_expected']}"
-            + ("" if row["converged"] == "True" else "; THE FIT DID NOT CONVERGE")
+    def start(self) -> None:
+        if not self._hushed:
+            return
+        from tqdm import tqdm
+
+        jobs = self._workflow.dag.needrun_jobs()
+        self._seconds = {job.jobid: job.resources.get("work_ms", 0) / 1000 for job in jobs}
+        self._bar = tqdm(
+            total=sum(self._seconds.values()) + 1e-6,
+            bar_format=f"{len(self._seconds)} jobs "
+            + "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left",
+            smoothing=0,
+            leave=False,
         )
-    for label, rows in _by_case(folder / "summary.csv"):
-        line = f"{label}, {rows[0]['realisations']} realisations, {rows[0]['failed']} failed"
-        if all(row["bias_sigma"] for row in rows):
-            worst = max(rows, key=lambda row: abs(float(row["bias_sigma"])))
-            ratios = [float(row["error_mc"]) / float(row["error_fisher"]) for row in rows]
-            line += (
-                f": largest bias {float(worst['bias_sigma']):+.2f}σ (ℓ "
-                f"{worst['lmin']}–{worst['lmax']}), Monte Carlo over Fisher errors "
-                f"{min(ratios):.2f} to {max(ratios):.2f}"
-            )
-        yield line
+        threading.Thread(target=self._tick, daemon=True).start()
+
+    def _tick(self) -> None:
+        while not self._bar.disable:
+            self._bar.refresh()
+            time.sleep(1)
+
+    def succeed(self) -> None:
+        """The main numbers of what was asked for, its warnings, and where it is."""
+        if self._bar is not None:
+            self._bar.close()
+        study, lines = self._study, [""]
+        files = {Path(path) for job in self._workflow.dag.jobs for path in job.output}
+        names = ["paper"] if study.config.paper else list(study.config.experiments)
+        for folder in (study.outdir / name for name in names):
+            if made := [path for path in files if folder in path.parents and path.exists()]:
+                table = main_table(made) if len(names) <= _MOST_TABLES else []
+                lines.append(f"{folder.name}: results are in {folder}")
+                lines += [f"  {line}" for line in (*headlines(made), *table)]
+                if (warnings := folder / "warnings.txt") in made:
+                    lines += [f"  WARNING: {w}" for w in warnings.read_text("utf-8").splitlines()]
+        if not self._silent:
+            print("\n".join([*lines, *[f"Report: {study.report}"] * (study.report in files)]))
+            sys.stdout.flush()
+
+    def fail(self, log: list[str]) -> None:
+        """Repeat what this run's failed jobs logged, wherever they ran."""
+        if self._bar is not None:
+            self._bar.close()
+        unexplained = (
+            "A job stopped without a message, as it does if it is killed or the disk is full. "
+            f"See {', '.join(log)}. The same command resumes the run."
+        )
+        for cause in logged_errors(self._study.logs, since=self._started) or [unexplained]:
+            print(f"\ngaborcl: {cause}", file=sys.stderr)
 
 
-def print_summary(config: Config) -> None:
-    """The headline numbers of each experiment, and where its results are."""
-    lines = [""]
-    for name in ["paper"] if config.paper else config.experiments:
-        if (folder := config.outdir / name).exists():
-            lines += [f"{name}: results are in {folder}", *(f"  {line}" for line in _lines(folder))]
-    report = report_path(config)
-    print("\n".join([*lines, *([f"Report: {report}"] if report.exists() else [])]), flush=True)
-
-
-def print_errors(logs: Path, *, since: float) -> None:
-    """Repeat what this run's failed jobs logged, wherever they ran."""
+def logged_errors(logs: Path, *, since: float) -> list[str]:
+    """The sentences of the jobs that failed since a time."""
     recent = [path for path in sorted(logs.rglob("*.log")) if path.stat().st_mtime >= since - 1]
     lines = [line for path in recent for line in path.read_text("utf-8", "replace").splitlines()]
-    causes = dict.fromkeys(
-        line.removeprefix("ERROR ") for line in lines if line.startswith("ERROR ")
-    )
-    unexplained = (
-        "A job stopped without a message, as it does if it is killed or the disk is full. "
-        f"See {logs}. The same command resumes the run."
-    )
-    for cause in causes or [unexplained]:
-        print(f"\ngaborcl: {cause}", file=sys.stderr)
+    return list(dict.fromkeys(line[6:] for line in lines if line.startswith("ERROR ")))

@@ -5,7 +5,8 @@ executor: slurm
 jobs: 100
 scheduler: greedy
 latency-wait: 60
-# The reasons for these three are in the local profile.
-rerun-triggers: [mtime, input]
+# All but Snakemake's source cache, which is in a home folder that nodes often cannot write.
+shared-fs-usage: [persistence, input-output, software-deployment, sources, storage-local-copies]
+# Files appear whole or not at all, so a killed run leaves nothing to unlock or repair.
 nolock: true
 rerun-incomplete: true

@@ -1,6 +1,7 @@
-"""A figure that keeps the numbers drawn on it, and the job that fills and saves one."""
+"""A figure that keeps the numbers drawn on it, and how one is filled and saved."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,6 @@ from gaborcl._io.results import write_results
 from gaborcl._io.store import write_arrays
 from gaborcl._paper.catalogue import FIGURES
 from gaborcl._types import Floats
-from gaborcl._workflow.job import Job
 
 _QUICK = "Quick study at reduced size: not the paper's settings"
 _COLUMNS = ("panel", "series", "x", "x_end", "y", "low", "high")
@@ -87,18 +87,19 @@ class Sheet:
         self.figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
-def draw(job: Job) -> None:
-    entry = FIGURES[job.key]
+def draw(stem: Path, paths: Any, *, quick: bool) -> None:
+    """Save a figure of the catalogue and its numbers, from the `paths` that it needs."""
+    entry = FIGURES[stem.name]
     module, painter = entry.painter.split(":")
-    with style.figure(job.path.with_suffix(""), entry.size) as figure:
+    with style.figure(stem, entry.size) as figure:
         sheet = Sheet(figure)
-        getattr(import_module(f"gaborcl._paper.draw.{module}"), painter)(sheet, job.inputs["data"])
-        title = f"Figure {int(job.key[3:5])}. {entry.title}"
-        if job.options["quick"]:
+        getattr(import_module(f"gaborcl._paper.draw.{module}"), painter)(sheet, paths)
+        title = f"Figure {int(stem.name[3:5])}. {entry.title}"
+        if quick:
             figure.suptitle(f"{title}\n{_QUICK}", color=style.VERMILION)
         else:
             figure.suptitle(title)
     if entry.data == "csv":
-        write_results(job.path.with_suffix(".csv"), sheet.rows)
+        write_results(stem.with_suffix(".csv"), sheet.rows)
     else:
-        write_arrays(job.path.with_suffix(".npz"), sheet.arrays)
+        write_arrays(stem.with_suffix(".npz"), sheet.arrays)

@@ -1,1 +1,1 @@
-"""What the figures and claims need beyond an experiment's products. Each step stores its arrays."""
+"""Arrays for the figures and the claims, beyond an experiment's own products."""

@@ -7,11 +7,10 @@ import numpy as np
 
 from gaborcl._core.noise import uneven_pattern
 from gaborcl._core.survey import Survey
-from gaborcl._io.store import write_arrays
 from gaborcl._paper.measure.common import scaled
 from gaborcl._paper.recurrence import RingSum
+from gaborcl._paper.stored import Arrays
 from gaborcl._types import Complexes
-from gaborcl._workflow.job import Job
 from gaborcl._workflow.products import Products
 
 _RESTART = 50
@@ -30,12 +29,12 @@ def _ring_weights(survey: Survey) -> list[Complexes]:
     return [np.add.reduceat(values, firsts) for values in maps]
 
 
-def trial(job: Job) -> None:
+def recurrence(products: Products) -> Arrays:
     """`error` (pairs of orders, with and without restarts), relative to the largest element of
     h(m = 0); and `seconds` (orders, 3) of the recurrence and of the product for all rows and for
     the inputs' rows. No time includes the table of λ_ℓm, which each way needs.
     """
-    survey = Products.of(job).survey
+    survey = products.survey
     theta, lmax = survey.view(0).transform.rings.theta, survey.lmax
     weights, errors, seconds = _ring_weights(survey), [], []
     size = np.abs(RingSum(theta, weights[0], 0, 0, lmax).direct()).max()
@@ -48,4 +47,4 @@ def trial(job: Job) -> None:
                 inputs = survey.ells[survey.ells >= m] - m
                 ways = (partial(sums.recurred, _RESTART), sums.direct, partial(sums.direct, inputs))
                 seconds.append([min(repeat(way, number=1, repeat=5)) for way in ways])
-    write_arrays(job.path, {"error": np.array(errors) / size, "seconds": seconds})
+    return {"error": np.array(errors) / size, "seconds": seconds}

@@ -6,20 +6,18 @@ from gaborcl._core.bands import dl_per_cl
 from gaborcl._core.estimate import Estimator
 from gaborcl._core.knox import knox_error
 from gaborcl._core.linalg import packing
-from gaborcl._io.store import write_arrays
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._workflow.job import Job
+from gaborcl._paper.stored import Arrays
 from gaborcl._workflow.products import Products
 
 
-def forecast(job: Job) -> None:
+def forecast(products: Products) -> Arrays:
     """What is known before any data, with patches taken as independent.
 
     At the inputs `ells`: the mean `signal` and `noise` over the coverage, in µK², and the noise
     as a D_ℓ. In the bins: the `binned` spectrum, the `expected` estimate, the Knox
     errors, and each estimator's Fisher errors.
     """
-    products = Products.of(job)
     survey, model = products.survey, products.model()
     bands, view, factor = model.bands, survey.view(0), dl_per_cl(survey.lmax)
     covered = view.coverage(view.weights[0])
@@ -38,47 +36,42 @@ def forecast(job: Job) -> None:
         "fisher_gls": gls.errors,
         "fisher_likelihood": likelihood.errors,
     }
-    write_arrays(job.path, arrays)
+    return arrays
 
 
-def first_sky(job: Job) -> None:
+def first_sky(products: Products) -> Arrays:
     """`dl` (inputs,): the first realisation without its noise, averaged over the patches, as
     D_ℓ free of coverage and beam.
     """
-    products = Products.of(job)
     survey, view = products.survey, products.survey.view(0)
-    pseudo = products.simulator(job.options["seed"]).pseudo_cl(range(1), noise=False)[0]
+    pseudo = products.simulator.pseudo_cl(range(1), noise=False)[0]
     factor = (dl_per_cl(survey.lmax) / survey.transfer)[survey.ells]
-    write_arrays(job.path, {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights[0])})
+    return {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights[0])}
 
 
-def standardised(job: Job) -> None:
+def standardised(products: Products) -> Arrays:
     """`x` (realisations, inputs): C̃ less its analytic mean, over its analytic scatter."""
-    products = Products.of(job)
     model = products.model()
     x = (products.array("realisations") - model.signal - model.noise) / model.sigma()
-    write_arrays(
-        job.path, {"ells": model.ells, "x": x[:, 0], "lmax": len(model.bands.spectra.T) - 1}
-    )
+    return {"ells": model.ells, "x": x[:, 0], "lmax": len(model.bands.spectra.T) - 1}
 
 
-def patch_averages(job: Job) -> None:
+def patch_averages(products: Products) -> Arrays:
     """For each estimator, the mean of the converged fits to single patches: (skies, bins)."""
-    products = Products.of(job)
     model, arrays = products.model(), {}
     for name in ("likelihood", "gls"):
         estimator = Estimator(model, name)
         fits = [estimator.patch_estimates(sky).each for sky in products.array("data")]
         arrays[name] = [each.values[each.converged].mean(axis=0) for each in fits]
-    write_arrays(job.path, arrays)
+    return arrays
 
 
-def noise_slices(job: Job) -> None:
+def noise_slices(products: Products) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
-    products, arrays = Products.of(job), {}
-    for choice in job.inputs["models"]:
+    arrays = {}
+    for choice in map(str, products.settings.given.noise_covariance):
         model = products.model(choice)
         middle = nearest(model.ells, scaled(500, len(model.bands.spectra.T) - 1))
         row = packing(len(model.ells)).unpack(model.blocks[0].noise_covariance)[middle]
         arrays[choice] = row / row[middle]
-    write_arrays(job.path, {"ells": model.ells, "ell": model.ells[middle], **arrays})
+    return {"ells": model.ells, "ell": model.ells[middle], **arrays}

@@ -16,7 +16,6 @@ from gaborcl._core.windows import (
     patch_pixels,
     radius,
 )
-from gaborcl._io.store import write_arrays
 from gaborcl._paper.measure.common import (
     full_width,
     gaussian_family,
@@ -24,8 +23,8 @@ from gaborcl._paper.measure.common import (
     three_windows,
     weight_maps,
 )
+from gaborcl._paper.stored import Arrays
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.job import Job
 from gaborcl._workflow.products import Products
 
 _WHOLE_KERNEL_FWHMS = (5, 15)
@@ -45,14 +44,14 @@ def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, F
     return np.array(found), view.coverage(weights)
 
 
-def kernels(job: Job) -> None:
+def kernels(products: Products) -> Arrays:
     """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
-    survey = Products.of(job).survey
+    survey = products.survey
     cl, coupling = survey.cl, Coupling(np.arange(survey.lmax + 1), survey.lmax)
     parts = [_kernels(survey.nside, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
     kernel, covered = map(np.array, zip(*parts, strict=True))
     arrays = {"kernel": kernel.astype(np.float32), "mean": kernel @ cl / covered[..., None]}
-    write_arrays(job.path, {"fwhm": _WHOLE_KERNEL_FWHMS, "cl": cl, **arrays})
+    return {"fwhm": _WHOLE_KERNEL_FWHMS, "cl": cl, **arrays}
 
 
 def _gaussian_fit(row: Floats) -> Floats:
@@ -62,9 +61,9 @@ def _gaussian_fit(row: Floats) -> Floats:
     return np.asarray(np.exp(np.polyval(parabola, ell)))
 
 
-def kernel_slices(job: Job) -> None:
+def kernel_slices(products: Products) -> Arrays:
     """Row `ell` of K with a unit peak (fwhm, window, ℓ′), its Gaussian `fit` and its `width`."""
-    survey = Products.of(job).survey
+    survey = products.survey
     lmax, ell = survey.lmax, scaled(500, survey.lmax)
     coupling = Coupling(np.array([ell]), lmax)
     rows = np.array([_kernels(survey.nside, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
@@ -77,7 +76,7 @@ def kernel_slices(job: Job) -> None:
         "fit": np.apply_along_axis(_gaussian_fit, -1, rows),
         "width": np.apply_along_axis(lambda y: full_width(np.arange(lmax + 1), y), -1, rows),
     }
-    write_arrays(job.path, arrays)
+    return arrays
 
 
 def _ring_patch(survey: Survey, window: FixedWindow, ells: Ints) -> RingPatch:
@@ -99,18 +98,18 @@ def _every(step: int, lmax: int) -> Ints:
     return np.union1d([2, 4], np.arange(step, lmax + 1, step))
 
 
-def patch_pair(job: Job) -> None:
+def patch_pair(products: Products, separation: int) -> Arrays:
     """The `relative_covariance` of the survey's patch with a copy of it, at `ells`."""
-    survey, separation = Products.of(job).survey, job.options["separation_deg"]
+    survey = products.survey
     # Only the narrow ridge of a patch with itself needs the finer step, and that case is cheap.
     ells = _every(8 if separation else 4, survey.lmax)
     matrix = relative_covariance(survey, survey.windows[0].shapes[0], ells, separation)
-    write_arrays(job.path, {"ells": ells, "matrix": matrix, "separation": separation})
+    return {"ells": ells, "matrix": matrix, "separation": separation}
 
 
-def covariance_widths(job: Job) -> None:
+def covariance_widths(products: Products) -> Arrays:
     """`ratio` (fwhm, W_G and W_A): the relative covariance's width over the kernel's."""
-    survey = Products.of(job).survey
+    survey = products.survey
     middle, ratios = scaled(500, survey.lmax), []
     for fwhm in _COVARIANCE_FWHMS:
         for window in gaussian_family(fwhm)[:2]:
@@ -119,29 +118,29 @@ def covariance_widths(job: Job) -> None:
             row = relative_covariance(survey, window, ells)[np.searchsorted(ells, middle)]
             kernel = _ring_patch(survey, window, np.array([middle])).kernel()[0]
             ratios.append(full_width(ells, row) / full_width(np.arange(len(kernel)), kernel))
-    write_arrays(job.path, {"ratio": np.reshape(ratios, (-1, 2))})
+    return {"ratio": np.reshape(ratios, (-1, 2))}
 
 
-def one_sky(job: Job) -> None:
+def one_sky(products: Products) -> Arrays:
     """One noiseless sky through the three windows, as D_ℓ free of coverage and beam.
 
     `pseudo` is (window, ℓ), and `scatter` the standard deviation over the mean, for W_G and W_A.
     """
-    survey = Products.of(job).survey
+    survey = products.survey
     view, windows = survey.view(0), three_windows(survey.windows[0].shapes[0])
-    sky = Simulator(survey, job.options["seed"]).sky([0])[0, 0, view.index]
+    sky = Simulator(survey, products.seed).sky([0])[0, 0, view.index]
     weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
     pseudo *= factor / survey.transfer / view.coverage(weights)[:, None]
     ells = _every(8, survey.lmax)
     scatter = [np.sqrt(relative_covariance(survey, w, ells).diagonal()) for w in windows[:2]]
     everywhere = [np.interp(np.arange(survey.lmax + 1), ells, s) for s in scatter]
-    write_arrays(job.path, {"dl": survey.cl * factor, "pseudo": pseudo, "scatter": everywhere})
+    return {"dl": survey.cl * factor, "pseudo": pseudo, "scatter": everywhere}
 
 
-def order_cut(job: Job) -> None:
+def order_cut(products: Products) -> Arrays:
     """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond m = `cut`."""
-    survey = Products.of(job).survey
+    survey = products.survey
     signal, losses = survey.cl * survey.transfer, []
     windows = three_windows(survey.windows[0].shapes[0])[:2]
     cuts = [scaled(m, survey.lmax) for m in _PAPER_ORDER_CUTS]
@@ -151,4 +150,4 @@ def order_cut(job: Job) -> None:
             share = mode.multiplicity * mode.h() ** 2 @ signal[mode.m :]
             beyond_and_all[:, mode.first :] += np.outer([mode.m > cut, 1], share)
         losses.append(np.divide(*beyond_and_all).max())
-    write_arrays(job.path, {"cut": cuts, "loss": losses})
+    return {"cut": cuts, "loss": losses}

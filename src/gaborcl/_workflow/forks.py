@@ -1,0 +1,54 @@
+"""Local jobs that start in milliseconds.
+
+Snakemake starts a new interpreter for each script, and its imports take a second: more than most
+jobs of a small study. Here the same scripts run in forks of one process, which did those imports
+while Snakemake was starting. Nothing else changes, and without this module all still works.
+"""
+
+import multiprocessing
+import os
+import runpy
+import subprocess
+from multiprocessing import forkserver
+from typing import Any
+
+PRELOAD = ["gaborcl._workflow.preload"]
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def start_server() -> None:
+    """Begin the imports, beside whatever this process does next."""
+    os.environ.update(dict.fromkeys(_THREADS, "1"))
+    multiprocessing.set_forkserver_preload(PRELOAD)
+    forkserver.ensure_running()
+
+
+def _run(script: str, threads: int) -> None:
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(dict.fromkeys(_THREADS, str(threads)))
+    if threads > 1:
+        threadpool_limits(threads)
+    runpy.run_path(script, run_name="__main__")
+
+
+def serve_scripts() -> None:
+    """Have Snakemake run Python scripts in forks, unless they ask for a setting of their own."""
+    from snakemake.script import PythonScript
+
+    usual = PythonScript.execute_script
+
+    def execute_script(self: Any, fname: str, edit: bool = False) -> None:
+        if self.conda_env or self.container_img or self.env_modules or self.bench_record:
+            usual(self, fname, edit)
+            return
+        fork = multiprocessing.get_context("forkserver").Process(
+            target=_run, args=(fname, self.threads)
+        )
+        fork.start()
+        fork.join()
+        if fork.exitcode:
+            raise subprocess.CalledProcessError(fork.exitcode, self.path.get_filename())
+
+    if usual.__module__ != __name__:
+        PythonScript.execute_script = execute_script

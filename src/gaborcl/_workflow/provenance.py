@@ -1,0 +1,43 @@
+"""The record of how an experiment's results were made."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from gaborcl._experiment.settings import Settings
+from gaborcl._io.store import FORMAT_VERSION
+from gaborcl._workflow.stages import software
+
+_ALWAYS = {"estimators", "noise_covariance", "patch_covariance", "realisations", "fixed_sky"}
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable[Path]) -> str:
+    """As JSON: the config with its defaults resolved, the software, and the files' checksums."""
+    given = settings.given
+    resolved: dict[str, Any] = given.model_dump(mode="json", exclude_unset=True) | {
+        **given.model_dump(include=_ALWAYS),
+        "nside": settings.nside,
+        "lmax": settings.lmax,
+        "pixel_window": settings.switched_on(given.pixel_window),
+        "remove_dipole": settings.switched_on(given.remove_dipole),
+        "bins": {"edges": settings.bins.edges, "shape": settings.bins.shape},
+        "inputs": {"ells": ells},
+    }
+    if given.map or given.mask or any(noise.file or noise.files for noise in given.noises):
+        resolved["mask"] = resolved.get("mask", {}) | {"taper_deg": settings.taper_deg}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "seed": seed,
+        "experiment": resolved,
+        "versions": software(),
+        "sha256": {str(file): _checksum(file) for file in settings.files},
+        "tables": {path.name: _checksum(path) for path in results if path.suffix == ".csv"},
+    }
+    return json.dumps(record, indent=1, ensure_ascii=False) + "\n"

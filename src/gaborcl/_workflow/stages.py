@@ -1,0 +1,99 @@
+"""What each stage depends on. It is redone when that changes, and shared where that is equal."""
+
+import hashlib
+import platform
+import re
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gaborcl._config.schema import ANALYTIC
+from gaborcl._experiment.settings import Settings, files_of
+from gaborcl._location import PACKAGE
+
+# Keys that leave the survey alone. Any other changes it, so a new key cannot leave a stale one.
+_LATER = {
+    *("bins", "estimators", "noise_covariance", "patch_covariance", "error_bound"),
+    *("realisations", "fixed_sky", "seed", "parameters", "sweep", "sacc"),
+}
+_FITS = "bins estimators noise_covariance patch_covariance"
+_SKIES = "seed fixed_sky"
+
+# Which of those keys each stage depends on. One that is not listed depends on them all.
+STAGES = {
+    "survey": "",
+    "basis": "",
+    "model": "bins",
+    "overlap": "bins",
+    "limits": "bins error_bound",
+    "noise_simulations": "bins seed",
+    "noise_model": "bins",
+    "realisations": _SKIES,
+    "observed": "bins",
+    "fits": f"bins patch_covariance {_SKIES}",
+}
+# Likewise for the stages that write results, which any change to the package outdates.
+_WRITERS = {
+    "patches_figure": "",
+    "forecast": f"{_FITS} error_bound",
+    "bandpowers": f"{_FITS} sacc",
+    "pseudo_cl": f"realisations {_SKIES}",
+    "paper_survey": "seed",
+    "paper_fits": f"bins {_SKIES}",
+}
+
+_NUMERICS = ("_core", "_sphere", "_survey", "_simulation", "_moments", "_estimators")
+_COMPUTING = (*_NUMERICS, "_io", "_config", "_experiment")
+_LIBRARIES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy")
+_PROSE = re.compile(r'""".*?"""|(?<!\S)#[^\n]*', re.DOTALL)
+
+
+def source_digest(*folders: Path) -> str:
+    """A hash of the code in `folders`, whatever its comments, docstrings and blank lines."""
+    files = (file for folder in folders for file in sorted(folder.rglob("*.py")))
+    code = _PROSE.sub("", "".join(file.read_text(encoding="utf-8") for file in files))
+    lines = filter(None, map(str.rstrip, code.splitlines()))
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
+
+
+@cache
+def software(*, writing: bool = True) -> dict[str, str]:
+    """The versions of what computes the work files or, with `writing`, the results too."""
+    names = [*_LIBRARIES, *["sacc", "matplotlib", "snakemake"] * writing]
+    found = {"python": platform.python_version()} | {name: version(name) for name in names}
+    found["numerics"] = source_digest(*(PACKAGE / name for name in _COMPUTING))
+    return found | ({"source": source_digest(PACKAGE)} if writing else {})
+
+
+def stage_files(settings: Settings, stage: str) -> list[Path]:
+    """The user's files that a stage opens."""
+    given = settings.given
+    if stage in ("spectrum", "derivatives"):
+        return list(files_of(given.spectrum))
+    if stage in ("realisations", "noise_simulations"):
+        return list(files_of([noise for noise in given.noises if noise.files]))
+    return settings.files if stage in ("survey", "observed", "provenance") else []
+
+
+def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
+    """The settings and the software that a stage depends on, itself or through earlier ones.
+
+    A stage that exists for each choice of noise covariance is named like `weights/analytic`.
+    """
+    stage, _, noise = stage.partition("/")
+    given, edges = settings.given, settings.bins.edges
+    values = given.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
+    if stage == "spectrum":
+        kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
+        # A file may end between the bins and the band limit.
+        kept["bins"] = edges[-1] if given.spectrum.file else None
+    else:
+        keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
+        if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
+            keys.add("seed")
+        kept = {key: value for key, value in values.items() if key not in _LATER - keys}
+        # Inputs that are not fixed follow the range of the bins.
+        if not (given.inputs.ells or (given.inputs.lmin and given.inputs.lmax)):
+            kept["range"] = [edges[0], edges[-1]]
+    return {"settings": kept, "software": software(writing=stage not in ("spectrum", *STAGES))}

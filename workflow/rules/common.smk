@@ -1,0 +1,254 @@
+# The config, the folders, and the functions that name the rules' inputs.
+
+import re
+import sys
+from pathlib import Path
+
+import yaml
+
+from gaborcl._errors import InputError
+from gaborcl._paper import catalogue, sources
+from gaborcl._workflow.costs import cost
+from gaborcl._workflow.stages import software, stage_files
+from gaborcl._workflow.study import Study
+from gaborcl._workflow.terminal import Terminal, stop
+
+study = Study(workflow, config)
+terminal = Terminal(workflow, study)
+trigger = study.trigger
+OUT, WORK, LOGS = study.outdir, study.work, study.logs
+
+
+def having(condition):
+    """A constraint on {experiment}: those whose config meets a condition."""
+    names = [name for name, one in study.experiments.items() if condition(one.given)]
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+wildcard_constraints:
+    experiment=having(lambda given: True),
+    noise=r"analytic|\d+",
+    batch=r"\d+-\d+",
+
+
+def given(wildcards):
+    """The config of a job's experiment."""
+    return study.experiments[wildcards.experiment].given
+
+
+# What a plain run makes.
+
+
+def results(name):
+    """Each result that an experiment can have, and whether its config asks for it."""
+    one = study.experiments[name].given
+    studied, observed = one.realisations > 0, one.map is not None
+    many = (studied or observed) and study.costs[name].patches > 1
+    figures = {
+        **dict.fromkeys(["bandpowers", "errors", "correlation", "patches"], True),
+        "bias": studied,
+        "noise_covariance": studied and len(one.noise_covariance) > 1,
+        "departures": many,
+    }
+    return {
+        **dict.fromkeys(["model.csv", "forecast.csv", "forecast.npz"], True),
+        **dict.fromkeys(["summary.csv", "estimates.npz"], studied),
+        **dict.fromkeys(["bandpowers.csv", "bandpowers.npz", "chi2.csv"], observed),
+        "bandpowers.sacc.fits": observed,
+        **dict.fromkeys(["patches.csv", "patch_average.csv"], many),
+        **{f"figures/{stem}.{k}": on for stem, on in figures.items() for k in ("png", "pdf")},
+    }
+
+
+def wanted(name, *suffixes):
+    """The paths of the results that an experiment's config asks for, or those of some kinds."""
+    files = [file for file, asked in results(name).items() if asked]
+    files += ["warnings.txt", "provenance.json"]
+    return [OUT / name / file for file in files if file.endswith(suffixes or "")]
+
+
+def sections():
+    """The results of the whole config, as the report groups them."""
+    if study.config.paper:
+        found = {"paper": paper_results()}
+    else:
+        found = {name: wanted(name) for name in study.config.experiments}
+    if study.config.compare:
+        found["comparison"] = [OUT / f"comparison/error_over_bound.{k}" for k in ("png", "pdf")]
+    return found
+
+
+def targets():
+    """The paper's experiments have folders only on request, which are then kept up to date."""
+    kept = [path for name in study.config.experiments for path in wanted(name) if path.exists()]
+    return [*kept, *(path for paths in sections().values() for path in paths)]
+
+
+# Inputs.
+
+
+def settings(stage):
+    """The experiment's `config`; the stage's `settings`, which are renewed by an edit that
+    touches it; and the user's `files` that it opens.
+    """
+
+    def inputs(wildcards):
+        name = wildcards.experiment
+        files = stage_files(study.experiments[name], stage)
+        return {
+            "settings": study.stage_trigger(name, stage.format(**wildcards)),
+            "config": ancient(study.experiment_file(name)),
+            # Snakemake cannot take a brace in a path. `settings` still follows such a file.
+            "files": [path for path in files if not {"{", "}"} & set(str(path))],
+        }
+
+    return inputs
+
+
+def work_file(name, path):
+    """A work file, in the folder of the first experiment that agrees with `name` on its stage."""
+    stage = re.match(r"\w+(/(analytic|\d+)(?=[/.]))?", path)[0]
+    return study.shared(name, stage) / path
+
+
+def shared(path):
+    """A work file, which experiments with equal settings for its stage make only once."""
+    return lambda wildcards: work_file(wildcards.experiment, path.format(**wildcards))
+
+
+def batches(name, stage, count):
+    return [work_file(name, f"{stage}/{b}.npz") for b in study.batches(name, stage, count)]
+
+
+def realisations(wildcards):
+    return batches(wildcards.experiment, "realisations", given(wildcards).realisations)
+
+
+def noise_simulations(wildcards):
+    return batches(wildcards.experiment, "noise_simulations", int(wildcards.noise))
+
+
+def indices(wildcards):
+    """The simulations of a batch, from its name."""
+    return range(*map(int, wildcards.batch.split("-")))
+
+
+def first_data(wildcards):
+    """The map's pseudo-C_ℓ, or else those of the first batch of realisations."""
+    if given(wildcards).map:
+        return work_file(wildcards.experiment, "observed.npz")
+    return realisations(wildcards)[0]
+
+
+def basis(wildcards):
+    return shared("basis.npz") if study.costs[wildcards.experiment].fast else []
+
+
+def overlap(wildcards):
+    joint = (
+        study.costs[wildcards.experiment].patches > 1
+        and given(wildcards).patch_covariance == "full"
+    )
+    return shared("overlap.npz") if joint else []
+
+
+def model_of(name, noise):
+    return work_file(name, "model.npz" if noise == "analytic" else f"noise_model/{noise}.npz")
+
+
+def models(wildcards):
+    return [model_of(wildcards.experiment, noise) for noise in given(wildcards).noise_covariance]
+
+
+def fits(wildcards):
+    name, one = wildcards.experiment, given(wildcards)
+    return [
+        work_file(name, f"fits/{noise}/{estimator}/{batch}.npz")
+        for noise in one.noise_covariance
+        for estimator in one.estimators
+        for batch in study.batches(name, "realisations", one.realisations)
+    ]
+
+
+def drawn(wildcards):
+    """The results that a figure shows."""
+    shown = "forecast summary estimates"
+    shown += {"bandpowers": " bandpowers", "departures": " bandpowers patches"}.get(
+        wildcards.figure, ""
+    )
+    return [p for p in wanted(wildcards.experiment, ".csv", ".npz") if p.stem in shown.split()]
+
+
+def compared(wildcards):
+    """Each compared experiment's summary, or else its forecast."""
+    studied = {name: study.experiments[name].given.realisations for name in study.config.compare}
+    return [OUT / name / ("summary.csv" if n else "forecast.csv") for name, n in studied.items()]
+
+
+def config_text(wildcards=None):
+    values = study.config.model_dump(mode="json", exclude_unset=True)
+    return yaml.safe_dump(values, sort_keys=False, default_flow_style=None, allow_unicode=True)
+
+
+# The paper.
+
+
+def paper_results():
+    figures = [
+        OUT / "paper" / "figures" / f"{name}.{kind}"
+        for name, entry in catalogue.FIGURES.items()
+        for kind in ("png", "pdf", entry.data)
+    ]
+    return figures + [OUT / "paper" / f"claims.{kind}" for kind in ("csv", "html", "md")]
+
+
+def paper_sources(wildcards):
+    """The work files of a figure, or else of the claims, nested as their code takes them."""
+    if study.config.paper is None:
+        stop("This config has no paper section. Use workflow/studies/paper.yaml.")
+    figure, found = wildcards.get("figure"), sources.Sources(study)
+    return catalogue.FIGURES[figure].needs(found) if figure else found.claims()
+
+
+def paper_inputs(wildcards):
+    paths = paper_sources(wildcards)
+    name = f"_paper/{wildcards.get('figure', 'claims')}"
+    depends = [paths, study.config.paper.quick, software()]
+    return {"data": sources.paths_in(paths), "settings": trigger(name, lambda: depends)}
+
+
+if study.config.paper:
+    try:
+        sources.check(study.experiments)
+    except InputError as error:
+        stop(str(error))
+
+
+# What a job asks of the scheduler.
+
+
+def request(stage):
+    def estimate(wildcards):
+        count = [len(indices(wildcards))] if "batch" in wildcards.keys() else []
+        return getattr(study.costs[wildcards.experiment], stage)(*count)
+
+    return estimate
+
+
+def needs(stage=None, *, mem_mb=0, seconds=0.1):
+    """Resources as `Costs` estimates them for a stage, or else from a job's data and time."""
+    estimate = request(stage) if stage else lambda wildcards: cost(mem_mb * 1e6 / 8, seconds)
+    return {
+        "mem_mb": lambda wildcards: estimate(wildcards).mem_mb,
+        "runtime": lambda wildcards: estimate(wildcards).runtime,
+        "work_ms": lambda wildcards: estimate(wildcards).work_ms,
+    }
+
+
+def cores(stage):
+    return lambda wildcards: request(stage)(wildcards).threads
+
+
+def environment(wildcards):
+    """Jobs need the gaborcl that planned them, so their only conda environment is this one."""
+    return sys.prefix if Path(sys.prefix, "conda-meta").is_dir() else None

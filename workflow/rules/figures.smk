@@ -1,0 +1,86 @@
+# Figures, and the report.
+
+
+rule patches_figure:
+    """The weight that the windows and the mask give to the sky."""
+    input:
+        unpack(settings("patches_figure")),
+        survey=shared("survey.npz"),
+    output:
+        report(OUT / "{experiment}/figures/patches.png", category="{experiment}"),
+        OUT / "{experiment}/figures/patches.pdf",
+    log:
+        LOGS / "{experiment}/figures/patches.log",
+    conda:
+        environment
+    resources:
+        **needs("figures"),
+    script:
+        "../scripts/patches_figure.py"
+
+
+rule figure:
+    """One figure of an experiment's band powers."""
+    input:
+        unpack(settings("figure")),
+        spectrum=shared("spectrum.npz"),
+        results=drawn,
+    output:
+        report(OUT / "{experiment}/figures/{figure}.png", category="{experiment}"),
+        OUT / "{experiment}/figures/{figure}.pdf",
+    log:
+        LOGS / "{experiment}/figures/{figure}.log",
+    wildcard_constraints:
+        figure="bandpowers|errors|correlation|bias|noise_covariance|departures",
+    localrule: True
+    conda:
+        environment
+    resources:
+        **needs(mem_mb=100, seconds=0.5),
+    script:
+        "../scripts/figure.py"
+
+
+rule comparison:
+    """Errors over the Cramér–Rao bound, for the experiments in `compare`."""
+    input:
+        tables=compared,
+        settings=lambda wildcards: trigger("_comparison", lambda: study.config.compare),
+    output:
+        report(OUT / "comparison/error_over_bound.png", category="comparison"),
+        OUT / "comparison/error_over_bound.pdf",
+    log:
+        LOGS / "_comparison.log",
+    localrule: True
+    conda:
+        environment
+    resources:
+        **needs(mem_mb=100, seconds=0.5),
+    params:
+        names=study.config.compare,
+    script:
+        "../scripts/comparison.py"
+
+
+rule html_report:
+    """One self-contained page with the results and the settings."""
+    input:
+        results=lambda wildcards: targets(),
+        settings=lambda wildcards: trigger(
+            f"_{study.report.parent.name if study.config.paper else ''}report", config_text
+        ),
+    output:
+        study.report,
+    log:
+        LOGS / "_report.log",
+    localrule: True
+    conda:
+        environment
+    resources:
+        **needs(mem_mb=100),
+    params:
+        sections=lambda wildcards: sections(),
+        settings=config_text,
+        captions=catalogue.captions(),
+    script:
+        "../scripts/html_report.py"

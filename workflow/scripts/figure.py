@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from gaborcl._figures import experiment
+from gaborcl._workflow.job import job
+
+with job(snakemake) as given:
+    stem = Path(snakemake.output[0]).with_suffix("")
+    experiment.draw(stem, snakemake.wildcards.experiment, given.cl, snakemake.input.results)

@@ -1,0 +1,8 @@
+from pathlib import Path
+
+from gaborcl._figures import sky
+from gaborcl._workflow.job import job
+
+with job(snakemake) as given:
+    stem = Path(snakemake.output[0]).with_suffix("")
+    sky.draw(stem, snakemake.wildcards.experiment, given.survey)

@@ -1,0 +1,8 @@
+from gaborcl._experiment.observe import read_survey
+from gaborcl._io.store import save
+from gaborcl._workflow.job import job
+
+with job(snakemake) as given:
+    # Files that a rule makes could not be checked before.
+    given.settings.check()
+    save(snakemake.output[0], read_survey(given.settings, given.cl[0]))
