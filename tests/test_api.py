@@ -18,7 +18,7 @@ from gaborcl import (
     pseudo_cl,
     simulate,
 )
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 
 PATCH, BINS = Patch(lon=0, lat=90, window=Gaussian(fwhm_deg=35)), Bins(edges=(2, 22, 42, 65))
 SKY, MASK = studies.sky(), holes(32, np.arange(12288), count=25)

@@ -1,23 +1,17 @@
-"""CMB temperature band powers from windowed patches of sky.
+"""CMB band powers from windowed patches of sky.
 
-The names below are the whole public interface; every module is private.
+The names below are the whole public interface. Each is imported when it is first used, so that
+the workflow's jobs start quickly.
 """
 
-from gaborcl._api import (
-    Instrument,
-    PatchModel,
-    build_model,
-    estimate,
-    pseudo_cl,
-    simulate,
-    theory_spectrum,
-)
-from gaborcl._core.bands import Bins
-from gaborcl._core.estimate import BandPowers
-from gaborcl._core.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
-from gaborcl._errors import InputError
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gaborcl._api import *  # noqa: F403
 
 __all__ = [
+    "SNAKEFILE",
     "Adaptive",
     "BandPowers",
     "Bins",
@@ -34,3 +28,14 @@ __all__ = [
     "simulate",
     "theory_spectrum",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'gaborcl' has no attribute {name!r}")
+    home = {"SNAKEFILE": "_location", "InputError": "_errors"}.get(name, "_api")
+    return getattr(import_module(f"gaborcl.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -19,7 +19,7 @@ from gaborcl._core.overlap import tabulate_overlap
 from gaborcl._core.pairs import pair_covariance
 from gaborcl._core.simulate import Simulator
 from gaborcl._core.survey import Channel, Survey, check_band_limit, footprint, make_survey
-from gaborcl._core.windows import Patch
+from gaborcl._core.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat  # noqa: F401
 from gaborcl._errors import InputError
 from gaborcl._io.units import microkelvin
 from gaborcl._types import Floats, Ints

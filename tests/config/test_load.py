@@ -10,7 +10,7 @@ from gaborcl import InputError
 from gaborcl._cli import main
 from gaborcl._config.load import load_config
 from gaborcl._config.reference import reference_page
-from gaborcl._workflow.location import ROOT
+from gaborcl._location import ROOT
 
 CLEAN = """
 experiments:
@@ -116,6 +116,7 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("{model: scdm}", "{file: c.txt, column: 1}\n    stokes: QU", "needs several"),
         ("{model: scdm}", "{file: c.txt, column: {ET: 1}}", "'ET' is not a choice"),
         ("model: uniform, uk_arcmin: 100", "model: none, pol_ratio: 2", "pol_ratio does not go"),
+        ("[gls]", "gls\n    mask: {holes: [[10, 95, 1]]}", "is not a hole"),
         (PATCHES, "footprnt", "Did you mean footprint"),
         (
             f"uniform, uk_arcmin: 100}}\n    patches: {PATCHES}",

@@ -12,15 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gaborcl._errors import InputError
 from gaborcl._io import healpix_file, maps
-from gaborcl._io.maps import (
-    MapFile,
-    MapHeader,
-    check_frames,
-    read_header,
-    read_mask,
-    read_temperature,
-    read_variance,
-)
+from gaborcl._io.map_file import MapFile, check_frames
+from gaborcl._io.maps import read_mask, read_sky
+from gaborcl._io.noise_maps import read_variance
 
 NSIDE = 16
 ALL = np.arange(12 * NSIDE**2)
@@ -29,17 +23,21 @@ SOME = ALL[5::7]
 SKY = np.random.default_rng(1).integers(1, 250, ALL.size).astype(float)
 
 
+def read_temperature(source, pixels=ALL[:0]):
+    return read_sky([source], pixels)[0]
+
+
 def write(folder, values, name="map.fits", **options):
     options = {"column_units": "uK", "dtype": np.float64} | options
     hp.write_map(folder / name, values, overwrite=True, **options)
-    return MapFile(folder / name, "map")
+    return MapFile(folder / name, "map.")
 
 
 def write_table(folder, *columns, **keywords):
     hdu = fits.BinTableHDU.from_columns(list(columns))
     hdu.header.update({"ORDERING": "RING", "NSIDE": NSIDE} | keywords)
     hdu.writeto(folder / "table.fits", overwrite=True)
-    return MapFile(folder / "table.fits", "map", unit="uK")
+    return MapFile(folder / "table.fits", "map.", unit="uK")
 
 
 @pytest.mark.parametrize("name", ["map.fits", "map.fits.gz"])
@@ -48,7 +46,7 @@ def write_table(folder, *columns, **keywords):
 def test_orderings_types_and_compression(tmp_path, name, nest, dtype):
     values = hp.reorder(SKY, r2n=True) if nest else SKY
     source = write(tmp_path, values.astype(dtype), name, nest=nest, dtype=dtype)
-    assert read_header(source) == MapHeader(NSIDE, None)
+    assert (source.nside, source.frame) == (NSIDE, None)
     assert_array_equal(read_temperature(source, SOME), SKY[SOME])
 
 
@@ -76,7 +74,7 @@ def test_columns_by_name_number_and_default(tmp_path):
         assert_array_equal(read_temperature(replace(source, column=column), ALL), factor * SKY)
     for column in ("U", 3, -1):
         with pytest.raises(InputError, match=r"no column.*map\.column.*1 \(I_STOKES\)"):
-            read_header(replace(source, column=column))
+            read_temperature(replace(source, column=column))
     source = write(tmp_path, [SKY, SKY], column_names=["A", "B"])
     with pytest.raises(InputError, match=r"several columns.*map\.column"):
         read_temperature(source, ALL)
@@ -94,7 +92,7 @@ def test_one_row_with_a_column_of_text(tmp_path):
 def test_one_dimensional_image(tmp_path):
     header = fits.Header({"ORDERING": "RING", "BUNIT": "mK"})
     fits.writeto(tmp_path / "a.fits", SKY.astype(np.uint16), header)
-    assert_array_equal(read_temperature(MapFile(tmp_path / "a.fits", "map"), ALL), 1e3 * SKY)
+    assert_array_equal(read_temperature(MapFile(tmp_path / "a.fits", "map."), ALL), 1e3 * SKY)
 
 
 def test_unquoted_keyword(tmp_path):
@@ -145,9 +143,9 @@ def test_missing_values(tmp_path, dtype):
 )
 def test_npy(tmp_path, array):
     np.save(tmp_path / "a.npy", array)
-    source = MapFile(tmp_path / "a.npy", "map", column=0, unit="uK")
+    source = MapFile(tmp_path / "a.npy", "map.", column=0, unit="uK")
     with pytest.raises(InputError, match=r"map\.ordering"):
-        read_header(source)
+        read_temperature(source)
     assert_array_equal(read_temperature(replace(source, ordering="ring"), ALL), SKY)
     nested = replace(source, ordering="nested")
     assert_array_equal(read_temperature(nested, ALL), hp.reorder(SKY, n2r=True))
@@ -155,7 +153,7 @@ def test_npy(tmp_path, array):
 
 def test_ordering_must_agree_with_the_header(tmp_path):
     with pytest.raises(InputError, match=r"ring, but map\.ordering is nested"):
-        read_header(replace(write(tmp_path, SKY), ordering="nested"))
+        read_temperature(replace(write(tmp_path, SKY), ordering="nested"))
 
 
 @pytest.mark.parametrize(
@@ -194,13 +192,13 @@ def test_frames(tmp_path):
     galactic = write(tmp_path, SKY, "g.fits", coord="G")
     spelt_out = write(tmp_path, SKY, "s.fits", extra_header=[("COORD", "Galactic")])
     celestial = write(tmp_path, SKY, "c.fits", coord="C")
-    assert read_header(celestial).frame == "equatorial"
-    assert read_header(spelt_out).frame == "galactic"
+    assert celestial.frame == "equatorial"
+    assert spelt_out.frame == "galactic"
     check_frames([galactic, write(tmp_path, SKY), spelt_out])
     with pytest.raises(InputError, match=r"s\.fits.*galactic but.*c\.fits.*equatorial"):
         check_frames([spelt_out, celestial])
     with pytest.raises(InputError, match="COORDSYS = E but COORD = G"):
-        read_header(write(tmp_path, SKY, coord="E", extra_header=[("COORD", "G")]))
+        check_frames([write(tmp_path, SKY, coord="E", extra_header=[("COORD", "G")])])
 
 
 @pytest.mark.parametrize("size", [0, 100, 2880, 4000, 20000])
@@ -208,7 +206,7 @@ def test_truncated(tmp_path, size):
     source = write(tmp_path, SKY)
     source.path.write_bytes(source.path.read_bytes()[:size])
     with pytest.raises(InputError, match="truncated"):
-        read_header(source)
+        read_temperature(source)
 
 
 def test_gzip_faults_beyond_the_pixels_read(tmp_path):
@@ -219,7 +217,58 @@ def test_gzip_faults_beyond_the_pixels_read(tmp_path):
     for content in faults:
         source.path.write_bytes(content)
         with pytest.raises(InputError, match=r"truncated|damaged"):
-            read_temperature(source, ALL[:3])
+            read_temperature(replace(source), ALL[:3])
+
+
+@pytest.mark.parametrize("factor", [1e6, 1e-6, 1e-12, -1, 2.7255])
+def test_unseen_that_was_scaled_with_its_map(tmp_path, caplog, factor):
+    source = write(tmp_path, np.where(SKY < 20, hp.UNSEEN, SKY) * factor)
+    assert_array_equal(read_temperature(source, ALL), np.where(SKY < 20, np.nan, SKY * factor))
+    assert caplog.text.count("rescaled UNSEEN") == 1
+
+
+@pytest.mark.parametrize("keywords", [{"INDXSCHM": "EXPLICIT"}, {"OBJECT": "PARTIAL"}])
+def test_a_whole_sky_that_claims_to_be_partial(tmp_path, keywords):
+    columns = [fits.Column(name, "E", array=SKY * n) for n, name in enumerate("TQU", 1)]
+    for count in (1, 3):
+        source = write_table(tmp_path, *columns[:count], **keywords)
+        assert_array_equal(read_temperature(source, ALL), SKY)
+    with pytest.raises(InputError, match="no PIXEL column"):
+        read_temperature(write_table(tmp_path, fits.Column("T", "E", array=SKY[:99]), **keywords))
+
+
+def test_the_extension_that_fits_is_taken_or_else_asked_for(tmp_path):
+    def table(name, column, values, **keywords):
+        hdu = fits.BinTableHDU.from_columns([fits.Column(column, "D", array=values)], name=name)
+        hdu.header.update(keywords)
+        return hdu
+
+    def source_of(*hdus, **options):
+        dummy = fits.PrimaryHDU(np.zeros((4, 4)))
+        fits.HDUList([dummy, *hdus]).writeto(tmp_path / "a.fits", overwrite=True)
+        return MapFile(tmp_path / "a.fits", "map.", unit="uK", **options)
+
+    # This beam has as many rows as the map.
+    beam = table("BEAMTF", "B", np.ones(ALL.size))
+    hits = table("HITS", "N_OBS", 3 * SKY, ORDERING="RING")
+    one, two = (table(f"HALF{n}", "T", n * SKY, ORDERING="RING") for n in (1, 2))
+    assert_array_equal(read_temperature(source_of(beam, hits, one), ALL), SKY)
+    assert_array_equal(read_temperature(source_of(one, hits, column="n_obs"), ALL), 3 * SKY)
+    for hdu in (3, "half2"):
+        assert_array_equal(read_temperature(source_of(beam, one, two, hdu=hdu), ALL), 2 * SKY)
+    with pytest.raises(InputError, match=r"map\.hdu to one of: 2 \(HALF1\), 3 \(HALF2\)"):
+        read_temperature(source_of(beam, one, two))
+    with pytest.raises(InputError, match="no data in an HDU 7"):
+        read_temperature(source_of(one, hdu=7))
+    one.header["NSIDE"] = 8
+    with pytest.raises(InputError, match=r"map\.hdu"):
+        read_temperature(source_of(one, two))
+
+
+def test_other_keywords_that_matter(tmp_path):
+    assert write(tmp_path, SKY, extra_header=[("SKYCOORD", "Galactic")]).frame == "galactic"
+    with pytest.raises(InputError, match="antenna units"):
+        read_temperature(write(tmp_path, SKY, extra_header=[("TEMPTYPE", "ANTENNA")]))
 
 
 def test_files_that_are_not_maps(tmp_path):
@@ -246,7 +295,7 @@ def test_files_that_are_not_maps(tmp_path):
         "absent.fits": r"\(mask\.file\) does not exist",
     }.items():
         with pytest.raises(InputError, match=cause):
-            read_header(MapFile(tmp_path / name, "mask", ordering="ring"))
+            read_temperature(MapFile(tmp_path / name, "mask.", ordering="ring"))
 
 
 @pytest.mark.parametrize("compress", [False, True])
@@ -279,8 +328,10 @@ def test_mask_is_resampled_with_a_notice(tmp_path, caplog, monkeypatch, nside, n
 
 def test_boolean_mask_and_mask_out_of_range(tmp_path):
     assert_array_equal(read_mask(write(tmp_path, SKY > 99, dtype=bool), NSIDE, ALL), SKY > 99)
-    with pytest.raises(InputError, match="between 0"):
-        read_mask(write(tmp_path, SKY), NSIDE, ALL)
+    ringing = np.where(SKY > 99, 1.000003, -2e-4)
+    assert_array_equal(read_mask(write(tmp_path, ringing), NSIDE, ALL), SKY > 99)
+    with pytest.raises(InputError, match=r"holds 1\.02, but a mask lies between 0"):
+        read_mask(write(tmp_path, np.where(SKY > 99, 1.02, 1.000003)), NSIDE, ALL)
 
 
 @pytest.mark.parametrize(
@@ -289,6 +340,9 @@ def test_boolean_mask_and_mask_out_of_range(tmp_path):
         ("rms", "mK", None, 1e6 * SKY**2),
         ("variance", "K_CMB^2", None, 1e12 * SKY),
         ("variance", "mK", "mK2", 1e6 * SKY),
+        ("inverse_variance", "1/mK^2", None, 1e6 / SKY),
+        ("inverse_variance", None, "K-2", 1e12 / SKY),
+        ("inverse_variance", "mK", None, 1e6 / SKY),
         ("hits", "K", None, 9 / SKY),
         ("hits", "counts", "mK", 9e6 / SKY),
     ],
@@ -296,8 +350,25 @@ def test_boolean_mask_and_mask_out_of_range(tmp_path):
 def test_variance(tmp_path, kind, header, unit, expected):
     values = np.concatenate([[0, hp.UNSEEN, np.nan], SKY[3:]])
     source = replace(write(tmp_path, values, column_units=header), unit=unit)
-    variance = read_variance(source, ALL, kind=kind, sigma0=3.0)
+    (variance,) = read_variance(source, ALL, kind=kind, sigma0=3.0)
     assert_allclose(variance, np.where(ALL < 3, np.nan, expected))
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "cause"),
+    [
+        ("variance", {"column_units": "uK^-2"}, "Set noise.kind to inverse_variance"),
+        ("rms", {"column_units": "1/K2"}, "Set noise.kind to inverse_variance"),
+        ("inverse_variance", {"column_units": "K^2"}, "Set noise.kind to variance"),
+        ("hits", {"column_units": "K^2"}, "Set noise.kind to variance"),
+        ("rms", {"column_units": "uK-arcmin"}, "a depth"),
+        ("variance", {"column_names": ["N_OBS"]}, "holds hits, but noise.kind is variance"),
+    ],
+)
+def test_a_noise_map_of_another_kind(tmp_path, kind, options, cause):
+    source = replace(write(tmp_path, SKY, **options), key="noise.", role="noise", unit="uK")
+    with pytest.raises(InputError, match=cause):
+        read_variance(source, ALL, kind=kind, sigma0=1.0)
 
 
 def test_bad_noise_maps(tmp_path):
@@ -318,15 +389,15 @@ def test_bad_noise_maps(tmp_path):
 )
 def test_public_maps(public_data, name, unit, factor):
     expected = hp.ma(hp.read_map(public_data / name, dtype=float)).filled(np.nan)
-    source = MapFile(public_data / name, "map", unit=unit)
+    source = MapFile(public_data / name, "map.", unit=unit)
     assert_array_equal(read_temperature(source, np.arange(expected.size)), factor * expected)
 
 
 def test_public_mask_and_hits(public_data):
     pixels = np.arange(12 * 128**2)
-    mask = MapFile(public_data / "com_mask_cutoff_0.9_nside_128.fits", "mask")
+    mask = MapFile(public_data / "com_mask_cutoff_0.9_nside_128.fits", "mask.")
     assert read_mask(mask, 128, pixels).mean() == pytest.approx(0.74, abs=0.01)
-    hits = MapFile(public_data / "nhits_SAT_r7.FITS", "noise")
+    hits = MapFile(public_data / "nhits_SAT_r7.FITS", "noise.")
     variance = read_variance(hits, pixels, kind="hits", sigma0=2.0)
     assert np.isfinite(variance).mean() == pytest.approx(0.35, abs=0.01)
     assert np.nanmin(variance) == pytest.approx(4, rel=0.01)

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from gaborcl._errors import InputError
-from gaborcl._io.spectra import read_beam, read_spectrum, read_window_table
+from gaborcl._io import beams
+from gaborcl._io.spectra import read_spectrum
+from gaborcl._io.window_table import read_window_table
 
 LMAX = 300
 ELL = np.arange(LMAX + 1)
@@ -27,7 +29,11 @@ def save(folder, *columns, first=0, **options):
 
 
 def read(path, kind="dl", unit="uK2", lmax=LMAX, **options):
-    return read_spectrum(path, lmax=lmax, kind=kind, unit=unit, **options)
+    return read_spectrum(path, lmax=lmax, kind=kind, unit=unit, **options)[0, : lmax + 1]
+
+
+def read_beam(path, *, lmax, **options):
+    return beams.read_beam(path, lmax=lmax, **options)[0, : lmax + 1]
 
 
 @pytest.mark.parametrize("first", [0, 1, 2])
@@ -122,7 +128,7 @@ def test_binary_files(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "cause"),
     [
-        ((ELL[:200], DL[:200]), "ends at ℓ = 199, below lmax = 300"),
+        ((ELL[:200], DL[:200]), "ends at ℓ = 199, but is needed to ℓ = 300"),
         ((ELL[30:], DL[30:]), "starts at ℓ = 30"),
         ((ELL[2::10], DL[2::10]), "from ℓ = 2 to ℓ = 12"),
         ((np.tile(ELL, 2), np.tile(DL, 2)), "from ℓ = 0 to ℓ = 0"),
@@ -186,7 +192,7 @@ def test_bad_beams(tmp_path):
         read_beam(save(tmp_path, ELL, 100 * BEAM), lmax=LMAX)
     with pytest.raises(InputError, match="square root"):
         read_beam(save(tmp_path, ELL, BEAM**2, header="l B_l^2"), lmax=LMAX)
-    with pytest.raises(InputError, match="below lmax"):
+    with pytest.raises(InputError, match="needed to ℓ = 301"):
         read_beam(save(tmp_path, ELL, BEAM), lmax=LMAX + 1)
 
 
@@ -222,6 +228,42 @@ def test_bad_windows(tmp_path, text, cause):
     (tmp_path / "window.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_window_table(tmp_path / "window.txt")
+
+
+@pytest.mark.parametrize("blank", ["", "NA", "nan", "#N/A"])
+@pytest.mark.parametrize("order", [["l", "TT", "PP"], ["PP", "TT", "l"]])
+def test_a_blank_cell_in_the_first_row(tmp_path, blank, order):
+    def csv(column):
+        frame = pd.DataFrame({"l": ELL, "TT": DL, "PP": DL}, dtype=float)[2:][order]
+        frame.loc[2, column] = np.nan
+        frame.to_csv(tmp_path / "a.csv", index=False, na_rep=blank)
+        return tmp_path / "a.csv"
+
+    assert_allclose(read(csv("PP")), CL)
+    with pytest.raises(InputError, match="no finite value at ℓ = 2"):
+        read(csv("TT"))
+    with pytest.raises(InputError, match="no ℓ in row 1"):
+        read(csv("l"))
+
+
+def test_the_beams_extension(tmp_path):
+    def write(primary, *hdus):
+        fits.HDUList([fits.PrimaryHDU(primary), *hdus]).writeto(tmp_path / "b.fits", overwrite=True)
+        return tmp_path / "b.fits"
+
+    narrow, wide = (
+        fits.BinTableHDU(Table({"NOMINAL": BEAM**n}), name=f"BEAMWF_{n}") for n in (1, 2)
+    )
+    hp.write_map(tmp_path / "map.fits", np.ones(3072))
+    sky = fits.BinTableHDU(*fits.getdata(tmp_path / "map.fits", header=True))
+    for dummy in (None, np.zeros((1, 1)), np.zeros(100), np.eye(10)):
+        assert_allclose(read_beam(write(dummy, sky, narrow), lmax=LMAX), BEAM)
+    assert_allclose(read_beam(write(None, narrow, wide), lmax=LMAX, hdu="beamwf_2"), BEAM**2)
+    for path in (lambda: write(None, narrow, wide), lambda: write(BEAM, wide)):
+        with pytest.raises(InputError, match=r"Set beam\.hdu to one of: .*BEAMWF_2"):
+            read_beam(path(), lmax=LMAX)
+    with pytest.raises(InputError, match="is a HEALPix map"):
+        read_beam(tmp_path / "map.fits", lmax=LMAX)
 
 
 def test_public_theory_spectrum(public_data, tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from gaborcl._io.units import microkelvin, microkelvin_squared
+from gaborcl._io.units import microkelvin, microkelvin_squared, parse
 
 SPELLINGS = {
     1e6: ["K", "K_CMB", "Kcmb", "Kelvin", "K (CMB)", " k_cmb "],
@@ -17,6 +17,9 @@ def test_spellings_and_their_squares(factor):
         for form in ("{}2", "{}^2", "{}**2", "{}²", "({})^2", "[{}]^2"):
             assert microkelvin_squared(form.format(spelling)) == factor**2
             assert microkelvin(form.format(spelling)) is None
+        for form in ("{}-2", "{}^-2", "{}**(-2)", "{}⁻²", "1/{}^2", "1 / ({})2", "/{}2"):
+            assert parse(form.format(spelling)) == (factor, -2)
+            assert microkelvin_squared(form.format(spelling)) is None
 
 
 @pytest.mark.parametrize("spelling", ["", "unknown", "K_RJ", "mK, antenna", "MJy/sr", "uK-arcmin"])

@@ -103,8 +103,8 @@ class Experiment(Section):
     ) = None
     """The HEALPix resolution; by default the map's."""
     lmax: Multipole | None = None
-    """The band limit of the sky and the model, at most 3·nside − 1. That is the default with a map,
-    and 2·nside without.
+    """The band limit of the sky and the model, at most 3·nside − 1; by default 2·nside. With a map
+    the model always reaches 3·nside − 1, and this only sets where the bins end by default.
     """
     stokes: Annotated[Stokes, BeforeValidator(_stokes)] = "I"
     """`I` gives TT. `QU` gives EE, BB and EB. `IQU` gives TT, TE, EE, BB, TB and EB."""
@@ -174,7 +174,9 @@ class Experiment(Section):
     """
     sweep: dict[str, Annotated[list[Any], Field(min_length=1), ONE_OR_MORE]] = Field(default={})
     """Dotted keys of this experiment, each with a list of values, as in
-    `{noise.uk_arcmin: [1, 2]}`. A forecast is made for every combination.
+    `{noise.uk_arcmin: [1, 2]}`. A forecast is made for every combination. Keys joined by
+    commas move together, and take lists of values, as in
+    `{'patches.0.window.radius_deg, noise.uk_arcmin': [[10, 1], [20, 2]]}`.
     """
     sacc: Sacc | None = None
     """The form of the SACC file; by default, values in D_ℓ with windows on C_ℓ."""

@@ -1,6 +1,5 @@
 """The `beam` and `noise` sections of the config."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +7,10 @@ from pydantic import Field, model_validator
 from gaborcl._config.section import (
     ANY_CASE,
     AS_NUMBER,
+    BY_FORM,
+    ONE,
     ONE_OR_MORE,
+    SEVERAL,
     Columns,
     Convention,
     File,
@@ -21,6 +23,9 @@ from gaborcl._config.section import (
     Section,
     Unit,
 )
+from gaborcl._io.noise_maps import POL_RATIO
+
+_Two = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
 class Beam(Section):
@@ -41,6 +46,8 @@ class Beam(Section):
     def _form(self) -> Self:
         form = self._one_of("fwhm_arcmin", "file")
         self._takes(form, needs=form, allows="hdu column first_ell" * (form == "file"))
+        if isinstance(self.column, list) and len(self.column) > 2:
+            raise ValueError("column lists three. Give two: for temperature and for polarisation.")
         return self
 
 
@@ -61,7 +68,7 @@ class Noise(Section):
     first patch under a Gaussian with 3σ at its rim, whatever its window. The signal is TT, or
     with `stokes: QU` it is EE, against the noise of Q.
     """
-    pol_ratio: Positive = math.sqrt(2)
+    pol_ratio: Positive = POL_RATIO
     """The rms of Q or U over the stated level. Not for a file that has its own QQ and UU."""
     edge_ratio: Positive = 5.0
     """`radial`: σ at the first patch's rim, and beyond, over σ at its centre."""
@@ -77,8 +84,10 @@ class Noise(Section):
     """`map`: a HEALPix map of the noise level."""
     kind: Annotated[Literal["rms", "variance", "inverse_variance", "hits"], ANY_CASE] | None = None
     """`map`: what the file holds."""
-    sigma0: Positive | None = None
-    """`map` of `hits`: the rms of one hit, in `unit` or else µK."""
+    sigma0: Annotated[Annotated[Positive, ONE] | Annotated[_Two, SEVERAL], BY_FORM] | None = None
+    """`map` of `hits`: the rms of one hit, in `unit` or else µK; or a list of two, for I and for Q
+    and U.
+    """
     files: Annotated[list[File], ONE_OR_MORE] | None = None
     """`files`: noise maps, as paths or patterns with `*`. The covariance takes them from the start
     of the list and realisations from its end.
@@ -103,6 +112,8 @@ class Noise(Section):
                 needs="model file kind" + " sigma0" * (self.kind == "hits"),
                 allows=f"{reading} pol_ratio",
             )
+            if isinstance(self.sigma0, list) and "pol_ratio" in self.model_fields_set:
+                raise ValueError("has both pol_ratio and a second sigma0. Keep one.")
             if isinstance(self.column, list):
                 raise ValueError(
                     "column is a list. Give one, or leave it out to find QQ, QU and UU by name."

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from gaborcl._config.instrument import Beam, Noise
 from gaborcl._config.section import (
@@ -16,10 +16,23 @@ from gaborcl._config.section import (
     Convention,
     File,
     Hdu,
+    Number,
     Ordering,
     Section,
     Unit,
 )
+
+
+def _hole(hole: list[float]) -> list[float]:
+    if len(hole) != 3 or abs(hole[1]) > 90 or not 0 < hole[2] < 180:
+        raise ValueError(
+            f"{hole} is not a hole. Write [lon, lat, radius_deg], with lat between -90 and 90 and "
+            "a radius above 0."
+        )
+    return hole
+
+
+_Hole = Annotated[list[Number], AfterValidator(_hole)]
 
 
 class StokesFiles(Section):
@@ -95,7 +108,9 @@ class Mask(MapSource):
     """A HEALPix mask, from 0 (masked) to 1 (kept). Pixels missing from a map are masked too."""
 
     file: File | None = None
-    """The mask. Leave it out to set only the taper around missing pixels."""
+    """The mask. Leave it out to set only `holes`, or the taper around missing pixels."""
+    holes: Annotated[list[_Hole], Field(max_length=100_000)] = Field(default=[])
+    """Discs to cut out, each as `[lon, lat, radius_deg]` in the map's frame."""
     column: Column | None = None
     """The file's column."""
     taper_deg: Annotated[float, Field(ge=0, le=90), AS_NUMBER] | None = None

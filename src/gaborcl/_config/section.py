@@ -78,7 +78,7 @@ def _home(path: Path) -> Path:
 
 
 def _known_unit(unit: str) -> str:
-    if units.microkelvin_power(unit) is None:
+    if units.parse(unit) is None:
         raise ValueError(
             f"{unit!r} is not a known unit. Use K, mK or uK, or K2, mK2 or uK2 for a power."
         )

@@ -13,19 +13,36 @@ from gaborcl._core.simulate import StoredNoise, Stream
 from gaborcl._core.survey import Channel, Survey, footprint, make_survey
 from gaborcl._core.windows import Patch
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.band_limit import extend_beam, extend_spectrum
 from gaborcl._experiment.settings import Settings
-from gaborcl._io import maps, spectra
+from gaborcl._io import maps
+from gaborcl._io.map_file import MapFile
+from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._types import Floats, Ints
 
 # Enough of the user's noise simulations to tell their level.
 _FILES_FOR_LEVEL = 8
 
 
+def read_cl(settings: Settings) -> Floats:
+    """The configured C_ℓ in µK²: (spectra, lmax + 1)."""
+    given, spectrum, lmax = settings.given, settings.given.spectrum, settings.lmax
+    if settings.cosmology is not None:
+        return camb_spectra(
+            settings.cosmology, lmax, given.stokes, r=spectrum.r, lensing=spectrum.lensing
+        )
+    cl = settings.read_spectrum_file()
+    if given.map:
+        return extend_spectrum(cl, given.stokes, lmax, str(spectrum.file))
+    if cl.any() and not cl[:, lmax].any():
+        last = np.flatnonzero(cl[:, :lmax].any(axis=0)).max(initial=0)
+        log.warning("%s has no power above ℓ = %d.", spectrum.file, last)
+    return cl[:, : lmax + 1]
+
+
 def _beam(settings: Settings, beam: Beam | None) -> Floats:
     if beam is not None and beam.file is not None:
-        return spectra.read_beam(
-            beam.file, lmax=settings.lmax, column=beam.column, first_ell=beam.first_ell
-        )
+        return extend_beam(settings.read_beam_file(beam), settings.lmax, str(beam.file))[0]
     return beams.gaussian_beam((beam and beam.fwhm_arcmin) or 0, settings.lmax)
 
 
@@ -40,13 +57,13 @@ def _premasked(values: Floats) -> Ints:
 
 def _file_variance(settings: Settings, channel: int, pixels: Ints) -> Floats | None:
     """σ² in µK² from a channel's files, NaN where they have no data; None if it has no files."""
-    given, files = settings.given.noises[channel], settings.noise_files(channel)
+    given, files = settings.given.noises[channel], settings.noise_files[channel]
     if given.kind is not None:
-        return maps.read_variance(files[0], pixels, kind=given.kind, sigma0=given.sigma0)
+        return settings.read_noise_map(channel, pixels)[0]
     if not files:
         return None
     squares = np.mean(
-        [maps.read_temperature(f, pixels) ** 2 for f in files[:_FILES_FOR_LEVEL]], axis=0
+        [maps.read_sky([f], pixels)[0] ** 2 for f in files[:_FILES_FOR_LEVEL]], axis=0
     )
     seen = squares > 0
     return np.where(seen, np.median(squares[seen]) if seen.any() else 0, np.nan)
@@ -80,11 +97,11 @@ def _mask(settings: Settings, pixels: Ints, variances: Sequence[Floats | None]) 
         if variance is not None:
             mask[np.isnan(variance)] = 0
     for source in settings.observed:
-        values = maps.read_temperature(source, pixels)
+        values = maps.read_sky(source, pixels)[0]
         mask[np.isnan(values)] = 0
         if (zeros := _premasked(np.where(mask > 0, values, np.nan))).any():
             log.warning(
-                "%s: %d pixels are exactly 0, so they count as masked.", source.path, zeros.sum()
+                "%s: %d pixels are exactly 0, so they count as masked.", source[0].path, zeros.sum()
             )
             mask[zeros] = 0
     return taper_mask(settings.nside, pixels, mask, settings.taper_deg)
@@ -152,11 +169,11 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
     )
 
 
-def _on_survey(source: maps.MapFile, survey: Survey) -> Floats:
-    values = np.where(survey.mask > 0, maps.read_temperature(source, survey.pixels), 0.0)
+def _on_survey(source: list[MapFile], survey: Survey) -> Floats:
+    values = np.where(survey.mask > 0, maps.read_sky(source, survey.pixels)[0], 0.0)
     if np.isnan(values).any():
         raise InputError(
-            f"{source.path} lacks pixels that the other maps have. Give a mask that leaves them "
+            f"{source[0].path} lacks pixels that the other maps have. Give a mask that leaves them "
             "out."
         )
     return values
@@ -171,29 +188,29 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
     ):
         if section is not None and section.check:
             cure = (
-                f"Correct {source.key}.unit, or the spectrum's or noise's. "
-                f"If the map really is like that, set {source.key}.check: false."
+                f"Correct {source[0].key}unit, or the spectrum's or noise's. "
+                f"If the map really is like that, set {source[0].key}check: false."
             )
-            check_rms(survey, channel, one, str(source.path), cure)
+            check_rms(survey, channel, one, str(source[0].path), cure)
     return values
 
 
 def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]:
     """For each channel with `model: files`, the reader of its noise simulations."""
 
-    def reader(files: list[maps.MapFile]) -> StoredNoise:
+    def reader(files: list[MapFile]) -> StoredNoise:
         def read(stream: Stream, index: int) -> Floats:
             source = files[-1 - index if stream is Stream.NOISE else index]
-            if maps.read_header(source).nside != survey.nside:
+            if source.nside != survey.nside:
                 raise InputError(
                     f"noise.files: {source.path} does not have nside {survey.nside}. Remove or "
                     "resample it."
                 )
-            return _on_survey(source, survey)
+            return _on_survey([source], survey)
 
         return read
 
     return [
-        reader(settings.noise_files(channel)) if model.model == "files" else None
+        reader(settings.noise_files[channel]) if model.model == "files" else None
         for channel, model in enumerate(settings.given.noises)
     ]

@@ -12,21 +12,48 @@ from pydantic import BaseModel
 
 from gaborcl._config.experiment import MAX_NSIDE, Experiment
 from gaborcl._config.instrument import Beam, Noise
-from gaborcl._config.maps import Mask, StokesSource
+from gaborcl._config.maps import Mask, StokesFiles, StokesSource
 from gaborcl._config.patches import Window
-from gaborcl._config.spectrum import Spectrum
 from gaborcl._core import sphere, windows
 from gaborcl._core.bands import Bins, even_edges
 from gaborcl._core.mask import default_taper_deg
 from gaborcl._core.survey import check_band_limit
 from gaborcl._errors import InputError
-from gaborcl._io import maps, spectra
-from gaborcl._types import Floats
+from gaborcl._io import maps
+from gaborcl._io.beams import read_beam
+from gaborcl._io.map_file import MapFile, Role, check_frames
+from gaborcl._io.noise_maps import read_variance
+from gaborcl._io.spectra import read_spectrum
+from gaborcl._io.window_table import read_window_table
+from gaborcl._survey.cosmology import MODELS, fiducial_values
+from gaborcl._types import Floats, Ints
+
+_NO_PIXELS = np.zeros(0, np.int64)
 
 
-def map_file(section: Mask | StokesSource | Noise, key: str, path: Path) -> maps.MapFile:
-    """How to read `path`, according to the config's section `key`."""
-    return maps.MapFile(path, key, section.column, section.ordering, getattr(section, "unit", None))
+def map_files(
+    section: StokesSource | Mask | Noise,
+    key: str,
+    file: Path | StokesFiles,
+    stokes: str,
+    role: Role,
+) -> list[MapFile]:
+    """How to read a map's `file`, or each of its files, according to the config's section `key`."""
+    options = section.model_dump(include={"column", "ordering", "unit", "hdu", "convention"})
+    if isinstance(file, Path):
+        return [MapFile(file, f"{key}.", stokes=stokes, role=role, **options)]
+    paths = {name: path for name, path in file if path and name in stokes}
+    columns = options.pop("column")
+    if not isinstance(columns, list):
+        columns = [columns] * len(paths)
+    if not paths or len(columns) != len(paths):
+        raise InputError(
+            f"{key} does not suit stokes {stokes}. Give a file, and any column, for each parameter."
+        )
+    return [
+        MapFile(path, f"{key}.", column, stokes=name, role=role, **options)
+        for (name, path), column in zip(paths.items(), columns, strict=True)
+    ]
 
 
 def noise_paths(noise: Noise) -> list[Path]:
@@ -62,18 +89,9 @@ def files_of(value: Any) -> Iterator[Path]:
         yield value
 
 
-def read_spectrum_file(spectrum: Spectrum, lmax: int) -> Floats:
-    assert spectrum.file is not None
-    return spectra.read_spectrum(
-        spectrum.file,
-        lmax=lmax,
-        **spectrum.model_dump(include={"kind", "unit", "column", "first_ell", "check"}),
-    )
-
-
 def _window(window: Window) -> windows.Window:
     if window.file is not None:
-        theta, weight = spectra.read_window_table(window.file)
+        theta, weight = read_window_table(window.file)
         return windows.Tabulated(theta_deg=tuple(theta), weight=tuple(weight))
     shape = {"gaussian": windows.Gaussian, "tophat": windows.TopHat, "adaptive": windows.Adaptive}
     made: windows.Window = shape[window.shape](
@@ -89,33 +107,89 @@ class Settings:
     given: Experiment
 
     @cached_property
-    def observed(self) -> list[maps.MapFile]:
-        """The map, then the cross map."""
+    def observed(self) -> list[list[MapFile]]:
+        """The files of the map, then of the cross map."""
         sections = {"map": self.given.map, "cross_map": self.given.cross_map}
-        return [map_file(s, key, s.file) for key, s in sections.items() if s and s.file]
+        return [
+            map_files(section, key, section.file, self.given.stokes, "sky")
+            for key, section in sections.items()
+            if section and section.file
+        ]
 
-    @property
-    def mask(self) -> maps.MapFile | None:
+    @cached_property
+    def templates(self) -> list[list[MapFile]]:
+        """The files of each template."""
+        return [
+            map_files(section, f"templates[{n}]", section.file, self.given.stokes, "template")
+            for n, section in enumerate(self.given.templates)
+        ]
+
+    @cached_property
+    def mask(self) -> MapFile | None:
         mask = self.given.mask
-        return map_file(mask, "mask", mask.file) if mask and mask.file else None
+        return map_files(mask, "mask", mask.file, "I", "mask")[0] if mask and mask.file else None
 
     @property
     def taper_deg(self) -> float:
         if self.given.mask and self.given.mask.taper_deg is not None:
             return self.given.mask.taper_deg
-        coarsest = min(self.nside, maps.read_header(self.mask).nside) if self.mask else self.nside
-        return default_taper_deg(coarsest)
+        return default_taper_deg(min(self.nside, self.mask.nside) if self.mask else self.nside)
 
     @cached_property
     def files(self) -> list[Path]:
         """Every input file."""
         return list(files_of(self.given))
 
-    def noise_files(self, channel: int) -> list[maps.MapFile]:
-        """A channel's noise map, or its noise simulations."""
+    @cached_property
+    def noise_files(self) -> list[list[MapFile]]:
+        """Each channel's noise map, or its noise simulations."""
+        return [
+            [
+                source
+                for path in files_of(noise)
+                for source in map_files(
+                    noise,
+                    "noise" if noise is self.given.noise else "cross_map.noise",
+                    path,
+                    self.given.stokes,
+                    "sky" if noise.files else "noise",
+                )
+            ]
+            for noise in self.given.noises
+        ]
+
+    def read_noise_map(self, channel: int, pixels: Ints) -> Floats:
+        """The variance in a channel's noise map: (rows, pixels), NaN where it is unobserved."""
         noise = self.given.noises[channel]
-        key = "noise" if noise is self.given.noise else "cross_map.noise"
-        return [map_file(noise, key, path) for path in files_of(noise)]
+        options = noise.model_dump(include={"kind", "sigma0", "pol_ratio"}, exclude_unset=True)
+        return read_variance(self.noise_files[channel][0], pixels, **options)
+
+    def read_spectrum_file(self) -> Floats:
+        """C_ℓ as far as the file goes: (spectra, ℓ)."""
+        spectrum, keys = (
+            self.given.spectrum,
+            {"kind", "unit", "hdu", "column", "first_ell", "check"},
+        )
+        assert spectrum.file is not None
+        options = spectrum.model_dump(include=keys)
+        return read_spectrum(spectrum.file, lmax=self._needed, stokes=self.given.stokes, **options)
+
+    def read_beam_file(self, beam: Beam) -> Floats:
+        """B_ℓ as far as the file goes: (2, ℓ)."""
+        assert beam.file is not None
+        options = beam.model_dump(include={"hdu", "column", "first_ell"})
+        return read_beam(beam.file, lmax=self._needed, stokes=self.given.stokes, **options)
+
+    @property
+    def _needed(self) -> int:
+        """How far a file must reach. For a map, what lies above the bins may be extrapolated."""
+        return self.bins.edges[-1] - 1 if self.given.map else self.lmax
+
+    @property
+    def cosmology(self) -> dict[str, Any] | None:
+        """The arguments of CAMB, unless the spectrum is from a file."""
+        spectrum = self.given.spectrum
+        return MODELS[spectrum.model] if spectrum.model else spectrum.camb
 
     @property
     def beams(self) -> list[Beam | None]:
@@ -124,16 +198,17 @@ class Settings:
 
     @cached_property
     def nside(self) -> int:
-        if self.given.nside is None and not (source := self.observed[0]).path.is_file():
+        if self.given.nside is None and not (source := self.observed[0][0]).path.is_file():
             raise InputError(
                 f"{source.path} is not a file. Check the path; it is relative to {Path.cwd()}. If "
                 "a rule of yours makes it, set nside."
             )
-        return self.given.nside or maps.read_header(self.observed[0]).nside
+        return self.given.nside or self.observed[0][0].nside
 
     @property
     def lmax(self) -> int:
-        return self.given.lmax or (3 * self.nside - 1 if self.given.map else 2 * self.nside)
+        """The band limit that is modelled. A map has power up to its own, whatever was asked."""
+        return 3 * self.nside - 1 if self.given.map else self.given.lmax or 2 * self.nside
 
     def switched_on(self, option: bool | None) -> bool:
         """`pixel_window` and `remove_dipole` are on by default with a map only."""
@@ -176,7 +251,7 @@ class Settings:
                 f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
             )
         self._check_maps()
-        check_band_limit(self.nside, self.lmax)
+        check_band_limit(self.nside, self.given.lmax or self.lmax)
         inputs = self.given.inputs
         reaches = {
             "bins": self.bins.edges[-1] - 1,
@@ -189,26 +264,51 @@ class Settings:
                     f"{key} reaches ℓ = {ell}, beyond lmax = {self.lmax}. Lower it, or raise lmax "
                     "and nside."
                 )
-        if self.given.spectrum.file and self.given.spectrum.file.is_file():
-            read_spectrum_file(self.given.spectrum, self.lmax)
+        spectrum = self.given.spectrum
+        if spectrum.file and spectrum.file.is_file():
+            self.read_spectrum_file()
+        for beam in self.beams:
+            if beam and beam.file and beam.file.is_file():
+                self.read_beam_file(beam)
+        if self.given.parameters:
+            fiducial_values(
+                self.given.parameters, self.cosmology, r=spectrum.r, lensing=spectrum.lensing
+            )
+
+    def _check_headers(self) -> None:
+        """Every reader, on no pixels."""
+
+        def exist(sources: list[MapFile]) -> bool:
+            return bool(sources) and all(source.path.is_file() for source in sources)
+
+        for sources in filter(exist, self.observed):
+            maps.read_sky(sources, _NO_PIXELS)
+        for sources in filter(exist, self.templates):
+            maps.read_template(sources, self.given.stokes, _NO_PIXELS)
+        if self.mask and exist([self.mask]):
+            maps.read_mask(self.mask, self.nside, _NO_PIXELS)
+        for channel, sources in enumerate(self.noise_files):
+            if exist(sources[:1]) and self.given.noises[channel].files:
+                maps.read_sky(sources[:1], _NO_PIXELS)
+            elif exist(sources[:1]):
+                self.read_noise_map(channel, _NO_PIXELS)
 
     def _check_maps(self) -> None:
-        noises = [self.noise_files(channel) for channel in range(len(self.given.noises))]
-        sources = [*self.observed, *(file for files in noises for file in files[:1])]
-        sources = [source for source in sources if source.path.is_file()]
+        noises = self.noise_files
+        listed = [*self.observed, *self.templates, *(files[:1] for files in noises)]
+        sources = [source for files in listed for source in files if source.path.is_file()]
         for source in sources:
-            if (nside := maps.read_header(source).nside) != self.nside:
+            if source.nside != self.nside:
                 raise InputError(
-                    f"{source.key}: {source.path} has nside {nside}, but the experiment has nside "
+                    f"{source} has nside {source.nside}, but the experiment has nside "
                     f"{self.nside}. Resample the file, or correct nside."
                 )
         if self.nside > MAX_NSIDE:
             raise InputError(
                 f"The map's nside {self.nside} is above the limit of {MAX_NSIDE}. Degrade it."
             )
-        maps.check_frames(
-            [*sources, *([self.mask] if self.mask and self.mask.path.is_file() else [])]
-        )
+        self._check_headers()
+        check_frames([*sources, *([self.mask] if self.mask and self.mask.path.is_file() else [])])
         needed = max(self.simulations, default=0) + self.given.realisations
         for noise, files in zip(self.given.noises, noises, strict=True):
             if noise.model == "files" and len(files) < needed:

@@ -1,4 +1,8 @@
-"""Named columns of numbers, and the choice of one of them."""
+"""Named columns of numbers, and the choice of one of them.
+
+In this package, `key` is what messages put before the name of an option: "map." for a section of
+the config, and nothing for an argument in Python.
+"""
 
 import re
 from collections.abc import Sequence
@@ -24,6 +28,16 @@ def find_columns(names: Sequence[str], pattern: str) -> list[int]:
     return [number for number, name in enumerate(bare) if re.fullmatch(pattern, name)]
 
 
+def has_column(names: Sequence[str], wanted: str | int) -> bool:
+    """Whether `wanted` is one of the names, or the number of one."""
+    return str(wanted).strip().lower() in {*map(str.lower, names), *map(str, range(len(names)))}
+
+
+def list_columns(names: Sequence[str]) -> str:
+    """The choices, for a message."""
+    return ", ".join(f"{n} ({name})" if name else str(n) for n, name in enumerate(names[:20]))
+
+
 def choose_column(
     names: Sequence[str], wanted: str | int | None, *, obvious: Sequence[int], label: str, key: str
 ) -> int:
@@ -39,5 +53,4 @@ def choose_column(
         problem = f"has {'more than one' if found else 'no'} column {wanted!r}"
     if len(found) == 1:
         return found[0]
-    choices = ", ".join(f"{n} ({names[n]})" if names[n] else str(n) for n in numbers[:20])
-    raise InputError(f"{label} {problem}. Set {key}.column to one of: {choices}.")
+    raise InputError(f"{label} {problem}. Set {key}column to one of: {list_columns(names)}.")

@@ -1,35 +1,41 @@
 """Where the pixels of a HEALPix file lie, and how to fetch some without loading the rest.
 
 Astropy parses the headers. The data are read here, because it would load the whole of a
-compressed or scaled column.
+compressed or scaled column, and healpy the whole of any: for I, Q and U in a 19° patch at
+nside 1024, `healpy.read_map` peaks at 510 MB and this at 90 MB. Importing healpy alone takes 1 s
+and 70 MB.
 """
 
-import gzip
 import io
-import itertools
 import math
-import re
-from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._io.columns import find_columns
+from gaborcl._io.fits_file import (
+    Extension,
+    choose_extension,
+    column_format,
+    keyword,
+    read_extensions,
+    refuse_hdu,
+)
 from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, open_bytes, peek
 from gaborcl._types import Floats, Ints
 
 UNSEEN = -1.6375e30
 CHUNK_BYTES = 1 << 22
 
-_FITS_BLOCK = 2880
 _TABLE_TYPES = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
-_OTHER_BITS = {"X": 1, "A": 8, "C": 64, "M": 128, "P": 64, "Q": 128}
 _IMAGE_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _MAX_NPY_MAPS = 10
+_INDEX = "(hpx|healpix)?i?pix(el)?s?(list|index|id|num(ber)?)?"
 
 
 @dataclass(frozen=True)
@@ -68,10 +74,12 @@ class Column:
             at_each_byte = np.ndarray((span,), self.dtype, chunk, strides=(1,))
             raw[done:stop] = at_each_byte[positions[done:stop] - first]
             done = stop
-        values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
+        with np.errstate(invalid="ignore"):
+            values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
         if self.null is not None and raw.dtype.kind in "iu":
             values[raw == self.null] = np.nan
-        return values * self.scale + self.zero
+        with np.errstate(all="ignore"):
+            return values * self.scale + self.zero
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,7 @@ class HealpixFile:
     keywords: Mapping[str, Any]
 
     def read(self, column: Column, pixels: Ints) -> Floats:
-        """Values at distinct pixels, numbered in the file's ordering; NaN where missing."""
+        """Values at distinct pixels, numbered in the file's ordering; NaN where flagged."""
         order = np.argsort(pixels, kind="stable")
         values = np.empty(len(pixels))
         with open_bytes(self.path, self.label) as stream:
@@ -131,27 +139,69 @@ class HealpixFile:
         return entries
 
 
-def open_healpix(path: Path, label: str) -> HealpixFile:
-    """The layout of a FITS or .npy map, from its headers alone."""
-    keywords: Mapping[str, Any] = {}
+def open_healpix(
+    path: Path, label: str, *, key: str, hdu: str | int | None, suits: Callable[[list[str]], bool]
+) -> HealpixFile:
+    """The layout of a FITS or .npy map, from its headers alone.
+
+    Of several maps in one file, it takes `hdu`, or the only one whose column names `suits` accepts.
+    """
     with open_bytes(path, label) as stream:
         start = peek(stream)
-        if not start:
-            raise EOFError
-        if start.startswith(FITS_MAGIC):
-            columns, keywords = _fits_columns(stream, label)
-        elif start.startswith(NPY_MAGIC):
+        if start.startswith(NPY_MAGIC):
+            refuse_hdu(hdu, label, key)
             columns = _npy_columns(stream, label)
-        else:
-            raise InputError(f"{label} is neither FITS nor .npy. Save it with healpy.write_map.")
-        compressed = isinstance(stream, gzip.GzipFile)
-        if not compressed and any(_end(column) > path.stat().st_size for column in columns):
+            if (size := stream.seek(0, io.SEEK_END)) < (end := max(map(_end, columns), default=0)):
+                raise EOFError
+            # Less than any second array would take, so the header is out of step with the data.
+            if 1 < size - end < 128:
+                raise InputError(f"{label} is damaged: its size is wrong. Save or copy it again.")
+            return _layout(path, label, columns, {})
+        if FITS_MAGIC.startswith(start) or NPY_MAGIC.startswith(start):
             raise EOFError
+        if not start.startswith(FITS_MAGIC):
+            raise InputError(f"{label} is neither FITS nor .npy. Save it with healpy.write_map.")
+        extensions = read_extensions(stream, label)
+    # One that claims to be a map counts even if it is faulty, or another would be read instead.
+    maps = [e for e in extensions if is_map(e) or (e.number and "ORDERING" in e.header)]
+    maps = maps or [e for e in extensions if _has_layout(e)]
+    fitting = maps if len(maps) == 1 else [e for e in maps if suits(e.column_names or [""])]
+    if not maps:
+        # Only to name the cause: the largest is the likeliest to be meant.
+        fitting = [max(extensions, key=lambda e: e.header["NAXIS1"] * e.header.get("NAXIS2", 1))]
+    chosen = choose_extension(extensions, hdu, fitting=fitting, label=label, key=key)
+    return _layout(path, label, _fits_columns(chosen, label), chosen.keywords)
 
+
+def is_map(extension: Extension) -> bool:
+    """Whether an extension has the keywords and the size of a HEALPix map."""
+    return bool({"ORDERING", "PIXTYPE"} & set(extension.keywords)) and _has_layout(extension)
+
+
+def _has_layout(extension: Extension) -> bool:
+    try:
+        _layout(Path(), "", _fits_columns(extension, ""), extension.keywords)
+    except InputError:
+        return False
+    return True
+
+
+def _index_column(columns: list[Column], keywords: Mapping[str, Any]) -> int | None:
+    """Which column holds pixel numbers. Writers get INDXSCHM wrong, so the columns come first."""
+    if named := find_columns([column.name for column in columns], _INDEX):
+        return named[0]
     scheme = keyword(keywords, "INDXSCHM")
     partial = scheme == "EXPLICIT" or (not scheme and keyword(keywords, "OBJECT") == "PARTIAL")
-    named = find_columns([column.name for column in columns], "i?pix(el)?s?")
-    index = columns.pop(named[0] if named else 0) if columns and (partial or named) else None
+    if not partial or len(columns) < 2:
+        return None
+    return 0 if columns[0].dtype.kind in "iu" else None
+
+
+def _layout(
+    path: Path, label: str, columns: list[Column], keywords: Mapping[str, Any]
+) -> HealpixFile:
+    number = _index_column(columns, keywords)
+    index = None if number is None else columns.pop(number)
     if not columns:
         raise _not_healpix(label, "it has no column of values")
     sizes = {column.size for column in columns}
@@ -160,7 +210,10 @@ def open_healpix(path: Path, label: str) -> HealpixFile:
         size = 12 * nside**2
         if size not in sizes:
             stated = f" for its NSIDE of {nside:g}" if "NSIDE" in keywords else ""
-            raise _not_healpix(label, f"its {max(sizes)} values are not 12·nside²{stated}")
+            raise _not_healpix(
+                label,
+                f"its {max(sizes)} values are not 12·nside²{stated}, and it has no PIXEL column",
+            )
     else:
         nside, size = _number(keywords.get("NSIDE"), 0), index.size
         if not nside or size not in sizes or _number(keywords.get("GRAIN"), 1) > 1:
@@ -171,17 +224,9 @@ def open_healpix(path: Path, label: str) -> HealpixFile:
     return HealpixFile(path, label, int(nside), columns, index, keywords)
 
 
-def keyword(keywords: Mapping[str, Any], name: str) -> str:
-    """A header value in capitals, or an empty string."""
-    return str(keywords.get(name) or "").strip().upper()
-
-
-def _fits_columns(stream: BinaryIO, label: str) -> tuple[list[Column], Mapping[str, Any]]:
-    """The numeric columns of the first HDU with data, and its keywords over the primary's."""
-    header = primary = _next_header(stream, label)
-    while not header.get("NAXIS"):
-        header = _next_header(stream, label)
-    keywords = ChainMap(header, primary)
+def _fits_columns(hdu: Extension, label: str) -> list[Column]:
+    """An extension's numeric columns."""
+    header, keywords = hdu.header, hdu.keywords
     if keyword(keywords, "PIXTYPE") not in ("", "HEALPIX"):
         raise _not_healpix(label, f"its PIXTYPE is {keywords['PIXTYPE']}")
     extension = keyword(header, "XTENSION")
@@ -191,38 +236,17 @@ def _fits_columns(stream: BinaryIO, label: str) -> tuple[list[Column], Mapping[s
         raise _flat_sky(label)
     try:
         read = _table_columns if extension == "BINTABLE" else _image_columns
-        return read(header, stream.tell()), keywords
+        return read(header, hdu.start)
     except (KeyError, TypeError, ValueError):
         raise _not_healpix(label, "its header does not describe its data") from None
-
-
-def _next_header(stream: BinaryIO, label: str) -> dict[str, Any]:
-    from astropy.io import fits
-
-    blocks = []
-    for count in itertools.count():
-        block = stream.read(_FITS_BLOCK)
-        if len(block) < _FITS_BLOCK:
-            raise EOFError
-        blocks.append(block)
-        if any(block[at : at + 8] == b"END     " for at in range(0, _FITS_BLOCK, 80)):
-            break
-        if count > 1000:
-            raise _not_healpix(label, "its header has no end")
-    header = fits.Header.fromstring(b"".join(blocks))
-    for card in header.cards:
-        # Old writers leave strings unquoted, which astropy otherwise refuses.
-        card.verify("silentfix+ignore")
-    return {name: value for name, value in header.items() if value is not None}
 
 
 def _table_columns(header: Mapping[str, Any], start: int) -> list[Column]:
     columns = []
     for n in range(1, header["TFIELDS"] + 1):
-        count, code = re.split("([A-Z])", keyword(header, f"TFORM{n}"))[:2]
-        repeat = int(count or 1)
+        code, repeat, width = column_format(header, n)
         if code not in _TABLE_TYPES or not repeat:
-            start += math.ceil(repeat * _OTHER_BITS.get(code, 0) / 8)
+            start += width
             continue
         column = Column(
             np.dtype(_TABLE_TYPES[code]),
@@ -237,7 +261,7 @@ def _table_columns(header: Mapping[str, Any], start: int) -> list[Column]:
             null=header.get(f"TNULL{n}"),
         )
         columns.append(column)
-        start += repeat * column.dtype.itemsize
+        start += width
     return columns
 
 
@@ -262,7 +286,7 @@ def _npy_columns(stream: BinaryIO, label: str) -> list[Column]:
         first_version = npy.read_magic(stream) == (1, 0)
         read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         shape, fortran, dtype = read(stream)
-    except ValueError:
+    except (SyntaxError, TokenError, TypeError, ValueError):
         raise EOFError from None
     if dtype.kind not in "biuf" or not shape:
         raise _not_healpix(label, "it is not an array of real numbers")

@@ -1,91 +1,139 @@
-"""One function of ℓ from a text, FITS or .npy file."""
+"""Functions of ℓ from a text, FITS or .npy file."""
 
 import io
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 
 from gaborcl._errors import InputError, log
-from gaborcl._io.columns import Table, choose_column, find_columns
-from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, open_bytes, peek
+from gaborcl._io.columns import Table, choose_column, find_columns, has_column
+from gaborcl._io.fits_file import Extension, choose_extension, read_extensions, refuse_hdu
+from gaborcl._io.healpix_file import is_map
+from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, file_label, open_bytes, peek
 from gaborcl._io.text import read_table
 from gaborcl._types import Floats
 
 _ELL = "l|ell|ells|multipoles?|multipolel|leff|elleff"
-_POLARISATION = "([cd](l|ell))?(te|ee|bb|tb|eb|gradient|curl|polarization)"
 
 
 @dataclass(frozen=True)
-class Multipoles:
-    """`values[ℓ]` from ℓ = 0 to at least lmax, NaN below the file's first multipole."""
+class MultipoleFile:
+    """A file's columns of values, and its column of ℓ if it has one. Only FITS has `keywords`."""
 
-    values: Floats
     label: str
-    name: str
-    unit: str
-    notes: str
+    key: str
+    table: Table
+    ells: Floats | None
+    keywords: Mapping[str, Any] = field(default_factory=dict)
+
+    def choose(self, wanted: str | int | None, obvious: str) -> int:
+        """The `wanted` column, or the only one whose name is `obvious`, or the first if unnamed."""
+        names = self.table.names
+        found = find_columns(names, obvious)
+        if wanted is None and len(names) > 1 and not any(names):
+            log.warning(
+                "%s has unnamed columns; the first is read. See %scolumn.", self.label, self.key
+            )
+            found = [0]
+        return choose_column(names, wanted, obvious=found, label=self.label, key=self.key)
+
+    def by_multipole(
+        self,
+        columns: Sequence[int],
+        *,
+        lmax: int | None,
+        first_ell: int | None,
+        starts_at_zero: Callable[[Floats], bool],
+    ) -> Floats:
+        """(columns, ℓ) from ℓ = 0, NaN below the file's first, and finite from ℓ = 2.
+
+        It reaches `lmax`, by default the file's last, and goes on for as long as the file is
+        whole. `starts_at_zero` tells from a column alone that its first value is at ℓ = 0.
+        """
+        label, key, values = self.label, self.key, self.table.values[list(columns)]
+        if self.ells is not None:
+            for row in np.flatnonzero(~np.isfinite(self.ells)):
+                raise InputError(f"{label} has no ℓ in row {row + 1} of its numbers. Fill it in.")
+            order = np.argsort(self.ells)
+            ells, values = self.ells[order], values[:, order]
+            if first_ell not in (None, ells[0]):
+                raise InputError(
+                    f"{label} starts at ℓ = {ells[0]:g}, but {key}first_ell is {first_ell}. "
+                    "Remove the key."
+                )
+        else:
+            if first_ell is None and not starts_at_zero(values[0]):
+                if not self.keywords:
+                    raise InputError(
+                        f"{label} has no column of whole multipoles. If it has a row for every ℓ, "
+                        f"set {key}first_ell to the first (0, 1 or 2)."
+                    )
+                log.warning("%s is read from ℓ = 0, as in HEALPix. See %sfirst_ell.", label, key)
+            ells = (first_ell or 0) + np.arange(values.shape[1])
+        return _from_zero(ells, values, lmax or int(np.clip(ells[-1], 2, 1e9)), label)
 
 
-def read_multipoles(
-    path: Path,
-    *,
-    key: str,
-    lmax: int,
-    column: str | int | None,
-    first_ell: int | None,
-    obvious: str,
-    starts_at_zero: Callable[[Floats], bool],
-) -> Multipoles:
-    """The chosen column, which is finite from ℓ = 2 to `lmax`.
-
-    `obvious` matches the name of the default column. `starts_at_zero` tells from the values
-    alone that the first is at ℓ = 0, for files without a column of multipoles.
-    """
-    label = f"{path} ({key}.file)"
+def open_multipoles(
+    path: Path, *, key: str, hdu: str | int | None, columns: Sequence[str | int]
+) -> MultipoleFile:
+    """The file's table. Of several in a FITS file, `hdu`, or the only one that has `columns`."""
+    label, keywords = file_label(path, key), dict[str, Any]()
     with open_bytes(path, label) as stream:
         start = peek(stream)
-        is_fits = start.startswith(FITS_MAGIC)
-        if is_fits or start.startswith(NPY_MAGIC):
-            table = _binary_table(stream.read(), label)
+        if start.startswith(FITS_MAGIC):
+            chosen = _extension(path, read_extensions(stream, label), hdu, columns, key)
+            table, keywords = _binary_table(path, chosen, label), dict(chosen.keywords)
         else:
-            table = read_table(path)
-
+            refuse_hdu(hdu, label, key)
+            is_npy = start.startswith(NPY_MAGIC)
+            table = (
+                _binary_table(io.BytesIO(stream.read()), None, label)
+                if is_npy
+                else read_table(path)
+            )
     ell_column = _ell_column(table)
     others = [n for n in range(len(table.names)) if n != ell_column]
     if not others:
         raise InputError(f"{label} has no column of values. Give ℓ and a value on each row.")
-    names = [table.names[n] for n in others]
-    found = find_columns(names, obvious)
-    if column is None and len(names) > 1 and not any(names):
-        log.warning("%s has unnamed columns; the first is read. See %s.column.", label, key)
-        found = [0]
-    chosen = others[choose_column(names, column, obvious=found, label=label, key=key)]
-    values, name = table.values[chosen], table.names[chosen]
-    if find_columns([name], _POLARISATION):
-        log.warning("%s: column %s is read as temperature. See %s.column.", label, name, key)
+    names, units = ([texts[n] for n in others] for texts in (table.names, table.units))
+    ells = None if ell_column is None else table.values[ell_column]
+    return MultipoleFile(
+        label, key, Table(table.values[others], names, units, table.notes), ells, keywords
+    )
 
-    if ell_column is not None:
-        order = np.argsort(table.values[ell_column])
-        ells, values = table.values[ell_column][order], values[order]
-        if first_ell not in (None, ells[0]):
-            raise InputError(
-                f"{label} starts at ℓ = {ells[0]:g}, but {key}.first_ell is {first_ell}. "
-                "Remove the key."
-            )
-    else:
-        if first_ell is None and not starts_at_zero(values):
-            if not is_fits:
-                raise InputError(
-                    f"{label} has no column of whole multipoles. If it has a row for every ℓ, "
-                    f"set {key}.first_ell to the first (0, 1 or 2)."
-                )
-            log.warning("%s is read from ℓ = 0, as in HEALPix. See %s.first_ell.", label, key)
-        ells = (first_ell or 0) + np.arange(len(values))
-    values = _from_zero(ells, values, lmax, label)
-    return Multipoles(values, label, name, table.units[chosen], table.notes)
+
+def _extension(
+    path: Path,
+    extensions: list[Extension],
+    hdu: str | int | None,
+    columns: Sequence[str | int],
+    key: str,
+) -> Extension:
+    label = file_label(path, key)
+    fitting = [one for one in extensions if not is_map(one)]
+    if len(fitting) > 1 and fitting[0].number == 0 and _is_dummy(path, fitting[0]):
+        fitting = fitting[1:]
+    if len(fitting) > 1:
+        names = [column for column in columns if isinstance(column, str)]
+        fitting = [one for one in fitting if all(has_column(one.column_names, n) for n in names)]
+    chosen = choose_extension(extensions, hdu, fitting=fitting, label=label, key=key)
+    if is_map(chosen):
+        raise InputError(f"{label} is a HEALPix map. Give a table with a row for each ℓ.")
+    return chosen
+
+
+def _is_dummy(path: Path, image: Extension) -> bool:
+    """Some writers must put an image in the primary HDU, and fill it with anything."""
+    try:
+        values = _binary_table(path, image, "").values
+    except InputError:
+        return True
+    return values.shape[1] < 2 * len(values) + 2 or len(np.unique(values)) == 1
 
 
 def _ell_column(table: Table) -> int | None:
@@ -100,44 +148,41 @@ def _ell_column(table: Table) -> int | None:
 
 
 def _from_zero(ells: Floats, values: Floats, lmax: int, label: str) -> Floats:
-    """Values indexed by ℓ, up to the first break in the sorted `ells`."""
+    """Columns indexed by ℓ, up to the first break in them or in the sorted `ells`."""
     if ells[0] not in (0, 1, 2):
         raise InputError(
-            f"{label} starts at ℓ = {ells[0]:g}. Give a value for every ℓ from 2 to {lmax}."
+            f"{label} starts at ℓ = {ells[0]:.10g}. Give a value for every ℓ from 2 to {lmax}."
         )
     (breaks,) = np.nonzero(np.diff(ells) != 1)
     last = breaks[0] if breaks.size else len(ells) - 1
     if breaks.size and not (ells[last] >= lmax and ells[last + 1] > lmax):
         raise InputError(
-            f"{label} goes from ℓ = {ells[last]:g} to ℓ = {ells[last + 1]:g}. "
+            f"{label} goes from ℓ = {ells[last]:.10g} to ℓ = {ells[last + 1]:.10g}. "
             f"Give one row for every ℓ up to {lmax}, not bins."
         )
     if ells[last] < lmax:
         raise InputError(
-            f"{label} ends at ℓ = {ells[last]:g}, below lmax = {lmax}. "
-            "Lower lmax, or give a longer file."
+            f"{label} ends at ℓ = {ells[last]:g}, but is needed to ℓ = {lmax}. "
+            "Lower lmax or the bins, or give a longer file."
         )
-    values = np.concatenate([np.full(int(ells[0]), np.nan), values[: last + 1]])
-    (bad,) = np.nonzero(~np.isfinite(values[2 : lmax + 1]))
-    if bad.size:
-        raise InputError(
-            f"{label} has no finite value at ℓ = {bad[0] + 2}. Fill it in, or lower lmax."
-        )
-    return values
+    values = np.hstack([np.full((len(values), int(ells[0])), np.nan), values[:, : last + 1]])
+    bad = 2 + np.flatnonzero(~np.isfinite(values[:, 2:]).all(axis=0))
+    if bad.size and bad[0] <= lmax:
+        raise InputError(f"{label} has no finite value at ℓ = {bad[0]}. Fill it in.")
+    return values[:, : bad[0]] if bad.size else values
 
 
-def _binary_table(content: bytes, label: str) -> Table:
-    """The content of a .npy file, or of the first HDU with data of a FITS file."""
+def _binary_table(source: Path | io.BytesIO, extension: Extension | None, label: str) -> Table:
+    """The content of an extension of a FITS file, or else of a .npy file."""
     from astropy.io import fits
 
     try:
         with warnings.catch_warnings():
-            # Astropy warns of a truncated file, then fails on its data.
             warnings.simplefilter("ignore")
-            if content.startswith(NPY_MAGIC):
-                return _array_table(np.load(io.BytesIO(content), allow_pickle=False), "")
-            with fits.open(io.BytesIO(content)) as hdus:
-                hdu = next(hdu for hdu in hdus if hdu.size)
+            if extension is None:
+                return _array_table(np.load(source, allow_pickle=False), "")
+            with fits.open(source, memmap=False) as hdus:
+                hdu = hdus[extension.number]
                 if hdu.is_image:
                     return _array_table(hdu.data, str(hdu.header.get("BUNIT", "")))
                 columns = [c for c in hdu.columns if hdu.data[c.name].dtype.kind in "iuf"]
@@ -146,9 +191,12 @@ def _binary_table(content: bytes, label: str) -> Table:
                     names=[c.name for c in columns],
                     units=[c.unit or "" for c in columns],
                 )
-    except (OSError, StopIteration, TypeError, ValueError, fits.VerifyError):
+    except (
+        *(AssertionError, AttributeError, LookupError, OSError, SyntaxError, TokenError),
+        *(TypeError, ValueError, fits.VerifyError),
+    ):
         raise InputError(
-            f"{label} is truncated, or holds no table of numbers by multipole. "
+            f"{label} is truncated or damaged, or holds no table of numbers by multipole. "
             "Copy it again, or save it with healpy.write_cl."
         ) from None
 

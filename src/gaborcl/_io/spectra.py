@@ -1,6 +1,7 @@
-"""Power spectra, beams and tabulated windows."""
+"""Power spectra from files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,207 +9,181 @@ import numpy as np
 from gaborcl._core.bands import dl_per_cl
 from gaborcl._errors import InputError, log
 from gaborcl._io import units
-from gaborcl._io.columns import find_columns
-from gaborcl._io.multipole_file import Multipoles, read_multipoles
-from gaborcl._io.text import read_table
+from gaborcl._io.columns import find_columns, list_columns
+from gaborcl._io.fits_file import keyword
+from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
+from gaborcl._io.spectrum_checks import check_level, likely_kind, physical
+from gaborcl._survey.fields import SPECTRA
 from gaborcl._types import Floats
 
 _UNIT_SUFFIX = "([muµμ]*k[2²])?"
-_SPECTRUM_COLUMN = "(([cd](l|ell)?)?tt([cd](l|ell))?|[cd](l|ell)|t|temperature)" + _UNIT_SUFFIX
-_BEAM_COLUMN = "b(l|ell)t{0,2}|t|tt|temperature|beam|intbeam"
+_FAINT_UK2 = 200
 _UNIT_CHOICES = "uK2, mK2, K2 or dimensionless"
-_CHECK_OFF = "or set spectrum.check to false if it is meant"
-
-# The CMB has D_ℓ near 1000 µK² and nearly flat at low ℓ, and peaks at 5700 µK². The wrong kind
-# tilts it by ℓ^±2, and the wrong unit scales it by 1e6 or more.
-_STEEP_SLOPE = 1.4
-_PLATEAU_UK2 = (50, 3e4)
-_PEAK_UK2 = (0.1, 1e7)
-
-_DEGREES_PER = {
-    r"deg(ree)?s?|°": 1.0,
-    r"rad(ian)?s?": 180 / np.pi,
-    r"a(rc)?[ _-]?min(ute)?s?": 1 / 60,
-    r"a(rc)?[ _-]?sec(ond)?s?": 1 / 3600,
+# HEALPix calls E the gradient and B the curl.
+_ALIASES = {
+    "TT": "t|temperature|[cd](l|ell)",
+    "EE": "gradient",
+    "BB": "curl",
+    "TE": "gt|tg",
+    "TB": "ct|tc",
+    "EB": "cg|gc",
 }
+_LENSING = "([cd](l|ell)?)?([te]?(p|phi|d){1,2}|(p|phi|d)[te])"
 
 
 def read_spectrum(
     path: Path,
     *,
-    lmax: int,
+    lmax: int | None,
     kind: str | None,
     unit: str | None,
-    column: str | int | None = None,
+    stokes: str = "I",
+    hdu: str | int | None = None,
+    column: str | int | Mapping[str, str | int] | None = None,
     first_ell: int | None = None,
     check: bool = True,
+    key: str = "spectrum.",
 ) -> Floats:
-    """C_ℓ in µK², of shape (lmax + 1,), with zero at ℓ = 0 and 1.
+    """C_ℓ in µK², (spectra, ℓ), from ℓ = 0 to `lmax` or beyond, with zero at ℓ = 0 and 1.
 
     `kind` (dl or cl) and `unit` may be None if the file states them. With `check`, they must
     agree with the file's header and give a spectrum not absurdly far from the CMB's.
     """
-    file = read_multipoles(
-        path,
-        key="spectrum",
+    given = {"TT": column} if isinstance(column, str | int) else dict(column or {})
+    file = open_multipoles(path, key=key, hdu=hdu, columns=list(given.values()))
+    columns = _temperature(file, given) if stokes == "I" else _polarised(file, given, stokes)
+    values = file.by_multipole(
+        list(columns.values()),
         lmax=lmax,
-        column=column,
         first_ell=first_ell,
-        obvious=_SPECTRUM_COLUMN,
         starts_at_zero=lambda values: (np.abs(values[:3]) > 0).tolist() == [False, False, True],
     )
-    (negative,) = np.nonzero(file.values[2 : lmax + 1] < 0)
-    if negative.size:
-        raise InputError(
-            f"{file.label} has negative power at ℓ = {negative[0] + 2}. "
-            "Give a theory spectrum, not a measured one, and check spectrum.column."
-        )
-    kind = _kind(file, kind, check=check)
-    power = file.values[2:] * _unit_factor(file, unit, check=check)
-    factor = dl_per_cl(len(file.values) - 1)[2:]
-    cl = power / factor if kind == "dl" else power
+    values[:, :2] = 0
+    factor = np.maximum(dl_per_cl(values.shape[1] - 1), 1e-3)
+    kinds = {name: _kind(file, n, kind, check=check) for name, n in columns.items()}
+    cl = {
+        name: row
+        * _unit_factor(file, n, unit, check=check)
+        / (factor if kinds[name] == "dl" else 1)
+        for (name, n), row in zip(columns.items(), values, strict=True)
+    }
+    cure = f"Give a theory spectrum, not a measured one, and check {key}column."
+    spectra = physical(cl, stokes, lmax or values.shape[1], file.label, cure)
     if check:
-        _check_plausible(cl * factor, kind, file.label)
-    cl = np.concatenate([[0, 0], cl])[: lmax + 1]
-    if cl.any() and not cl[-1]:
-        log.warning("%s has no power above ℓ = %d.", file.label, np.flatnonzero(cl)[-1])
-    return cl
+        if not given and not any(file.table.names):
+            _check_first(file, cl["TT"] * factor)
+        read_as = next(iter(kinds.values()))
+        if (likely := likely_kind(cl, read_as)) != read_as:
+            raise InputError(
+                f"Read as {read_as}, {file.label} is far steeper than the CMB; read as {likely} it "
+                f"looks like it. Set {key}kind to {likely}, {_check_off(key)}."
+            )
+        check_level(cl, file.label, f"Correct {key}unit and {key}kind, {_check_off(key)}.")
+    return spectra
 
 
-def read_beam(
-    path: Path, *, lmax: int, column: str | int | None = None, first_ell: int | None = None
-) -> Floats:
-    """The beam's amplitude B_ℓ, of shape (lmax + 1,), continued flat to ℓ = 0."""
-    file = read_multipoles(
-        path,
-        key="beam",
-        lmax=lmax,
-        column=column,
-        first_ell=first_ell,
-        obvious=_BEAM_COLUMN,
-        starts_at_zero=_beam_starts_at_zero,
-    )
-    if find_columns([file.name], "b(l|ell|eam)(2|sq|squared|²)"):
-        raise InputError(f"{file.label} holds {file.name}. Give its square root, the amplitude.")
-    beam = file.values.copy()
-    for ell in (1, 0):
-        # Some files hold zeros in place of the monopole and dipole.
-        if not np.isfinite(beam[ell]) or beam[ell] == 0:
-            beam[ell] = beam[ell + 1]
-    if abs(beam[0] - 1) > 0.1:
+def _check_first(file: MultipoleFile, dl: Floats) -> None:
+    """Of unnamed columns the first was read as TT, which it is not if it is as faint as EE."""
+    sizes = np.nan_to_num(np.abs(file.table.values)).max(axis=1)
+    if dl.max() < _FAINT_UK2 and sizes.max() > 30 * sizes[0]:
         raise InputError(
-            f"{file.label} starts at {beam[0]:g}, but a beam B_ℓ is near 1 at low ℓ. "
-            "Normalise it, or choose another beam.column."
+            f"{file.label} has unnamed columns, and the first is too faint to be TT. Set "
+            f"{file.key}column."
         )
-    return beam[: lmax + 1]
 
 
-def read_window_table(path: Path) -> tuple[Floats, Floats]:
-    """Angles from the patch's centre in degrees, increasing from 0, and the weight at each."""
-    table = read_table(path)
-    if len(table.values) != 2 or table.values.shape[1] < 2 or not np.isfinite(table.values).all():
+def _check_off(key: str) -> str:
+    return f"or set {key}check to false if it is meant"
+
+
+def _pattern(name: str) -> str:
+    return f"(([cd](l|ell)?)?{name.lower()}([cd](l|ell))?|{_ALIASES[name]}){_UNIT_SUFFIX}"
+
+
+def _temperature(file: MultipoleFile, given: Mapping[str, str | int]) -> dict[str, int]:
+    chosen = file.choose(given.get("TT"), _pattern("TT"))
+    name = file.table.names[chosen]
+    if find_columns([name], "|".join(_pattern(other) for other in _ALIASES if other != "TT")):
+        log.warning(
+            "%s: column %s is read as temperature. See %scolumn.", file.label, name, file.key
+        )
+    return {"TT": chosen}
+
+
+def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str) -> dict[str, int]:
+    """The column of each spectrum that the file has. TT, if there, serves to check the others."""
+    names, key = file.table.names, file.key
+    if keyword(file.keywords, "POLNORM") not in ("", "CMBFAST"):
         raise InputError(
-            f"{path} is not a window. Give two or more rows of two numbers: angle and weight."
+            f"{file.label} has POLNORM = {file.keywords['POLNORM']}. Convert it to CMBFAST's "
+            "normalisation, which CAMB and CLASS use."
         )
-    angle = 1 if find_columns(table.names, "w|weights?|window") == [0] else 0
-    heading = f"{table.names[angle]} {table.units[angle]}"
-    factors = _angle_units(heading) or _angle_units(table.notes) or [1.0]
-    if len(factors) > 1:
+    columns = {}
+    for name in dict.fromkeys(["TT", *SPECTRA[stokes]]):
+        found = find_columns(names, _pattern(name))
+        if name in given or len(found) == 1 or (found and name in SPECTRA[stokes]):
+            columns[name] = file.choose(given.get(name), _pattern(name))
+    # BB is often left out as zero, but it may be a column whose name is not understood.
+    needed = ["EE"] if stokes == "QU" else ["TT", "EE", *([] if given else ["TE"])]
+    known = "|".join([*map(_pattern, _ALIASES), _LENSING])
+    if not given and len(find_columns(names, known)) < len(names):
+        needed.append("BB")
+    lacking = [name for name in needed if name not in columns]
+    if lacking or len(set(columns.values())) < len(columns):
+        problem = f"no column named {lacking[0]}" if lacking else "one column for two spectra"
         raise InputError(
-            f"The header of {path} names several units of angle. "
-            "Head the columns like 'theta[deg] weight'."
+            f"{file.label} has {problem}, and codes differ in their order. Set {key}column like "
+            f"{{TT: 0, EE: 1, BB: 2, TE: 3}}, from: {list_columns(names)}."
         )
-    theta, weight = table.values[angle] * factors[0], table.values[1 - angle]
-    if theta[0] != 0 or np.any(np.diff(theta) <= 0) or theta[-1] > 180.01:
-        raise InputError(
-            f"The angles in {path} must increase from 0 to at most 180°. "
-            "If they are not in degrees, head the columns like 'theta[arcmin] weight'."
-        )
-    if weight.min() < 0 or not weight.any():
-        raise InputError(f"The weights in {path} must be 0 or more, and not all 0.")
-    return np.minimum(theta, 180), weight
+    if absent := [name for name in ("TE", "BB") if name in SPECTRA[stokes] and name not in columns]:
+        log.warning("%s gives no %s, which is taken as zero.", file.label, " or ".join(absent))
+    return columns
 
 
-def _kind(file: Multipoles, given: str | None, *, check: bool) -> str:
+def _kind(file: MultipoleFile, column: int, given: str | None, *, check: bool) -> str:
     stated = None
     # A formula outranks the column's name, since D_ℓ is often loosely called C_ℓ.
-    if re.search(r"(l|ℓ)\W*\(\W*(l|ell|ℓ) ?\+ ?1\).*2\W*(pi|π)", file.notes.lower()):
+    if re.search(r"(l|ℓ)\W*\(\W*(l|ell|ℓ) ?\+ ?1\).*2\W*(pi|π)", file.table.notes.lower()):
         stated = "dl"
     else:
         for kind in ("dl", "cl"):
-            if find_columns([file.name], f"(tt)?{kind[0]}(l|ell)(tt)?{_UNIT_SUFFIX}"):
+            if find_columns(
+                [file.table.names[column]],
+                f"([teb]{{2}})?{kind[0]}(l|ell)([teb]{{2}})?{_UNIT_SUFFIX}",
+            ):
                 stated = kind
     if check and given and stated and given != stated:
         raise InputError(
-            f"The header of {file.label} says {stated}, but spectrum.kind is {given}. "
-            f"Correct the key, {_CHECK_OFF}."
+            f"The header of {file.label} says {stated}, but {file.key}kind is {given}. "
+            f"Correct the key, {_check_off(file.key)}."
         )
     if settled := given or stated:
         return settled
     raise InputError(
         f"{file.label} does not say whether it holds C_ℓ or D_ℓ = ℓ(ℓ+1)C_ℓ/2π. "
-        "Set spectrum.kind to cl or dl (CAMB and Planck text files hold dl, in uK2)."
+        f"Set {file.key}kind to cl or dl (CAMB and Planck text files hold dl, in uK2)."
     )
 
 
-def _unit_factor(file: Multipoles, given: str | None, *, check: bool) -> float:
-    stated = units.microkelvin_power(file.unit)
+def _unit_factor(file: MultipoleFile, column: int, given: str | None, *, check: bool) -> float:
+    stated = units.microkelvin_power(file.table.units[column])
     if not stated:
-        words = re.split(r"[\s,;:=]+", re.sub(r"(?i)(mu|micro|milli) +K", r"\1K", file.notes))
-        words.append(file.name.rpartition("_")[2])
+        words = re.split(r"[\s,;:=]+", re.sub(r"(?i)(mu|micro|milli) +K", r"\1K", file.table.notes))
+        words.append(file.table.names[column].rpartition("_")[2])
         found = {units.microkelvin_squared(word.strip("\"'.")) for word in words} - {None}
         stated = found.pop() if len(found) == 1 else None
     if given is None:
         if stated:
             return stated
         raise InputError(
-            f"{file.label} does not state its unit. Set spectrum.unit to {_UNIT_CHOICES}."
+            f"{file.label} does not state its unit. Set {file.key}unit to {_UNIT_CHOICES}."
         )
     factor = units.microkelvin_power(given)
     if not factor:
-        raise InputError(f"spectrum.unit is {given!r}. Use {_UNIT_CHOICES}.")
+        raise InputError(f"{file.key}unit is {given!r}. Use {_UNIT_CHOICES}.")
     if check and stated and stated != factor:
         raise InputError(
-            f"The header of {file.label} states a unit of {stated:g} µK², but spectrum.unit is "
-            f"{given}. Remove the key, {_CHECK_OFF}."
+            f"The header of {file.label} states a unit of {stated:g} µK², but {file.key}unit is "
+            f"{given}. Remove the key, {_check_off(file.key)}."
         )
     return factor
-
-
-def _check_plausible(dl: Floats, kind: str, label: str) -> None:
-    """Refuse a D_ℓ (µK², from ℓ = 2) that looks like the CMB with the wrong kind or unit."""
-    ell = np.arange(2, len(dl) + 2)
-    usable = np.isfinite(dl) & (dl > 0)
-    low = usable & (ell <= 100)
-    if np.count_nonzero(low) > 2:
-        slope = np.polyfit(np.log(ell[low] + 0.5), np.log(dl[low]), 1, w=ell[low] ** -0.5)[0]
-        other, sign = ("cl", 1) if kind == "dl" else ("dl", -1)
-        plateau = np.median((dl * dl_per_cl(len(dl) + 1)[2:] ** sign)[low][:30])
-        if -sign * slope > _STEEP_SLOPE and _PLATEAU_UK2[0] < plateau < _PLATEAU_UK2[1]:
-            raise InputError(
-                f"Read as {kind}, {label} gives D_ℓ ∝ ℓ^{slope:.1f}; read as {other} it looks like "
-                f"the CMB. Set spectrum.kind to {other}, {_CHECK_OFF}."
-            )
-    peak = dl[usable & (ell <= 1000)].max(initial=0)
-    if not _PEAK_UK2[0] < peak < _PEAK_UK2[1]:
-        raise InputError(
-            f"{label} gives a peak D_ℓ of {peak:.2g} µK², where the CMB has about 5700. "
-            f"Correct spectrum.unit and spectrum.kind, {_CHECK_OFF}."
-        )
-
-
-def _beam_starts_at_zero(beam: Floats) -> bool:
-    """1 − B_ℓ grows as ℓ(ℓ+1), so it triples from the second value to the third."""
-    if len(beam) < 3:
-        return False
-    second, third = 1 - beam[1:3]
-    return bool(not beam[:2].any() or (beam[0] == 1 and abs(third - 3 * second) < 0.1 * second))
-
-
-def _angle_units(text: str) -> list[float]:
-    """Degrees per unit, for each unit of angle that the text names."""
-    return [
-        factor
-        for word, factor in _DEGREES_PER.items()
-        if re.search(f"(?<![a-z])({word})(?![a-z])", text.lower())
-    ]

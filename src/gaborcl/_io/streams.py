@@ -38,6 +38,11 @@ def open_bytes(path: Path, label: str) -> Iterator[BinaryIO]:
         raise InputError(f"{label} cannot be read: {error.strerror or error}.") from None
 
 
+def file_label(path: Path, key: str) -> str:
+    """How messages name an input file."""
+    return f"{path} ({key}file)" if key else str(path)
+
+
 def peek(stream: BinaryIO, size: int = 16) -> bytes:
     """The first bytes of a stream, which is left at its start."""
     start = stream.read(size)

@@ -20,8 +20,16 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _COMMENT_MARKS = "#%!"
+_NO_VALUE = "#n/a|n/?a|<na>|null|none|--"
 _STARTS_WITH_NUMBER = re.compile(
-    r"""[\s,;|"']*(?:[-+]?[.,]?\d[-+\d.,ed]*|nan|[-+]?inf)(?:$|[\s,;|"'#])""", re.IGNORECASE
+    rf"""[\s,;|"']*(?:(?:{_NO_VALUE})[\s,;|"']+)*"""
+    r"""(?:[-+]?[.,]?\d[-+\d.,ed]*|nan|[-+]?inf)(?:$|[\s,;|"'#])""",
+    re.IGNORECASE,
+)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
+# A row whose first cell is faulty is no header: it goes on with two or more decimal numbers.
+_BAD_START = re.compile(
+    r"[^,;|\t#\d]*[#\d][^,;|\t]*([,;|\t]\s*[-+]?\d*\.\d+([eEdD][-+]?\d+)?){2,}\s*"
 )
 _NUMERIC = re.compile(r"\d|^[-+]?(nan|inf)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -48,16 +56,17 @@ def read_text(path: Path) -> str:
 
 
 def read_table(path: Path) -> Table:
-    """The numeric columns of a table, below any lines of header. An empty cell is NaN."""
+    """The numeric columns of a table, below any lines of header. An empty or NA cell is NaN."""
     header: list[str] = []
     lines: dict[int, str] = {}
     for number, line in enumerate(read_text(path).replace("−", "-").split("\n"), start=1):
         content = line.strip().strip(",;|\"' \t")
         if not content:
             continue
-        if lines or _STARTS_WITH_NUMBER.match(line):
-            if content[0] not in _COMMENT_MARKS:
-                lines[number] = re.split(r"\s#", line)[0]
+        comment = content[0] in _COMMENT_MARKS and not _SPREADSHEET_ERROR.match(content)
+        if lines or _STARTS_WITH_NUMBER.match(line) or (not comment and _BAD_START.fullmatch(line)):
+            if not comment:
+                lines[number] = re.split(r"\s#(?!N/A)", line)[0]
         else:
             header.append(line.lstrip(_COMMENT_MARKS + " "))
     if not lines:
@@ -109,7 +118,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split(delimiter)
-    return [cell.strip().strip("\"'") for cell in cells]
+    cells = [cell.strip().strip("\"'") for cell in cells]
+    return ["" if re.fullmatch(_NO_VALUE, cell, re.IGNORECASE) else cell for cell in cells]
 
 
 def _headings(

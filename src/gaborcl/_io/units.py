@@ -1,30 +1,46 @@
-"""Thermodynamic temperature units, as headers and people spell them."""
+"""Thermodynamic temperature units and their powers, as headers and people spell them."""
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 T_CMB_UK = 2.7255e6
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "mu": 1.0, "micro": 1.0, "n": 1e-3}
-_KELVIN = f"({'|'.join(_PREFIXES)})k(?:elvins?)?"
+_UNIT = f"(1?/|inv(?:erse)?|per)?({'|'.join(_PREFIXES)})k(?:elvins?)?(-?[12]|sq|squared)?"
 
 
-def microkelvin(spelling: str) -> float | None:
-    """The factor from a unit such as ``K_CMB`` to µK, or None if it is not recognised."""
-    match = re.fullmatch(_KELVIN, _bare(spelling))
-    return _PREFIXES[match[1]] if match else None
+class Unit(NamedTuple):
+    """(`microkelvin` µK) to the `power`."""
+
+    microkelvin: float
+    power: int
 
 
-def microkelvin_squared(spelling: str) -> float | None:
-    """The factor from a unit such as ``mK^2`` to µK², or None if it is not recognised.
+def parse(spelling: str) -> Unit | None:
+    """A unit such as ``K_CMB``, ``mK^2`` or ``1/uK2``, or None if it is not recognised.
 
     ``dimensionless`` is (ΔT/T)², as CLASS writes it.
     """
     bare = _bare(spelling)
     if bare == "dimensionless":
-        return T_CMB_UK**2
-    match = re.fullmatch(_KELVIN + "(?:2|sq|squared)", bare)
-    return _PREFIXES[match[1]] ** 2 if match else None
+        return Unit(T_CMB_UK, 2)
+    if not (match := re.fullmatch(_UNIT, bare)):
+        return None
+    power = 2 if "sq" in (match[3] or "") else int(match[3] or 1)
+    return Unit(_PREFIXES[match[2]], -power if match[1] else power)
+
+
+def microkelvin(spelling: str) -> float | None:
+    """The factor from a temperature unit to µK, or None if it is not one."""
+    unit = parse(spelling)
+    return unit.microkelvin if unit and unit.power == 1 else None
+
+
+def microkelvin_squared(spelling: str) -> float | None:
+    """The factor from a squared temperature unit to µK², or None if it is not one."""
+    unit = parse(spelling)
+    return unit.microkelvin**2 if unit and unit.power == 2 else None
 
 
 def microkelvin_power(spelling: str) -> float | None:
@@ -38,7 +54,13 @@ def needs_frequency(spelling: str) -> bool:
     return bool(re.search("rj|rayleigh|ant|bright|jy|jansky", _bare(spelling)))
 
 
+def is_depth(spelling: str) -> bool:
+    """Whether this is a temperature times an angle, such as µK·arcmin."""
+    return bool(re.search(r"k\W?-?2?\W?(arcmin|amin|arcsec|deg|rad|sr|['′])", _bare(spelling)))
+
+
 def _bare(spelling: str) -> str:
     # NFKC makes one letter of the micro sign and mu, and a digit of a superscript.
-    text = unicodedata.normalize("NFKC", spelling).lower().replace("μ", "u")
-    return re.sub(r"\\(?:mathrm|rm|text)|cmb|thermo(?:dynamic)?|[\s_,^*$\\(){}\[\]-]", "", text)
+    text = unicodedata.normalize("NFKC", spelling).lower().replace("μ", "u").replace("−", "-")
+    words = r"\\(?:mathrm|rm|text)|cmb|thermo(?:dynamic)?"
+    return re.sub(r"-(?!\d)", "", re.sub(words + r"|[\s_,^*$\\(){}\[\]]", "", text))

@@ -1,0 +1,79 @@
+"""Beam files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gaborcl._errors import InputError, log
+from gaborcl._io.columns import find_columns, list_columns
+from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
+from gaborcl._types import Floats
+
+_TEMPERATURE = "b(l|ell)t{0,2}|bt|t|tt|temperature|beam|(int|t)beam|beamt"
+_POLARISATION = "(b|bl|bell|beam)?(e|ee|p|pol)|(pol|e|p)beam|polari[sz]ation|gradient"
+
+
+def read_beam(
+    path: Path,
+    *,
+    lmax: int,
+    stokes: str = "I",
+    hdu: str | int | None = None,
+    column: str | int | Sequence[str | int] | None = None,
+    first_ell: int | None = None,
+) -> Floats:
+    """The amplitude B_ℓ for spin 0 and spin 2, (2, ℓ), from ℓ = 0 to `lmax` or beyond."""
+    given = [column] if isinstance(column, str | int) else list(column or [])
+    file = open_multipoles(path, key="beam.", hdu=hdu, columns=given)
+    chosen = [file.choose(one, "") for one in given] or _by_name(file, stokes)
+    columns = [chosen[0], chosen[-1]]
+    for name in (file.table.names[n] for n in columns):
+        if find_columns([name], "(b(l|ell|eam)[tep]*(2|sq|squared|²))"):
+            raise InputError(f"{file.label} holds {name}. Give its square root, the amplitude.")
+    beam = file.by_multipole(
+        columns, lmax=lmax, first_ell=first_ell, starts_at_zero=_starts_at_zero
+    )
+    return checked_beam(beam, file.label, "Normalise it, or choose another beam.column.")
+
+
+def checked_beam(beam: Floats, name: str, cure: str) -> Floats:
+    """B_ℓ (rows, ℓ), continued flat to ℓ = 0 and known to start near 1."""
+    beam = beam.copy()
+    for ell in (1, 0):
+        # Some files hold zeros in place of the monopole and dipole.
+        absent = ~np.isfinite(beam[:, ell]) | (beam[:, ell] == 0)
+        beam[absent, ell] = beam[absent, ell + 1]
+    for start in beam[np.abs(beam[:, 0] - 1) > 0.1, 0]:
+        raise InputError(f"{name} starts at {start:g}, but a beam B_ℓ is near 1 at low ℓ. {cure}")
+    return beam
+
+
+def _by_name(file: MultipoleFile, stokes: str) -> list[int]:
+    names = file.table.names
+    if stokes != "I" and len(names) > 1:
+        if len(find_columns(names, _POLARISATION)) != 1:
+            raise InputError(
+                f"{file.label} has no column that is plainly the beam of Q and U. Set beam.column "
+                "to one for all, or to two, for temperature and polarisation, from: "
+                f"{list_columns(names)}."
+            )
+        patterns = [_TEMPERATURE, _POLARISATION] if "I" in stokes else [_POLARISATION]
+        return [file.choose(None, pattern) for pattern in patterns]
+    chosen = file.choose(None, _TEMPERATURE)
+    is_polarised = bool(find_columns([names[chosen]], _POLARISATION))
+    if ("I" in stokes and is_polarised) or ("Q" in stokes and not is_polarised):
+        log.warning(
+            "%s: one column is read as the beam of %s. See beam.column.",
+            file.label,
+            ", ".join(stokes),
+        )
+    return [chosen]
+
+
+def _starts_at_zero(beam: Floats) -> bool:
+    """1 − B_ℓ grows as ℓ(ℓ+1), so it triples from the second value to the third."""
+    if len(beam) < 3:
+        return False
+    second, third = 1 - beam[1:3]
+    return bool(not beam[:2].any() or (beam[0] == 1 and abs(third - 3 * second) < 0.1 * second))

@@ -1,0 +1,241 @@
+"""A HEALPix file as the user names it, and what its header and the user's keys settle."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from gaborcl._errors import InputError, log
+from gaborcl._io import units
+from gaborcl._io.columns import choose_column, find_columns, has_column
+from gaborcl._io.fits_file import keyword
+from gaborcl._io.healpix_file import Column, HealpixFile, open_healpix
+from gaborcl._io.streams import file_label
+from gaborcl._sphere.pixels import to_nested, to_ring
+from gaborcl._types import Floats, Ints
+
+Role = Literal["sky", "template", "mask", "noise"]
+
+STOKES_NAMES = {
+    "I": "t|i|temp|temperature|istokes|stokesi|intensity|signal|[it]map",
+    "Q": "(stokes)?q(stokes|pol(ari[sz]ation)?|map)?",
+    "U": "(stokes)?u(stokes|pol(ari[sz]ation)?|map)?",
+}
+_QQ = "qq.*|m11"
+_NOT_SKY = ".*(mask|beam|hits?|nobs|cov|var|variance|weights?|rms|error)|[iqu]{2}|m[12]{2}"
+_FRAMES = {
+    "galactic": "G|GAL.*",
+    "ecliptic": "E|ECL.*",
+    "equatorial": "C|Q|EQ.*|CEL.*|ICRS|FK5|J2000",
+}
+_FRAME_KEYWORDS = ("COORDSYS", "COORD", "SKYCOORD", "COORDS", "COORDTYP", "FRAME")
+_ORDERINGS = {"RING": "ring", "NEST": "nested", "NESTED": "nested"}
+_CONVENTIONS = {"cosmo": "COSMO.*|HEALPIX", "iau": "IAU.*"}
+_CONVENTION_KEYWORDS = ("POLCCONV", "POLCONV", "POL_CONV")
+_NO_UNIT = ("unknown", "none", "n/a", "na", "dimensionless")
+_HOLDS = {1: "a temperature", 2: "a variance", -1: "an inverse rms", -2: "an inverse variance"}
+
+
+def scaled_unseen(values: Floats) -> Ints:
+    """Where UNSEEN stands, also after a change of unit or sign, or squaring.
+
+    The bounds leave room for weights in K⁻², which are large but positive.
+    """
+    return np.asarray((values < -1e17) | (values > 1e23))
+
+
+@dataclass(frozen=True)
+class MapFile:
+    """A HEALPix file and what the user says of it, under the keys that start with `key`.
+
+    A `column` is a name, or a number from 0 that does not count a column of pixel indices.
+    `stokes` are the parameters to be read from this file.
+    """
+
+    path: Path
+    key: str
+    column: str | int | Sequence[str | int] | None = None
+    ordering: str | None = None
+    unit: str | None = None
+    hdu: str | int | None = None
+    convention: str | None = None
+    stokes: str = "I"
+    role: Role = "sky"
+    _said: set[str] = field(default_factory=set, init=False, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return file_label(self.path, self.key)
+
+    def notice(self, text: str) -> None:
+        """Warn of something in this file, once."""
+        if text not in self._said:
+            self._said.add(text)
+            log.warning("%s %s", self, text)
+
+    @cached_property
+    def file(self) -> HealpixFile:
+        return open_healpix(self.path, str(self), key=self.key, hdu=self.hdu, suits=self._suits)
+
+    @property
+    def nside(self) -> int:
+        return self.file.nside
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.file.columns]
+
+    @property
+    def given_columns(self) -> list[str | int]:
+        return [self.column] if isinstance(self.column, str | int) else list(self.column or [])
+
+    def _suits(self, names: list[str]) -> bool:
+        """Whether an extension with these columns could be the one that is meant."""
+        if self.given_columns:
+            return all(has_column(names, column) for column in self.given_columns)
+        if self.role == "noise":
+            return self.stokes == "I" or bool(find_columns(names, _QQ))
+        return self.role == "mask" or len(find_columns(names, _NOT_SKY)) < len(names)
+
+    def choose(self, wanted: str | int | None, obvious: str | None = None) -> Column:
+        """The `wanted` column, or else the only one, or the only one whose name is `obvious`."""
+        found = find_columns(self.names, obvious) if obvious else []
+        number = choose_column(self.names, wanted, obvious=found, label=str(self), key=self.key)
+        return self.file.columns[number]
+
+    def read(self, column: Column, pixels: Ints, *, nested: bool = False) -> Floats:
+        """The column at distinct RING pixels, or `nested` ones; NaN where it is missing."""
+        if self.nested != nested:
+            pixels = (to_ring if nested else to_nested)(self.nside, pixels)
+        values = self.file.read(column, pixels)
+        if (unseen := scaled_unseen(values)).any():
+            self.notice("holds what look like rescaled UNSEEN values, so they count as masked.")
+            values[unseen] = np.nan
+        return values
+
+    def _settle(self, option: str, stated: str | None, given: str | None) -> str | None:
+        if stated and given and stated != given:
+            raise InputError(
+                f"{self} says that it is {stated}, but {self.key}{option} is {given}. "
+                "Remove the key, or correct the header."
+            )
+        return stated or given
+
+    def _stated(self, keywords: Sequence[str], meanings: dict[str, str]) -> str | None:
+        """What these keywords agree on; `meanings` has a pattern for each."""
+        found = {
+            meaning: f"{name} = {text}"
+            for name in keywords
+            for meaning, pattern in meanings.items()
+            if re.fullmatch(pattern, text := keyword(self.file.keywords, name))
+        }
+        if len(found) > 1:
+            raise InputError(f"{self} has {' but '.join(found.values())}. Correct its header.")
+        return next(iter(found), None)
+
+    @property
+    def nested(self) -> bool:
+        text = keyword(self.file.keywords, "ORDERING")
+        if "UNIQ" in text:
+            raise InputError(f"{self} is a multi-order map. Flatten it to one nside.")
+        given = _ORDERINGS.get((self.ordering or "").upper())
+        if ordering := self._settle("ordering", _ORDERINGS.get(text), given):
+            return ordering == "nested"
+        raise InputError(
+            f"{self} does not state its pixel ordering. Set {self.key}ordering to ring or nested."
+        )
+
+    @property
+    def frame(self) -> str | None:
+        """Galactic, ecliptic or equatorial, or None if the file does not say."""
+        return self._stated(_FRAME_KEYWORDS, _FRAMES)
+
+    @property
+    def stated_convention(self) -> str | None:
+        """Cosmo or iau, or None if neither the header nor the user says."""
+        stated = self._stated(_CONVENTION_KEYWORDS, _CONVENTIONS)
+        if stated is None and self.convention is None:
+            for name in _CONVENTION_KEYWORDS:
+                if (text := keyword(self.file.keywords, name)).lower() not in ("", *_NO_UNIT):
+                    raise InputError(
+                        f"{self} has the unknown {name} = {text}. Set {self.key}convention to "
+                        "cosmo or iau."
+                    )
+        return self._settle("convention", stated, self.convention)
+
+    def microkelvin(self, stated: str, power: int = 1) -> float:
+        """The µK in the unit on which the header's, `stated`, and the user's agree.
+
+        The values are temperatures to the `power`. A plain temperature unit suits any power.
+        """
+        key = f"{self.key}unit"
+        stated = "" if stated.lower() in _NO_UNIT else stated
+        header, given = units.parse(stated), units.parse(self.unit or "")
+        if self.unit and not (given and given.power in (1, power)):
+            raise InputError(
+                f"{key} is {self.unit!r}, which does not suit {self}: it should hold "
+                f"{_HOLDS[power]}. Use K, mK or uK."
+            )
+        kind = keyword(self.file.keywords, "TEMPTYPE").lower()
+        for brightness in filter(units.needs_frequency, (stated, kind)):
+            raise InputError(
+                f"{self} is in {brightness} units. Convert it to thermodynamic temperature."
+            )
+        if units.is_depth(stated):
+            raise InputError(
+                f"{self} is in {stated}, a depth. Divide it by the width of a pixel, to give the "
+                "noise of each."
+            )
+        if header and header.power not in (1, power):
+            self.refuse_content(f"is in {stated}", header.power)
+        if stated and not header:
+            if not given:
+                raise InputError(
+                    f"{self} has the unknown unit {stated!r}. Set {key} to K, mK or uK."
+                )
+            self.notice(f"has the unknown unit {stated!r} and is read as {self.unit}.")
+        if header and given and header.microkelvin != given.microkelvin:
+            raise InputError(
+                f"{self} says that it is in {stated}, but {key} is {self.unit}. "
+                "Remove the key, or correct the header."
+            )
+        if unit := header or given:
+            return unit.microkelvin
+        raise InputError(f"{self} does not state its unit. Set {key} to K, mK or uK.")
+
+    def refuse_content(self, evidence: str, power: int) -> None:
+        """The file holds temperatures to another `power` than was asked for."""
+        kind = {2: "variance", -2: "inverse_variance"}.get(power)
+        cure = f"Choose another {self.key}column."
+        if self.role == "noise":
+            cure = f"Set {self.key}kind to {kind}." if kind else "Give its inverse, as kind: rms."
+        raise InputError(f"{self} {evidence}, so it holds {_HOLDS[power]}. {cure}")
+
+
+def sign_of_u(sources: Sequence[MapFile], *, quiet: bool = False) -> int:
+    """The factor that takes U to the COSMO convention, for the files that hold Q and U."""
+    stated = {source.stated_convention for source in sources} - {None}
+    if len(stated) > 1:
+        raise InputError(
+            f"{sources[0]} and {sources[-1]} state different conventions. Correct their headers."
+        )
+    if not stated and not quiet:
+        sources[-1].notice(
+            "does not state its polarisation convention, and is read as cosmo. See "
+            f"{sources[-1].key}convention."
+        )
+    return -1 if "iau" in stated else 1
+
+
+def check_frames(sources: Sequence[MapFile]) -> None:
+    """Refuse files whose headers name different coordinate frames."""
+    frames = {source.frame: source for source in sources}
+    stated = [f"{source} is {frame}" for frame, source in frames.items() if frame]
+    if len(stated) > 1:
+        raise InputError(
+            f"The coordinate frames differ: {' but '.join(stated)}. "
+            "Rotate them to one frame, for example with healpy.Rotator."
+        )
