@@ -20,6 +20,8 @@ include: "workflow/rules/realisations.smk"
 include: "workflow/rules/estimates.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/parameters.smk"
+include: "workflow/rules/sweep.smk"
 include: "workflow/rules/paper.smk"
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import yaml
 
+from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow.costs import cost
@@ -44,11 +45,14 @@ def results(name):
     one = study.experiments[name].given
     studied, observed = one.realisations > 0, one.map is not None
     many = (studied or observed) and study.costs[name].patches > 1
+    fitted, swept = bool(one.parameters), bool(one.sweep)
+    later = {"parameters": fitted, "sweep": swept, "sweep_parameters": fitted and swept}
     figures = {
         **dict.fromkeys(["bandpowers", "errors", "correlation", "patches"], True),
         "bias": studied,
         "noise_covariance": studied and len(one.noise_covariance) > 1,
         "departures": many,
+        **later,
     }
     return {
         **dict.fromkeys(["model.csv", "forecast.csv", "forecast.npz"], True),
@@ -56,6 +60,8 @@ def results(name):
         **dict.fromkeys(["bandpowers.csv", "bandpowers.npz", "chi2.csv"], observed),
         "bandpowers.sacc.fits": observed,
         **dict.fromkeys(["patches.csv", "patch_average.csv"], many),
+        **{f"{stem}.csv": on for stem, on in later.items()},
+        "parameters.npz": fitted,
         **{f"figures/{stem}.{k}": on for stem, on in figures.items() for k in ("png", "pdf")},
     }
 
@@ -177,6 +183,18 @@ def drawn(wildcards):
         wildcards.figure, ""
     )
     return [p for p in wanted(wildcards.experiment, ".csv", ".npz") if p.stem in shown.split()]
+
+
+def band_powers(wildcards):
+    """The band powers of the forecast, and of any realisations and map."""
+    kinds = ("forecast", "estimates", "bandpowers")
+    return [path for path in wanted(wildcards.experiment, ".npz") if path.stem in kinds]
+
+
+def swept(wildcards):
+    """A table of each point of a sweep."""
+    table = "forecast.csv" if wildcards.sweep == "sweep" else "parameters.csv"
+    return [OUT / point.name / table for point in points(wildcards.experiment, given(wildcards))]
 
 
 def compared(wildcards):

@@ -1,3 +1,5 @@
+import numpy as np
+
 from gaborcl._io.store import save
 from gaborcl._survey.cosmology import MODELS, derivatives
 from gaborcl._workflow.job import job
@@ -7,7 +9,7 @@ with job(snakemake) as given:
     sky = experiment.spectrum
     found = derivatives(
         experiment.parameters,
-        given.cl,
+        np.atleast_2d(given.cl),
         MODELS[sky.model] if sky.model else sky.camb,
         experiment.stokes,
         r=sky.r,

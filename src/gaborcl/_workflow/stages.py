@@ -19,6 +19,8 @@ _LATER = {
 }
 _FITS = "bins estimators noise_covariance patch_covariance"
 _SKIES = "seed fixed_sky"
+# These stages come before the survey, and depend on the spectrum alone.
+FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
@@ -69,7 +71,7 @@ def software(*, writing: bool = True) -> dict[str, str]:
 def stage_files(settings: Settings, stage: str) -> list[Path]:
     """The user's files that a stage opens."""
     given = settings.given
-    if stage in ("spectrum", "derivatives"):
+    if stage in FROM_THE_SPECTRUM:
         return list(files_of(given.spectrum))
     if stage in ("realisations", "noise_simulations"):
         return list(files_of([noise for noise in given.noises if noise.files]))
@@ -84,10 +86,11 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     stage, _, noise = stage.partition("/")
     given, edges = settings.given, settings.bins.edges
     values = given.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
-    if stage == "spectrum":
+    if stage in FROM_THE_SPECTRUM:
         kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
         # A file may end between the bins and the band limit.
         kept["bins"] = edges[-1] if given.spectrum.file else None
+        kept["parameters"] = given.parameters if stage == "derivatives" else None
     else:
         keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
         if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
@@ -96,4 +99,7 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         # Inputs that are not fixed follow the range of the bins.
         if not (given.inputs.ells or (given.inputs.lmin and given.inputs.lmax)):
             kept["range"] = [edges[0], edges[-1]]
-    return {"settings": kept, "software": software(writing=stage not in ("spectrum", *STAGES))}
+    return {
+        "settings": kept,
+        "software": software(writing=stage not in (*FROM_THE_SPECTRUM, *STAGES)),
+    }

@@ -14,7 +14,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
 from gaborcl._workflow.costs import Costs
-from gaborcl._workflow.stages import stage_files, stage_settings
+from gaborcl._workflow.stages import FROM_THE_SPECTRUM, stage_files, stage_settings
 from gaborcl._workflow.terminal import ERRORS_REPEATED, stop
 
 
@@ -101,7 +101,7 @@ class Study:
     def _describe(self, name: str, stage: str) -> str:
         if (name, stage) not in self._described:
             settings = self.costs[name].settings
-            files = stage_files(settings, stage) if stage == "spectrum" else settings.files
+            files = stage_files(settings, stage) if stage in FROM_THE_SPECTRUM else settings.files
             values = stage_settings(settings, self.config.seed, stage)
             self._described[name, stage] = _text(values | {"files": self._marks(files)})
         return self._described[name, stage]
