@@ -46,7 +46,7 @@ def test_a_point_of_a_sweep_equals_the_experiment_run_alone(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"sweep": {"beam.fwhm": [1]}}, "Did you mean fwhm_arcmin"),
+        ({"sweep": {"beam.fwhm": [1]}}, "unknown key .fwhm."),
         ({"sweep": {"lmax": [64, 500]}}, "a@1: .*lmax"),
         ({"parameters": ["n_s"], "spectrum": {"model": "scdm"}}, "CAMB has no parameter 'n_s'"),
     ],

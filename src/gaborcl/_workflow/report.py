@@ -9,6 +9,9 @@ from gaborcl._workflow.digest import headlines, read_rows, rounded
 
 # In the order of the page.
 CAPTIONS = {
+    "sweep_parameters": "The forecast error of each parameter at each point of the sweep.",
+    "sweep": "The forecast errors of the band powers at each point of the sweep.",
+    "parameters": "Each parameter's forecast, and each pair's at 68% and 95%, over any fits.",
     "bandpowers": "Band powers over the configured spectrum, and their distance from that "
     "spectrum as the windows see it.",
     "errors": "Fisher errors, with the scatter of any realisations, the Knox-type formula and, "
