@@ -3,8 +3,16 @@
 import healpy as hp
 import numpy as np
 
-from gaborcl._core.beams import gaussian_beam
-from gaborcl._core.survey import Channel, footprint, make_survey
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.model import pseudo_model, true_covariance
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.bands import Bins
+from gaborcl._survey.beams import gaussian_beam
+from gaborcl._survey.build import Layout, Source, build_survey
+from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.inputs import Inputs
+from gaborcl._survey.noise import stokes_variance
 
 
 def toy_cl(lmax):
@@ -28,33 +36,76 @@ def holes(nside, pixels, count=60, radius_deg=5):
     return 1.0 * (nearest < np.cos(np.radians(radius_deg)))
 
 
+def toy_spectra(stokes, lmax, bb=0.1):
+    """E is a tenth of T in amplitude, TE changes sign, and BB is `bb` times EE's level."""
+    tt, ell = toy_cl(lmax), np.arange(lmax + 1)
+    ee = 0.01 * tt * (0.3 + ell / lmax)
+    known = {
+        "TT": tt,
+        "EE": ee,
+        "BB": 0.01 * bb * tt,
+        "TE": 0.6 * np.sqrt(tt * ee) * np.cos(5 * ell / lmax),
+    }
+    return np.array([known.get(name, 0 * tt) for name in SPECTRA[stokes]])
+
+
 def small_survey(
     patches,
     *,
     nside=16,
+    stokes="I",
     ells=None,
     noise=1.0,
     pattern=None,
     mask=None,
-    remove_dipole=False,
     cross=False,
+    qu=0.0,
+    bb=0.1,
+    lmax=None,
+    beam_arcmin=None,
+    templates=(),
+    **layout,
 ):
-    """lmax is 2·nside, and `noise` = 1 puts S/N = 1 at ℓ = 1.25·nside."""
-    lmax = 2 * nside
-    cl, pixels = toy_cl(lmax), footprint(nside, patches)
-    beam = gaussian_beam(3000 / nside, lmax)
-    variance = noise * (cl * beam**2)[5 * nside // 4] / hp.nside2pixarea(nside)
-    variance = variance * (pattern(nside, pixels) if pattern else np.ones(len(pixels)))
-    channels = [Channel(beam, variance)]
+    """lmax is 2·nside, and `noise` = 1 puts S/N = 1 at ℓ = 1.25·nside, for T and about so for B.
+
+    `patches` None is a footprint, and `ells` "default" leaves the inputs to the product. `pattern`,
+    `mask` and `templates` are functions of nside and pixels. `qu` correlates the noise of Q and U.
+    """
+    lmax = lmax or 2 * nside
+    beam = gaussian_beam(beam_arcmin or 3000 / nside, lmax)
+    level = noise * (toy_cl(lmax) * beam[0] ** 2)[5 * nside // 4] / hp.nside2pixarea(nside)
+
+    def variance(pixels, extra=1):
+        rows = stokes_variance(
+            stokes, level * extra * (pattern(nside, pixels) if pattern else 1 + 0 * pixels), 0.03
+        )
+        if qu:
+            rows[-2], rows[-3] = qu * rows[-1], (1 + qu) * rows[-1]
+        return rows
+
+    sources = [Source(beam=beam, noise=variance)]
     if cross:
-        channels.append(Channel(gaussian_beam(4500 / nside, lmax), variance / lumpy(nside, pixels)))
-    return make_survey(
+        wider = gaussian_beam(4500 / nside, lmax)
+        sources.append(Source(beam=wider, noise=lambda p: variance(p, 1 / lumpy(nside, p))))
+    ells = np.arange(4, lmax - 1, 5) if ells is None else ells
+    return build_survey(
         nside=nside,
-        cl=cl,
-        channels=channels,
-        pixels=pixels,
-        mask=mask(nside, pixels) if mask else np.ones(len(pixels)),
-        patches=patches,
-        ells=np.arange(4, lmax - 1, 5) if ells is None else np.asarray(ells),
-        remove_dipole=remove_dipole,
+        stokes=stokes,
+        cl=toy_spectra(stokes, lmax, bb),
+        sources=sources,
+        layout=Layout(
+            patches=patches,
+            mask=mask and (lambda pixels: mask(nside, pixels)),
+            templates=[lambda pixels, f=f: f(nside, pixels) for f in templates],
+            **layout,
+        ),
+        bins=Bins(edges=(2, lmax + 1)),
+        inputs=Inputs(ells=None if isinstance(ells, str) else ells),
     )
+
+
+def fitted(survey, bins, seed=1, **options):
+    """The survey's model, simulator, covariance and `gls` estimator."""
+    model, simulator = pseudo_model(survey, bins), Simulator(survey, seed, make_basis(survey))
+    covariance = true_covariance(simulator, model, **options)
+    return model, simulator, covariance, Gls(model.weights, covariance)

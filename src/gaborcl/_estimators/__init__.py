@@ -1,0 +1,1 @@
+"""From pseudo-spectra or maps to band powers and parameters."""

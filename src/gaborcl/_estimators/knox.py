@@ -1,0 +1,54 @@
+"""The paper's Knox-type error, ΔD_b = √(2/ν_b) (D_b + N_b), for any pair of components."""
+
+import numpy as np
+
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.bands import Bands, dl_per_cl
+from gaborcl._survey.fields import as_matrix, field_of, pairs
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats, Ints
+
+
+def _effective(survey: Survey, component: str, middle: Ints) -> tuple[Floats, Floats]:
+    """f_sky w₂²/w₄ (bins,) and each channel's σ²Δ (channels, bins), under the `middle` inputs' windows."""
+    area, index = sphere.pixel_area(survey.nside), survey.components.index(component)
+    # Bins whose middle inputs have the same windows share their sums.
+    choices = np.array([windows[index].window_of[middle] for windows in survey.windows])
+    distinct, choice_of = np.unique(choices, axis=1, return_inverse=True)
+    squares = np.zeros((distinct.shape[1], len(survey.pixels)))
+    for patch, chosen in enumerate(distinct):
+        view = survey.view(patch)
+        squares[:, view.index] += view.weights(component)[chosen] ** 2
+    sky_fraction = squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1) * area / (4 * np.pi)
+    variances = np.array(
+        [field_of(survey.stokes, component).variance(c.variance) for c in survey.channels]
+    )
+    return sky_fraction[choice_of], (variances @ squares.T / squares.sum(axis=1) * area)[
+        :, choice_of
+    ]
+
+
+def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
+    """The error of each reported band, in µK², for the configured spectra and white noise.
+
+    ν_b = Σ_ℓ (2ℓ+1) f_sky w₂²/w₄. Many patches count as one window, with G² = Σ G²_patch.
+    """
+    own = bands.reported[: bands.reported_count]
+    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(own), None] / 2).argmin(axis=1)
+    fractions, levels = map(
+        np.array, zip(*(_effective(survey, x, middle) for x in survey.components), strict=True)
+    )
+    per_level = bands.summed(dl_per_cl(survey.lmax))[own] / bands.summed(survey.beams**2)[..., own]
+    power = as_matrix(survey.stokes, bands.fiducial[bands.reported].reshape(-1, len(own)))
+    totals = np.einsum("xxb->xb", power) + noise * levels.swapaxes(0, 1) * per_level
+    modes, errors = bands.summed(2 * np.arange(survey.lmax + 1) + 1)[own], []
+    for a, b in pairs(survey.stokes):
+        first = (totals[0, a] * totals[-1, b] + totals[0, b] * totals[-1, a]) / 2
+        if len(totals) == 1:
+            variance = first + (totals[0, a] if a == b else power[a, b]) ** 2
+        elif a == b:
+            variance = first + power[a, a] ** 2
+        else:
+            variance = (first + power[a, a] * power[b, b]) / 2 + power[a, b] ** 2
+        errors.append(np.sqrt(variance / (modes * np.sqrt(fractions[a] * fractions[b]))))
+    return np.concatenate(errors)

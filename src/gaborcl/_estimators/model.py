@@ -1,0 +1,66 @@
+"""Every stage from a survey to its estimators, in one process. The workflow runs each as a rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._estimators.covariance import make_covariance, probe_stream
+from gaborcl._estimators.gls import Covariance
+from gaborcl._estimators.weights import Weights, make_weights
+from gaborcl._moments.kernel import Kernel, make_kernel
+from gaborcl._moments.noise import Noise, analytic_noise, simulate_noise, simulated_noise
+from gaborcl._moments.probes import stream_count
+from gaborcl._moments.signal import SignalCovariance, signal_covariance
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.bands import Bins
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats
+
+
+@dataclass(frozen=True)
+class PseudoModel:
+    """All that is known of a survey's pseudo-spectra before any probe."""
+
+    kernel: Kernel
+    signal: SignalCovariance
+    noise: Noise
+    weights: Weights
+
+    def input_covariance(self, patch: int) -> Floats:
+        """M of one patch (data, data): exact if it can be, and else M₀ within each spectrum."""
+        if self.signal.exact is not None and self.noise.samples is None:
+            return np.asarray(self.signal.exact.sum(axis=0))
+        blocks = self.weights.guide[patch]
+        whole = np.einsum("st,sij->sitj", np.eye(len(blocks)), blocks)
+        return np.asarray(whole.reshape(-1, self.weights.noise.shape[1]))
+
+
+def pseudo_model(
+    survey: Survey, bins: Bins, simulated: tuple[Simulator, int] | None = None
+) -> PseudoModel:
+    """With analytic noise, or with that of a number of a simulator's noise maps."""
+    kernel, signal = make_kernel(survey), signal_covariance(survey)
+    if simulated is None:
+        noise = analytic_noise(survey, signal)
+    else:
+        noise = simulated_noise(survey, [simulate_noise(simulated[0], range(simulated[1]))])
+    return PseudoModel(kernel, signal, noise, make_weights(survey, bins, kernel, signal, noise))
+
+
+def true_covariance(
+    simulator: Simulator, model: PseudoModel, *, independent: bool = False
+) -> Covariance:
+    """The covariance of the `gls` band powers, from every stream of probes."""
+    weights, noise, survey = model.weights, model.noise, simulator.survey
+    streams = [
+        probe_stream(simulator, weights, noise, stream, independent=independent)
+        for stream in range(stream_count(survey.nside, len(survey.patches)))
+    ]
+    return make_covariance(weights, model.signal, noise, streams, independent=independent)
+
+
+def widens_likelihood(survey: Survey, *, independent: bool) -> bool:
+    """Whether the paper's errors miss something that the covariance of `gls` can supply."""
+    return (
+        survey.masked or len(survey.templates) > 0 or (len(survey.patches) > 1 and not independent)
+    )

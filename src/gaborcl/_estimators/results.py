@@ -1,0 +1,92 @@
+"""What every estimator returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gaborcl._survey.bands import dl_per_cl
+from gaborcl._types import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class BandPowers:
+    """Band powers D = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and pixel window.
+
+    Bin b of `spectrum[b]` runs from `lmin[b]` to `lmax[b]` inclusive. `windows` is (bins, spectra ×
+    (band limit + 1)): for a sky of spectra D_ℓ the mean of `values` is `windows @ D_ℓ.ravel()`, which
+    for the model's own is `expected`. `noise` is the noise's power in each bin. `chi2` is that of
+    the data about the fit, with `dof` degrees of freedom, and `probability` is the chance of a
+    larger one.
+    """
+
+    lmin: Ints
+    lmax: Ints
+    values: Floats
+    covariance: Floats
+    windows: Floats
+    expected: Floats
+    chi2: float
+    dof: int
+    probability: float
+    converged: bool
+    spectrum: Ints = field(default_factory=lambda: np.array(["TT"]))
+    noise: Floats = field(default_factory=lambda: np.zeros(1))
+
+    def __post_init__(self) -> None:
+        for name in ("spectrum", "noise"):
+            object.__setattr__(self, name, np.resize(getattr(self, name), np.shape(self.lmin)))
+
+    @property
+    def errors(self) -> Floats:
+        """The standard deviation of each value."""
+        return np.asarray(np.sqrt(self.covariance.diagonal()))
+
+    @property
+    def ell_eff(self) -> Floats:
+        """The mean ℓ under each bin's window on its own spectrum."""
+        bins = np.arange(len(self.windows))
+        spectra = len(set(self.spectrum.tolist()))
+        own = self.windows.reshape(len(bins), spectra, -1)[bins, bins * spectra // len(bins)]
+        return np.asarray(own @ np.arange(own.shape[1]) / own.sum(axis=1))
+
+
+def windows_on_dl(response: Floats) -> Floats:
+    """`BandPowers.windows`, from ∂D_b/∂C_ℓ: (bins, spectra, lmax + 1)."""
+    windows = np.zeros_like(response)
+    windows[..., 2:] = response[..., 2:] / dl_per_cl(response.shape[-1] - 1)[2:]
+    return windows.reshape(len(windows), -1)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Fits to many data sets: values and errors (sets, bins), and the rest (sets,)."""
+
+    values: Floats
+    errors: Floats
+    chi2: Floats
+    probability: Floats
+    converged: Ints
+
+    @classmethod
+    def joined(cls, parts: "Sequence[Estimates]", order: Ints | slice = slice(None)) -> "Estimates":
+        """The fits of all the parts, one after another and then taken in `order`."""
+        return cls(
+            **{k: np.concatenate([vars(p)[k] for p in parts])[order] for k in vars(parts[0])}
+        )
+
+
+@dataclass(frozen=True)
+class PatchEstimates:
+    """Each patch fitted alone, as values and errors (patches, bins) and convergence (patches,), and
+    the plain average of those fits with its errors.
+
+    `scatter` (patches, bins) is each patch's error if the joint spectrum is the true one.
+    """
+
+    values: Floats
+    errors: Floats
+    converged: Ints
+    scatter: Floats
+    average: Floats
+    average_errors: Floats

@@ -1,0 +1,129 @@
+"""The fixed weights of `gls`: D̂ = W (C̃ − Ñ), with W = (PᵀM₀⁻¹P)⁻¹PᵀM₀⁻¹.
+
+The mean is exact, so this is unbiased whatever M₀ is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._estimators.results import windows_on_dl
+from gaborcl._moments.guide import floored, guide
+from gaborcl._moments.kernel import Kernel
+from gaborcl._moments.linalg import solve, unit_diagonal
+from gaborcl._moments.noise import Noise
+from gaborcl._moments.signal import SignalCovariance
+from gaborcl._survey.bands import Bands, Bins, make_bands
+from gaborcl._survey.fields import autos
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats, Ints
+
+# The smallest eigenvalue, at a unit diagonal, that rounding leaves meaningful.
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Weights:
+    """`matrix` is W (bands, patches, spectra × inputs). An axis of data is spectra × inputs.
+
+    `response` is P, and `by_band` the mean C̃ due to each band of the configured sky: (patches, data,
+    bands). `noise` is Ñ, and `level` the noise that sets the errors: (patches, data). `guide` is M₀
+    and `precision` its floored inverse: (patches, spectra, inputs, inputs). `windows` are those of
+    the reported bins.
+    """
+
+    bands: Bands
+    ells: Ints
+    matrix: Floats
+    response: Floats
+    by_band: Floats
+    noise: Floats
+    level: Floats
+    guide: Floats
+    precision: Floats
+    windows: Floats
+
+    @property
+    def signal(self) -> Floats:
+        """The mean C̃ of the configured sky: (patches, data)."""
+        return np.asarray(self.by_band.sum(axis=-1))
+
+    @property
+    def sigma(self) -> Floats:
+        """The standard deviation of C̃ according to M₀: (patches, data)."""
+        return np.asarray(np.sqrt(np.einsum("psii->psi", self.guide)).reshape(self.noise.shape))
+
+    @property
+    def dof(self) -> int:
+        return int(self.noise.size - self.bands.count)
+
+    @property
+    def reported(self) -> Floats:
+        """The rows of W of the reported bins."""
+        return np.asarray(self.matrix[self.bands.reported])
+
+    @property
+    def expected(self) -> Floats:
+        """The mean band powers of the configured sky."""
+        return np.asarray(np.tensordot(self.reported, self.signal))
+
+    def powers(self, data: Floats) -> Floats:
+        """All the bands (sets, bands), in µK², of C̃ (sets, patches, data)."""
+        return np.asarray(np.tensordot(data - self.noise, self.matrix, ((1, 2), (1, 2))))
+
+    def values(self, data: Floats) -> Floats:
+        """The reported ones."""
+        return self.powers(data)[:, self.bands.reported]
+
+    def guided_covariance(self, weights: Floats) -> Floats:
+        """w M₀ wᵀ of each patch, for weights (sums, patches, data): (patches, sums, sums)."""
+        each = weights.transpose(1, 2, 0)
+        return np.asarray(each.mT @ blockwise(self.guide, each))
+
+
+def blockwise(blocks: Floats, columns: Floats) -> Floats:
+    """Matrices (patches, spectra, inputs, inputs) times columns (patches, spectra × inputs, k)."""
+    return np.asarray(blocks @ columns.reshape(*blocks.shape[:3], -1)).reshape(columns.shape)
+
+
+def _is_singular(matrix: Floats) -> bool:
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return True
+    return bool(np.linalg.eigvalsh(unit_diagonal(matrix)[0])[0] < _SINGULAR)
+
+
+def make_weights(
+    survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: Noise
+) -> Weights:
+    """The weights of the joint fit, in which patches count as independent."""
+    bands, count = make_bands(bins, survey.stokes, survey.cl, survey.ells), len(survey.patches)
+    covariances = np.array(
+        [guide(survey, kernel, signal, noise, p).covariance for p in range(count)]
+    )
+    response = kernel.summed(bands.shapes, bands.edges)
+    usable = (np.einsum("psii->psi", covariances) > 0).all()
+    precision = floored(covariances, -1) if usable else 0 * covariances
+    solved = blockwise(precision, response)
+    fisher = np.tensordot(response, solved, ((0, 1), (0, 1)))
+    if _is_singular(fisher):
+        raise InputError(
+            f"The inputs (ℓ = {survey.ells[0]} to {survey.ells[-1]}) cannot tell the bins "
+            f"(ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart. Use fewer, wider bins that end "
+            "before the beam does, and let the inputs cover them."
+        )
+    matrix = solve(fisher, solved.reshape(-1, bands.count).T).reshape(bands.count, count, -1)
+    level = np.zeros_like(noise.mean)
+    level[:, autos(survey.stokes)] = np.sqrt(np.abs(noise.power[:, 0] * noise.power[:, -1]))
+    return Weights(
+        bands=bands,
+        ells=survey.ells,
+        matrix=matrix,
+        response=response,
+        by_band=kernel.summed(survey.cl, bands.edges),
+        noise=noise.mean.reshape(count, -1),
+        level=level.reshape(count, -1),
+        guide=covariances,
+        precision=precision,
+        windows=windows_on_dl(kernel.through(matrix[bands.reported])),
+    )

@@ -1,0 +1,58 @@
+"""M₀: the covariance of each patch's inputs, within each spectrum, that chooses the weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._moments.kernel import Kernel
+from gaborcl._moments.linalg import map_eigenvalues, outer, ratio, unit_diagonal
+from gaborcl._moments.noise import Noise, noise_scale
+from gaborcl._moments.signal import SignalCovariance
+from gaborcl._survey.fields import autos, pair_means, pairs
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats
+
+# Neighbouring inputs nearly repeat one another. Other pixels or a mask change M₀'s correlations by
+# about this much, so no smaller eigenvalue can be trusted.
+EIGENVALUE_FLOOR = 0.01
+# No weight may count on a sky's B being fainter than this, in power, beside its E.
+_LEAST_B = 1e-4
+
+
+@dataclass(frozen=True)
+class Guide:
+    """One patch's M₀ is `signal_scale`² times its group's signal term, plus `mixed_scale`² times the
+    signal–noise term, plus `rest`. The scales are (spectra, inputs), and M₀ (spectra, inputs, inputs).
+    """
+
+    signal_scale: Floats
+    mixed_scale: Floats
+    rest: Floats
+    covariance: Floats
+
+
+def guide(
+    survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: Noise, patch: int
+) -> Guide:
+    """The moments of the patch's group, scaled to the patch's own exact means."""
+    stokes, moments = survey.stokes, signal.groups[signal.group_of[patch]]
+    means = np.abs(kernel.signal[patch, autos(stokes)])
+    if "Q" in stokes:
+        means[-1] = np.maximum(means[-1], _LEAST_B * means[-2])
+    scale = pair_means(stokes, ratio(means, moments.signal))
+    mixed = np.sqrt(scale * noise_scale(survey, noise.power[patch], moments.noise))
+    rest = noise.covariance[patch]
+    if signal.broadening is not None:
+        sky = pair_means(stokes, means)
+        level = pair_means(stokes, np.abs(noise.power[patch]).mean(axis=0)) / len(survey.channels)
+        halved = np.array([1 if a == b else 0.5 for a, b in pairs(stokes)])[:, None, None]
+        rest = rest + signal.broadening[patch] * halved * (outer(sky + level) - outer(level))
+    total = moments.parts[0] * outer(scale) + moments.parts[1] * outer(mixed) + rest
+    return Guide(scale, mixed, rest, total)
+
+
+def floored(covariance: Floats, power: float = 1) -> Floats:
+    """M₀ with the eigenvalues of its correlation matrix floored; with `power` −1, its inverse."""
+    correlation, sigma = unit_diagonal(covariance)
+    middle = map_eigenvalues(correlation, lambda x: np.maximum(x, EIGENVALUE_FLOOR) ** power)
+    return middle * outer(sigma**power)

@@ -1,0 +1,135 @@
+"""The coupling kernel, exact for any centre, weights and spin.
+
+A pseudo-coefficient is the part R of a sum of terms Δ Σ_j ω P ₛY*, where P is a field of spin S.
+Two terms give the kernel (2ℓ′+1)/2 ∫ d^ℓ_ss′ d^ℓ′_SS′ ξ dx, where ξ is the correlation function of
+their weights. Taking R pairs each term with the other and with its complex conjugate.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gaborcl._moments.removal import template_removal
+from gaborcl._progress import progress
+from gaborcl._sphere.coupling import Coupling
+from gaborcl._sphere.transform import cross_power
+from gaborcl._survey.fields import PHASE, SPECTRA, field_of, links
+from gaborcl._survey.survey import PatchView, Survey
+from gaborcl._survey.weights import term_factor
+from gaborcl._types import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`values` is ∂⟨C̃⟩/∂C_ℓ′, beam included: (patches, links, inputs, lmax + 1). Each link of
+    `fields.links` leads from a spectrum of the sky to a pseudo-spectrum. `signal` is ⟨C̃⟩ of the
+    configured sky: (patches, spectra, inputs).
+    """
+
+    stokes: str
+    ells: Ints
+    values: Floats
+    signal: Floats
+
+    def summed(self, cl: Floats, edges: Ints) -> Floats:
+        """The mean C̃ due to each band of spectra `cl`: (patches, spectra × inputs, bands)."""
+        patches, spectra, inputs = self.signal.shape
+        means = np.zeros((patches, spectra, inputs, spectra, len(edges) - 1))
+        for link, (observed, source) in enumerate(links(self.stokes)):
+            for patch, mean in enumerate(means):
+                terms = self.values[patch, link] * cl[source]
+                mean[observed, :, source] = np.add.reduceat(terms, edges[:-1], axis=-1)
+        return means.reshape(patches, spectra * inputs, -1)
+
+    def through(self, weights: Floats) -> Floats:
+        """∂/∂C_ℓ of sums with weights (sums, patches, spectra × inputs): (sums, spectra, lmax + 1)."""
+        by_spectrum = weights.reshape(len(weights), *self.signal.shape)
+        response = np.zeros((len(weights), self.signal.shape[1], self.values.shape[-1]))
+        for link, (observed, source) in enumerate(links(self.stokes)):
+            response[:, source] += np.tensordot(by_spectrum[:, :, observed], self.values[:, link])
+        return response
+
+
+def _weight_harmonics(view: PatchView, component: str, window: int) -> dict[int, Complexes]:
+    """By the spin of each term, the coefficients R and I of its weight's complex conjugate."""
+    survey, own = view.survey, field_of(view.survey.stokes, component).spin
+    top = int(survey.ells[view.windows(component).window_of == window].max()) + survey.lmax
+    return {
+        spin: view.transform.analyse(weight.conj(), top, own - spin, 1 + (component == "B"))
+        for spin, weight in view.terms(component, window).items()
+    }
+
+
+def _weight_spectra(first: Complexes, second: Complexes) -> dict[int, Complexes]:
+    """Σ_M (R − iI)(R′ ± iI′)/(2L+1) of two weights, for each sign."""
+    orders, size = (min(a, b) for a, b in zip(first.shape[1:], second.shape[1:], strict=True))
+    spectra = {sign: np.zeros(size, complex) for sign in (1, -1)}
+    for (i, a), (j, b) in product(enumerate(first), enumerate(second)):
+        power = cross_power(a[:orders, :size], b[:orders, :size], np.arange(size))
+        for sign, spectrum in spectra.items():
+            spectrum += (-1j) ** i * (sign * 1j) ** j * power
+    return spectra
+
+
+def _field_kernels(
+    coupling: Coupling, rows: Ints, spins: list[int], harmonics: list[dict[int, Complexes]]
+) -> dict[int, Complexes]:
+    """The response of some inputs to ⟨p p′*⟩ of two fields of `spins` (sign 1), and to the same
+    with the second field conjugated (sign −1): (rows, lmax + 1).
+    """
+    ells, signs = coupling.ells[rows], (1, -1) if spins[1] else (1,)
+    at_nodes = dict.fromkeys(signs, np.zeros(1, complex))
+    for (s, first), (t, second) in product(*(each.items() for each in harmonics)):
+        factor = (term_factor(spins[0], s, ells) * term_factor(spins[1], t, ells))[:, None]
+        spectra = _weight_spectra(first, second)
+        for sign in signs:
+            # Conjugating a term of odd spin flips its sign, and so does conjugating its weight.
+            xi = coupling.correlation(spectra[sign], spins[0] - s, sign * (spins[1] - t))
+            at_nodes[sign] = at_nodes[sign] + factor * coupling.rows(s, sign * t)[rows] * xi
+    modes, kernels = (2 * np.arange(coupling.lmax + 1) + 1) / len(signs), {}
+    for sign, values in at_nodes.items():
+        table = coupling.table(spins[0], sign * spins[1]).T
+        imaginary = 1j * (values.imag.copy() @ table) if spins[1] else 0
+        kernels[sign] = (values.real.copy() @ table + imaginary) * modes
+    return kernels
+
+
+def patch_kernel(view: PatchView, coupling: Coupling) -> Floats:
+    """K (links, inputs, lmax + 1) of one patch, without the beam."""
+    survey, names = view.survey, SPECTRA[view.survey.stokes]
+    kernel = np.zeros((len(links(survey.stokes)), len(survey.ells), survey.lmax + 1))
+    choices = np.array([view.windows(component).window_of for component in survey.components])
+    distinct, firsts, choice_of = np.unique(choices, axis=1, return_index=True, return_inverse=True)
+    held: dict[str, tuple[int, dict[int, Complexes]]] = {}
+    for choice in firsts.argsort():
+        for component, window in zip(survey.components, distinct[:, choice].tolist(), strict=True):
+            if component not in held or held[component][0] != window:
+                held.pop(component, None)
+                held[component] = window, _weight_harmonics(view, component, window)
+        rows = np.flatnonzero(choice_of == choice)
+        for observed, name in enumerate(names):
+            spins = [field_of(survey.stokes, component).spin for component in name]
+            kernels = _field_kernels(coupling, rows, spins, [held[x][1] for x in name])
+            for link, (target, source) in enumerate(links(survey.stokes)):
+                ways = {names[source]} if "T" in name else {names[source], names[source][::-1]}
+                for a, b in sorted(ways) if target == observed else ():
+                    for sign, values in kernels.items():
+                        other = PHASE[b].conjugate() if sign > 0 else PHASE[b]
+                        kernel[link, rows] += (PHASE[a] * other * values).real
+    if (removal := template_removal(view)) is not None:
+        removal.correct(kernel)
+    return kernel
+
+
+def make_kernel(survey: Survey) -> Kernel:
+    """The kernel of every patch."""
+    coupling, linked = Coupling(survey.ells, survey.lmax), links(survey.stokes)
+    values = np.empty((len(survey.patches), len(linked), len(survey.ells), survey.lmax + 1))
+    transfer = survey.transfer[[source for _, source in linked], None]
+    for patch, out in enumerate(progress(values, len(values), "kernel, patch")):
+        np.multiply(patch_kernel(survey.view(patch), coupling), transfer, out=out)
+    signal = np.zeros((len(values), len(survey.cl), len(survey.ells)))
+    for link, (observed, source) in enumerate(linked):
+        signal[:, observed] += values[:, link] @ survey.cl[source]
+    return Kernel(survey.stokes, survey.ells, values, signal)

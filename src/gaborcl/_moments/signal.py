@@ -1,0 +1,140 @@
+"""The covariance M of each patch's pseudo-spectra, as far as symmetry gives it.
+
+It is exact for an unmasked disc on a pole under axisymmetric noise. For other patches it is only a
+guide to the weights: that of the same disc moved to the pole, or for a footprint that of white
+fields on its own pixels.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
+from gaborcl._moments.wick import white_modes, wick_tensor
+from gaborcl._sphere.coupling import Coupling
+from gaborcl._survey.fields import autos, field_of, pair_means, pairs
+from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.survey import PatchView, Survey
+from gaborcl._types import Floats, Ints
+
+# On fewer rings than this, their aliasing changes M by over a percent.
+_MIN_EXACT_RINGS = 10
+
+
+@dataclass(frozen=True)
+class Moments:
+    """`parts` holds the signal, signal–noise and noise terms of M within each spectrum: (3, spectra,
+    inputs, inputs). They belong to the mean C̃ of each component `signal` (components, inputs) and
+    `noise` (channels, components, inputs). `levels` is σ²Δ (channels, fields, rings).
+    """
+
+    parts: Floats
+    signal: Floats
+    noise: Floats
+    levels: Floats
+
+
+@dataclass(frozen=True)
+class SignalCovariance:
+    """Patch p has `groups[group_of[p]]`. `broadening` (patches, inputs, inputs) is the covariance
+    over mean² that a mask adds. `exact` is the whole of M's three parts, where they are exact: (3,
+    spectra × inputs, spectra × inputs).
+    """
+
+    groups: tuple[Moments, ...]
+    group_of: Ints
+    broadening: Floats | None
+    exact: Floats | None
+
+
+def is_exact(survey: Survey) -> bool:
+    """Whether M on the rings is the true covariance under white noise."""
+    if not survey.polar or survey.masked or len(survey.templates) or survey.lmax > 2 * survey.nside:
+        return False
+    view = survey.view(0)
+    starts = view.transform.rings.start
+    for channel in survey.channels:
+        high, low = (f.reduceat(channel.variance, starts, axis=1) for f in (np.maximum, np.minimum))
+        isotropic = "Q" not in survey.stokes or (
+            not high[-2].any() and not low[-2].any() and np.allclose(high[-3], high[-1], 1e-6, 0)
+        )
+        if channel.correlated or not isotropic or not np.allclose(high, low, 1e-6, 0):
+            return False
+    return len(starts) >= _MIN_EXACT_RINGS
+
+
+def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | None]:
+    """The moments of patches with the same windows under their mean noise, and M if it is exact."""
+    views = (survey.view(patch) for patch in members)
+    each = [[[v.ring_noise(c, f) for f in survey.fields] for c in survey.channels] for v in views]
+    levels, count, inputs = np.mean(each, axis=0), len(survey.cl), len(survey.ells)
+    exact = is_exact(survey)
+    wanted = [(a, b) for a, b in combinations_with_replacement(range(count), 2) if exact or a == b]
+    patch = RingPatch.of(survey, members[0])
+    tensor = wick_tensor(patch, survey.cl[None], survey.beams, white_modes(levels), wanted)
+    blocks = dict(zip(wanted, tensor.chi * np.array([1, 2, 1])[:, None, None], strict=True))
+    parts = np.stack([blocks[s, s] for s in range(count)], axis=1)
+    noise = np.einsum("xaai->axi", tensor.means[1])
+    moments = Moments(parts, tensor.means[0, :, 0, -1], noise, levels)
+    if not exact:
+        return moments, None
+    whole = np.zeros((3, count, inputs, count, inputs))
+    for (a, b), block in blocks.items():
+        whole[:, a, :, b], whole[:, b, :, a] = block, block.mT
+    return moments, whole.reshape(3, count * inputs, -1)
+
+
+def _of_white_fields(survey: Survey, coupling: Coupling) -> Moments:
+    """The moments of a footprint, if the sky is white across each input's kernel."""
+    view, channels = survey.view(0), len(survey.channels)
+    parts, signal, noise = [], [], []
+    for component, s in zip(survey.components, autos(survey.stokes), strict=True):
+        weights = (view.weights(component), view.windows(component).window_of)
+        levels = [view.noise_level(c, field_of(survey.stokes, component)) for c in survey.channels]
+        xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1), *levels])
+        sky = np.maximum(survey.cl * survey.transfer, 1e-30 * survey.cl.max())[s, survey.ells]
+        mixed = outer(np.sqrt(sky)) * (xi[0, 1] + xi[0, -1])
+        parts.append([2 * outer(sky) * xi[0, 0], mixed * 2 / channels, xi[1, -1] * 2 / channels])
+        signal.append(sky * view.coverage(weights[0])[weights[1]])
+        noise.append([view.coverage(weights[0], level)[weights[1]] for level in levels])
+    own = np.array(parts).swapaxes(0, 1)
+    # Between two components, each factor of Wick's one product is the root of an own spectrum's.
+    paired = pair_means(survey.stokes, np.abs(own), axis=1)
+    paired[1] = pair_means(survey.stokes, np.abs(own.sum(axis=0))) - paired[0] - paired[2]
+    paired /= np.array([1 if a == b else 2 for a, b in pairs(survey.stokes)])[:, None, None]
+    return Moments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
+
+
+def _broadening(view: PatchView, coupling: Coupling) -> Floats:
+    """The covariance over mean² that the mask adds for a white sky: its positive part."""
+    size, windows = len(coupling.ells), view.windows(view.survey.components[0])
+    if np.ptp(view.mask[0]) == 0:
+        return np.zeros((size, size))
+    plain, relative = (
+        windows.weights[windows.window_of[size // 2]].radial(view.nside, view.theta),
+        [],
+    )
+    for weight in (plain.value * view.mask[0], plain.value):
+        weights = (weight[None], np.zeros(size, int))
+        xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1)])[0, 0]
+        relative.append(2 * xi / view.coverage(weight) ** 2)
+    unit = outer(unit_diagonal(relative[1])[1])
+    return map_eigenvalues((relative[0] - relative[1]) / unit, lambda x: np.maximum(x, 0)) * unit
+
+
+def signal_covariance(survey: Survey) -> SignalCovariance:
+    """The moments of every patch. Patches with the same windows share one pass over m."""
+    coupling, count = Coupling(survey.ells, survey.lmax), len(survey.patches)
+    if survey.footprint:
+        return SignalCovariance((_of_white_fields(survey, coupling),), np.zeros(1, int), None, None)
+    alike: dict[Hashable, list[int]] = {}
+    for patch, windows in enumerate(survey.windows):
+        alike.setdefault(tuple(each.key for each in windows), []).append(patch)
+    group_of = np.empty(count, int)
+    for group, members in enumerate(alike.values()):
+        group_of[members] = group
+    groups, exact = zip(*(_on_rings(survey, members) for members in alike.values()), strict=True)
+    added = [_broadening(survey.view(patch), coupling) for patch in range(count * survey.masked)]
+    return SignalCovariance(groups, group_of, np.array(added) if added else None, exact[0])

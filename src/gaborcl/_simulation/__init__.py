@@ -1,0 +1,1 @@
+"""Skies and noise on pixels, and their pseudo-spectra."""

@@ -1,0 +1,52 @@
+"""Seeded random numbers. Each realisation has generators of its own, whatever batch draws it."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from gaborcl._types import Floats
+
+
+class Stream(IntEnum):
+    """Independent sources of randomness. The values enter the seeds, so they never change."""
+
+    SKY = 0
+    NOISE = 1
+    NOISE_COVARIANCE = 2
+    PROBE_SKY = 3
+    PROBE_NOISE = 4
+    PROBE_SIGNS = 5
+    CALIBRATION_SKY = 6
+    CALIBRATION_NOISE = 7
+
+
+def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:
+    """The generator of one realisation."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), index, channel))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def normals(rng: np.random.Generator, count: int) -> Floats:
+    """Normal deviates in single precision, with tails to 6.6σ.
+
+    Box and Muller's transform runs on vector units, and so twice as fast as NumPy's own.
+    """
+    half = (count + 1) // 2
+    bits = rng.bit_generator.random_raw(half).view(np.int32).reshape(2, half)
+    deviates = (bits | 1).astype(np.float32)
+    radius, angle = np.abs(deviates[0]), deviates[1]
+    radius *= np.float32(2.0**-31)
+    np.log(radius, out=radius)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+    angle *= np.float32(np.pi * 2.0**-31)
+    np.cos(angle, out=deviates[0])
+    np.sin(angle, out=angle)
+    deviates *= radius
+    return deviates.ravel()[:count]
+
+
+def signs(rng: np.random.Generator, count: int) -> Floats:
+    """±1. They have a normal deviate's variance, and make less noisy probes."""
+    bits = np.unpackbits(rng.bit_generator.random_raw(count // 64 + 1).view(np.uint8), count=count)
+    return np.asarray(1 - 2 * bits.astype(np.float32))

@@ -1,0 +1,1 @@
+"""Pixels, rings, and transforms of any spin."""

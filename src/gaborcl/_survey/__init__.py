@@ -1,0 +1,1 @@
+"""What is observed: spectra, fields, windows, masks, noise, templates and bins."""

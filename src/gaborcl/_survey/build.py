@@ -1,0 +1,189 @@
+"""The one function that builds a survey, for the workflow and for notebooks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._errors import InputError, log
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.adaptive import with_windows
+from gaborcl._survey.bands import Bins
+from gaborcl._survey.fields import SPECTRA, autos, fields, pair_means
+from gaborcl._survey.inputs import Inputs, choose_inputs
+from gaborcl._survey.mask import taper_mask, unmasked_fraction
+from gaborcl._survey.noise import NoiseModel, Stripes
+from gaborcl._survey.survey import Channel, Survey
+from gaborcl._survey.windows import Adaptive, Patch, patch_pixels, radius
+from gaborcl._types import Floats, Ints
+
+# Gives values at sorted RING pixels, so that no whole map need be held.
+Reader = Callable[[Ints], Floats]
+
+_MIN_RINGS = 3
+_MIN_UNMASKED = 0.01
+_MIN_FOOTPRINT_PIXELS = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """How one map was made. `beam` is as in `Channel`. A `noise` that is read gives the rows of
+    `Channel.variance`, with NaN where a pixel is unobserved.
+    """
+
+    beam: Floats
+    noise: NoiseModel | Reader
+    stripes: Stripes | None = None
+    correlated: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Where the survey looks: at `patches`, or with None at all that is observed.
+
+    With `min_unmasked`, patches that keep less of their weight are dropped. `mask` gives weights
+    from 0 to 1, in one row or a row for each field. Each of `templates` gives (Stokes parameters,
+    pixels).
+    """
+
+    patches: Sequence[Patch] | None
+    min_unmasked: float | None = None
+    mask: Reader | None = None
+    taper_deg: float = 0.0
+    remove_dipole: bool = False
+    templates: Sequence[Reader] = ()
+    purify: bool = True
+
+
+def check_band_limit(nside: int, lmax: int) -> None:
+    if lmax > 3 * nside - 1:
+        raise InputError(
+            f"lmax {lmax} is beyond the resolution of nside {nside}. "
+            f"Lower lmax to {3 * nside - 1} or less, or use a finer map."
+        )
+
+
+def covered_pixels(nside: int, patches: Sequence[Patch]) -> Ints:
+    """The sorted union of the patches' pixels."""
+    for number, patch in enumerate(patches):
+        if len(sphere.cap_rings(nside, radius(patch.window)).theta) < _MIN_RINGS:
+            raise InputError(
+                f"Patch {number} is under {_MIN_RINGS} pixels in radius at nside {nside}. "
+                "Widen its window or raise nside."
+            )
+    return sphere.union(nside, (patch_pixels(nside, patch) for patch in patches))
+
+
+def _usable_spectra(stokes: str, cl: Floats) -> Floats:
+    """The spectra without the monopole and dipole, and without TB and EB."""
+    cl = np.array(cl, float)
+    cl[:, :2] = 0
+    if not cl[0].any():
+        raise InputError(
+            f"The spectrum's {SPECTRA[stokes][0]} is zero at every ℓ. Give one with power: it sets "
+            "the weights of the fit."
+        )
+    odd = [s for s, name in enumerate(SPECTRA[stokes]) if name.count("B") == 1]
+    if cl[odd].any():
+        log.warning("The spectrum's TB and EB are taken as zero in the model and the simulations.")
+        cl[odd] = 0
+    if (beyond := np.abs(cl) > 1.001 * pair_means(stokes, cl[autos(stokes)])).any():
+        raise InputError(
+            f"The spectrum has TE² above TT·EE at ℓ = {beyond.any(axis=0).argmax()}, which no sky "
+            "can have. Check which of its columns is which."
+        )
+    limit = pair_means(stokes, cl[autos(stokes)])
+    return np.clip(cl, -limit, limit)
+
+
+def _kept_patches(nside: int, pixels: Ints, mask: Floats, layout: Layout) -> list[Patch]:
+    """The patches that see enough sky in every field."""
+    patches = list(layout.patches or [])
+    fractions = np.array(
+        [min(unmasked_fraction(nside, pixels, m, p) for m in mask) for p in patches]
+    )
+    if layout.min_unmasked is None:
+        for number in np.flatnonzero(fractions < _MIN_UNMASKED):
+            raise InputError(
+                f"Patch {number} (lon {patches[number].lon:g}, lat {patches[number].lat:g}) is "
+                f"{'almost wholly' if fractions[number] else 'wholly'} masked or unobserved. "
+                "Move it to observed sky, or check that its centre is in the map's frame."
+            )
+        return patches
+    kept = np.flatnonzero(fractions >= max(layout.min_unmasked - 1e-12, _MIN_UNMASKED))
+    if not len(kept):
+        raise InputError(
+            f"Every patch of the grid is masked: the best keeps {fractions.max():.2f} of its "
+            f"weight, and patches.min_unmasked is {layout.min_unmasked:g}. Lower that, or use more "
+            "or smaller patches."
+        )
+    log.info("%d of %d patches are kept.", len(kept), len(fractions))
+    return [patches[index] for index in kept]
+
+
+def _around(nside: int, mask: Floats) -> Patch:
+    """The disc around all that a whole-sky mask leaves."""
+    if (mask > 0).sum(axis=1).min() < _MIN_FOOTPRINT_PIXELS:
+        raise InputError(
+            "The footprint is wholly masked or unobserved, or nearly so. Check the mask and the "
+            "noise map, in which 0 marks a pixel as unobserved."
+        )
+    lon, lat, reach = sphere.bounding_disc(nside, np.flatnonzero(mask.any(axis=0)))
+    return Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))
+
+
+def build_survey(
+    *,
+    nside: int,
+    stokes: str,
+    cl: Floats,
+    sources: Sequence[Source],
+    layout: Layout,
+    bins: Bins,
+    inputs: Inputs | None = None,
+) -> Survey:
+    """The survey of one map, or of two. `cl` is (spectra, lmax + 1) in µK²."""
+    cl = _usable_spectra(stokes, cl)
+    check_band_limit(nside, cl.shape[1] - 1)
+    footprint = layout.patches is None
+    pixels = np.arange(12 * nside**2) if footprint else covered_pixels(nside, layout.patches or [])
+    read = [None if isinstance(s.noise, NoiseModel) else s.noise(pixels) for s in sources]
+    mask = np.ones((len(fields(stokes)), len(pixels))) * (layout.mask(pixels) if layout.mask else 1)
+    templates = np.zeros((len(layout.templates), len(stokes), len(pixels)))
+    for template, reader in zip(templates, layout.templates, strict=True):
+        template[:] = reader(pixels)
+    for field, weight in zip(fields(stokes), mask, strict=True):
+        needed = [x[field.noise_rows] for x in read if x is not None]
+        for values in [*needed, *templates[:, field.rows]]:
+            weight[np.isnan(values).any(axis=0)] = 0
+        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
+    if footprint:
+        patches, kept = [_around(nside, mask)], np.flatnonzero(mask.any(axis=0))
+    else:
+        patches = _kept_patches(nside, pixels, mask, layout)
+        kept = pixels.searchsorted(covered_pixels(nside, patches))
+    channels, power = [], np.zeros(cl.shape[1])
+    for source, values in zip(sources, read, strict=True):
+        signal = cl[0] * source.beam[int(stokes == "QU")] ** 2
+        if isinstance(source.noise, NoiseModel):
+            variance = source.noise.variance(nside, stokes, pixels[kept], patches[0], signal)
+        else:
+            assert values is not None
+            variance = np.nan_to_num(values[:, kept])
+        channels.append(Channel(source.beam, variance, source.stripes, source.correlated))
+        power += signal + np.median(variance[0, mask[0, kept] > 0]) * sphere.pixel_area(nside)
+    survey = Survey(
+        nside=nside,
+        stokes=stokes,
+        cl=cl,
+        channels=tuple(channels),
+        pixels=pixels[kept],
+        mask=mask[:, kept],
+        patches=tuple(patches),
+        footprint=footprint,
+        ells=choose_inputs(patches, bins, power, inputs or Inputs()),
+        remove_dipole=layout.remove_dipole and "I" in stokes,
+        templates=np.nan_to_num(templates[..., kept]),
+        purify=layout.purify and "Q" in stokes,
+    )
+    return with_windows(survey)

@@ -1,0 +1,92 @@
+"""Fields on the sky, and the spectra that pair their components."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gaborcl._types import Complexes, Floats
+
+Stokes = Literal["I", "QU", "IQU"]
+SPECTRA: dict[str, tuple[str, ...]] = {
+    "I": ("TT",),
+    "QU": ("EE", "BB", "EB"),
+    "IQU": ("TT", "TE", "EE", "BB", "TB", "EB"),
+}
+COMPONENTS = {"I": "T", "QU": "EB", "IQU": "TEB"}
+# A field's coefficients are Σ PHASE[X]·X over its components: Q + iU has −(E + iB).
+PHASE: dict[str, complex] = {"T": 1, "E": -1, "B": -1j}
+
+
+@dataclass(frozen=True)
+class Field:
+    """Temperature, or polarisation. It is field `index` of its survey, and has the `rows` of a map
+    and of a list of components, and the `noise_rows` of a variance: II, or QQ, QU and UU.
+    """
+
+    index: int
+    spin: int
+    components: str
+    rows: slice
+    noise_rows: slice
+
+    @property
+    def parts(self) -> int:
+        return len(self.components)
+
+    def joined(self, maps: Floats) -> Complexes:
+        """I, or Q + iU, of maps (Stokes parameters, ...)."""
+        own = maps[self.rows]
+        return np.asarray(own[0] + 1j * own[1] if self.spin else own[0])
+
+    def split(self, values: Complexes) -> Floats:
+        """The inverse of `joined`: (parts, ...)."""
+        return np.array([values.real, values.imag][: self.parts])
+
+    def variance(self, noise: Floats) -> Floats:
+        """II, or (QQ + UU)/2, of a channel's noise."""
+        return np.asarray(noise[self.noise_rows][::2].mean(axis=0))
+
+
+def fields(stokes: str) -> tuple[Field, ...]:
+    """The fields of a map."""
+    found = [Field(0, 0, "T", slice(0, 1), slice(0, 1))] if "I" in stokes else []
+    if "Q" in stokes:
+        k = len(found)
+        found.append(Field(k, 2, "EB", slice(k, k + 2), slice(k, k + 3)))
+    return tuple(found)
+
+
+def field_of(stokes: str, component: str) -> Field:
+    return next(field for field in fields(stokes) if component in field.components)
+
+
+def pairs(stokes: str) -> list[tuple[int, int]]:
+    """Each spectrum as two indices into the components."""
+    return [(COMPONENTS[stokes].index(a), COMPONENTS[stokes].index(b)) for a, b in SPECTRA[stokes]]
+
+
+def autos(stokes: str) -> list[int]:
+    """For each component, the index of its own spectrum."""
+    return [SPECTRA[stokes].index(2 * component) for component in COMPONENTS[stokes]]
+
+
+def links(stokes: str) -> list[tuple[int, int]]:
+    """Each pseudo-spectrum with each spectrum of the sky that can reach it."""
+    spectra = list(enumerate(SPECTRA[stokes]))
+    return [(i, j) for i, a in spectra for j, b in spectra if a.count("T") == b.count("T")]
+
+
+def as_matrix(stokes: str, spectra: Floats) -> Floats:
+    """Values (spectra, ...) as a symmetric matrix (components, components, ...)."""
+    size = len(COMPONENTS[stokes])
+    matrix = np.zeros((size, size, *spectra.shape[1:]), spectra.dtype)
+    for (a, b), values in zip(pairs(stokes), spectra, strict=True):
+        matrix[a, b] = matrix[b, a] = values
+    return matrix
+
+
+def pair_means(stokes: str, values: Floats, axis: int = 0) -> Floats:
+    """√(x_A x_B) for each spectrum AB, of values whose `axis` runs over the components."""
+    first, second = (np.take(values, index, axis) for index in zip(*pairs(stokes), strict=True))
+    return np.asarray(np.sqrt(first * second))

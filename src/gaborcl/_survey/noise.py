@@ -1,0 +1,109 @@
+"""Noise patterns, noise levels and 1/f stripes."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import ducc0
+import numpy as np
+
+from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.transform import Transform
+from gaborcl._survey.fields import fields
+from gaborcl._survey.windows import Patch, centre, radius
+from gaborcl._types import Floats, Ints
+
+
+def white_variance(nside: int, uk_arcmin: float) -> float:
+    """σ² per pixel, in µK², of white noise of the given depth."""
+    return float(np.radians(uk_arcmin / 60) ** 2 / sphere.pixel_area(nside))
+
+
+def radial_pattern(vectors: Floats, patch: Patch, edge_ratio: float) -> Floats:
+    """σ/σ₀ = 1 + (edge_ratio − 1)(θ/θ_C)² inside the patch, and edge_ratio beyond it."""
+    x = sphere.angle_between(vectors, centre(patch)) / radius(patch.window)
+    return np.asarray(1 + (edge_ratio - 1) * np.minimum(x, 1) ** 2)
+
+
+def uneven_pattern(vectors: Floats, patch: Patch, contrast: float) -> Floats:
+    """σ/σ₀ between 1 and `contrast`, in smooth lumps about half as wide as the patch."""
+    x, y, z = sphere.frame(patch.lon, patch.lat) @ vectors.T * (np.pi / radius(patch.window))
+    return np.asarray(
+        1 + (contrast - 1) * (1 + np.sin(1.1 * x + 0.5) * np.cos(0.8 * y + 0.3 * z)) / 2
+    )
+
+
+def variance_for_unit_snr(
+    nside: int, vectors: Floats, pattern: Floats, patch: Patch, signal: float
+) -> float:
+    """σ₀² at which noise σ₀·pattern has the power `signal` (C_ℓ B_ℓ², µK²) in the patch.
+
+    The noise is averaged under a Gaussian cut at 3σ at the patch's rim, whatever the patch's
+    own window, so that changing the window's shape does not change the instrument.
+    """
+    x = sphere.angle_between(vectors, centre(patch)) / radius(patch.window)
+    weight = np.exp(-9 * x**2) * (x <= 1)
+    return float(signal / (np.average(pattern**2, weights=weight) * sphere.pixel_area(nside)))
+
+
+def stokes_variance(stokes: str, variance: Floats, pol_ratio: float) -> Floats:
+    """The rows II, QQ, QU and UU that `stokes` has, if Q and U have `pol_ratio` times this rms."""
+    scales = [[pol_ratio**2, 0, pol_ratio**2] if f.spin else [1] for f in fields(stokes)]
+    return np.outer(np.concatenate(scales), variance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseModel:
+    """White noise that reads no file. It has none if neither level is given."""
+
+    pattern: Literal["uniform", "radial", "pattern"] = "uniform"
+    uk_arcmin: float | None = None
+    unit_snr_at: int | None = None
+    edge_ratio: float = 5.0
+    contrast: float = 3.0
+    pol_ratio: float = 2**0.5
+
+    def variance(
+        self, nside: int, stokes: str, pixels: Ints, patch: Patch, signal: Floats
+    ) -> Floats:
+        """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or else EE."""
+        vectors, pattern = sphere.pixel_vectors(nside, pixels), np.ones(len(pixels))
+        if self.pattern == "radial":
+            pattern = radial_pattern(vectors, patch, self.edge_ratio)
+        elif self.pattern == "pattern":
+            pattern = uneven_pattern(vectors, patch, self.contrast)
+        if self.unit_snr_at is None:
+            level = white_variance(nside, self.uk_arcmin or 0)
+        else:
+            level = variance_for_unit_snr(nside, vectors, pattern, patch, signal[self.unit_snr_at])
+            level /= self.pol_ratio**2 if stokes == "QU" else 1
+        return stokes_variance(stokes, level * pattern**2, self.pol_ratio)
+
+
+def ring_average(ring_theta: Floats, theta: Floats, values: Floats, weight: Floats) -> Floats:
+    """The weighted mean of `values` at angles `theta` on the nearest of the rings."""
+    ring: Ints = np.searchsorted((ring_theta[1:] + ring_theta[:-1]) / 2, theta)
+    total = np.bincount(ring, weight, len(ring_theta))
+    seen = total > 0
+    mean = np.bincount(ring, weight * values, len(ring_theta))[seen] / total[seen]
+    return np.asarray(np.interp(ring_theta, ring_theta[seen], mean))
+
+
+@dataclass(frozen=True)
+class Stripes:
+    """1/f noise along each HEALPix ring, independent between rings.
+
+    At wavenumber k = max(m, 1)/sin θ along a ring, it adds (knee/k)^slope of the white power.
+    """
+
+    knee: float
+    slope: float
+
+    def draw(self, transform: Transform, rng: np.random.Generator) -> Floats:
+        """One realisation on the transform's pixels, for white noise of unit variance."""
+        rings = transform.rings
+        m = np.arange(rings.nphi.max() // 2)
+        wavenumber = np.maximum(m, 1) / np.sin(rings.theta)[:, None]
+        power = (self.knee / wavenumber) ** self.slope / rings.nphi[:, None]
+        power *= (2 * m < rings.nphi[:, None]) * np.where(m == 0, 1.0, 0.5)
+        leg = rng.standard_normal((*power.shape, 2)).view(complex)[..., 0] * np.sqrt(power)
+        return np.asarray(ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0, transform.place])

@@ -1,0 +1,186 @@
+"""A survey: the patches, the pixels under them, and what the instrument does to those."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.jet import Jet
+from gaborcl._sphere.transform import Transform
+from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields, pairs
+from gaborcl._survey.noise import Stripes, ring_average
+from gaborcl._survey.templates import Removal, dipoles
+from gaborcl._survey.weights import InputWindows, Weight, pure_terms
+from gaborcl._survey.windows import Patch, patch_pixels, radius
+from gaborcl._types import Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One map's instrument.
+
+    `beam` is B_ℓ with any pixel window, for spins 0 and 2: (2, lmax + 1). `variance` is the white
+    noise in µK² on the survey's pixels: those of the rows II, QQ, QU and UU that the survey has.
+    If the noise is `correlated`, `variance` only stands in for it in choices of weight.
+    """
+
+    beam: Floats
+    variance: Floats
+    stripes: Stripes | None = None
+    correlated: bool = False
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Everything that fixes the distribution of the pseudo-spectra at the input multipoles `ells`.
+
+    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Two `channels` mean cross-spectra.
+    `pixels` is the sorted union of the patches, and `mask` each field's tapered weight on them. A
+    `footprint` has one patch, the disc around those pixels. `windows` runs over patches, then
+    components, and `sheets` are the maps that they name. `templates` is (templates, Stokes
+    parameters, pixels).
+    """
+
+    nside: int
+    stokes: str
+    cl: Floats
+    channels: tuple[Channel, ...]
+    pixels: Ints
+    mask: Floats
+    patches: tuple[Patch, ...]
+    footprint: bool
+    ells: Ints
+    remove_dipole: bool
+    templates: Floats
+    purify: bool
+    windows: tuple[tuple[InputWindows, ...], ...] = ()
+    sheets: tuple[Floats | Jet, ...] = ()
+
+    @property
+    def lmax(self) -> int:
+        return int(self.cl.shape[1]) - 1
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return fields(self.stokes)
+
+    @property
+    def components(self) -> str:
+        return COMPONENTS[self.stokes]
+
+    @property
+    def spectra(self) -> tuple[str, ...]:
+        return SPECTRA[self.stokes]
+
+    @property
+    def beams(self) -> Floats:
+        """B_ℓ: (channels, components, lmax + 1)."""
+        rows = [int(component != "T") for component in self.components]
+        return np.array([channel.beam[rows] for channel in self.channels])
+
+    @property
+    def transfer(self) -> Floats:
+        """What each spectrum is multiplied by: B_ℓ², or the product of two beams."""
+        one, other = self.beams[0], self.beams[-1]
+        return np.array([one[a] * other[b] + one[b] * other[a] for a, b in pairs(self.stokes)]) / 2
+
+    @property
+    def polar(self) -> bool:
+        """Whether this is one disc on a pole, whose rings are those of the map."""
+        return len(self.patches) == 1 and abs(self.patches[0].lat) == 90 and not self.footprint
+
+    @property
+    def masked(self) -> bool:
+        return self.footprint or bool((self.mask < 1).any())
+
+    def view(self, patch: int) -> "PatchView":
+        return PatchView(self, patch)
+
+
+class PatchView:
+    """One patch on its pixels. `index` finds them among the survey's."""
+
+    def __init__(self, survey: Survey, number: int) -> None:
+        patch = survey.patches[number]
+        self.survey, self._number, self.nside = survey, number, survey.nside
+        alone = len(survey.patches) == 1
+        self.pixels = survey.pixels if alone else patch_pixels(survey.nside, patch)
+        self.index: Ints | slice = slice(None) if alone else survey.pixels.searchsorted(self.pixels)
+        self.mask = survey.mask[:, self.index]
+        self.axes, self.radius = sphere.frame(patch.lon, patch.lat), radius(patch.window)
+        self.theta = sphere.angle_between(self.vectors(), self.axes[2])
+
+    def vectors(self) -> Floats:
+        return sphere.pixel_vectors(self.nside, self.pixels)
+
+    @cached_property
+    def transform(self) -> Transform:
+        return Transform(self.nside, self.pixels)
+
+    @cached_property
+    def phase(self) -> Complexes:
+        """A spin-s value in the map's frame is phase**s times that in the patch's."""
+        return sphere.frame_phase(self.vectors(), self.axes)
+
+    def windows(self, component: str) -> InputWindows:
+        return self.survey.windows[self._number][self.survey.components.index(component)]
+
+    def jet(self, weight: Weight) -> Jet:
+        """A smooth weight on the pixels, in the map's frame."""
+        jet = weight.radial(self.nside, self.theta).turned(self.phase)
+        for sheet in (self.survey.sheets[number] for number in weight.sheets):
+            assert isinstance(sheet, Jet)
+            jet = jet * sheet[self.index]
+        return jet
+
+    def weight_map(self, weight: Weight, field: Field) -> Floats:
+        """A weight on the pixels, mask included."""
+        if weight.rim_deg is not None:
+            return self.jet(weight).value
+        sheets = [self.survey.sheets[number][self.index] for number in weight.sheets]
+        factors = [weight.radial(self.nside, self.theta).value, self.mask[field.index], *sheets]
+        return np.asarray(np.prod(np.array(factors), axis=0))
+
+    def weights(self, component: str = "") -> Floats:
+        """The weight maps of a component, by default the first: (windows, pixels)."""
+        component = component or self.survey.components[0]
+        field = field_of(self.survey.stokes, component)
+        return np.array([self.weight_map(w, field) for w in self.windows(component).weights])
+
+    def terms(self, component: str, window: int) -> dict[int, Complexes]:
+        """By spin s, weights ω such that X̃_ℓm is the sum over s of `term_factor` times the part R
+        of the spin-s transform of ω times the field.
+        """
+        field, weight = field_of(self.survey.stokes, component), self.windows(component).weights
+        if component == "B" and self.survey.purify:
+            terms = pure_terms(self.jet(weight[window]))
+        else:
+            terms = {field.spin: self.weight_map(weight[window], field)}
+        return {spin: x * PHASE[component].conjugate() for spin, x in terms.items()}
+
+    def coverage(self, weights: Floats, level: Floats | float = 1.0) -> Floats:
+        """∫|G|² level/4π of weight maps (..., pixels): ⟨C̃_ℓ⟩ of a white field of that power."""
+        total = (np.abs(weights) ** 2 * level).sum(axis=-1)
+        return np.asarray(total * sphere.pixel_area(self.nside) / (4 * np.pi))
+
+    def noise_level(self, channel: Channel, field: Field) -> Floats:
+        """σ²Δ on the pixels."""
+        return field.variance(channel.variance[:, self.index]) * sphere.pixel_area(self.nside)
+
+    def ring_noise(self, channel: Channel, field: Field) -> Floats:
+        """σ²Δ averaged on rings about the patch's centre: (rings,)."""
+        rings, level = sphere.cap_rings(self.nside, self.radius), self.noise_level(channel, field)
+        return ring_average(rings.theta, self.theta, level, self.mask[field.index] ** 2)
+
+    def templates(self, field: Field) -> Floats:
+        """The maps whose amplitudes in a field are unknown: (templates, parts, pixels)."""
+        given = self.survey.templates[:, field.rows, self.index]
+        if field.spin or not self.survey.remove_dipole:
+            return given
+        return np.concatenate([dipoles(self.axes @ self.vectors().T)[:, None], given])
+
+    def removal(self, field: Field) -> Removal:
+        """The fit of those templates, under the field's first weight."""
+        weight = self.weight_map(self.windows(field.components[0]).weights[0], field)
+        return Removal.of(self.templates(field), weight)
