@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from surveys import small_survey
 
 from gaborcl import InputError
-from gaborcl._figures import comparison, parameters, spectra, sweep
+from gaborcl._figures import comparison, parameters, sky, spectra, sweep
 from gaborcl._io.store import write_arrays
 from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.windows import Gaussian, Patch
 
 
 @pytest.fixture
@@ -95,3 +97,17 @@ def test_a_sweep_draws_errors_against_its_first_key_and_takes_values_as_text(tmp
     sweep.draw(tmp_path / "figure", "deep", pd.DataFrame(rows), ["size", "file"])
     found = [line.get_xydata().tolist() for line in saved[0].axes[0].lines]
     assert found == [[[10, 10], [20, 20]], [[10, 20], [20, 40]]]
+
+
+def test_a_patch_lies_where_the_projection_puts_its_centre(tmp_path, saved):
+    sky.draw(
+        tmp_path / "figure",
+        "deep",
+        small_survey([Patch(70, -35, Gaussian(fwhm_deg=20))], stokes="QU"),
+    )
+    axes = saved[0].axes[0]
+    image = np.ma.filled(axes.images[0].get_array(), np.nan)
+    found = np.mean(np.argwhere(image > 0.5 * np.nanmax(image)) + 0.5, axis=0) / image.shape
+    # Longitude grows to the left.
+    centre = (axes.transData - axes.transAxes).transform(np.radians([-70, -35]))
+    np.testing.assert_allclose(found[::-1], centre, atol=0.01)

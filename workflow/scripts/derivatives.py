@@ -1,5 +1,3 @@
-import numpy as np
-
 from gaborcl._io.store import save
 from gaborcl._survey.cosmology import MODELS, derivatives
 from gaborcl._workflow.job import job
@@ -9,7 +7,7 @@ with job(snakemake) as given:
     sky = experiment.spectrum
     found = derivatives(
         experiment.parameters,
-        np.atleast_2d(given.cl),
+        given.cl,
         MODELS[sky.model] if sky.model else sky.camb,
         experiment.stokes,
         r=sky.r,

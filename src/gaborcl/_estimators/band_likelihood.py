@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaborcl._core.linalg import inverse, map_eigenvalues
+from gaborcl._moments.linalg import inverse, map_eigenvalues
 from gaborcl._types import Floats, Ints
 
 

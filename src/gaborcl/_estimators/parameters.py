@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
-from gaborcl._core.linalg import solve
+from gaborcl._moments.linalg import solve
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.cosmology import Derivatives
 from gaborcl._types import Floats
 

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from gaborcl._core import sphere
-from gaborcl._core.noise import white_variance
-from gaborcl._core.survey import Survey
-from gaborcl._core.windows import radius
 from gaborcl._figures import spectra, style
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.noise import white_variance
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import radius
 from gaborcl._types import Floats
 
 
@@ -70,16 +70,17 @@ def close_up(axes: Any, survey: Survey, values: Floats, label: str) -> None:
 
 
 def noise_depth(survey: Survey) -> Floats:
-    """The first map's white noise on the survey's pixels, in µK·arcmin."""
-    return np.asarray(np.sqrt(survey.channels[0].variance / white_variance(survey.nside, 1.0)))
+    """The first map's white noise on the survey's pixels, in µK·arcmin: of Q and U, if any."""
+    variance = survey.fields[-1].variance(survey.channels[0].variance)
+    return np.asarray(np.sqrt(variance / white_variance(survey.nside, 1.0)))
 
 
 def _patches(figure: Figure, title: str, survey: Survey) -> None:
     """The weight on the sky; for one patch, also a close-up of it and of its noise."""
-    weight = np.zeros(len(survey.pixels))
+    weight, component = np.zeros(len(survey.pixels)), survey.components[-1]
     for patch in range(len(survey.patches)):
         view = survey.view(patch)
-        weight[view.index] += view.weights.mean(axis=0)
+        weight[view.index] += view.weights(component).mean(axis=0)
     figure.suptitle(title)
     if len(survey.patches) > 1:
         axes, mesh = _whole_sky(figure, 111, survey, weight)
@@ -99,7 +100,7 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
     noisy = bool(survey.channels[0].variance.any())
     grid = figure.add_gridspec(1, 2 + noisy, width_ratios=[1.3, 1, 1][: 2 + noisy])
     _whole_sky(figure, grid[0], survey, weight)
-    several = len(survey.windows[0].shapes) > 1
+    several = len(survey.windows[0][-1].weights) > 1
     close_up(
         figure.add_subplot(grid[1]),
         survey,
@@ -107,16 +108,15 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
         f"{'Mean window' if several else 'Window'} × mask",
     )
     if noisy:
-        close_up(
-            figure.add_subplot(grid[2]), survey, noise_depth(survey), "White noise [µK·arcmin]"
-        )
+        label = f"White noise{' of Q and U' * (component == 'B')} [µK·arcmin]"
+        close_up(figure.add_subplot(grid[2]), survey, noise_depth(survey), label)
 
 
 def draw(stem: Path, name: str, survey: Survey) -> None:
     """Draw where the survey puts its weight."""
     size = (9.5, 5.2) if len(survey.patches) > 1 else (14, 4.2)
     with style.figure(stem, size) as canvas:
-        _patches(canvas, f"{name}: weight on the sky", survey)
+        _patches(canvas, f"{name}: weight{' of B' * ('B' in survey.components)} on the sky", survey)
 
 
 def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:

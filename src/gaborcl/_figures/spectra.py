@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gaborcl._core.bands import dl_per_cl
-from gaborcl._core.linalg import unit_diagonal
 from gaborcl._figures import style
+from gaborcl._moments.linalg import unit_diagonal
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._types import Floats
 
 _ACROSS = 3

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
-from gaborcl._core.estimate import BandPowers
 from gaborcl._errors import log
+from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import FORMAT_VERSION, atomic
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._types import Floats
 
 _QUANTITIES = {"dl": "l(l+1)C_l/2pi, uK^2", "cl": "C_l, uK^2"}
@@ -53,10 +53,8 @@ def write_sacc(
     """
     import sacc
 
-    spectrum = getattr(result, "spectrum", np.full(len(result.values), "TT"))
-    cl = np.atleast_2d(cl)
-    names, factor = list(dict.fromkeys(spectrum.tolist())), dl_per_cl(cl.shape[1] - 1)
-    own = spectrum[:, None] == np.array(names)
+    names, factor = list(dict.fromkeys(result.spectrum.tolist())), dl_per_cl(cl.shape[1] - 1)
+    own = result.spectrum[:, None] == np.array(names)
     blocks = result.windows.reshape(len(own), *cl.shape)
     leakage = np.einsum("bsl,sl,bs->b", blocks, cl * factor, ~own)
     if (worst := np.abs(leakage / result.errors).max()) > 1:
