@@ -103,7 +103,7 @@ def test_a_patch_lies_where_the_projection_puts_its_centre(tmp_path, saved):
     sky.draw(
         tmp_path / "figure",
         "deep",
-        small_survey([Patch(70, -35, Gaussian(fwhm_deg=20))], stokes="QU"),
+        small_survey([Patch(lon=70, lat=-35, window=Gaussian(fwhm_deg=20))], stokes="QU"),
     )
     axes = saved[0].axes[0]
     image = np.ma.filled(axes.images[0].get_array(), np.nan)
