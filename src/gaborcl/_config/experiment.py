@@ -250,6 +250,8 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _suits_footprint(self) -> Self:
+        if self.patches == FOOTPRINT and "likelihood" in self.estimators:
+            raise ValueError("the likelihood is for discs, not for a footprint. Use gls.")
         for noise in self.noises:
             if self.patches == FOOTPRINT and noise.model in ("radial", "pattern"):
                 raise ValueError(

@@ -23,7 +23,7 @@ from gaborcl._config.section import (
     Section,
     Unit,
 )
-from gaborcl._io.noise_maps import POL_RATIO
+from gaborcl._survey.noise import NoiseModel
 
 _Two = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
@@ -68,7 +68,7 @@ class Noise(Section):
     first patch under a Gaussian with 3σ at its rim, whatever its window. The signal is TT, or
     with `stokes: QU` it is EE, against the noise of Q.
     """
-    pol_ratio: Positive = POL_RATIO
+    pol_ratio: Positive = NoiseModel.pol_ratio
     """The rms of Q or U over the stated level. Not for a file that has its own QQ and UU."""
     edge_ratio: Positive = 5.0
     """`radial`: σ at the first patch's rim, and beyond, over σ at its centre."""

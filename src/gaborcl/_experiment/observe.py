@@ -1,198 +1,186 @@
-"""From an experiment's settings and files to its survey and its maps."""
+"""From an experiment's settings and files to its spectra, its survey and its maps."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from gaborcl._config.instrument import Beam, Noise
-from gaborcl._core import beams, noise, sphere
-from gaborcl._core.analysis import check_rms
-from gaborcl._core.inputs import check_inputs, choose_inputs
-from gaborcl._core.mask import taper_mask, unmasked_fraction
-from gaborcl._core.simulate import StoredNoise, Stream
-from gaborcl._core.survey import Channel, Survey, footprint, make_survey
-from gaborcl._core.windows import Patch
+from gaborcl._config.instrument import Beam
+from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
-from gaborcl._experiment.band_limit import extend_beam, extend_spectrum
+from gaborcl._experiment.aliasing import REACH, Unresolved, aliasing_warnings
+from gaborcl._experiment.band_limit import extend_spectrum
+from gaborcl._experiment.instrument import beam_to, masked_zeros, on_survey, transfer
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
+from gaborcl._simulation.random import Stream
+from gaborcl._simulation.simulate import StoredNoise
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.build import Layout, Source, build_survey
 from gaborcl._survey.cosmology import camb_spectra
+from gaborcl._survey.fields import fields
+from gaborcl._survey.inputs import Inputs
+from gaborcl._survey.noise import NoiseModel, Stripes, stokes_variance
+from gaborcl._survey.plausibility import check_rms
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
 # Enough of the user's noise simulations to tell their level.
 _FILES_FOR_LEVEL = 8
+# The CMB is damped beyond this, and CAMB is slow.
+_LAST_FOR_ALIASING = 2500
+
+
+def _spectra(settings: Settings, lmax: int) -> Floats:
+    """The configured C_ℓ, to `lmax` from CAMB, or as far as its file goes."""
+    given, spectrum = settings.given, settings.given.spectrum
+    if settings.cosmology is None:
+        return settings.read_spectrum_file()
+    return camb_spectra(
+        settings.cosmology, lmax, given.stokes, r=spectrum.r, lensing=spectrum.lensing
+    )
 
 
 def read_cl(settings: Settings) -> Floats:
     """The configured C_ℓ in µK²: (spectra, lmax + 1)."""
-    given, spectrum, lmax = settings.given, settings.given.spectrum, settings.lmax
-    if settings.cosmology is not None:
-        return camb_spectra(
-            settings.cosmology, lmax, given.stokes, r=spectrum.r, lensing=spectrum.lensing
-        )
-    cl = settings.read_spectrum_file()
+    given, lmax = settings.given, settings.lmax
+    cl, name = _spectra(settings, lmax), str(given.spectrum.file or "The spectrum")
     if given.map:
-        return extend_spectrum(cl, given.stokes, lmax, str(spectrum.file))
+        return extend_spectrum(cl, given.stokes, lmax, name)
     if cl.any() and not cl[:, lmax].any():
         last = np.flatnonzero(cl[:, :lmax].any(axis=0)).max(initial=0)
-        log.warning("%s has no power above ℓ = %d.", spectrum.file, last)
+        log.warning("%s has no power above ℓ = %d.", name, last)
     return cl[:, : lmax + 1]
 
 
-def _beam(settings: Settings, beam: Beam | None) -> Floats:
+def _beam(settings: Settings, beam: Beam | None) -> float | Floats:
     if beam is not None and beam.file is not None:
-        return extend_beam(settings.read_beam_file(beam), settings.lmax, str(beam.file))[0]
-    return beams.gaussian_beam((beam and beam.fwhm_arcmin) or 0, settings.lmax)
+        return settings.read_beam_file(beam)
+    return (beam and beam.fwhm_arcmin) or 0.0
 
 
-def _premasked(values: Floats) -> Ints:
-    """The exact zeros of a map, if they are far commoner than any other value."""
-    zeros: Ints = values == 0
-    if zeros.sum() <= 10:
-        return np.zeros_like(zeros)
-    _, counts = np.unique(values[~zeros & np.isfinite(values)], return_counts=True)
-    return zeros if zeros.sum() > 10 + 3 * counts.max(initial=0) else np.zeros_like(zeros)
-
-
-def _file_variance(settings: Settings, channel: int, pixels: Ints) -> Floats | None:
-    """σ² in µK² from a channel's files, NaN where they have no data; None if it has no files."""
-    given, files = settings.given.noises[channel], settings.noise_files[channel]
-    if given.kind is not None:
-        return settings.read_noise_map(channel, pixels)[0]
-    if not files:
-        return None
+def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
+    """An even variance that stands in for noise simulations, NaN where they have no data."""
     squares = np.mean(
-        [maps.read_sky([f], pixels)[0] ** 2 for f in files[:_FILES_FOR_LEVEL]], axis=0
+        [maps.read_sky([file], pixels, quiet=True) ** 2 for file in files[:_FILES_FOR_LEVEL]],
+        axis=0,
     )
-    seen = squares > 0
-    return np.where(seen, np.median(squares[seen]) if seen.any() else 0, np.nan)
+    rows = []
+    for field in fields(settings.given.stokes):
+        own = squares[field.rows].mean(axis=0)
+        level = np.where(seen := own > 0, np.median(own[seen]) if seen.any() else 0, np.nan)
+        rows.append(stokes_variance("QU" if field.spin else "I", level, 1.0))
+    return np.concatenate(rows)
 
 
-def _modelled_variance(
-    given: Noise, nside: int, pixels: Ints, patch: Patch, signal: Floats
-) -> Floats:
-    """σ² in µK² of a noise model, laid out about `patch`."""
-    if given.model == "none":
-        return np.zeros(len(pixels))
-    vectors, pattern = sphere.pixel_vectors(nside, pixels), np.ones(len(pixels))
-    if given.model == "radial":
-        pattern = noise.radial_pattern(vectors, patch, given.edge_ratio)
-    elif given.model == "pattern":
-        pattern = noise.uneven_pattern(vectors, patch, given.contrast)
-    if given.unit_snr_at is None:
-        return noise.white_variance(nside, given.uk_arcmin or 0) * pattern**2
-    return (
-        noise.variance_for_unit_snr(nside, vectors, pattern, patch, signal[given.unit_snr_at])
-        * pattern**2
+def _source(settings: Settings, channel: int) -> Source:
+    given, beam = settings.given.noises[channel], settings.beams[channel]
+    smoothing = transfer(
+        _beam(settings, beam),
+        settings.nside,
+        settings.lmax,
+        averaged=settings.switched_on(settings.given.pixel_window),
+        name=str(beam.file) if beam and beam.file else "beam.fwhm_arcmin",
+    )
+    if given.model == "map":
+        return Source(beam=smoothing, noise=partial(settings.read_noise_map, channel))
+    if given.model == "files":
+        level = partial(_simulated_level, settings, settings.noise_files[channel])
+        return Source(beam=smoothing, noise=level, correlated=True)
+    keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
+    options = given.model_dump(include=keys)
+    if given.model in ("radial", "pattern"):
+        options["pattern"] = given.model
+    stripes = Stripes(given.knee, given.slope) if given.model == "one_over_f" else None
+    return Source(
+        beam=smoothing, noise=NoiseModel(**options), stripes=stripes, correlated=given.correlated
     )
 
 
-def _mask(settings: Settings, pixels: Ints, variances: Sequence[Floats | None]) -> Floats:
-    """The mask, zero also where any file has no data, and tapered."""
-    mask = np.ones(len(pixels))
+def _mask(settings: Settings, pixels: Ints) -> Floats:
+    """Each field's mask, zero also in the holes and where a map has no data."""
+    given, nside = settings.given, settings.nside
+    mask = np.ones((len(fields(given.stokes)), len(pixels)))
     if settings.mask is not None:
-        mask = maps.read_mask(settings.mask, settings.nside, pixels)
-    for variance in variances:
-        if variance is not None:
-            mask[np.isnan(variance)] = 0
-    for source in settings.observed:
-        values = maps.read_sky(source, pixels)[0]
-        mask[np.isnan(values)] = 0
-        if (zeros := _premasked(np.where(mask > 0, values, np.nan))).any():
-            log.warning(
-                "%s: %d pixels are exactly 0, so they count as masked.", source[0].path, zeros.sum()
-            )
-            mask[zeros] = 0
-    return taper_mask(settings.nside, pixels, mask, settings.taper_deg)
+        mask *= maps.read_mask(settings.mask, nside, pixels)
+    if given.mask and given.mask.holes:
+        mask[:, np.isin(pixels, np.concatenate([_hole(nside, *h) for h in given.mask.holes]))] = 0
+    for files in settings.observed:
+        values = maps.read_sky(files, pixels)
+        for field, weight in zip(fields(given.stokes), mask, strict=True):
+            weight[np.isnan(values[field.rows]).any(axis=0)] = 0
+            if (zeros := masked_zeros(values[field.rows], weight)).any():
+                files[-field.spin // 2].notice(
+                    f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
+                )
+                weight[zeros] = 0
+    return mask
 
 
-def _kept_patches(settings: Settings, pixels: Ints, mask: Floats) -> list[Patch]:
-    grid = settings.given.patches
-    if isinstance(grid, list):
-        return settings.patches
-    fractions = np.array(
-        [unmasked_fraction(settings.nside, pixels, mask, p) for p in settings.patches]
-    )
-    kept = np.flatnonzero((fractions >= grid.min_unmasked - 1e-12) & (fractions >= 0.01))
-    if not len(kept):
-        raise InputError(
-            f"Every patch of the grid is masked: the best keeps {fractions.max():.2f} of its "
-            f"weight, and patches.min_unmasked is {grid.min_unmasked:g}. Lower that, or use more "
-            "or smaller patches."
-        )
-    log.info("%d of %d patches are kept.", len(kept), len(fractions))
-    return [settings.patches[index] for index in kept]
+def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
+    """The pixels of a disc. One that is smaller than a pixel still takes its own."""
+    centre = sphere.frame(lon, lat)[2]
+    inside = sphere.disc(nside, centre, np.radians(radius_deg))
+    return inside if len(inside) else sphere.pixels_at(nside, centre[None])
 
 
 def read_survey(settings: Settings, cl: Floats) -> Survey:
-    """The survey of an experiment whose spectrum is `cl`."""
-    given, nside = settings.given, settings.nside
-    if not cl.any():
-        raise InputError(
-            "spectrum is zero at every ℓ. Give one with power: it sets the weights of the fit."
-        )
-    pixels = footprint(nside, settings.patches)
-    from_files = [_file_variance(settings, channel, pixels) for channel in range(len(given.noises))]
-    mask = _mask(settings, pixels, from_files)
-    patches = _kept_patches(settings, pixels, mask)
-    kept = np.searchsorted(pixels, footprint(nside, patches))
-    pixels, mask = pixels[kept], mask[kept]
-    pixel_window = (
-        beams.pixel_window(nside, settings.lmax)
-        if settings.switched_on(given.pixel_window)
-        else 1.0
-    )
-    channels = []
-    for model, beam, read in zip(given.noises, settings.beams, from_files, strict=True):
-        transfer = _beam(settings, beam) * pixel_window
-        if read is None:
-            variance = _modelled_variance(model, nside, pixels, patches[0], cl * transfer**2)
-        else:
-            variance = np.nan_to_num(read[kept])
-        stripes = noise.Stripes(model.knee, model.slope) if model.model == "one_over_f" else None
-        channels.append(Channel(transfer, variance, stripes, model.correlated))
-    if given.inputs.ells is not None:
-        ells = check_inputs(given.inputs.ells, settings.lmax)
-    else:
-        options = given.inputs.model_dump(exclude={"ells"})
-        ells = choose_inputs(patches, settings.bins, nside, cl, channels, **options)
-    return make_survey(
-        nside=nside,
-        cl=cl,
-        channels=channels,
-        pixels=pixels,
-        mask=mask,
-        patches=patches,
-        ells=ells,
+    """The survey of an experiment whose spectra are `cl`."""
+    given = settings.given
+    layout = Layout(
+        patches=None if given.patches == FOOTPRINT else settings.patches,
+        min_unmasked=given.patches.min_unmasked if isinstance(given.patches, Grid) else None,
+        mask=partial(_mask, settings),
+        taper_deg=settings.taper_deg,
         remove_dipole=settings.switched_on(given.remove_dipole),
+        templates=[partial(maps.read_template, f, given.stokes) for f in settings.templates],
+        purify=given.purify,
+    )
+    return build_survey(
+        nside=settings.nside,
+        stokes=given.stokes,
+        cl=cl,
+        sources=[_source(settings, channel) for channel in range(len(given.noises))],
+        layout=layout,
+        bins=settings.bins,
+        inputs=Inputs(**given.inputs.model_dump()),
     )
 
 
-def _on_survey(source: list[MapFile], survey: Survey) -> Floats:
-    values = np.where(survey.mask > 0, maps.read_sky(source, survey.pixels)[0], 0.0)
-    if np.isnan(values).any():
-        raise InputError(
-            f"{source[0].path} lacks pixels that the other maps have. Give a mask that leaves them "
-            "out."
-        )
-    return values
+def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> Floats:
+    values = maps.read_sky(files, survey.pixels, quiet=quiet)
+    return on_survey(values, survey, str(files[0]), "Give a mask that leaves them out.")
 
 
 def read_maps(settings: Settings, survey: Survey) -> Floats:
-    """The observed maps on the survey's pixels, in µK: (channels, pixels)."""
-    values = np.array([_on_survey(source, survey) for source in settings.observed])
+    """The observed maps on the survey's pixels, in µK: (channels, Stokes parameters, pixels)."""
+    values = np.array([_on_survey(files, survey) for files in settings.observed])
     sections = (settings.given.map, settings.given.cross_map)
-    for source, section, channel, one in zip(
+    for (file, *_), section, channel, one in zip(
         settings.observed, sections, survey.channels, values, strict=False
     ):
         if section is not None and section.check:
             cure = (
-                f"Correct {source[0].key}unit, or the spectrum's or noise's. "
-                f"If the map really is like that, set {source[0].key}check: false."
+                f"Correct {file.key}unit, or the spectrum's or noise's. "
+                f"If the map really is like that, set {file.key}check: false."
             )
-            check_rms(survey, channel, one, str(source[0].path), cure)
+            check_rms(survey, channel, one, str(file.path), cure)
+    for text in _aliasing_warnings(settings, survey):
+        log.warning("%s", text)
     return values
+
+
+def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
+    reach = REACH * survey.nside
+    beams = np.array([beam_to(_beam(settings, beam), reach) for beam in settings.beams])
+    averaged = settings.switched_on(settings.given.pixel_window)
+    # A guess at the small scales tells whether it is worth running CAMB for them.
+    if settings.cosmology is not None and not aliasing_warnings(
+        survey, settings.bins, Unresolved(survey.cl, beams, averaged), sigmas=0.01
+    ):
+        return []
+    cl = _spectra(settings, max(survey.lmax, min(reach, _LAST_FOR_ALIASING)))
+    return aliasing_warnings(survey, settings.bins, Unresolved(cl, beams, averaged))
 
 
 def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]:
@@ -200,13 +188,12 @@ def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]
 
     def reader(files: list[MapFile]) -> StoredNoise:
         def read(stream: Stream, index: int) -> Floats:
-            source = files[-1 - index if stream is Stream.NOISE else index]
-            if source.nside != survey.nside:
+            file = files[-1 - index if stream is Stream.NOISE else index]
+            if file.nside != survey.nside:
                 raise InputError(
-                    f"noise.files: {source.path} does not have nside {survey.nside}. Remove or "
-                    "resample it."
+                    f"{file} does not have nside {survey.nside}. Remove or resample it."
                 )
-            return _on_survey([source], survey)
+            return _on_survey([file], survey, quiet=True)
 
         return read
 

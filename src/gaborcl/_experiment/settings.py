@@ -14,10 +14,6 @@ from gaborcl._config.experiment import MAX_NSIDE, Experiment
 from gaborcl._config.instrument import Beam, Noise
 from gaborcl._config.maps import Mask, StokesFiles, StokesSource
 from gaborcl._config.patches import Window
-from gaborcl._core import sphere, windows
-from gaborcl._core.bands import Bins, even_edges
-from gaborcl._core.mask import default_taper_deg
-from gaborcl._core.survey import check_band_limit
 from gaborcl._errors import InputError
 from gaborcl._io import maps
 from gaborcl._io.beams import read_beam
@@ -25,7 +21,12 @@ from gaborcl._io.map_file import MapFile, Role, check_frames
 from gaborcl._io.noise_maps import read_variance
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.window_table import read_window_table
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey import windows
+from gaborcl._survey.bands import Bins, even_edges
+from gaborcl._survey.build import check_band_limit
 from gaborcl._survey.cosmology import MODELS, fiducial_values
+from gaborcl._survey.mask import default_taper_deg
 from gaborcl._types import Floats, Ints
 
 _NO_PIXELS = np.zeros(0, np.int64)
@@ -166,12 +167,9 @@ class Settings:
 
     def read_spectrum_file(self) -> Floats:
         """C_ℓ as far as the file goes: (spectra, ℓ)."""
-        spectrum, keys = (
-            self.given.spectrum,
-            {"kind", "unit", "hdu", "column", "first_ell", "check"},
-        )
+        spectrum = self.given.spectrum
         assert spectrum.file is not None
-        options = spectrum.model_dump(include=keys)
+        options = spectrum.model_dump(exclude={"model", "camb", "r", "lensing", "file"})
         return read_spectrum(spectrum.file, lmax=self._needed, stokes=self.given.stokes, **options)
 
     def read_beam_file(self, beam: Beam) -> Floats:
@@ -223,8 +221,10 @@ class Settings:
 
     @cached_property
     def patches(self) -> list[windows.Patch]:
-        """The patches, before the mask thins a grid."""
+        """The patches, before the mask thins a grid. A footprint is at most the whole sky."""
         patches = self.given.patches
+        if isinstance(patches, str):
+            return [windows.Patch(lon=0, lat=90, window=windows.Adaptive(radius_deg=180))]
         if isinstance(patches, list):
             return [windows.Patch(lon=p.lon, lat=p.lat, window=_window(p.window)) for p in patches]
         window = _window(patches.window)

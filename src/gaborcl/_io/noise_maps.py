@@ -14,11 +14,10 @@ from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import STOKES_NAMES, MapFile, scaled_unseen, sign_of_u
+from gaborcl._survey.noise import NoiseModel, stokes_variance
 from gaborcl._types import Floats, Ints
 
 Kind = Literal["rms", "variance", "inverse_variance", "hits"]
-
-POL_RATIO = math.sqrt(2)
 
 _POWER = {"rms": 1, "variance": 2, "inverse_variance": -2, "hits": 1}
 _INVERSE = {"inverse_variance", "hits"}
@@ -39,12 +38,6 @@ _ELEMENTS = {
 # Of the largest value, what smoothing leaves below zero; of QQ·UU, what rounding leaves of a
 # determinant of zero.
 _ROUNDING = 1e-6
-
-
-def from_level(level: Floats, stokes: str, pol_ratio: float) -> Floats:
-    """The variance whose II is `level` (pixels,), with `pol_ratio` times its rms in Q and U."""
-    factors = [1.0] * ("I" in stokes) + [pol_ratio**2, 0.0, pol_ratio**2] * ("Q" in stokes)
-    return np.outer(factors, level)
 
 
 def _named(source: MapFile, kind: Kind) -> dict[str, Column]:
@@ -165,8 +158,8 @@ def read_variance(
     columns, inverse = _columns(source, kind), kind in _INVERSE
     read = {name: _read(source, name, c, pixels, kind, sigmas) for name, c in columns.items()}
     if "QQ" not in read:
-        ratio = pol_ratio or (sigmas[1] / sigmas[0] if len(sigmas) > 1 else POL_RATIO)
-        variance = from_level(read["II"] ** (-1 if inverse else 1), source.stokes, ratio)
+        ratio = pol_ratio or (sigmas[1] / sigmas[0] if len(sigmas) > 1 else NoiseModel.pol_ratio)
+        variance = stokes_variance(source.stokes, read["II"] ** (-1 if inverse else 1), ratio)
     elif pol_ratio is not None and source.stokes != "I":
         raise InputError(f"{source} has its own QQ and UU. Remove {source.key}pol_ratio.")
     else:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
 from gaborcl._errors import InputError, log
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.fits_file import keyword
 from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
 from gaborcl._io.spectrum_checks import check_level, likely_kind, physical
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._types import Floats
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
 from gaborcl._errors import InputError
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._types import Floats
 
