@@ -90,6 +90,7 @@ def launch(options: Sequence[str]) -> int:
     if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & {*options}:
         forks.start_server()
     from snakemake.cli import args_to_api, parse_args
+    from snakemake.logging import logger
     from snakemake.resources import Resources
 
     said = io.StringIO()
@@ -111,6 +112,9 @@ def launch(options: Sequence[str]) -> int:
         if given.resources.get("mem_mb").value is None:
             limits = {name: limit.value for name, limit in given.resources.items()}
             given.resources = Resources.from_mapping(limits | {"mem_mb": _machine_mb()})
+    if sys.stderr.isatty():
+        # This comes before the Snakefile, which takes the terminal over, is read.
+        logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
     return 0 if args_to_api(given, parser) else 1
 
 

@@ -6,9 +6,9 @@ import pytest
 
 from gaborcl._config.load import parse_config, read_yaml
 from gaborcl._errors import InputError
+from gaborcl._location import ROOT
 from gaborcl._paper import sources
 from gaborcl._workflow.job import paths_in
-from gaborcl._location import ROOT
 from gaborcl._workflow.study import plan_study
 
 

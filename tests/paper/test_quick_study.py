@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from gaborcl._paper.catalogue import FIGURES
 from gaborcl._location import ROOT
+from gaborcl._paper.catalogue import FIGURES
 
 STUDY = ROOT / "workflow" / "studies" / "paper_quick.yaml"
 

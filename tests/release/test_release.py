@@ -67,17 +67,20 @@ def test_the_released_config_runs_over_the_released_results(tmp_path):
         now = contents(results / name)
         if name.endswith(".csv"):
             now["columns"] = now["columns"][: len(then["columns"])]
+        if name.startswith("observed") and "windows" in then:
+            # A correction: a map is modelled up to its own band limit, whatever lmax says.
+            then = then | {"windows": [*then["windows"][:2], 3 * 16]}
         assert {key: now.get(key, "lost") for key in then} == then, name
         if (old / name).exists():
             assert (results / name).stat().st_mtime > (old / name).stat().st_mtime, name
-    for name in ("study", "observed"):
+    for name, means in (("study", ["signal", "noise"]), ("observed", ["noise"])):
         then, now = (pd.read_csv(folder / name / "model.csv") for folder in (old, results))
-        for column in ("patch", "ell", "signal", "noise"):
+        for column in ("patch", "ell", *means):
             assert now[column].to_numpy() == pytest.approx(then[column], rel=3e-3), column
     data = sacc.Sacc.load_fits(str(results / "observed" / "bandpowers.sacc.fits"))
     assert data.get_data_types() == ["cl_00"] and set(data.tracers) == {"map", "cross_map"}
     table, arrays = results / "observed/bandpowers.csv", results / "observed/bandpowers.npz"
     np.testing.assert_allclose(data.mean, pd.read_csv(table).value)
-    ell, windows = np.arange(33), data.get_bandpower_windows(data.indices("cl_00"))
+    ell, windows = np.arange(3 * 16), data.get_bandpower_windows(data.indices("cl_00"))
     on_cl = np.load(arrays)["windows"][0] * ell * (ell + 1) / (2 * np.pi)
     np.testing.assert_allclose(windows.weight.T, on_cl)

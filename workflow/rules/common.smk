@@ -16,7 +16,7 @@ from gaborcl._workflow.terminal import Terminal, stop
 
 study = Study(workflow, config)
 terminal = Terminal(workflow, study)
-trigger = study.trigger
+trigger, work_file = study.trigger, study.work_file
 OUT, WORK, LOGS = study.outdir, study.work, study.logs
 
 
@@ -55,7 +55,9 @@ def results(name):
         **later,
     }
     return {
-        **dict.fromkeys(["model.csv", "forecast.csv", "forecast.npz"], True),
+        **dict.fromkeys(["model.csv", "kernel.npz", "forecast.csv", "forecast.npz"], True),
+        **{f"noise_covariance/{noise}.npz": True for noise in one.noise_covariance},
+        "pseudo_cl.npz": studied or observed,
         **dict.fromkeys(["summary.csv", "estimates.npz"], studied),
         **dict.fromkeys(["bandpowers.csv", "bandpowers.npz", "chi2.csv"], observed),
         "bandpowers.sacc.fits": observed,
@@ -111,12 +113,6 @@ def settings(stage):
     return inputs
 
 
-def work_file(name, path):
-    """A work file, in the folder of the first experiment that agrees with `name` on its stage."""
-    stage = re.match(r"\w+(/(analytic|\d+)(?=[/.]))?", path)[0]
-    return study.shared(name, stage) / path
-
-
 def shared(path):
     """A work file, which experiments with equal settings for its stage make only once."""
     return lambda wildcards: work_file(wildcards.experiment, path.format(**wildcards))
@@ -139,41 +135,62 @@ def indices(wildcards):
     return range(*map(int, wildcards.batch.split("-")))
 
 
+def observed(wildcards):
+    return work_file(wildcards.experiment, "observed.npz") if given(wildcards).map else []
+
+
 def first_data(wildcards):
     """The map's pseudo-C_ℓ, or else those of the first batch of realisations."""
-    if given(wildcards).map:
-        return work_file(wildcards.experiment, "observed.npz")
-    return realisations(wildcards)[0]
+    return observed(wildcards) or realisations(wildcards)[0]
 
 
-def basis(wildcards):
-    return shared("basis.npz") if study.costs[wildcards.experiment].fast else []
+def probes(wildcards):
+    streams = range(study.costs[wildcards.experiment].streams)
+    return [work_file(wildcards.experiment, f"probes/{wildcards.noise}/{n}.npz") for n in streams]
 
 
-def overlap(wildcards):
-    joint = (
-        study.costs[wildcards.experiment].patches > 1
-        and given(wildcards).patch_covariance == "full"
-    )
-    return shared("overlap.npz") if joint else []
+def for_each_noise(stage):
+    """A stage's file for the job's choice of noise covariance, or else for every choice."""
+
+    def paths(wildcards):
+        choices = [wildcards.noise] if wildcards.get("noise") else given(wildcards).noise_covariance
+        return [work_file(wildcards.experiment, f"{stage}/{noise}.npz") for noise in choices]
+
+    return paths
 
 
-def model_of(name, noise):
-    return work_file(name, "model.npz" if noise == "analytic" else f"noise_model/{noise}.npz")
+def best_weights(wildcards):
+    """Those with analytic noise, or else with the most simulations."""
+    one = study.experiments[wildcards.experiment]
+    noise = "analytic" if "analytic" in one.given.noise_covariance else one.simulations[-1]
+    return work_file(wildcards.experiment, f"weights/{noise}.npz")
 
 
-def models(wildcards):
-    return [model_of(wildcards.experiment, noise) for noise in given(wildcards).noise_covariance]
+def estimator_files(*names):
+    """What the named estimators are made of; by default those of the experiment."""
+
+    def inputs(wildcards):
+        one, costs = given(wildcards), study.costs[wildcards.experiment]
+        chosen = names or one.estimators
+        stages = ["weights", *["tensors"] * ("likelihood" in chosen)]
+        # The likelihood's errors are widened as masks and overlaps widen those of gls.
+        overlaps = costs.patches > 1 and one.patch_covariance == "full"
+        stages += ["covariance"] * ("gls" in chosen or costs.uneven or overlaps)
+        return {stage: for_each_noise(stage)(wildcards) for stage in stages}
+
+    return inputs
 
 
 def fits(wildcards):
-    name, one = wildcards.experiment, given(wildcards)
-    return [
-        work_file(name, f"fits/{noise}/{estimator}/{batch}.npz")
-        for noise in one.noise_covariance
-        for estimator in one.estimators
-        for batch in study.batches(name, "realisations", one.realisations)
-    ]
+    """The fits to all the realisations, named like gls_analytic."""
+    name, one, found = wildcards.experiment, given(wildcards), {}
+    runs = study.batches(name, "realisations", one.realisations)
+    for noise in one.noise_covariance:
+        for estimator in one.estimators:
+            stage = f"{estimator}/{noise}"
+            stems = [stage] if estimator == "gls" else [f"{stage}/{run}" for run in runs]
+            found[f"{estimator}_{noise}"] = [work_file(name, f"{stem}.npz") for stem in stems]
+    return found
 
 
 def drawn(wildcards):

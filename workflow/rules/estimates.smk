@@ -1,20 +1,145 @@
-# Fits.
+# The estimators, for each choice of noise covariance, and their fits to the realisations.
 
 
-rule fits:
-    """One estimator's fits to a batch."""
+rule weights:
+    """The fixed weights that take pseudo-C_ℓ to band powers."""
     input:
-        unpack(settings("fits/{noise}")),
-        model=lambda wildcards: model_of(wildcards.experiment, wildcards.noise),
-        overlap=overlap,
-        data=shared("realisations/{batch}.npz"),
+        unpack(settings("weights/{noise}")),
+        survey=shared("survey.npz"),
+        kernel=shared("kernel.npz"),
+        signal=shared("signal_covariance.npz"),
+        noise=shared("noise/{noise}.npz"),
     output:
-        WORK / "{experiment}/fits/{noise}/{estimator}/{batch}.npz",
+        WORK / "{experiment}/weights/{noise}.npz",
     log:
-        LOGS / "{experiment}/fits/{noise}/{estimator}/{batch}.log",
+        LOGS / "{experiment}/weights/{noise}.log",
+    priority: 3
     conda:
         environment
     resources:
-        **needs("fits"),
+        **needs("weights"),
     script:
-        "../scripts/fits.py"
+        "../scripts/weights.py"
+
+
+rule probes:
+    """One stream of random probes of the band powers' covariance. It stops by itself."""
+    input:
+        unpack(settings("probes/{noise}")),
+        survey=shared("survey.npz"),
+        basis=shared("basis.npz"),
+        noise=shared("noise/{noise}.npz"),
+        weights=shared("weights/{noise}.npz"),
+    output:
+        WORK / "{experiment}/probes/{noise}/{stream}.npz",
+    log:
+        LOGS / "{experiment}/probes/{noise}/{stream}.log",
+    priority: 2
+    conda:
+        environment
+    resources:
+        **needs("probes"),
+    script:
+        "../scripts/probes.py"
+
+
+rule covariance:
+    """The true covariance of the band powers, and the distribution of χ²."""
+    input:
+        unpack(settings("covariance/{noise}")),
+        signal=shared("signal_covariance.npz"),
+        noise=shared("noise/{noise}.npz"),
+        weights=shared("weights/{noise}.npz"),
+        probes=probes,
+    output:
+        WORK / "{experiment}/covariance/{noise}.npz",
+    log:
+        LOGS / "{experiment}/covariance/{noise}.log",
+    priority: 3
+    conda:
+        environment
+    resources:
+        **needs("results"),
+    script:
+        "../scripts/covariance.py"
+
+
+rule gls_fits:
+    """The gls fits to all the realisations."""
+    input:
+        unpack(settings("gls/{noise}")),
+        unpack(estimator_files("gls")),
+        data=realisations,
+    output:
+        WORK / "{experiment}/gls/{noise}.npz",
+    log:
+        LOGS / "{experiment}/gls/{noise}.log",
+    priority: 2
+    conda:
+        environment
+    resources:
+        **needs("results"),
+    script:
+        "../scripts/gls_fits.py"
+
+
+rule tensors:
+    """The tensors χ and χ′ of the paper's likelihood."""
+    input:
+        unpack(settings("tensors/{noise}")),
+        survey=shared("survey.npz"),
+        kernel=shared("kernel.npz"),
+        signal=shared("signal_covariance.npz"),
+        noise=shared("noise/{noise}.npz"),
+        weights=shared("weights/{noise}.npz"),
+    output:
+        WORK / "{experiment}/tensors/{noise}.npz",
+    log:
+        LOGS / "{experiment}/tensors/{noise}.log",
+    priority: 3
+    conda:
+        environment
+    threads: cores("tensors")
+    resources:
+        **needs("tensors"),
+    script:
+        "../scripts/tensors.py"
+
+
+rule likelihood_fits:
+    """The likelihood's fits to a batch of realisations."""
+    input:
+        unpack(settings("likelihood/{noise}")),
+        unpack(estimator_files("likelihood")),
+        survey=shared("survey.npz"),
+        data=shared("realisations/{batch}.npz"),
+    output:
+        WORK / "{experiment}/likelihood/{noise}/{batch}.npz",
+    log:
+        LOGS / "{experiment}/likelihood/{noise}/{batch}.log",
+    priority: 1
+    conda:
+        environment
+    resources:
+        **needs("likelihood_fits"),
+    script:
+        "../scripts/likelihood_fits.py"
+
+
+rule limits:
+    """The Knox-type error and the Cramér–Rao bound."""
+    input:
+        unpack(settings("limits")),
+        survey=shared("survey.npz"),
+    output:
+        WORK / "{experiment}/limits.npz",
+    log:
+        LOGS / "{experiment}/limits.log",
+    priority: 2
+    conda:
+        environment
+    threads: cores("limits")
+    resources:
+        **needs("limits"),
+    script:
+        "../scripts/limits.py"

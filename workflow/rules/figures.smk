@@ -14,7 +14,7 @@ rule patches_figure:
     conda:
         environment
     resources:
-        **needs("figures"),
+        **needs("patches_figure"),
     script:
         "../scripts/patches_figure.py"
 

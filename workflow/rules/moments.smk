@@ -1,71 +1,74 @@
 # The means and covariances of the pseudo-C_ℓ.
 
 
-rule model:
-    """The kernel and the tensors χ and χ′, with analytic white noise."""
+rule kernel:
+    """How the sky's C_ℓ reach the mean pseudo-C_ℓ."""
     input:
-        unpack(settings("model")),
+        unpack(settings("kernel")),
         survey=shared("survey.npz"),
     output:
-        WORK / "{experiment}/model.npz",
+        WORK / "{experiment}/kernel.npz",
     log:
-        LOGS / "{experiment}/model.log",
-    priority: 2
+        LOGS / "{experiment}/kernel.log",
+    priority: 3
+    conda:
+        environment
+    threads: cores("kernel")
+    resources:
+        **needs("kernel"),
+    script:
+        "../scripts/kernel.py"
+
+
+rule signal_covariance:
+    """The covariance of each patch's pseudo-C_ℓ, as far as symmetry gives it."""
+    input:
+        unpack(settings("signal_covariance")),
+        survey=shared("survey.npz"),
+    output:
+        WORK / "{experiment}/signal_covariance.npz",
+    log:
+        LOGS / "{experiment}/signal_covariance.log",
+    priority: 3
+    conda:
+        environment
+    threads: cores("signal_covariance")
+    resources:
+        **needs("signal_covariance"),
+    script:
+        "../scripts/signal_covariance.py"
+
+
+rule analytic_noise:
+    """The mean and covariance of white noise."""
+    input:
+        unpack(settings("noise/analytic")),
+        survey=shared("survey.npz"),
+        signal=shared("signal_covariance.npz"),
+    output:
+        WORK / "{experiment}/noise/analytic.npz",
+    log:
+        LOGS / "{experiment}/noise/analytic.log",
+    priority: 3
     conda:
         environment
     resources:
-        **needs("model"),
+        **needs("analytic_noise"),
     script:
-        "../scripts/model.py"
-
-
-rule overlap:
-    """The correlation between patches."""
-    input:
-        unpack(settings("overlap")),
-        survey=shared("survey.npz"),
-        model=shared("model.npz"),
-    output:
-        WORK / "{experiment}/overlap.npz",
-    log:
-        LOGS / "{experiment}/overlap.log",
-    conda:
-        environment
-    resources:
-        **needs("overlap"),
-    script:
-        "../scripts/overlap.py"
-
-
-rule limits:
-    """The Knox-type error and the Cramér–Rao bound."""
-    input:
-        unpack(settings("limits")),
-        survey=shared("survey.npz"),
-        model=shared("model.npz"),
-    output:
-        WORK / "{experiment}/limits.npz",
-    log:
-        LOGS / "{experiment}/limits.log",
-    conda:
-        environment
-    resources:
-        **needs("limits"),
-    script:
-        "../scripts/limits.py"
+        "../scripts/analytic_noise.py"
 
 
 rule noise_simulations:
-    """The moments of a batch of noise simulations."""
+    """The pseudo-C_ℓ of a batch of noise simulations."""
     input:
         unpack(settings("noise_simulations")),
         survey=shared("survey.npz"),
-        model=shared("model.npz"),
-        basis=basis,
+        basis=shared("basis.npz"),
     output:
         WORK / "{experiment}/noise_simulations/{batch}.npz",
     log:
         LOGS / "{experiment}/noise_simulations/{batch}.log",
+    priority: 2
     conda:
         environment
     resources:
@@ -76,19 +79,22 @@ rule noise_simulations:
         "../scripts/noise_simulations.py"
 
 
-rule noise_model:
-    """The model with noise terms from simulations."""
+rule simulated_noise:
+    """The mean and covariance of the noise, from so many simulations."""
     input:
-        unpack(settings("noise_model/{noise}")),
-        model=shared("model.npz"),
-        sums=noise_simulations,
+        unpack(settings("noise/{noise}")),
+        survey=shared("survey.npz"),
+        batches=noise_simulations,
     output:
-        WORK / "{experiment}/noise_model/{noise}.npz",
+        WORK / "{experiment}/noise/{noise}.npz",
     log:
-        LOGS / "{experiment}/noise_model/{noise}.log",
+        LOGS / "{experiment}/noise/{noise}.log",
+    wildcard_constraints:
+        noise=r"\d+",
+    priority: 3
     conda:
         environment
     resources:
-        **needs("fits"),
+        **needs("weights"),
     script:
-        "../scripts/noise_model.py"
+        "../scripts/simulated_noise.py"

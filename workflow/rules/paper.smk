@@ -1,4 +1,5 @@
 # The paper's figures and claims. What they need is measured and stored first, then drawn.
+# A {measure} is a function of gaborcl._paper.measure.
 
 
 rule paper_windows:
@@ -11,30 +12,52 @@ rule paper_windows:
     log:
         LOGS / "{experiment}/paper/{measure}.log",
     wildcard_constraints:
-        measure="kernels|kernel_slices|covariance_widths|order_cut|recurrence|one_sky",
+        measure="kernels|kernel_slices|covariance_widths|order_cut|recurrence",
     priority: 1
     conda:
         environment
     resources:
-        **needs("limits"),
+        **needs("paper_windows"),
     script:
         "../scripts/paper_measure.py"
 
 
 rule paper_pair:
-    """The covariance of a patch with a copy of it."""
+    """The covariance of a patch with a copy of it, so many degrees away."""
     input:
         unpack(settings("paper_survey")),
         survey=shared("survey.npz"),
     output:
-        WORK / "{experiment}/paper/{measure,patch_pair}/{separation}.npz",
+        WORK / "{experiment}/paper/{measure}/{separation}.npz",
     log:
-        LOGS / "{experiment}/paper/{measure,patch_pair}/{separation}.log",
+        LOGS / "{experiment}/paper/{measure}/{separation}.log",
+    wildcard_constraints:
+        measure="patch_pair",
     priority: 1
     conda:
         environment
     resources:
-        **needs("limits"),
+        **needs("paper_windows"),
+    script:
+        "../scripts/paper_measure.py"
+
+
+rule paper_sky:
+    """The first sky, without its noise."""
+    input:
+        unpack(settings("paper_survey")),
+        survey=shared("survey.npz"),
+        basis=shared("basis.npz"),
+    output:
+        WORK / "{experiment}/paper/{measure}.npz",
+    log:
+        LOGS / "{experiment}/paper/{measure}.log",
+    wildcard_constraints:
+        measure="one_sky|first_sky",
+    conda:
+        environment
+    resources:
+        **needs("paper_sky"),
     script:
         "../scripts/paper_measure.py"
 
@@ -44,69 +67,80 @@ rule paper_forecast:
     input:
         unpack(settings("paper_fits")),
         survey=shared("survey.npz"),
-        model=shared("model.npz"),
-        basis=basis,
+        weights=shared("weights/analytic.npz"),
+        tensors=shared("tensors/analytic.npz"),
     output:
-        WORK / "{experiment}/paper/{measure,forecast|first_sky}.npz",
+        WORK / "{experiment}/paper/{measure}.npz",
     log:
-        LOGS / "{experiment}/paper/{measure,forecast|first_sky}.log",
+        LOGS / "{experiment}/paper/{measure}.log",
+    wildcard_constraints:
+        measure="forecast",
     conda:
         environment
     resources:
-        **needs("limits"),
+        **needs("results"),
     script:
         "../scripts/paper_measure.py"
 
 
 rule paper_standardised:
-    """x"""
+    """The realisations' pseudo-C_ℓ, standardised by the model."""
     input:
         unpack(settings("paper")),
-        model=shared("model.npz"),
-        realisations=realisations,
+        weights=shared("weights/analytic.npz"),
+        data=realisations,
     output:
-        WORK / "{experiment}/paper/{measure,standardised}.npz",
+        WORK / "{experiment}/paper/{measure}.npz",
     log:
-        LOGS / "{experiment}/paper/{measure,standardised}.log",
+        LOGS / "{experiment}/paper/{measure}.log",
+    wildcard_constraints:
+        measure="standardised",
     conda:
         environment
     resources:
-        **needs("limits"),
+        **needs("results"),
     script:
         "../scripts/paper_measure.py"
 
 
 rule paper_noise_slices:
-    """x"""
+    """A row of each noise covariance."""
     input:
         unpack(settings("paper")),
-        models=models,
+        survey=shared("survey.npz"),
+        noises=for_each_noise("noise"),
     output:
-        WORK / "{experiment}/paper/{measure,noise_slices}.npz",
+        WORK / "{experiment}/paper/{measure}.npz",
     log:
-        LOGS / "{experiment}/paper/{measure,noise_slices}.log",
+        LOGS / "{experiment}/paper/{measure}.log",
+    wildcard_constraints:
+        measure="noise_slices",
     conda:
         environment
     resources:
-        **needs("limits"),
+        **needs("results"),
     script:
         "../scripts/paper_measure.py"
 
 
 rule paper_patch_averages:
-    """x"""
+    """The average of fits to single patches, for a batch of skies."""
     input:
         unpack(settings("paper_fits")),
-        model=shared("model.npz"),
+        weights=shared("weights/analytic.npz"),
+        tensors=shared("tensors/analytic.npz"),
         data=shared("realisations/{batch}.npz"),
     output:
-        WORK / "{experiment}/paper/{measure,patch_averages}/{batch}.npz",
+        WORK / "{experiment}/paper/{measure}/{batch}.npz",
     log:
-        LOGS / "{experiment}/paper/{measure,patch_averages}/{batch}.log",
+        LOGS / "{experiment}/paper/{measure}/{batch}.log",
+    wildcard_constraints:
+        measure="patch_averages",
+    priority: 1
     conda:
         environment
     resources:
-        **needs("fits"),
+        **needs("paper_patch_averages"),
     script:
         "../scripts/paper_measure.py"
 

@@ -36,7 +36,7 @@ rule parameters:
     conda:
         environment
     resources:
-        **needs("fits"),
+        **needs("results"),
     script:
         "../scripts/parameters.py"
 

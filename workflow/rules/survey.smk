@@ -37,24 +37,6 @@ rule survey:
         "../scripts/survey.py"
 
 
-rule basis:
-    """The tables of the quick transform."""
-    input:
-        unpack(settings("basis")),
-        survey=shared("survey.npz"),
-    output:
-        WORK / "{experiment}/basis.npz",
-    log:
-        LOGS / "{experiment}/basis.log",
-    priority: 3
-    conda:
-        environment
-    resources:
-        **needs("basis"),
-    script:
-        "../scripts/basis.py"
-
-
 rule observed:
     """The pseudo-C_ℓ of the observed map."""
     input:
@@ -68,6 +50,6 @@ rule observed:
     conda:
         environment
     resources:
-        **needs(),
+        **needs("observed"),
     script:
         "../scripts/observed.py"

@@ -1,5 +1,29 @@
-from gaborcl._workflow import tables
+from pathlib import Path
+
+from gaborcl._estimators.checks import map_warnings
+from gaborcl._io.results import write_results
+from gaborcl._io.sacc_file import write_sacc
+from gaborcl._io.store import write_arrays
 from gaborcl._workflow.job import job
+from gaborcl._workflow.tables import goodness, rows, stacked, warn
 
 with job(snakemake) as given:
-    tables.bandpowers(given, snakemake.output)
+    config, out, (data,) = given.settings.given, snakemake.output, given.data
+    results, parts = {}, []
+    for name, noise, choice in given.cases():
+        results[name, noise] = found = given.estimator(name, choice).band_powers(data)
+        warn((name, noise), map_warnings(found))
+        columns = {"ell_eff": found.ell_eff, "value": found.values, "error": found.errors}
+        parts.append(rows((name, noise), found, **columns, expected=found.expected))
+    write_results(out.table, parts)
+    write_results(out.chi2, [goodness(case, found) for case, found in results.items()])
+    write_arrays(out.arrays, stacked(results, "values", "expected", "covariance", "windows"))
+    (name, noise), first = next(iter(results.items()))
+    write_sacc(
+        Path(out.sacc),
+        first,
+        given.survey.cl,
+        cross=config.cross_map is not None,
+        metadata={"estimator": name, "noise_covariance": noise},
+        **dict(config.sacc or {}),
+    )

@@ -1,6 +1,6 @@
-from gaborcl._core.polar import polar_basis
 from gaborcl._io.store import save
+from gaborcl._simulation.basis import make_basis
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    save(snakemake.output[0], polar_basis(given.survey))
+    save(snakemake.output[0], make_basis(given.survey))

@@ -1,15 +1,12 @@
 import numpy as np
 
-from gaborcl._core.bound import error_bound
-from gaborcl._core.estimate import Estimator
-from gaborcl._core.knox import knox_error
+from gaborcl._estimators.knox import knox_error
 from gaborcl._io.store import save
+from gaborcl._survey.bands import make_bands
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    m = given.model()
-    powers = m.amplitudes(Estimator(m, "gls").asymptote, floor=True)[:-1]
-    save(
-        snakemake.output[0],
-        np.array([knox_error(given.survey, m.bands), error_bound(given.survey, m.bands, powers)]),
-    )
+    survey = given.survey
+    bands = make_bands(given.settings.bins, survey.stokes, survey.cl, survey.ells)
+    knox = knox_error(survey, bands)
+    save(snakemake.output[0], np.array([knox, knox * np.nan]))

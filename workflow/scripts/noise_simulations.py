@@ -1,6 +1,6 @@
-from gaborcl._core.simulated_noise import sum_noise
 from gaborcl._io.store import save
+from gaborcl._moments.noise import simulate_noise
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    save(snakemake.output[0], sum_noise(given.simulator, given.model(), snakemake.params.indices))
+    save(snakemake.output[0], simulate_noise(given.simulator(given.seed), snakemake.params.indices))

@@ -5,4 +5,4 @@ from gaborcl._workflow.job import job
 with job(snakemake) as given:
     # Files that a rule makes could not be checked before.
     given.settings.check()
-    save(snakemake.output[0], read_survey(given.settings, given.cl[0]))
+    save(snakemake.output[0], read_survey(given.settings, given.cl))

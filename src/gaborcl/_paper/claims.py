@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
-from gaborcl._core import sphere
-from gaborcl._core.survey import Survey
-from gaborcl._core.windows import radius
 from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Study, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import radius
 from gaborcl._types import Floats
 
 Paths = dict[str, Any]

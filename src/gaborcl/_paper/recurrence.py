@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaborcl._core.legendre import ladder, legendre
+from gaborcl._sphere.legendre import ladder, legendre
 from gaborcl._types import Complexes, Floats, Ints
 
 

@@ -1,5 +1,6 @@
 """The work files that the figures and the claims read."""
 
+from functools import partial
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC
@@ -62,12 +63,15 @@ class Sources:
     def __init__(self, study: Study) -> None:
         self._study = study
 
+    def _work(self, name: str, path: str) -> str:
+        return str(self._study.work_file(name, path))
+
     def measure(self, measure: str, name: str = "cdm") -> str:
         """What a function of `measure/` finds in an experiment."""
         return str(self._study.work / name / "paper" / f"{measure}.npz")
 
     def survey(self, name: str) -> str:
-        return str(self._study.shared(name, "survey") / "survey.npz")
+        return self._work(name, "survey.npz")
 
     def patch_pair(self, name: str, separation_deg: int) -> str:
         return self.measure(f"patch_pair/{separation_deg}", name)
@@ -87,20 +91,16 @@ class Sources:
         """What `Study` reads: the forecast, the fits of all batches or of the `first`, and on
         request the first `sky` without noise.
         """
-        batches = self._batches(name, first=first)
-        estimates = {
-            estimator: {
-                str(noise): [
-                    str(
-                        self._study.shared(name, f"fits/{noise}")
-                        / f"fits/{noise}/{estimator}/{b}.npz"
-                    )
-                    for b in batches
-                ]
-                for noise in self._study.experiments[name].given.noise_covariance
-            }
-            for estimator in estimators
-        }
+        batches, work = self._batches(name, first=first), partial(self._work, name)
+
+        def fits(estimator: str, noise: str | int) -> Any:
+            if estimator != "gls":
+                return [work(f"{estimator}/{noise}/{batch}.npz") for batch in batches]
+            data = [work(f"realisations/{batch}.npz") for batch in batches]
+            return {"weights": work(f"weights/{noise}.npz"), "data": data}
+
+        choices = self._study.experiments[name].given.noise_covariance
+        estimates = {e: {str(noise): fits(e, noise) for noise in choices} for e in estimators}
         paths = {"forecast": self.measure("forecast", name), "estimates": estimates}
         return paths | ({"sky": self.measure("first_sky", name)} if sky else {})
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
-from gaborcl._core.estimate import Estimates
-from gaborcl._core.statistics import Statistics, statistics
-from gaborcl._io.store import read_arrays
+from gaborcl._estimators.results import Estimates
+from gaborcl._estimators.statistics import Statistics, statistics
+from gaborcl._estimators.weights import Weights
+from gaborcl._io.store import load, read_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.products import joined_fits
+from gaborcl._workflow.products import joined_arrays, joined_fits
 
 Arrays = dict[str, Any]
 
@@ -52,7 +53,13 @@ class Study:
         return int(self.forecast["ells"][above.max(initial=0)])
 
     def fits(self, estimator: str, noise: str = ANALYTIC) -> Estimates:
-        return joined_fits(self._paths["estimates"][estimator][noise])
+        """Those of gls are values alone, which need no probes."""
+        paths = self._paths["estimates"][estimator][noise]
+        if estimator != "gls":
+            return joined_fits(paths)
+        values = load(paths["weights"], Weights).values(joined_arrays(paths["data"]))
+        unknown = np.full(len(values), np.nan)
+        return Estimates(values, values * np.nan, unknown, unknown, np.isfinite(values).all(axis=1))
 
     def values(self, estimator: str) -> Floats:
         """The fits that converged: (sets, bins)."""

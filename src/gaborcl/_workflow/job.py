@@ -19,13 +19,17 @@ from gaborcl._workflow.products import Products
 from gaborcl._workflow.terminal import ERRORS_REPEATED
 
 
+def _line(record: logging.LogRecord) -> str:
+    return " ".join(record.getMessage().split())
+
+
 class _Notices(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(" ".join(record.getMessage().split()))
+        self.messages.append(_line(record))
 
 
 def stored_notices(paths: Iterable[str]) -> list[str]:
@@ -82,6 +86,7 @@ def job(snakemake: Any) -> Iterator[Products]:
     clear, lowest = ("\r\033[K", logging.WARNING) if sys.stderr.isatty() else ("", logging.INFO)
     terminal.setFormatter(logging.Formatter(f"{clear}{label} ({snakemake.rule}): %(message)s"))
     terminal.addFilter(lambda record: lowest <= record.levelno < logging.ERROR)
+    terminal.addFilter(lambda record: _line(record) not in notices.messages)
     log.handlers, log.propagate = [file, terminal, notices], False
     log.setLevel(logging.DEBUG)
     start = time.monotonic()

@@ -1,7 +1,7 @@
 """A rule's named inputs, read on demand."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,24 +9,38 @@ from typing import Any
 import numpy as np
 
 from gaborcl._config.schema import Experiment
-from gaborcl._core.estimate import Estimates, Estimator, EstimatorName
-from gaborcl._core.model import Model
-from gaborcl._core.overlap import Overlap
-from gaborcl._core.polar import PolarBasis
-from gaborcl._core.simulate import Simulator
-from gaborcl._core.survey import Survey
+from gaborcl._estimators.gls import Covariance, Gls
+from gaborcl._estimators.likelihood import Likelihood
+from gaborcl._estimators.likelihood_model import Model
+from gaborcl._estimators.model import widens_likelihood
+from gaborcl._estimators.results import Estimates
+from gaborcl._estimators.weights import Weights
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
+from gaborcl._moments.kernel import Kernel
+from gaborcl._moments.noise import Noise
+from gaborcl._moments.signal import SignalCovariance
+from gaborcl._simulation.basis import Basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
+Estimator = Gls | Likelihood
 
-def joined_fits(paths: list[str]) -> Estimates:
+
+def joined_fits(paths: Sequence[str]) -> Estimates:
     return Estimates.joined([load(path, Estimates) for path in paths])
 
 
+def joined_arrays(paths: str | Sequence[str]) -> Floats:
+    """One stored array, or several end to end."""
+    listed = [paths] if isinstance(paths, str) else paths
+    return np.concatenate([load(path, np.ndarray) for path in listed])
+
+
 class Products:
-    """Each attribute comes from the input of the same name; `settings` and `seed` from `config`."""
+    """Each attribute comes from the input of its name; `settings` and `seed` from `config`."""
 
     def __init__(self, inputs: Any) -> None:
         self.paths = inputs
@@ -44,35 +58,61 @@ class Products:
         return int(self._config["seed"])
 
     @property
+    def independent(self) -> bool:
+        """Whether errors leave out the terms between patches."""
+        return self.settings.given.patch_covariance == "independent"
+
+    @property
     def cl(self) -> Floats:
-        return self.array("spectrum")
+        """The input `spectrum`."""
+        return joined_arrays(self.paths.spectrum)
+
+    @property
+    def data(self) -> Floats:
+        """C̃ (sets, patches, spectra × inputs)."""
+        return joined_arrays(self.paths.data)
 
     @cached_property
     def survey(self) -> Survey:
         return load(self.paths.survey, Survey)
 
     @cached_property
-    def overlap(self) -> Overlap | None:
-        return load(path, Overlap) if (path := self.paths.get("overlap")) else None
-
-    def model(self, choice: str | int | None = None) -> Model:
-        choices = list(map(str, self.settings.given.noise_covariance))
-        path = self.paths.model if choice is None else self.paths.models[choices.index(str(choice))]
-        return load(path, Model)
-
-    def array(self, name: str) -> Floats:
-        paths = self.paths[name]
-        listed = [paths] if isinstance(paths, str) else paths
-        return np.concatenate([load(path, np.ndarray) for path in listed])
+    def kernel(self) -> Kernel:
+        return load(self.paths.kernel, Kernel)
 
     @cached_property
-    def simulator(self) -> Simulator:
-        basis = load(path, PolarBasis) if (path := self.paths.get("basis")) else None
-        noise = stored_noise(self.settings, self.survey)
-        return Simulator(self.survey, self.seed, basis, stored_noise=noise)
+    def signal(self) -> SignalCovariance:
+        return load(self.paths.signal, SignalCovariance)
 
-    def estimators(self) -> Iterator[tuple[EstimatorName, str, Estimator]]:
-        for choice in self.settings.given.noise_covariance:
-            model = self.model(choice)
+    @cached_property
+    def noise(self) -> Noise:
+        return load(self.paths.noise, Noise)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return load(self.paths.weights, Weights)
+
+    def simulator(self, seed: int) -> Simulator:
+        """From `survey` and `basis`."""
+        noise = stored_noise(self.settings, self.survey)
+        return Simulator(self.survey, seed, load(self.paths.basis, Basis), stored_noise=noise)
+
+    def covariance(self, choice: int = 0) -> Covariance | None:
+        paths = self.paths.get("covariance")
+        return load(paths[choice], Covariance) if paths else None
+
+    def estimator(self, name: str, choice: int = 0) -> Estimator:
+        """From the inputs that `estimator_files` lists, one for each choice of noise covariance."""
+        weights, covariance = load(self.paths.weights[choice], Weights), self.covariance(choice)
+        if name == "gls":
+            assert covariance is not None
+            return Gls(weights, covariance)
+        widened = covariance and widens_likelihood(self.survey, independent=self.independent)
+        model = load(self.paths.tensors[choice], Model)
+        return Likelihood(model, weights, covariance if widened else None)
+
+    def cases(self) -> Iterator[tuple[str, str, int]]:
+        """Each estimator with each choice of noise covariance, and that choice's index."""
+        for choice, noise in enumerate(self.settings.given.noise_covariance):
             for name in self.settings.given.estimators:
-                yield name, str(choice), Estimator(model, name, self.overlap)
+                yield name, str(noise), choice

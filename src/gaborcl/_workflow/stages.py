@@ -24,29 +24,29 @@ FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
-    "survey": "",
-    "basis": "",
-    "model": "bins",
-    "overlap": "bins",
+    **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
+    **dict.fromkeys(["observed", "weights", "tensors"], "bins"),
+    **dict.fromkeys(["probes", "covariance"], "bins patch_covariance"),
     "limits": "bins error_bound",
-    "noise_simulations": "bins seed",
-    "noise_model": "bins",
+    "noise_simulations": "seed",
     "realisations": _SKIES,
-    "observed": "bins",
-    "fits": f"bins patch_covariance {_SKIES}",
+    "gls": f"bins patch_covariance realisations {_SKIES}",
+    "likelihood": f"bins patch_covariance {_SKIES}",
 }
 # Likewise for the stages that write results, which any change to the package outdates.
 _WRITERS = {
-    "patches_figure": "",
+    **dict.fromkeys(["kernel_arrays", "noise_covariance", "patches_figure"], ""),
+    "model": "bins noise_covariance",
+    "pseudo_cl": f"realisations {_SKIES}",
     "forecast": f"{_FITS} error_bound",
     "bandpowers": f"{_FITS} sacc",
-    "pseudo_cl": f"realisations {_SKIES}",
+    "patches": f"{_FITS} {_SKIES}",
+    "summary": f"{_FITS} error_bound realisations {_SKIES}",
     "paper_survey": "seed",
     "paper_fits": f"bins {_SKIES}",
 }
 
-_NUMERICS = ("_core", "_sphere", "_survey", "_simulation", "_moments", "_estimators")
-_COMPUTING = (*_NUMERICS, "_io", "_config", "_experiment")
+_COMPUTING = "_sphere _survey _simulation _moments _estimators _io _config _experiment"
 _LIBRARIES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy")
 _PROSE = re.compile(r'""".*?"""|(?<!\S)#[^\n]*', re.DOTALL)
 
@@ -64,7 +64,7 @@ def software(*, writing: bool = True) -> dict[str, str]:
     """The versions of what computes the work files or, with `writing`, the results too."""
     names = [*_LIBRARIES, *["sacc", "matplotlib", "snakemake"] * writing]
     found = {"python": platform.python_version()} | {name: version(name) for name in names}
-    found["numerics"] = source_digest(*(PACKAGE / name for name in _COMPUTING))
+    found["numerics"] = source_digest(*(PACKAGE / name for name in _COMPUTING.split()))
     return found | ({"source": source_digest(PACKAGE)} if writing else {})
 
 
@@ -73,7 +73,7 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     given = settings.given
     if stage in FROM_THE_SPECTRUM:
         return list(files_of(given.spectrum))
-    if stage in ("realisations", "noise_simulations"):
+    if stage in ("realisations", "noise_simulations", "probes"):
         return list(files_of([noise for noise in given.noises if noise.files]))
     return settings.files if stage in ("survey", "observed", "provenance") else []
 

@@ -1,6 +1,8 @@
 """A checked config, and what the rules ask about it."""
 
 import json
+import logging
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cached_property
@@ -9,7 +11,7 @@ from typing import Any
 
 from gaborcl._config.load import load_config, parse_config
 from gaborcl._config.sweep import with_points
-from gaborcl._errors import InputError
+from gaborcl._errors import InputError, log
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
@@ -81,7 +83,9 @@ class Study:
     def costs(self) -> dict[str, Costs]:
         """Each experiment's costs. The first use checks every experiment, before any job."""
         limit = self._workflow.resource_settings.resources.get("mem_mb").value
-        found = {}
+        found, level = {}, log.level
+        # Jobs give the same warnings, and keep them.
+        log.setLevel(logging.ERROR)
         for name, settings in self.experiments.items():
             try:
                 if self._workflow.is_main_process:
@@ -90,7 +94,9 @@ class Study:
                 if limit is not None and self._workflow.is_main_process:
                     found[name].check_memory(float(limit))
             except InputError as error:
+                log.setLevel(level)
                 stop(f"{name}: {error}")
+        log.setLevel(level)
         return found
 
     def _marks(self, files: list[Path]) -> dict[str, str]:
@@ -154,9 +160,11 @@ class Study:
         section = self.experiments[name].given.model_dump(mode="json", exclude_unset=True)
         return self._keep(path, _text({"seed": self.config.seed, "experiment": section}))
 
-    def shared(self, name: str, stage: str) -> Path:
-        """The folder of work that has an experiment's stage."""
-        return self.work / self._owner(name, stage)
+    def work_file(self, name: str, path: str) -> Path:
+        """An experiment's work file, in the folder of the experiment that makes it."""
+        stage = re.match(r"\w+(/(analytic|\d+)(?=[/.]))?", path)
+        assert stage is not None
+        return self.work / self._owner(name, stage[0]) / path
 
     def _owner(self, name: str, stage: str) -> str:
         """Of the experiments that agree on a stage, one that has made it, or else the first."""
@@ -169,7 +177,7 @@ class Study:
 
     def batches(self, name: str, stage: str, count: int) -> list[str]:
         """Names like `0-500` of runs that cover `count` simulations, old ones where they fit."""
-        owner, size = self._owner(name, stage), self.costs[name].batch_size(stage)
+        owner, size = self._owner(name, stage), self.costs[name].batch_size()
         if (owner, stage) not in self._batches:
             current = _holds(self._record(owner, stage), self._describe(owner, stage))
             stored = (self.work / owner / stage).glob("[0-9]*-*[0-9].npz") if current else []

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import ELL_PRIME, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import read
+from gaborcl._survey.bands import dl_per_cl
 
 _UNIT_PEAK = r"$K(\ell,\ell')$ over its peak"
 

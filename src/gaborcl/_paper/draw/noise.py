@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
-from gaborcl._core.survey import Survey
 from gaborcl._figures import sky, style
 from gaborcl._io.store import load
 from gaborcl._paper.draw.looks import ELL_PRIME, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.stored import read
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gaborcl._core.survey import PatchView
-from gaborcl._core.windows import FixedWindow, Gaussian, TopHat, profile, radius
+from gaborcl._survey.survey import PatchView
+from gaborcl._survey.windows import FixedWindow, Gaussian, TopHat, profile, radius
 from gaborcl._types import Floats
 
 _PAPER_LMAX = 1024

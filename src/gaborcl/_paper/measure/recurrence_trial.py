@@ -5,11 +5,11 @@ from timeit import repeat
 
 import numpy as np
 
-from gaborcl._core.noise import uneven_pattern
-from gaborcl._core.survey import Survey
 from gaborcl._paper.measure.common import scaled
 from gaborcl._paper.recurrence import RingSum
 from gaborcl._paper.stored import Arrays
+from gaborcl._survey.noise import uneven_pattern
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes
 from gaborcl._workflow.products import Products
 
@@ -21,7 +21,7 @@ _OFFSETS = (0, 1, 3)
 def _ring_weights(survey: Survey) -> list[Complexes]:
     """F_r of the window for m′ = m, then of the window times an uneven pattern for m′ > m."""
     view = survey.view(0)
-    vectors, weight = view.vectors(), view.weights[0] * view.transform.area
+    vectors, weight = view.vectors(), view.weights()[0] * view.transform.area
     phi = np.arctan2(vectors[:, 1], vectors[:, 0])
     uneven = weight * uneven_pattern(vectors, survey.patches[0], 3)
     maps = [uneven * np.exp(1j * offset * phi) if offset else weight for offset in _OFFSETS]

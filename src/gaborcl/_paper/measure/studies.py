@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
-from gaborcl._core.estimate import Estimator
-from gaborcl._core.knox import knox_error
-from gaborcl._core.linalg import packing
+from gaborcl._estimators.gls import patch_powers
+from gaborcl._estimators.knox import knox_error
+from gaborcl._estimators.likelihood import Likelihood
+from gaborcl._estimators.likelihood_model import Model
+from gaborcl._io.store import load
+from gaborcl._moments.noise import Noise
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Arrays
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._workflow.products import Products
+
+
+def _likelihood(products: Products) -> Likelihood:
+    return Likelihood(load(products.paths.tensors, Model), products.weights)
 
 
 def forecast(products: Products) -> Arrays:
@@ -18,25 +25,24 @@ def forecast(products: Products) -> Arrays:
     as a D_ℓ. In the bins: the `binned` spectrum, the `expected` estimate, the Knox
     errors, and each estimator's Fisher errors.
     """
-    survey, model = products.survey, products.model()
-    bands, view, factor = model.bands, survey.view(0), dl_per_cl(survey.lmax)
-    covered = view.coverage(view.weights[0])
-    gls, likelihood = Estimator(model, "gls").forecast(), Estimator(model, "likelihood").forecast()
-    arrays = {
-        "dl": survey.cl * factor,
-        "ells": model.ells,
-        "signal": model.signal.mean(axis=0) / covered,
-        "noise": model.noise.mean(axis=0) / covered,
-        "noise_dl": model.noise.mean(axis=0) / covered * (factor / survey.transfer)[model.ells],
+    survey, weights = products.survey, products.weights
+    bands, view, factor = weights.bands, survey.view(0), dl_per_cl(survey.lmax)
+    covered = view.coverage(view.weights()[0])
+    noise = weights.noise.mean(axis=0) / covered
+    return {
+        "dl": survey.cl[0] * factor,
+        "ells": survey.ells,
+        "signal": weights.signal.mean(axis=0) / covered,
+        "noise": noise,
+        "noise_dl": noise * (factor / survey.transfer[0])[survey.ells],
         "edges": np.append(bands.lmin, bands.lmax[-1] + 1),
         "binned": bands.fiducial[bands.reported],
-        "expected": gls.expected,
+        "expected": weights.expected,
         "knox": knox_error(survey, bands),
         "knox_signal": knox_error(survey, bands, noise=False),
-        "fisher_gls": gls.errors,
-        "fisher_likelihood": likelihood.errors,
+        "fisher_gls": np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal()),
+        "fisher_likelihood": _likelihood(products).forecast().errors,
     }
-    return arrays
 
 
 def first_sky(products: Products) -> Arrays:
@@ -44,34 +50,34 @@ def first_sky(products: Products) -> Arrays:
     D_ℓ free of coverage and beam.
     """
     survey, view = products.survey, products.survey.view(0)
-    pseudo = products.simulator.pseudo_cl(range(1), noise=False)[0]
-    factor = (dl_per_cl(survey.lmax) / survey.transfer)[survey.ells]
-    return {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights[0])}
+    pseudo = products.simulator(products.seed).pseudo_cl(range(1), noise=False)[0]
+    factor = (dl_per_cl(survey.lmax) / survey.transfer[0])[survey.ells]
+    return {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights()[0])}
 
 
 def standardised(products: Products) -> Arrays:
     """`x` (realisations, inputs): C̃ less its analytic mean, over its analytic scatter."""
-    model = products.model()
-    x = (products.array("realisations") - model.signal - model.noise) / model.sigma()
-    return {"ells": model.ells, "x": x[:, 0], "lmax": len(model.bands.spectra.T) - 1}
+    weights = products.weights
+    x = (products.data - weights.signal - weights.noise) / weights.sigma
+    return {"ells": weights.ells, "x": x[:, 0], "lmax": products.settings.lmax}
 
 
 def patch_averages(products: Products) -> Arrays:
     """For each estimator, the mean of the converged fits to single patches: (skies, bins)."""
-    model, arrays = products.model(), {}
-    for name in ("likelihood", "gls"):
-        estimator = Estimator(model, name)
-        fits = [estimator.patch_estimates(sky).each for sky in products.array("data")]
-        arrays[name] = [each.values[each.converged].mean(axis=0) for each in fits]
-    return arrays
+    weights, skies = products.weights, products.data
+    fits = map(_likelihood(products).patch_estimates, skies)
+    return {
+        "likelihood": [each.values[each.converged].mean(axis=0) for each in fits],
+        "gls": [
+            patch_powers(weights, sky)[:, weights.bands.reported].mean(axis=0) for sky in skies
+        ],
+    }
 
 
 def noise_slices(products: Products) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
-    arrays = {}
-    for choice in map(str, products.settings.given.noise_covariance):
-        model = products.model(choice)
-        middle = nearest(model.ells, scaled(500, len(model.bands.spectra.T) - 1))
-        row = packing(len(model.ells)).unpack(model.blocks[0].noise_covariance)[middle]
-        arrays[choice] = row / row[middle]
-    return {"ells": model.ells, "ell": model.ells[middle], **arrays}
+    ells, choices = products.survey.ells, products.settings.given.noise_covariance
+    middle = nearest(ells, scaled(500, products.survey.lmax))
+    rows = (load(path, Noise).covariance[0, 0, middle] for path in products.paths.noises)
+    slices = {str(choice): row / row[middle] for choice, row in zip(choices, rows, strict=True)}
+    return {"ells": ells, "ell": ells[middle], **slices}

@@ -2,20 +2,7 @@
 
 import numpy as np
 
-from gaborcl._core.bands import dl_per_cl
-from gaborcl._core.coupling import Coupling
-from gaborcl._core.pairs import PatchPair
-from gaborcl._core.rings import RingPatch
-from gaborcl._core.simulate import Simulator
-from gaborcl._core.survey import PatchView, Survey
-from gaborcl._core.windows import (
-    FixedWindow,
-    InputWindows,
-    Patch,
-    kernel_width,
-    patch_pixels,
-    radius,
-)
+from gaborcl._moments.pairs import PatchPair
 from gaborcl._paper.measure.common import (
     full_width,
     gaussian_family,
@@ -24,6 +11,17 @@ from gaborcl._paper.measure.common import (
     weight_maps,
 )
 from gaborcl._paper.stored import Arrays
+from gaborcl._sphere.coupling import Coupling
+from gaborcl._survey.adaptive import on_pole
+from gaborcl._survey.bands import dl_per_cl
+from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.weights import InputWindows
+from gaborcl._survey.windows import (
+    FixedWindow,
+    kernel_width,
+    radius,
+)
 from gaborcl._types import Floats, Ints
 from gaborcl._workflow.products import Products
 
@@ -33,22 +31,20 @@ _COVARIANCE_FWHMS = (5, 10, 15, 30)
 _PAPER_ORDER_CUTS = (200, 400)
 
 
-def _kernels(nside: int, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, Floats]:
+def _kernels(survey: Survey, fwhm_deg: float, coupling: Coupling) -> tuple[Floats, Floats]:
     """K (three windows, rows, lmax + 1) and each window's coverage."""
     windows = gaussian_family(fwhm_deg)
-    patch = Patch(lon=0, lat=90, window=windows[0])
-    pixels, inputs = patch_pixels(nside, patch), InputWindows.single(windows[0], len(coupling.ells))
-    view = PatchView(nside, pixels, np.ones(len(pixels)), patch, inputs)
+    view, first = on_pole(survey, windows[0]).view(0), np.zeros(len(coupling.ells), int)
     weights = weight_maps(view, windows)
-    found = [coupling.kernel(view.transform, weight[None], inputs.window_of) for weight in weights]
+    found = [coupling.kernel(view.transform, weight[None], first) for weight in weights]
     return np.array(found), view.coverage(weights)
 
 
 def kernels(products: Products) -> Arrays:
     """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
     survey = products.survey
-    cl, coupling = survey.cl, Coupling(np.arange(survey.lmax + 1), survey.lmax)
-    parts = [_kernels(survey.nside, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
+    cl, coupling = survey.cl[0], Coupling(np.arange(survey.lmax + 1), survey.lmax)
+    parts = [_kernels(survey, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
     kernel, covered = map(np.array, zip(*parts, strict=True))
     arrays = {"kernel": kernel.astype(np.float32), "mean": kernel @ cl / covered[..., None]}
     return {"fwhm": _WHOLE_KERNEL_FWHMS, "cl": cl, **arrays}
@@ -66,9 +62,9 @@ def kernel_slices(products: Products) -> Arrays:
     survey = products.survey
     lmax, ell = survey.lmax, scaled(500, survey.lmax)
     coupling = Coupling(np.array([ell]), lmax)
-    rows = np.array([_kernels(survey.nside, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
+    rows = np.array([_kernels(survey, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
     rows /= rows.max(axis=-1, keepdims=True)
-    arrays = {
+    return {
         "ell": ell,
         "fwhm": _SLICE_FWHMS,
         "radius": [np.degrees(radius(gaussian_family(fwhm)[0])) for fwhm in _SLICE_FWHMS],
@@ -76,18 +72,17 @@ def kernel_slices(products: Products) -> Arrays:
         "fit": np.apply_along_axis(_gaussian_fit, -1, rows),
         "width": np.apply_along_axis(lambda y: full_width(np.arange(lmax + 1), y), -1, rows),
     }
-    return arrays
 
 
 def _ring_patch(survey: Survey, window: FixedWindow, ells: Ints) -> RingPatch:
-    return RingPatch(survey.nside, survey.lmax, ells, InputWindows.single(window, len(ells)))
+    return RingPatch(survey.nside, survey.lmax, ells, (InputWindows.single(window, len(ells)),))
 
 
 def relative_covariance(
     survey: Survey, window: FixedWindow, ells: Ints, separation_deg: float = 0
 ) -> Floats:
     """M^S between two patches with one window, over the product of the means: (ells, ells)."""
-    patch, signal = _ring_patch(survey, window, ells), survey.cl * survey.transfer
+    patch, signal = _ring_patch(survey, window, ells), survey.cl[0] * survey.transfer[0]
     mean = patch.kernel() @ signal
     covariance = PatchPair(patch, patch, signal).covariance(np.radians(separation_deg))
     return np.asarray(covariance / np.outer(mean, mean))
@@ -103,7 +98,7 @@ def patch_pair(products: Products, separation: int) -> Arrays:
     survey = products.survey
     # Only the narrow ridge of a patch with itself needs the finer step, and that case is cheap.
     ells = _every(8 if separation else 4, survey.lmax)
-    matrix = relative_covariance(survey, survey.windows[0].shapes[0], ells, separation)
+    matrix = relative_covariance(survey, survey.windows[0][0].weights[0].shape, ells, separation)
     return {"ells": ells, "matrix": matrix, "separation": separation}
 
 
@@ -127,27 +122,27 @@ def one_sky(products: Products) -> Arrays:
     `pseudo` is (window, ℓ), and `scatter` the standard deviation over the mean, for W_G and W_A.
     """
     survey = products.survey
-    view, windows = survey.view(0), three_windows(survey.windows[0].shapes[0])
-    sky = Simulator(survey, products.seed).sky([0])[0, 0, view.index]
+    view, windows = survey.view(0), three_windows(survey.windows[0][0].weights[0].shape)
+    sky = products.simulator(products.seed).skies([0])[0, 0, view.index, 0].astype(float)
     weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
-    pseudo *= factor / survey.transfer / view.coverage(weights)[:, None]
+    pseudo *= factor / survey.transfer[0] / view.coverage(weights)[:, None]
     ells = _every(8, survey.lmax)
     scatter = [np.sqrt(relative_covariance(survey, w, ells).diagonal()) for w in windows[:2]]
     everywhere = [np.interp(np.arange(survey.lmax + 1), ells, s) for s in scatter]
-    return {"dl": survey.cl * factor, "pseudo": pseudo, "scatter": everywhere}
+    return {"dl": survey.cl[0] * factor, "pseudo": pseudo, "scatter": everywhere}
 
 
 def order_cut(products: Products) -> Arrays:
     """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond m = `cut`."""
     survey = products.survey
-    signal, losses = survey.cl * survey.transfer, []
-    windows = three_windows(survey.windows[0].shapes[0])[:2]
+    signal, losses = survey.cl[0] * survey.transfer[0], []
+    windows = three_windows(survey.windows[0][0].weights[0].shape)[:2]
     cuts = [scaled(m, survey.lmax) for m in _PAPER_ORDER_CUTS]
     for window, cut in zip(windows, cuts, strict=True):
         beyond_and_all = np.zeros((2, len(survey.ells)))
         for mode in _ring_patch(survey, window, survey.ells).modes():
-            share = mode.multiplicity * mode.h() ** 2 @ signal[mode.m :]
+            share = mode.multiplicity * mode.h()[0] ** 2 @ signal[mode.m :]
             beyond_and_all[:, mode.first :] += np.outer([mode.m > cut, 1], share)
         losses.append(np.divide(*beyond_and_all).max())
     return {"cut": cuts, "loss": losses}

@@ -1,0 +1,89 @@
+"""The command line, the terminal and the cluster profile."""
+
+import contextlib
+import os
+import pty
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from studies import command, config, plan, run, table
+
+from gaborcl import InputError, _launch
+
+
+def test_a_terminal_gets_a_bar_and_the_results_even_with_no_home_folder(tmp_path):
+    data, (reader, screen) = config(tmp_path, realisations=20), pty.openpty()
+    (tmp_path / "home").write_text("Nobody, not even root, can write below a file.")
+    kept = {name: value for name, value in os.environ.items() if not re.match("XDG|MPL", name)}
+    process = subprocess.Popen(
+        command(tmp_path, data, "--config", "experiments.a.bins.edges=[2, 30, 65]"),
+        cwd=tmp_path,
+        env=kept | {"HOME": str(tmp_path / "home" / "me"), "TQDM_NCOLS": "80", "TQDM_NROWS": "24"},
+        stdout=screen,
+        stderr=screen,
+    )
+    os.close(screen)
+    shown = b""
+    # On Linux the end of a terminal's output is an error.
+    with contextlib.suppress(OSError), os.fdopen(reader, "rb", buffering=0) as terminal:
+        while chunk := terminal.read(4096):
+            shown += chunk
+    text = shown.decode()
+    assert process.wait() == 0, text
+    assert re.search(r"\d+ jobs +\d+% \|.*\| \d\d:\d\d, \d\d:\d\d left", text)
+    lines = [line.split("\r")[-1] for line in text.split("\r\n")]
+    lines = [line for line in lines if line.strip()]
+    assert lines[0].startswith("a: results are in") and "20 realisations, 0 failed" in lines[1]
+    assert lines[3].split()[:4] == [
+        "TT",
+        "ℓ",
+        "2–29",
+        f"{table(data, 'summary.csv').expected[0]:.5g}",
+    ]
+    assert lines[-1] == f"Report: {data['outdir']}/report.html" and len(lines) == 6
+    (log,) = tmp_path.glob(".snakemake/log/*.log")
+    assert "localrule realisations" in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("experiments.a.patches.0.lat=3", "names one entry of a list"),
+        ("experiments.a.nside=[", "not valid YAML"),
+        ("experiments..nside=3", "not a key and a value"),
+        ("seed", "not a key and a value"),
+        ("experiments.a.nsde=3", "Did you mean nside"),
+    ],
+)
+def test_a_bad_config_option_gets_one_sentence(tmp_path, option, message):
+    with pytest.raises(InputError, match=message):
+        plan(config(tmp_path), f"--config={option}")
+
+
+def test_memory_is_checked_against_the_machine_only_where_jobs_run_on_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(_launch, "_machine_mb", lambda: 100)
+    data = config(tmp_path)
+    for options in ([], ["--profile=local"], ["--profile=slurm", "--resources=mem_mb=100"]):
+        with pytest.raises(InputError, match=r"needs about \d+ MB of memory, and this run has 100"):
+            plan(data, *options)
+    assert "a/survey" in plan(data, "--profile=slurm")
+
+
+def test_the_manual_shows_the_rule_graph(tmp_path):
+    everything = config(tmp_path, realisations=2, estimators=["gls", "likelihood", "qml"])
+    dot = run(tmp_path, everything, "--dry-run", "--rulegraph")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
+    page = Path(__file__).parents[2].joinpath("docs/architecture.md").read_text(encoding="utf-8")
+    graph = re.search(r"```mermaid\n(.*?)```", page, re.DOTALL)[1]
+    drawn = {
+        (start, end)
+        for starts, ends in re.findall(r"(.+) --> (.+)", graph)
+        for start in re.findall(r"\w+", starts)
+        for end in re.findall(r"\w+", ends)
+    }
+    real = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
+    rules = set(names.values()) - {"all"}
+    assert rules <= {name for edge in drawn for name in edge}
+    assert {edge for edge in drawn if set(edge) <= rules} <= real

@@ -1,0 +1,6 @@
+from gaborcl._io.store import save
+from gaborcl._moments.kernel import make_kernel
+from gaborcl._workflow.job import job
+
+with job(snakemake) as given:
+    save(snakemake.output[0], make_kernel(given.survey))
