@@ -1,20 +1,29 @@
 """CMB band powers from windowed patches of sky.
 
-The names below are the whole public interface. Each is imported when it is first used, so that
-the workflow's jobs start quickly.
+The names below are the whole public interface, with `gaborcl.cobaya`. Each is imported when it is
+first used, so that the workflow's jobs start quickly.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gaborcl._api import *  # noqa: F403
+    from gaborcl._api.analysis import estimate, pseudo_cl, simulate
+    from gaborcl._api.inputs import read_map, read_spectrum, theory_spectrum
+    from gaborcl._api.instrument import Instrument
+    from gaborcl._api.model import Footprint, PatchModel, build_model, load_model, save_model
+    from gaborcl._errors import InputError
+    from gaborcl._estimators.results import BandPowers
+    from gaborcl._location import SNAKEFILE
+    from gaborcl._survey.bands import Bins
+    from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
 
 __all__ = [
     "SNAKEFILE",
     "Adaptive",
     "BandPowers",
     "Bins",
+    "Footprint",
     "Gaussian",
     "InputError",
     "Instrument",
@@ -24,17 +33,32 @@ __all__ = [
     "TopHat",
     "build_model",
     "estimate",
+    "load_model",
     "pseudo_cl",
+    "read_map",
+    "read_spectrum",
+    "save_model",
     "simulate",
     "theory_spectrum",
 ]
 
+# The light ones first.
+_HOMES = (
+    "_errors",
+    "_location",
+    "_survey.bands",
+    "_survey.windows",
+    "_api.inputs",
+    "_api.model",
+    "_api.analysis",
+)
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'gaborcl' has no attribute {name!r}")
-    home = {"SNAKEFILE": "_location", "InputError": "_errors"}.get(name, "_api")
-    return getattr(import_module(f"gaborcl.{home}"), name)
+
+def __getattr__(name: str) -> object:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"gaborcl.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'gaborcl' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

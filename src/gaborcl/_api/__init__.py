@@ -1,0 +1,1 @@
+"""The interface for notebooks: from arrays to band powers, without Snakemake."""

@@ -1,0 +1,155 @@
+"""How a map was made, and that as the survey's builder takes it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaborcl._api.arrays import at_pixels, check_choice, numbers, stated_scale
+from gaborcl._errors import InputError
+from gaborcl._io.beams import checked_beam
+from gaborcl._io.maps import clip_mask
+from gaborcl._sphere.pixels import to_nested
+from gaborcl._survey.fields import fields
+from gaborcl._survey.mask import default_taper_deg
+from gaborcl._survey.noise import NoiseModel, stokes_variance
+from gaborcl._survey.quantities import in_unit, store_degrees
+from gaborcl._types import Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Instrument:
+    """How a HEALPix map was made. `ordering` and `convention` (the sign of U) are those of the map
+    and of the arrays given here.
+
+    `beam` is a Gaussian's FWHM in arcmin, or B_ℓ from ℓ = 0, in one row or in two for temperature
+    and polarisation. `noise_rms` is the white noise of a pixel in µK, as a number or a map, and Q
+    and U have `pol_ratio` times that. In its place, `noise_variance` has maps in µK² of II, or QQ,
+    QU and UU, or all four. `mask` runs from 0 (masked) to 1, in one map or one for each Stokes
+    parameter, and is tapered over `taper_deg`, by default 192°/nside. Astropy quantities are
+    converted.
+    """
+
+    nside: int
+    ordering: Literal["ring", "nested"]
+    beam: ArrayLike = 0.0
+    pixel_window: bool = True
+    noise_rms: ArrayLike = 0.0
+    mask: ArrayLike = 1.0
+    taper_deg: float | None = None
+    pol_ratio: float = NoiseModel.pol_ratio
+    noise_variance: ArrayLike | None = None
+    convention: Literal["cosmo", "iau"] = "cosmo"
+
+    def __post_init__(self) -> None:
+        store_degrees(self)
+        nside = self.nside
+        if not isinstance(nside, int | np.integer) or nside < 1 or nside & (nside - 1):
+            raise InputError(f"nside is {nside!r}. Give a power of two, as an integer.")
+        check_choice("ordering", self.ordering, ("ring", "nested"))
+        check_choice("convention", self.convention, ("cosmo", "iau"))
+        if not (0 < self.pol_ratio < np.inf and 0 <= (self.taper_deg or 0) <= 180):
+            raise InputError("pol_ratio must be above 0, and taper_deg between 0 and 180.")
+        if self.noise_variance is not None and numbers(self.noise_rms, "noise_rms").any():
+            raise InputError("There are both noise_rms and noise_variance. Give one.")
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """How the whole-sky arrays of an instrument are laid out."""
+
+    nside: int
+    nested: bool
+    iau: bool
+
+    @classmethod
+    def of(cls, instrument: Instrument) -> "Pixels":
+        nside = int(instrument.nside)
+        return cls(nside, instrument.ordering == "nested", instrument.convention == "iau")
+
+    def take(self, values: Any, name: str, pixels: Ints, *rows: int) -> Floats:
+        """One of the numbers of `rows` at RING `pixels`, with NaN where they are missing."""
+        index = to_nested(self.nside, pixels) if self.nested else pixels
+        return at_pixels(values, name, self.nside, index, tuple(sorted(set(rows))))
+
+    def stokes_maps(
+        self, values: Any, name: str, stokes: str, pixels: Ints, *, partial: bool = False
+    ) -> Floats:
+        """(Stokes parameters, pixels) under COSMO. I, Q and U also serve for Q and U alone, and a
+        `partial` map may lack I, or Q and U.
+        """
+        if not numbers(values, name).ndim:
+            raise InputError(f"{name} is one number. Give an array with a value for each pixel.")
+        counts = {"I": [1], "QU": [2, 3], "IQU": [1, 2, 3] if partial else [3]}[stokes]
+        given = self.take(values, name, pixels, *counts)
+        iqu = np.zeros((3, len(pixels)))
+        iqu[{1: [0], 2: [1, 2], 3: [0, 1, 2]}[len(given)]] = given
+        iqu[2] *= -1 if self.iau else 1
+        return iqu[["IQU".index(parameter) for parameter in stokes]]
+
+
+def beam_of(instrument: Instrument, needed: int) -> float | Floats:
+    """The FWHM in arcmin, or B_ℓ (2, ℓ) to `needed` or beyond."""
+    is_width = not numbers(instrument.beam, "beam").ndim
+    beam = numbers(in_unit(instrument.beam, "arcmin" if is_width else "", "beam"), "beam")
+    beam = np.ma.filled(beam.astype(float), np.nan)
+    if is_width and 0 <= beam < np.inf:
+        return float(beam)
+    if beam.ndim == 2 and beam.shape[1] == 4 < len(beam):
+        # healpy's T, E, B and TE.
+        beam = beam[:, :2].T
+    beam = np.atleast_2d(beam)
+    if (
+        beam.ndim > 2
+        or len(beam) > 2
+        or np.isfinite(beam[:, 2 : needed + 1]).sum(1).min() < needed - 1
+    ):
+        raise InputError(
+            f"beam must be a FWHM in arcmin, or a finite B_ℓ for ℓ = 0 to {needed}, in one row or "
+            "in two for temperature and polarisation."
+        )
+    end = 2 + int(np.isfinite(beam[:, 2:]).all(axis=0).cumprod().sum())
+    return checked_beam(beam[[0, -1], :end], "beam", "Normalise it.")
+
+
+def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
+    """Each field's mask: (fields, pixels)."""
+    values = in_unit(instrument.mask, "", "mask")
+    mask = clip_mask(Pixels.of(instrument).take(values, "mask", pixels, 1, len(stokes)), "mask")
+    mask = np.broadcast_to(mask, (len(stokes), len(pixels)))
+    return np.array([mask[field.rows].min(axis=0) for field in fields(stokes)])
+
+
+def variance_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
+    """The noise in µK², (rows, pixels), with NaN where a pixel is unobserved."""
+    layout, own = Pixels.of(instrument), instrument.noise_variance is not None
+    name, power = ("noise_variance", 2) if own else ("noise_rms", 1)
+    given, rows = getattr(instrument, name), fields(stokes)[-1].noise_rows.stop
+    values = layout.take(given, name, pixels, 1, rows if own else 1)
+    values *= stated_scale(given, name, power) or 1.0
+    diagonal = [row for row in range(len(values)) if row != len(values) - 2]
+    if (values[diagonal] < 0).any():
+        raise InputError(f"{name} must not be negative.")
+    # As in a noise file, a zero among other values marks a pixel as unobserved.
+    if (values[diagonal] > 0).any():
+        values[diagonal] = np.where(values[diagonal] > 0, values[diagonal], np.nan)
+    if len(values) == 1:
+        return stokes_variance(stokes, values[0] ** (2 // power), instrument.pol_ratio)
+    if (values[-2] ** 2 > values[-3] * values[-1]).any():
+        raise InputError(f"{name} has QU² above QQ·UU. End its rows with QQ, QU and UU, in turn.")
+    values[-2] *= -1 if layout.iau else 1
+    return values
+
+
+def taper_of(instruments: list[Instrument]) -> float:
+    """The widest taper among the instruments that can have holes."""
+    holed = [
+        one
+        for one in instruments
+        if np.ndim(one.mask) or np.ndim(one.noise_rms) or one.noise_variance is not None
+    ]
+    return max(
+        default_taper_deg(one.nside) if one.taper_deg is None else float(one.taper_deg)
+        for one in holed or instruments
+    )

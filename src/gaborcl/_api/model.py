@@ -1,0 +1,238 @@
+"""The costly part of an analysis: making it, and keeping it on disk."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaborcl._api.arrays import check_choice, checked_lmax, spectra
+from gaborcl._api.instrument import Instrument, Pixels, beam_of, mask_of, taper_of, variance_of
+from gaborcl._errors import InputError
+from gaborcl._estimators.gls import Covariance, Gls
+from gaborcl._estimators.likelihood import Likelihood
+from gaborcl._estimators.likelihood_model import Model, likelihood_model
+from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance, widens_likelihood
+from gaborcl._experiment.aliasing import REACH, Unresolved
+from gaborcl._experiment.band_limit import extend_spectrum
+from gaborcl._experiment.instrument import beam_to, transfer
+from gaborcl._io import store
+from gaborcl._moments.pairs import pair_covariance
+from gaborcl._simulation.basis import Basis, make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.bands import Bins
+from gaborcl._survey.build import Layout, Source, build_survey, check_band_limit
+from gaborcl._survey.fields import SPECTRA, Stokes
+from gaborcl._survey.inputs import Inputs
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import Patch
+from gaborcl._types import Floats, Ints
+
+# Probes are drawn as the workflow's are by default.
+_PROBE_SEED = 1
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """In place of patches: all that the mask and the noise map leave, with adaptive weights."""
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What a model's file holds. Those that may be None are made when they are first needed."""
+
+    survey: Survey
+    bins: Bins
+    layouts: tuple[Pixels, ...]
+    beyond: Unresolved
+    check: bool
+    pseudo: PseudoModel
+    covariance: Covariance | None = None
+    likelihood: Model | None = None
+
+
+class PatchModel:
+    """The costly part of an analysis, which `build_model` makes once for any number of maps."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._has_seen_a_map = False
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return make_basis(self._parts.survey)
+
+    def _simulator(self, seed: int) -> Simulator:
+        return Simulator(self._parts.survey, seed, self._basis)
+
+    def _covariance(self) -> Covariance:
+        parts = self._parts
+        covariance = parts.covariance or true_covariance(self._simulator(_PROBE_SEED), parts.pseudo)
+        self._parts = replace(parts, covariance=covariance)
+        return covariance
+
+    @cached_property
+    def _gls(self) -> Gls:
+        return Gls(self._parts.pseudo.weights, self._covariance())
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        survey, pseudo = self._parts.survey, self._parts.pseudo
+        model = self._parts.likelihood or likelihood_model(
+            survey, pseudo.kernel, pseudo.signal, pseudo.noise, pseudo.weights
+        )
+        self._parts = replace(self._parts, likelihood=model)
+        widened = widens_likelihood(survey, independent=False)
+        return Likelihood(model, pseudo.weights, self._covariance() if widened else None)
+
+    @property
+    def ells(self) -> Ints:
+        """The input multipoles."""
+        return self._parts.survey.ells.copy()
+
+    @property
+    def spectra(self) -> tuple[str, ...]:
+        """The names of the spectra. An axis of inputs or of bins runs over these, then over ℓ."""
+        return self._parts.survey.spectra
+
+    @property
+    def mean(self) -> Floats:
+        """The mean pseudo-C_ℓ of signal and noise, in µK²: (patches, spectra × inputs)."""
+        weights = self._parts.pseudo.weights
+        return np.asarray(weights.signal + weights.noise)
+
+    def covariance(self, first: int = 0, second: int | None = None) -> Floats:
+        """The covariance of a patch's pseudo-C_ℓ with its own or another's, in µK⁴.
+
+        A patch's own is exact for an ideal disc, and else the approximation that sets the weights.
+        Between two patches it is exact but slow, and needs one temperature map, no mask and no
+        dipole removal.
+        """
+        survey = self._parts.survey
+        numbers = range(len(survey.patches))
+        first, second = numbers[first], numbers[first if second is None else second]
+        if second == first:
+            return self._parts.pseudo.input_covariance(first)
+        removes = survey.remove_dipole or len(survey.templates)
+        if survey.stokes != "I" or len(survey.channels) > 1 or removes or survey.masked:
+            raise InputError(
+                "The covariance between patches is known for one unmasked temperature map only. "
+                "Build the model with no mask, cross or templates, and remove_dipole=False."
+            )
+        return pair_covariance(survey, first, second)
+
+
+def _listed(patches: Patch | Sequence[Patch] | Footprint) -> list[Patch] | None:
+    if isinstance(patches, Footprint):
+        return None
+    listed = list(patches) if np.iterable(patches) else [patches]
+    if not listed or not all(isinstance(patch, Patch) for patch in listed):
+        raise InputError("Give a Patch, a list of at least one, or Footprint().")
+    return [patch for patch in listed if isinstance(patch, Patch)]
+
+
+def _inputs(inputs: int | Sequence[int] | None) -> Inputs:
+    if not isinstance(inputs, int | np.integer):
+        return Inputs(ells=inputs)
+    if inputs < 1:
+        raise InputError(f"inputs is {inputs}. Give a count of 1 or more, or a list of multipoles.")
+    return Inputs(count=int(inputs))
+
+
+def build_model(
+    patches: Patch | Sequence[Patch] | Footprint,
+    instrument: Instrument,
+    bins: Bins,
+    *,
+    cl: ArrayLike | Mapping[str, ArrayLike],
+    inputs: int | Sequence[int] | None = None,
+    cross: Instrument | None = None,
+    remove_dipole: bool = True,
+    stokes: Stokes = "I",
+    purify: bool = True,
+    templates: Sequence[ArrayLike] = (),
+    lmax: int | None = None,
+    check: bool = True,
+) -> PatchModel:
+    """The kernel and weights of one patch, of several, or of a footprint.
+
+    `cl` is a plausible C_ℓ in µK² from ℓ = 0: rows as from `theory_spectrum`, or a dict by name.
+    Its length sets the band limit, up to 3·nside − 1, unless `lmax` cuts or smoothly continues it.
+    A real map needs the whole 3·nside − 1. `inputs` is a count or a list of multipoles. With
+    `cross`, the instrument of a second map, band powers are those of the cross-spectra.
+    `templates` are maps, in any unit, whose amplitudes are removed. `check` refuses a `cl`, and
+    later a map, whose unit seems wrong.
+    """
+    check_choice("stokes", stokes, SPECTRA)
+    instruments = [instrument] if cross is None else [instrument, cross]
+    nside, given = int(instrument.nside), spectra(cl, stokes, check=check)
+    if instruments[-1].nside != nside:
+        raise InputError("The two instruments differ in nside. Resample one of the maps.")
+    top = min(given.shape[1], 3 * nside) - 1 if lmax is None else checked_lmax(lmax)
+    needed = bins.edges[-1] - 1
+    check_band_limit(nside, top)
+    if needed > (end := min(top, given.shape[1] - 1)):
+        raise InputError(
+            f"The bins reach ℓ = {needed}, but cl, lmax or 3·nside − 1 ends at ℓ = {end}. End them "
+            "sooner."
+        )
+    beams = [beam_of(one, needed) for one in instruments]
+    sources = [
+        Source(
+            beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam"),
+            noise=partial(variance_of, one, stokes),
+        )
+        for one, beam in zip(instruments, beams, strict=True)
+    ]
+    layouts = tuple(map(Pixels.of, instruments))
+    layout = Layout(
+        patches=_listed(patches),
+        mask=lambda pixels: np.min([mask_of(one, stokes, pixels) for one in instruments], axis=0),
+        taper_deg=taper_of(instruments),
+        remove_dipole=bool(remove_dipole),
+        templates=[
+            partial(layouts[0].stokes_maps, template, f"templates[{n}]", stokes, partial=True)
+            for n, template in enumerate(templates)
+        ],
+        purify=bool(purify),
+    )
+    survey = build_survey(
+        nside=nside,
+        stokes=stokes,
+        cl=given[:, : top + 1] if lmax is None else extend_spectrum(given, stokes, top, "cl"),
+        sources=sources,
+        layout=layout,
+        bins=bins,
+        inputs=_inputs(inputs),
+    )
+    long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams])
+    beyond = Unresolved(given, long_beams, bool(instrument.pixel_window))
+    return PatchModel(Parts(survey, bins, layouts, beyond, bool(check), pseudo_model(survey, bins)))
+
+
+def save_model(model: PatchModel, path: str | Path) -> None:
+    """Keep a model as a NumPy .npz file, with its `gls` errors and all else that it computed."""
+    model._covariance()
+    target = Path(path).expanduser()
+    try:
+        if target.is_dir():
+            raise IsADirectoryError(0, "it is a folder")
+        store.save(target, model._parts)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+
+
+def load_model(path: str | Path) -> PatchModel:
+    """The model that `save_model` kept."""
+    try:
+        return PatchModel(store.load(Path(path).expanduser(), Parts))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except InputError as error:
+        if "newer gaborcl" in str(error):
+            raise
+    except (AttributeError, ImportError, LookupError, TypeError, ValueError):
+        pass
+    raise InputError(f"{path} is damaged, or is not from save_model. Build the model again.")
