@@ -10,6 +10,7 @@ from itertools import product
 import healpy as hp
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 
 def _single_modes(lmax):
@@ -148,8 +149,6 @@ class Truth:
 
     def covariance(self, weights, pixel_covariance):
         """Of sums of C̃ with weights (sums, patches, spectra × inputs)."""
-        from scipy.sparse import csr_array
-
         modes = self.analysis @ pixel_covariance @ self.analysis.T
         left = np.array([csr_array(self.form(row)) @ modes for row in weights])
         return 2 * left.reshape(len(left), -1) @ left.mT.reshape(len(left), -1).T

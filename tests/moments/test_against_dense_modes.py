@@ -8,6 +8,7 @@ import pytest
 from montecarlo import threshold
 from surveys import fitted, holes, lumpy, small_survey
 
+from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.probes import ACCURACY
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._survey.bands import Bins, dl_per_cl
@@ -57,7 +58,9 @@ PROBED = {
     "IQU templates": {
         "patches": at(-30), "stokes": "IQU", "templates": [dust], "remove_dipole": True, "qu": -0.3
     },
-    "IQU cross": {"patches": at(60, TopHat(radius_deg=30)), "stokes": "IQU", "cross": True, "purify": False},
+    "IQU cross": {
+        "patches": at(60, TopHat(radius_deg=30)), "stokes": "IQU", "cross": True, "purify": False
+    },
     "QU footprint": {"patches": None, "stokes": "QU", "mask": stripe, "pattern": lumpy},
 }  # fmt: skip
 
@@ -106,8 +109,6 @@ def test_means_and_covariance(name):
 )
 def test_windows_give_the_mean_for_any_spectra(name, tolerance):
     """Also TB and EB. With templates, the kernel is exact for the configured shape only."""
-    from gaborcl._estimators.model import pseudo_model
-
     survey = small_survey(**PROBED[name])
     weights, ell = pseudo_model(survey, BINS).weights, np.arange(33)
     other = survey.cl * (1.5 + np.sin(ell / 5 + np.arange(6)[:, None]))

@@ -18,7 +18,8 @@ _MOST_NAMED = 8
 def named_bins(result: BandPowers, chosen: Ints, notes: list[str] | None = None) -> str:
     """The `chosen` bins (a mask) as text, each with its note."""
     names = [
-        f"{result.spectrum[b]} ℓ {result.lmin[b]}–{result.lmax[b]}{f' ({notes[b]})' if notes else ''}"
+        f"{result.spectrum[b]} ℓ {result.lmin[b]}–{result.lmax[b]}"
+        + (f" ({notes[b]})" if notes else "")
         for b in np.flatnonzero(chosen)
     ]
     more = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
@@ -64,8 +65,8 @@ def map_warnings(result: BandPowers) -> list[str]:
         return []
     return [
         f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
-        f"improbable (p = {result.probability:.1g}), so its errors may be too small. Check the noise, "
-        "the beam and the mask, and look for foregrounds."
+        f"improbable (p = {result.probability:.1g}), so its errors may be too small. Check the "
+        "noise, the beam and the mask, and look for foregrounds."
     ]
 
 

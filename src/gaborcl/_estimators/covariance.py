@@ -7,11 +7,10 @@ import numpy as np
 
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.weights import Weights, blockwise
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import Noise
 from gaborcl._moments.probes import Probed, Prober, stream_count
-from gaborcl._moments.signal import SignalCovariance, is_exact
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
@@ -19,13 +18,14 @@ from gaborcl._types import Floats
 
 # An input that adds less than this to a band's error is left out of that band's probes.
 _NEGLIGIBLE = 1e-4
+_BATCH_VALUES = 2**21
 # Skies that calibrate χ²: many for small patches, where its tail is long and they cost little.
 _CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
 
 
 @dataclass(frozen=True)
 class ProbeStream:
-    """What one stream found: nothing where M is exact. `skies` is the C̃ of skies that calibrate χ²."""
+    """What one stream `probed`, if M is not exact, and the C̃ of `skies` that calibrate χ²."""
 
     probed: Probed | None
     skies: Floats
@@ -39,16 +39,19 @@ def calibration_skies(values: float) -> int:
 def _sampled(weights: Weights, noise: Noise, *, independent: bool) -> tuple[Floats, Floats]:
     """The noise part of the covariance from simulations, and the variance of its diagonal."""
     assert noise.samples is not None
-    count, centred = len(noise.samples), noise.samples - noise.samples.mean(axis=0)
-    values = np.einsum("kpd,bpd->kpb", centred, weights.reported, optimize=True)
-    values = values if independent else values.sum(axis=1, keepdims=True)
-    # The weights were fitted to these same simulations, and do a little worse on any others.
-    share = (weights.precision * noise.covariance).sum(axis=(2, 3)).mean()
-    free = min(share * max(1 - weights.bands.per_spectrum / len(weights.ells), 0) / count, 0.5)
-    # The mean that is subtracted has an error of its own.
-    factor = (1 + free) / (1 - free) * (1 + weights.noise.any() / count) / (count - 1)
-    spread = (values**2).sum(axis=1).var(axis=0) * count * factor**2
-    return factor * np.tensordot(values, values, ((0, 1), (0, 1))), spread
+    count, mean, values = len(noise.samples), noise.samples.mean(axis=0), []
+    for samples in np.array_split(noise.samples, noise.samples.size // _BATCH_VALUES + 1):
+        # The weights and the mean were fitted to these same simulations, and would do a little
+        # worse on others. So each counts as it would if it had been left out of both.
+        centred = np.moveaxis(samples - mean, 0, -1) * count / (count - 1)
+        residuals = centred - weights.response @ np.tensordot(weights.matrix, centred)
+        leverage = (residuals * blockwise(weights.precision, residuals)).sum(axis=1, keepdims=True)
+        own = weights.reported.transpose(1, 0, 2) @ centred
+        own /= np.maximum(1 - leverage / (count * len(weights.bands.cl)), 0.1)
+        values.append(own if independent else own.sum(axis=0, keepdims=True))
+    every = np.concatenate(values, axis=-1)
+    spread = (every**2).sum(axis=0).var(axis=-1) / count
+    return (every @ every.mT).sum(axis=0) / count, spread
 
 
 def probe_stream(
@@ -58,12 +61,12 @@ def probe_stream(
     left out.
     """
     survey, probed = simulator.survey, None
-    streams = stream_count(survey.nside, len(survey.patches))
+    streams = stream_count(survey.nside)
     # The user's own noise maps come to an end.
     available = (
         len(noise.samples) if noise.samples is not None and any(simulator.stored_noise) else 10**9
     )
-    if noise.samples is not None or not is_exact(survey):
+    if weights.exact is None:
         sigma = np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal())
         scaled = weights.reported / sigma[:, None, None]
         scaled[np.abs(scaled) * weights.sigma < _NEGLIGIBLE / np.sqrt(len(survey.patches))] = 0
@@ -90,7 +93,6 @@ def _values(survey: Survey) -> int:
 
 def make_covariance(
     weights: Weights,
-    signal: SignalCovariance,
     noise: Noise,
     streams: Sequence[ProbeStream],
     *,
@@ -105,8 +107,8 @@ def make_covariance(
             parts[2], spread = _sampled(weights, noise, independent=independent)
             uncertainty += spread
     else:
-        assert signal.exact is not None
-        parts = weights.reported[:, 0] @ signal.exact @ weights.reported[:, 0].T
+        assert weights.exact is not None
+        parts = weights.exact
         counts, uncertainty = np.zeros((2, bins), int), np.zeros(bins)
     parts = (parts + parts.mT) / 2
     accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))

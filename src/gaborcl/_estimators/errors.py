@@ -19,9 +19,9 @@ _ITERATIONS = 20
 
 
 class ErrorModel:
-    """`parts` (3, bins, bins) are the signal, signal–noise and noise terms of the covariance for the
-    configured spectra, whose band powers are `expected`. `share` (bins, bands) says how much of each
-    bin's signal term comes from each band of the sky; by default all of it comes from its own.
+    """`parts` (3, bins, bins) are the signal, signal–noise and noise terms of the covariance for
+    the configured spectra, whose band powers are `expected`. `share` (bins, bands) says how much of
+    each bin's signal term comes from each band of the sky; by default all of it comes from its own.
     """
 
     def __init__(
@@ -43,7 +43,7 @@ class ErrorModel:
         return np.asarray((signal * scale + mixed) * scale + noise)
 
     def _fit(self, values: Floats, bins: Ints, own: Floats, other: Floats) -> Floats:
-        """ln of one spectrum's factor in each band. Its bins' signal scales as own·factor + other."""
+        """ln of one spectrum's factor f in each band. Its bins' signal scales as own·f + other."""
         place = self._bands.reported[: len(bins)]
         logs = [np.zeros((len(values), self._bands.per_spectrum))]
 

@@ -100,7 +100,7 @@ class Gls:
                 self.estimates(data[start : start + size]) for start in range(0, len(data), size)
             ]
             return Estimates.joined(parts)
-        finite = np.isfinite(data).all(axis=(1, 2))
+        finite = np.asarray(np.isfinite(data).all(axis=(1, 2)))
         data = np.where(finite[:, None, None], data, self._weights.signal + self._weights.noise)
         values, failed = self._weights.values(data), np.where(finite, 0, np.nan)
         factors = self.model.factors(values)

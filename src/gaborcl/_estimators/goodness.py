@@ -37,7 +37,7 @@ class Goodness:
         centred = powered - powered.mean(axis=1, keepdims=True)
         best = np.abs((centred**3).mean(axis=1) / centred.std(axis=1) ** 3).argmin()
         moments = (_POWERS[best], powered[best].mean(), powered[best].std(ddof=1))
-        return cls(dof, dof / samples.mean(), dof * relative.var() / 2, *map(float, moments))
+        return cls(dof, *map(float, (dof / samples.mean(), dof * relative.var() / 2, *moments)))
 
     def probability(self, chi2: Floats) -> Floats:
         """The chance of a larger scaled χ²."""
@@ -49,7 +49,7 @@ class Goodness:
 
 
 def chi2_probability(chi2: Floats | float, dof: int, redundancy: float = 1.0) -> Floats:
-    """The chance of a larger χ², if it has `redundancy` times fewer independent terms than `dof`."""
+    """The chance of a larger χ², if it has `dof`/`redundancy` independent terms."""
     from scipy.special import chdtrc
 
     return np.asarray(chdtrc(dof / redundancy if dof > 0 else np.nan, chi2 / redundancy))

@@ -10,7 +10,7 @@ from gaborcl._types import Floats, Ints
 
 
 def _effective(survey: Survey, component: str, middle: Ints) -> tuple[Floats, Floats]:
-    """f_sky w₂²/w₄ (bins,) and each channel's σ²Δ (channels, bins), under the `middle` inputs' windows."""
+    """f_sky w₂²/w₄ (bins,) and σ²Δ (channels, bins), under the `middle` inputs' windows."""
     area, index = sphere.pixel_area(survey.nside), survey.components.index(component)
     # Bins whose middle inputs have the same windows share their sums.
     choices = np.array([windows[index].window_of[middle] for windows in survey.windows])

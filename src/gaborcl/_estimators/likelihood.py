@@ -7,10 +7,10 @@ import numpy as np
 
 from gaborcl._estimators.gls import Covariance, band_powers, inflation, patch_powers
 from gaborcl._estimators.goodness import chi2_probability
+from gaborcl._estimators.likelihood_model import Model
 from gaborcl._estimators.results import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.linalg import inverse, packing, solve, unit_diagonal
-from gaborcl._estimators.likelihood_model import Model
 from gaborcl._progress import progress
 from gaborcl._types import Floats
 
@@ -170,7 +170,7 @@ class Likelihood:
     def _inverse_fisher(self, model: Model, data: Floats, powers: Floats) -> Floats:
         """Of the reported bins. Inside M, no band is below a tenth of its configured power."""
         fisher = derivatives(model, data, np.maximum(powers, 0.1 * model.fiducial)).fisher
-        return inverse(fisher)[np.ix_(model.reported, model.reported)]
+        return np.asarray(inverse(fisher)[np.ix_(model.reported, model.reported)])
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectrum, with no data."""
@@ -183,7 +183,7 @@ class Likelihood:
     def patch_estimates(self, data: Floats) -> PatchEstimates:
         """The fit to each patch alone of one map's C̃ (patches, inputs)."""
         starts, joint = patch_powers(self._weights, data), self._weights.powers(data[None])[0]
-        found = {}
+        found: dict[int, tuple[Floats, Floats, float, bool, Floats]] = {}
         for block in self._model.blocks:
             alone = self._model.alone(block)
             scatter = self._inverse_fisher(alone, data[:1], joint)

@@ -7,6 +7,7 @@ import numpy as np
 from gaborcl._estimators.covariance import make_covariance, probe_stream
 from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.weights import Weights, make_weights
+from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
 from gaborcl._moments.noise import Noise, analytic_noise, simulate_noise, simulated_noise
 from gaborcl._moments.probes import stream_count
@@ -28,8 +29,9 @@ class PseudoModel:
 
     def input_covariance(self, patch: int) -> Floats:
         """M of one patch (data, data): exact if it can be, and else M₀ within each spectrum."""
-        if self.signal.exact is not None and self.noise.samples is None:
-            return np.asarray(self.signal.exact.sum(axis=0))
+        exact = exact_covariance(self.kernel.stokes, self.kernel, self.signal, self.noise)
+        if exact is not None:
+            return np.asarray(exact.sum(axis=0))
         blocks = self.weights.guide[patch]
         whole = np.einsum("st,sij->sitj", np.eye(len(blocks)), blocks)
         return np.asarray(whole.reshape(-1, self.weights.noise.shape[1]))
@@ -54,9 +56,9 @@ def true_covariance(
     weights, noise, survey = model.weights, model.noise, simulator.survey
     streams = [
         probe_stream(simulator, weights, noise, stream, independent=independent)
-        for stream in range(stream_count(survey.nside, len(survey.patches)))
+        for stream in range(stream_count(survey.nside))
     ]
-    return make_covariance(weights, model.signal, noise, streams, independent=independent)
+    return make_covariance(weights, noise, streams, independent=independent)
 
 
 def widens_likelihood(survey: Survey, *, independent: bool) -> bool:

@@ -14,10 +14,10 @@ class BandPowers:
     """Band powers D = ℓ(ℓ+1)C_ℓ/2π in µK², free of beam and pixel window.
 
     Bin b of `spectrum[b]` runs from `lmin[b]` to `lmax[b]` inclusive. `windows` is (bins, spectra ×
-    (band limit + 1)): for a sky of spectra D_ℓ the mean of `values` is `windows @ D_ℓ.ravel()`, which
-    for the model's own is `expected`. `noise` is the noise's power in each bin. `chi2` is that of
-    the data about the fit, with `dof` degrees of freedom, and `probability` is the chance of a
-    larger one.
+    (band limit + 1)): for a sky of spectra D_ℓ the mean of `values` is `windows @ D_ℓ.ravel()`,
+    which for the model's own is `expected`. `noise` is the noise's power in each bin. `chi2` is
+    that of the data about the fit, with `dof` degrees of freedom, and `probability` is the chance
+    of a larger one.
     """
 
     lmin: Ints

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._estimators.results import windows_on_dl
-from gaborcl._moments.guide import floored, guide
+from gaborcl._moments.guide import exact_covariance, floored, guide
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import solve, unit_diagonal
 from gaborcl._moments.noise import Noise
@@ -27,10 +27,11 @@ _SINGULAR = 1e-10
 class Weights:
     """`matrix` is W (bands, patches, spectra × inputs). An axis of data is spectra × inputs.
 
-    `response` is P, and `by_band` the mean C̃ due to each band of the configured sky: (patches, data,
-    bands). `noise` is Ñ, and `level` the noise that sets the errors: (patches, data). `guide` is M₀
-    and `precision` its floored inverse: (patches, spectra, inputs, inputs). `windows` are those of
-    the reported bins.
+    `response` is P, and `by_band` the mean C̃ due to each band of the configured sky: (patches,
+    data, bands). `noise` is Ñ, and `level` the noise that sets the errors: (patches, data). `guide`
+    is M₀ and `precision` its floored inverse: (patches, spectra, inputs, inputs). `windows` are
+    those of the reported bins, and `exact` the three parts of their covariance if M is known
+    exactly.
     """
 
     bands: Bands
@@ -43,6 +44,7 @@ class Weights:
     guide: Floats
     precision: Floats
     windows: Floats
+    exact: Floats | None
 
     @property
     def signal(self) -> Floats:
@@ -115,6 +117,7 @@ def make_weights(
     matrix = solve(fisher, solved.reshape(-1, bands.count).T).reshape(bands.count, count, -1)
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = np.sqrt(np.abs(noise.power[:, 0] * noise.power[:, -1]))
+    exact, reported = exact_covariance(survey.stokes, kernel, signal, noise), matrix[bands.reported]
     return Weights(
         bands=bands,
         ells=survey.ells,
@@ -125,5 +128,6 @@ def make_weights(
         level=level.reshape(count, -1),
         guide=covariances,
         precision=precision,
-        windows=windows_on_dl(kernel.through(matrix[bands.reported])),
+        windows=windows_on_dl(kernel.through(reported)),
+        exact=None if exact is None else reported[:, 0] @ exact @ reported[:, 0].T,
     )

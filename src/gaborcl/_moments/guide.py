@@ -17,12 +17,15 @@ from gaborcl._types import Floats
 EIGENVALUE_FLOOR = 0.01
 # No weight may count on a sky's B being fainter than this, in power, beside its E.
 _LEAST_B = 1e-4
+# If aliasing changes a mean by more than this, M on the rings does not count as exact.
+_MOST_ALIASING = 0.01
 
 
 @dataclass(frozen=True)
 class Guide:
-    """One patch's M₀ is `signal_scale`² times its group's signal term, plus `mixed_scale`² times the
-    signal–noise term, plus `rest`. The scales are (spectra, inputs), and M₀ (spectra, inputs, inputs).
+    """One patch's M₀ is `signal_scale`² times its group's signal term, plus `mixed_scale`² times
+    the signal–noise term, plus `rest`. The scales are (spectra, inputs), and M₀ (spectra, inputs,
+    inputs).
     """
 
     signal_scale: Floats
@@ -49,6 +52,24 @@ def guide(
         rest = rest + signal.broadening[patch] * halved * (outer(sky + level) - outer(level))
     total = moments.parts[0] * outer(scale) + moments.parts[1] * outer(mixed) + rest
     return Guide(scale, mixed, rest, total)
+
+
+def exact_covariance(
+    stokes: str, kernel: Kernel, signal: SignalCovariance, noise: Noise
+) -> Floats | None:
+    """The three parts of the whole M (3, data, data), if the rings give it.
+
+    They neglect the aliasing of the shortest rings. The exact means show how much that is, and
+    scaling to them takes up some of it.
+    """
+    if signal.exact is None or noise.samples is not None:
+        return None
+    (moments,), sky = signal.groups, kernel.signal[0, autos(stokes)]
+    totals = ratio(sky + noise.power[0], moments.signal + moments.noise)
+    if np.abs(totals - 1).max() > _MOST_ALIASING:
+        return None
+    scale = pair_means(stokes, np.sqrt(totals[0] * totals[-1])).ravel()
+    return np.asarray(signal.exact * outer(scale))
 
 
 def floored(covariance: Floats, power: float = 1) -> Floats:

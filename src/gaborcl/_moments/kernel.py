@@ -43,7 +43,7 @@ class Kernel:
         return means.reshape(patches, spectra * inputs, -1)
 
     def through(self, weights: Floats) -> Floats:
-        """∂/∂C_ℓ of sums with weights (sums, patches, spectra × inputs): (sums, spectra, lmax + 1)."""
+        """∂/∂C_ℓ of sums with weights (sums, patches, data): (sums, spectra, lmax + 1)."""
         by_spectrum = weights.reshape(len(weights), *self.signal.shape)
         response = np.zeros((len(weights), self.signal.shape[1], self.values.shape[-1]))
         for link, (observed, source) in enumerate(links(self.stokes)):
@@ -112,7 +112,8 @@ def patch_kernel(view: PatchView, coupling: Coupling) -> Floats:
             spins = [field_of(survey.stokes, component).spin for component in name]
             kernels = _field_kernels(coupling, rows, spins, [held[x][1] for x in name])
             for link, (target, source) in enumerate(links(survey.stokes)):
-                ways = {names[source]} if "T" in name else {names[source], names[source][::-1]}
+                sky = tuple(names[source])
+                ways = {sky} if "T" in name else {sky, sky[::-1]}
                 for a, b in sorted(ways) if target == observed else ():
                     for sign, values in kernels.items():
                         other = PHASE[b].conjugate() if sign > 0 else PHASE[b]

@@ -1,4 +1,4 @@
-"""The noise's mean and covariance: analytic, or measured on simulations (the paper's section 4.2)."""
+"""The noise's mean and covariance: analytic, or from simulations (the paper's section 4.2)."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -91,12 +91,7 @@ def analytic_noise(survey: Survey, signal: SignalCovariance) -> Noise:
         if white.any() and (removal := template_removal(view)) is not None:
             mean += [removal.noise_change(channel) for channel in survey.channels]
         covariance = moments.parts[2] * outer(noise_scale(survey, mean[:, own], moments.noise))
-        if (
-            "I" in survey.stokes
-            and white[:, 0].all()
-            and signal.exact is None
-            and not survey.footprint
-        ):
+        if "I" in survey.stokes and white[:, 0].all() and not survey.footprint:
             even = not any(
                 np.ptp(x) for x in (view.mask[0], *(c.variance[0] for c in survey.channels))
             )

@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import ducc0
 import numpy as np
 
+from gaborcl._progress import progress
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._sphere.legendre import legendre
+from gaborcl._sphere.transform import Transform, alm_layout
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
-from gaborcl._sphere.transform import Transform, alm_layout
-from gaborcl._progress import progress
 from gaborcl._types import Floats
 
 # Rotation coefficients below this add nothing that double precision could show.
@@ -114,7 +114,8 @@ class SharedPixels:
         """M^N = 2 Ξ(G^A G^B σ²Δ) between the patches, for σ²Δ = `level` on the shared pixels."""
         rows = (a.weights()[:, self.in_a], a.windows("T").window_of)
         columns = (b.weights()[:, self.in_b], b.windows("T").window_of)
-        return 2 * coupling.white_covariance(self.transform, rows, columns, [level])[0, 0]
+        xi = coupling.white_covariance(self.transform, rows, columns, [level])
+        return np.asarray(2 * xi[0, 0])
 
 
 def _pixel_harmonics(
@@ -134,7 +135,7 @@ def _pixel_harmonics(
 
 
 def pair_covariance(survey: Survey, first: int, second: int) -> Floats:
-    """M^S + M^N + M^X between two unmasked patches of one temperature map, for white noise of any pattern.
+    """M^S + M^N + M^X between two unmasked patches of one temperature map, for white noise.
 
     The result is (inputs of `first`, inputs of `second`), in µK⁴, before any dipole removal.
     """

@@ -27,15 +27,16 @@ _MOST_PROBES = 40_000
 _ROUND_VALUES = 4e7
 
 
-def stream_count(nside: int, patches: int) -> int:
+def stream_count(nside: int) -> int:
     """Probes come in this many independent streams, each of which can be a job."""
-    return 2 if nside**2 * np.sqrt(patches) < 1e6 else 4
+    return 2 if nside < 1024 else 4
 
 
 @dataclass(frozen=True)
 class Probed:
-    """One stream's estimate of the three `parts` (3, bands, bands), the `uncertainty` of their sum's
-    diagonal as a variance (bands,), and the `counts` of signal and of noise probes (2, bands).
+    """One stream's estimate of the three `parts` (3, bands, bands), the `uncertainty` of their
+    sum's diagonal as a variance (bands,), and the `counts` of signal and of noise probes (2,
+    bands).
     """
 
     parts: Floats
@@ -112,7 +113,7 @@ class Prober:
         by_input = by_input / ((2 * survey.ells + 1) * len(survey.channels))
         # (patches, components, components, inputs, bands)
         forms = as_matrix(survey.stokes, by_input.transpose(2, 1, 3, 0))
-        self._forms = np.moveaxis(forms, 2, 0).astype(simulator.dtype)
+        self._forms: Floats = np.moveaxis(forms, 2, 0).astype(simulator.dtype)
 
     def _weighted(self, patch: int, alm: Complexes, band: Ints, probe: Ints) -> Complexes:
         forms, picked = self._forms[patch][..., band], alm[..., probe]
@@ -137,17 +138,17 @@ class Prober:
         alms = [patch.alms(maps) for patch in simulator.analyser.patches()]
         if self._independent:
             rngs = [generator(simulator.seed, Stream.PROBE_SIGNS, index) for index in indices]
-            for patch, sign in zip(
+            for own, sign in zip(
                 alms, np.transpose([signs(r, len(alms)) for r in rngs]), strict=True
             ):
-                for alm in patch:
+                for alm in own:
                     alm *= sign
         sizes = [simulator.sky.draws, int(np.prod(simulator.shape))][: 1 + noise]
         vectors = [np.empty((probes, len(bands), size), maps.dtype) for size in sizes]
         every = np.arange(len(bands) * probes)
         for start in every[:: simulator.chunk]:
             band, probe = np.divmod(every[start : start + simulator.chunk], probes)
-            applied = np.zeros((*simulator.shape, len(band)), maps.dtype)
+            applied: Floats = np.zeros((*simulator.shape, len(band)), maps.dtype)
             for number, patch in enumerate(simulator.analyser.patches()):
                 weighted = [
                     self._weighted(number, a, bands[band], probe) for a in alms[number][::-1]

@@ -21,7 +21,9 @@ class TemplateRemoval:
     def __init__(self, view: PatchView) -> None:
         self._view, self._survey = view, view.survey
         self._analyser = PatchAnalyser(view, Basis(), {})
-        shape, basis, duals = (len(view.survey.stokes), len(view.pixels)), [], []
+        shape = (len(view.survey.stokes), len(view.pixels))
+        basis: list[Floats] = []
+        duals: list[Floats] = []
         for field in view.survey.fields:
             removal = view.removal(field)
             for maps, own in ((basis, removal.basis), (duals, removal.duals)):
@@ -31,7 +33,7 @@ class TemplateRemoval:
         self._templates = self._analyser.of_patch(np.concatenate(basis, axis=-1))
 
     def _change(self, smoothed: Floats) -> Floats:
-        """The change (spectra, inputs) for maps of covariance C, given C·D_k: (Stokes, pixels, k)."""
+        """The change (spectra, inputs) for maps of covariance C, from C·D (Stokes, pixels, k)."""
         amplitudes = np.tensordot(self._duals, smoothed, ((0, 1), (0, 1)))
         rest = self._templates @ amplitudes - 2 * self._analyser.of_patch(smoothed)
         return np.asarray(pair_power(self._survey, self._templates, rest).sum(axis=-1))

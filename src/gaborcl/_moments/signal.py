@@ -25,9 +25,9 @@ _MIN_EXACT_RINGS = 10
 
 @dataclass(frozen=True)
 class Moments:
-    """`parts` holds the signal, signal–noise and noise terms of M within each spectrum: (3, spectra,
-    inputs, inputs). They belong to the mean C̃ of each component `signal` (components, inputs) and
-    `noise` (channels, components, inputs). `levels` is σ²Δ (channels, fields, rings).
+    """`parts` holds the signal, signal–noise and noise terms of M within each spectrum: (3,
+    spectra, inputs, inputs). They belong to the mean C̃ of each component `signal` (components,
+    inputs) and `noise` (channels, components, inputs). `levels` is σ²Δ (channels, fields, rings).
     """
 
     parts: Floats

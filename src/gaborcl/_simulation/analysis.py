@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from gaborcl._simulation.basis import Basis
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.disc import DiscTransform
 from gaborcl._sphere.transform import cross_power
-from gaborcl._simulation.basis import Basis
 from gaborcl._survey.fields import Field, field_of, pairs
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
@@ -233,7 +233,8 @@ class Analyser:
 
     @cached_property
     def _ready(self) -> list[PatchAnalyser]:
-        ready, pixels = [], 0
+        ready: list[PatchAnalyser] = []
+        pixels = 0
         while len(ready) < len(self.survey.patches) and pixels < _READY_PIXELS:
             view = self.survey.view(len(ready))
             ready.append(PatchAnalyser(view, self._basis, self._shared))

@@ -68,7 +68,7 @@ def _modes(lmax: int, m: int, theta: Floats) -> int:
 
 
 def basis_bytes(grid: DiscGrid, inputs: int, parameters: int) -> tuple[float, float]:
-    """Upper estimates of the size of the tables and of the factors, for so many Stokes parameters."""
+    """Upper estimates for the tables and for the factors, given a number of Stokes parameters."""
     cells = 4.0 * (grid.reach + 1).sum()
     tables = cells * inputs * 0.75 * (1 if parameters == 1 else 5)
     return tables, cells * parameters**2 * 0.75 * _modes(grid.lmax, 0, grid.theta)
@@ -150,7 +150,8 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
     )
     cl = as_matrix(survey.stokes, survey.cl * survey.transfer)
     tables: list[list[Floats]] = [[] for _ in spins]
-    factors, orders = [], len(grid.first_ring)
+    factors: list[Floats] = []
+    orders = len(grid.first_ring)
     by_m = legendre_by_m(grid.theta, survey.lmax, spins)
     for _, (m, reached, functions) in progress(zip(range(orders), by_m, strict=False), orders, "m"):
         if len(seen := survey.ells[reach >= m]):

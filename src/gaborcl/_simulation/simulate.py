@@ -119,14 +119,14 @@ class Simulator:
 
     def noises(self, columns: Columns, stream: Stream) -> Floats:
         """Noise alone."""
-        maps = np.zeros((*self.shape, len(columns)), self.dtype)
+        maps: Floats = np.zeros((*self.shape, len(columns)), self.dtype)
         self.add_noise(maps, columns, stream)
         return maps
 
     def maps(
         self, indices: range, *, fixed_sky: bool = False, noise: bool = True
     ) -> Iterator[tuple[Floats, slice]]:
-        """Realisations in chunks, with the columns that are filled. With `fixed_sky`, all have sky 0."""
+        """Realisations in chunks, with the filled columns. With `fixed_sky`, all have sky 0."""
         for columns, filled in self.chunks(indices):
             maps = self.skies([0]).repeat(len(columns), -1) if fixed_sky else self.skies(columns)
             if noise:

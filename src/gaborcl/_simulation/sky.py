@@ -84,7 +84,7 @@ class HarmonicSky:
         """Maps (channels, Stokes parameters, pixels, sets) from deviates (sets, draws)."""
         survey = self._survey
         shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
-        maps = np.zeros((len(deviates), *shape), self._dtype)
+        maps: Floats = np.zeros((len(deviates), *shape), self._dtype)
         z = np.zeros((len(survey.stokes), *self._exists.shape), complex)
         for row, out in zip(deviates, maps, strict=True):
             if not row.any():
@@ -107,7 +107,7 @@ class HarmonicSky:
     def transposed(self, maps: Floats) -> Floats:
         """Fᵀ maps: (sets, draws)."""
         survey, transform = self._survey, self._transform
-        deviates = np.empty((maps.shape[-1], self.draws), self._dtype)
+        deviates: Floats = np.empty((maps.shape[-1], self.draws), self._dtype)
         for k, out in enumerate(deviates):
             z = np.zeros((len(survey.stokes), *self._exists.shape), complex)
             for root, channel in zip(self._roots, maps[..., k].astype(float), strict=True):

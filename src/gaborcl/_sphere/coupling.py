@@ -76,7 +76,7 @@ class Coupling:
         second: tuple[Floats, Ints],
         levels: list[Floats],
     ) -> Floats:
-        """Ξ(ℓ, ℓ′) of G G′ times one level map with G G′ times another: (levels, levels, ells, ells).
+        """Ξ of G G′ times one level map with G G′ times another: (levels, levels, ells, ells).
 
         `first` and `second` are the (weights, window_of) of rows and columns, on the same pixels.
         For white fields whose σ²Δ are the levels, this is one term of Wick's sum.

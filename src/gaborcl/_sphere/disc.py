@@ -95,7 +95,7 @@ class DiscGrid:
         return np.array([near + far, near - far])
 
     def on_rings(self, values: Floats, reached: slice, m: int, spin: int) -> Floats:
-        """Functions of order m (..., `theta[reached]`), as the rings from `first_ring[m]` need them."""
+        """Functions of order m (..., `theta[reached]`), for the rings from `first_ring[m]` on."""
         if self.polar:
             return values
         first = self.first_ring[m]

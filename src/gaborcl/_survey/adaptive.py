@@ -53,7 +53,7 @@ def _pivots(signal: Floats, low: float, high: float) -> Floats:
 def _shape(window: Window, taper: float, pivot: float, theta: Floats, noise: Floats) -> FixedWindow:
     if not isinstance(window, Adaptive):
         return window
-    tapered = TopHat(radius_deg=window.radius_deg, taper_deg=taper)
+    tapered = TopHat(radius_deg=window.radius_deg, taper_deg=min(taper, window.radius_deg))
     if np.isinf(pivot):
         return tapered
     degrees = np.degrees(theta)
@@ -172,7 +172,7 @@ class _Chooser:
         def candidate(taper: float, pivot: float) -> Weight:
             if not self._smooth:
                 return Weight(_shape(window, taper, pivot, rings.theta, noise))
-            around = ()
+            around: tuple[int, ...] = ()
             if holed:
                 mask = sheets.smooth_mask(field, 0, 0 * survey.mask[0], np.inf)
                 around = sheets.edge(field, taper, smooth=True) + mask

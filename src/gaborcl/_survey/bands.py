@@ -80,11 +80,11 @@ class Bands:
 
     @property
     def lmin(self) -> Ints:
-        return self.edges[self.reported % self.per_spectrum]
+        return self.edges.take(self.reported % self.per_spectrum)
 
     @property
     def lmax(self) -> Ints:
-        return self.edges[self.reported % self.per_spectrum + 1] - 1
+        return (self.edges - 1).take(self.reported % self.per_spectrum + 1)
 
     @property
     def spectrum(self) -> Ints:

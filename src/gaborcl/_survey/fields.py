@@ -63,7 +63,8 @@ def field_of(stokes: str, component: str) -> Field:
 
 def pairs(stokes: str) -> list[tuple[int, int]]:
     """Each spectrum as two indices into the components."""
-    return [(COMPONENTS[stokes].index(a), COMPONENTS[stokes].index(b)) for a, b in SPECTRA[stokes]]
+    index = COMPONENTS[stokes].index
+    return [(index(name[0]), index(name[1])) for name in SPECTRA[stokes]]
 
 
 def autos(stokes: str) -> list[int]:

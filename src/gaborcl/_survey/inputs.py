@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaborcl._errors import InputError
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.windows import Adaptive, Patch, kernel_width
-from gaborcl._errors import InputError
 from gaborcl._types import Floats, Ints
 
 _PER_WIDTH = 1.5

@@ -65,7 +65,7 @@ class NoiseModel:
     def variance(
         self, nside: int, stokes: str, pixels: Ints, patch: Patch, signal: Floats
     ) -> Floats:
-        """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or else EE."""
+        """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or EE."""
         vectors, pattern = sphere.pixel_vectors(nside, pixels), np.ones(len(pixels))
         if self.pattern == "radial":
             pattern = radial_pattern(vectors, patch, self.edge_ratio)

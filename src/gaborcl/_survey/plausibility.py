@@ -28,6 +28,6 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
         expected = by_ell[ell > 1 / view.radius].sum() + noise
         if not _MAX_RMS_RATIO**-2 < found / expected < _MAX_RMS_RATIO**2:
             raise InputError(
-                f"{name} has an rms of {np.sqrt(found):.3g} µK{' in Q and U' * bool(field.spin)}, but "
-                f"the spectrum and noise predict {np.sqrt(expected):.3g} µK. {cure}"
+                f"{name} has an rms of {np.sqrt(found):.3g} µK{' in Q and U' * bool(field.spin)}, "
+                f"but the spectrum and noise predict {np.sqrt(expected):.3g} µK. {cure}"
             )

@@ -35,11 +35,11 @@ class Channel:
 class Survey:
     """Everything that fixes the distribution of the pseudo-spectra at the input multipoles `ells`.
 
-    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Two `channels` mean cross-spectra.
-    `pixels` is the sorted union of the patches, and `mask` each field's tapered weight on them. A
-    `footprint` has one patch, the disc around those pixels. `windows` runs over patches, then
-    components, and `sheets` are the maps that they name. `templates` is (templates, Stokes
-    parameters, pixels).
+    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Two `channels` mean
+    cross-spectra. `pixels` is the sorted union of the patches, and `mask` each field's tapered
+    weight on them. A `footprint` has one patch, the disc around those pixels. `windows` runs over
+    patches, then components, and `sheets` are the maps that they name. `templates` is (templates,
+    Stokes parameters, pixels).
     """
 
     nside: int
@@ -83,7 +83,8 @@ class Survey:
     def transfer(self) -> Floats:
         """What each spectrum is multiplied by: B_ℓ², or the product of two beams."""
         one, other = self.beams[0], self.beams[-1]
-        return np.array([one[a] * other[b] + one[b] * other[a] for a, b in pairs(self.stokes)]) / 2
+        both = [(one[a] * other[b] + one[b] * other[a]) / 2 for a, b in pairs(self.stokes)]
+        return np.array(both)
 
     @property
     def polar(self) -> bool:

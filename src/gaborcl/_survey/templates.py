@@ -26,7 +26,7 @@ class Removal:
 
     @classmethod
     def of(cls, templates: Floats, weight: Floats) -> "Removal":
-        """The least-squares fit under `weight`. Templates that are zero or repeated are left out."""
+        """The least-squares fit under `weight`, of the templates that are not zero or repeated."""
         if not len(templates):
             return cls(templates, templates)
         weighted = (templates * np.sqrt(weight)).reshape(len(templates), -1)
@@ -43,4 +43,5 @@ class Removal:
             return maps
         fit, shapes = (self.basis, self.duals) if transposed else (self.duals, self.basis)
         amplitudes = np.tensordot(fit.astype(maps.dtype, copy=False), maps, 2)
-        return maps - np.tensordot(shapes.astype(maps.dtype, copy=False), amplitudes, (0, 0))
+        fitted: Floats = np.tensordot(shapes.astype(maps.dtype, copy=False), amplitudes, (0, 0))
+        return np.subtract(maps, fitted, out=fitted)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._errors import InputError
+from gaborcl._sphere import pixels as sphere
 from gaborcl._types import Floats, Ints
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))

@@ -5,9 +5,10 @@ from montecarlo import threshold
 from surveys import lumpy, small_survey
 
 from gaborcl import Gaussian, Patch, TopHat
-from gaborcl._core.pairs import PatchPair, pair_covariance
-from gaborcl._core.rings import RingPatch
-from gaborcl._core.simulate import Simulator
+from gaborcl._moments.pairs import PatchPair, pair_covariance
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.rings import RingPatch
 
 FIRST = Patch(lon=0, lat=90, window=Gaussian(fwhm_deg=30))
 # The radii are 38.2° and 31.8°.
@@ -22,8 +23,8 @@ def test_against_dense_algebra(case, noise, pattern):
         [FIRST, Patch(lon=20, lat=lat, window=Gaussian(fwhm_deg=25))], noise=noise, pattern=pattern
     )
     pixels = survey.pixels
-    total = dense.sky_covariance(16, pixels, survey.cl * survey.transfer) + np.diag(
-        survey.channels[0].variance
+    total = dense.sky_covariance(16, pixels, (survey.cl * survey.transfer)[0]) + np.diag(
+        survey.channels[0].variance[0]
     )
     a, b = (
         dense.quadratic_forms(16, pixels, dense.gaussian(16, pixels, *where), survey.ells)
@@ -45,7 +46,7 @@ def test_against_dense_algebra(case, noise, pattern):
 def test_the_short_cut_for_alike_patches_changes_nothing():
     survey = small_survey([FIRST])
     a, b = RingPatch.of(survey, 0), RingPatch.of(survey, 0)
-    alike, general = (PatchPair(a, other, survey.cl).covariance(0.4) for other in (a, b))
+    alike, general = (PatchPair(a, other, survey.cl[0]).covariance(0.4) for other in (a, b))
     np.testing.assert_allclose(alike, general, rtol=1e-8)
 
 
@@ -58,7 +59,7 @@ def test_against_pixel_simulations():
         small_survey(patches, nside=64, ells=[10, 40, 70, 100, 125], pattern=lumpy),
         2500,
     )
-    data = Simulator(survey, seed=3).pseudo_cl(range(count))
+    data = Simulator(survey, 3, make_basis(survey)).pseudo_cl(range(count))
     data -= data.mean(axis=0)
     products = data[:, 0, :, None] * data[:, 1, None, :]
     error = products.std(axis=0) / np.sqrt(count)

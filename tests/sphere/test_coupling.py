@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaborcl._core.coupling import Coupling
-from gaborcl._core.rings import RingPatch
-from gaborcl._core.transform import Transform
-from gaborcl._core.windows import Gaussian, InputWindows, Tabulated, TopHat, profile, radius
+from gaborcl._sphere.coupling import Coupling
+from gaborcl._sphere.transform import Transform
+from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.weights import InputWindows
+from gaborcl._survey.windows import Gaussian, Tabulated, TopHat, profile, radius
 
 NSIDE, LMAX = 32, 64
 ELLS = np.array([2, 9, 30, 47, 64])
@@ -42,7 +43,7 @@ def test_kernel_from_3j_symbols_agrees_with_quadrature_and_with_h(window, tolera
     peak = truth.max(axis=1, keepdims=True)
     by_quadrature = Coupling(ELLS, LMAX).kernel(SPHERE, weight[None], ONE_WINDOW)
     assert np.abs((by_quadrature - truth) / peak).max() < 1e-11
-    from_h = RingPatch(NSIDE, LMAX, ELLS, InputWindows.single(window, len(ELLS))).kernel()
+    from_h = RingPatch(NSIDE, LMAX, ELLS, (InputWindows.single(window, len(ELLS)),)).kernel()
     assert np.abs((from_h - truth) / peak).max() < tolerance
 
 

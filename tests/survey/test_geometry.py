@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 from surveys import small_survey
 
 from gaborcl import Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._core import noise, sphere
-from gaborcl._core.bands import even_edges, make_bands
-from gaborcl._core.inputs import choose_inputs
-from gaborcl._core.mask import taper_mask
-from gaborcl._core.windows import kernel_width, patch_pixels, profile
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey import noise
+from gaborcl._survey.bands import even_edges, make_bands
+from gaborcl._survey.inputs import Inputs, choose_inputs
+from gaborcl._survey.mask import taper_mask
+from gaborcl._survey.windows import kernel_width, patch_pixels, profile
 
 PATCH = Patch(lon=40, lat=25, window=Gaussian(fwhm_deg=30))
 SURVEY = small_survey([PATCH], nside=64)
@@ -99,12 +100,12 @@ def test_noise_levels_mean_what_they_say():
 )
 def test_bands_cover_every_multipole_once(count, lmin, width, shape):
     bands = make_bands(
-        Bins(edges=even_edges(count, lmin, lmin + width), shape=shape), SURVEY.cl, SURVEY.ells
+        Bins(edges=even_edges(count, lmin, lmin + width), shape=shape), "I", SURVEY.cl, SURVEY.ells
     )
-    assert ((bands.spectra[:-1, 2:] > 0).sum(axis=0) == 1).all()
+    assert ((bands.derivatives()[:, 0, 2:] > 0).sum(axis=0) == 1).all()
     assert (len(bands.lmin), bands.lmin[0], bands.lmax[-1]) == (count, lmin, lmin + width)
     if shape == "template":
-        np.testing.assert_allclose(bands.fiducial @ bands.spectra[:-1], SURVEY.cl)
+        np.testing.assert_allclose(bands.fiducial @ bands.derivatives()[:, 0], SURVEY.cl[0])
 
 
 @given(
@@ -113,16 +114,15 @@ def test_bands_cover_every_multipole_once(count, lmin, width, shape):
     lmax=st.none() | st.integers(95, 128),
 )
 def test_inputs_are_distinct_and_keep_to_their_limits(count, lmin, lmax):
-    ells = choose_inputs(
-        [PATCH],
-        Bins(edges=(2, 129)),
-        64,
-        SURVEY.cl,
-        SURVEY.channels,
-        count=count,
-        lmin=lmin,
-        lmax=lmax,
-    )
+    given = Inputs(count=count, lmin=lmin, lmax=lmax)
+    ells = choose_inputs([PATCH], Bins(edges=(2, 129)), SURVEY.cl[0], given)
     assert (np.diff(ells) > 0).all() and ells[0] >= 2 and ells[-1] <= 128
     assert len(ells) == (count or len(ells))
     assert (ells[0], ells[-1]) == (lmin or ells[0], lmax or ells[-1])
+
+
+@given(lon=st.floats(0, 360), lat=st.floats(-90, 90), radius=st.floats(10, 150))
+def test_the_disc_around_a_disc_is_that_disc(lon, lat, radius):
+    pixels = patch_pixels(16, Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius)))
+    *centre, reach = sphere.bounding_disc(16, pixels)
+    assert dense.angles(16, pixels, *centre).max() < reach < radius + hp.nside2resol(16, True) / 60

@@ -4,9 +4,10 @@ from scipy.optimize import minimize
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Bins, Gaussian, Patch
-from gaborcl._core.build import analytic_model
-from gaborcl._core.likelihood import derivatives, fit_likelihood, objective
-from gaborcl._core.simulate import Simulator
+from gaborcl._estimators.likelihood import derivatives, fit, objective
+from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._simulation.simulate import Simulator
 
 PATCHES = [Patch(lon=lon, lat=10, window=Gaussian(fwhm_deg=35)) for lon in (0, 120, 240)]
 
@@ -16,14 +17,14 @@ def problem(request):
     options = {"pattern": lumpy, "mask": holes} if request.param == "masked" else {}
     survey = small_survey(PATCHES[:1] if request.param == "one" else PATCHES, **options)
     # The last band is an extra one that does not follow the fit.
-    model = analytic_model(survey, Bins(edges=(2, 12, 22, 32)))
+    model = likelihood_model(survey, **vars(pseudo_model(survey, Bins(edges=(2, 12, 22, 32)))))
     assert not model.follows_fit[-1]
     return model, Simulator(survey, 1).pseudo_cl(range(1))[0]
 
 
 def test_gradient_and_hessian_match_finite_differences(problem):
     model, data = problem
-    scale = model.bands.fiducial
+    scale = model.fiducial
     powers, steps = scale * [1.2, 0.8, 1.1, 0.9], 1e-4 * np.diag(scale)
     local = derivatives(model, data, powers)
 
@@ -42,10 +43,8 @@ def test_gradient_and_hessian_match_finite_differences(problem):
 
 def test_fisher_matrix_is_half_the_mean_hessian(problem):
     model, _ = problem
-    powers = model.bands.fiducial
-    mean = np.array(
-        [b.noise + b.response[:, :-1] @ powers for b in model.blocks for _ in b.members]
-    )
+    powers = model.fiducial
+    mean = np.array([b.noise + b.response @ powers for b in model.blocks for _ in b.members])
     # The Hessian is quadratic in the data, so its mean needs only ± each column of √M.
     at_mean = derivatives(model, mean, powers)
     total = at_mean.hessian.copy()
@@ -61,14 +60,13 @@ def test_fisher_matrix_is_half_the_mean_hessian(problem):
 
 def test_fit_is_the_minimum_that_a_general_optimiser_finds(problem):
     model, data = problem
-    fits, scale = fit_likelihood(model, data[None]), model.bands.fiducial
+    scale = model.fiducial
+    powers, covariance, _, converged = fit(model, data, scale)
     best = minimize(
         lambda x: objective(model, data, x * scale),
         np.ones(4),
         method="Nelder-Mead",
         options={"xatol": 1e-6, "fatol": 1e-10, "maxiter": 4000},
     )
-    assert fits.converged[0]
-    assert (
-        np.abs(fits.powers[0] - best.x * scale) < 1e-3 * np.sqrt(fits.covariance[0].diagonal())
-    ).all()
+    assert converged
+    assert (np.abs(powers - (best.x * scale)[:3]) < 1e-3 * np.sqrt(covariance.diagonal())).all()

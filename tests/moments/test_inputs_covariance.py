@@ -1,4 +1,4 @@
-"""The model's moments against dense pixel algebra.
+"""The moments of temperature inputs against dense pixel algebra: M₀, which chooses the weights.
 
 The mean and M^N come from the actual weight map, so they are exact to rounding. The rest of M
 comes from ring sums about the pole. On the pole those miss only the aliasing of short rings
@@ -14,8 +14,10 @@ import pytest
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._core.build import analytic_model
-from gaborcl._core.windows import profile
+from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._moments.guide import floored
+from gaborcl._survey.windows import profile
 
 BINS = Bins(edges=(2, 12, 22, 33))
 ON_POLE, OFF_POLE = 1e-2, 2e-2
@@ -27,23 +29,27 @@ def gaussian_patch(lon, lat):
 
 def forms_of(survey):
     patch = survey.patches[0]
-    weight = dense.gaussian(16, survey.pixels, patch.lon, patch.lat, 35) * survey.mask
+    weight = dense.gaussian(16, survey.pixels, patch.lon, patch.lat, 35) * survey.mask[0]
     forms = dense.quadratic_forms(16, survey.pixels, weight, survey.ells)
     return dense.without_dipole(16, survey.pixels, weight, forms) if survey.remove_dipole else forms
 
 
 def pixel_covariances(survey, cl=None):
     sky = dense.sky_covariance(
-        16, survey.pixels, (survey.cl if cl is None else cl) * survey.transfer
+        16, survey.pixels, (survey.cl[0] if cl is None else cl) * survey.transfer[0]
     )
-    return sky, np.diag(survey.channels[0].variance)
+    return sky, np.diag(survey.channels[0].variance[0])
+
+
+def tensors(survey, model):
+    return likelihood_model(survey, model.kernel, model.signal, model.noise, model.weights)
 
 
 def assert_moments(survey, forms, tolerance):
-    model, (sky, noise) = analytic_model(survey, BINS), pixel_covariances(survey)
-    np.testing.assert_allclose(model.signal[0], dense.mean(forms, sky), rtol=1e-9)
-    np.testing.assert_allclose(model.noise[0], dense.mean(forms, noise), rtol=1e-9)
-    ((_, covariance),) = model.exact_covariances()
+    model, (sky, noise) = pseudo_model(survey, BINS), pixel_covariances(survey)
+    np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, sky), rtol=1e-9)
+    np.testing.assert_allclose(model.weights.noise[0], dense.mean(forms, noise), rtol=1e-9)
+    covariance = model.input_covariance(0)
     assert dense.worst_error(covariance, dense.covariance(forms, sky + noise)) < tolerance
 
 
@@ -67,9 +73,9 @@ def test_other_windows(window):
         return 0.1 + (dense.angles(nside, pixels, 0, 90) / 20) ** 4
 
     survey = small_survey([Patch(lon=0, lat=90, window=window)], pattern=radial)
-    windows, theta = survey.windows[0], np.radians(dense.angles(16, survey.pixels, 0, 90))
-    assert (len(windows.shapes) > 1) == isinstance(window, Adaptive)
-    weights = np.array([profile(windows.shapes[k], theta) for k in windows.window_of])
+    windows, theta = survey.windows[0][0], np.radians(dense.angles(16, survey.pixels, 0, 90))
+    assert (len(windows.weights) > 1) == isinstance(window, Adaptive)
+    weights = np.array([profile(windows.weights[k].shape, theta) for k in windows.window_of])
     assert_moments(survey, dense.quadratic_forms(16, survey.pixels, weights, survey.ells), ON_POLE)
 
 
@@ -82,7 +88,7 @@ def test_aliasing_is_the_only_error_on_the_pole():
 
 def test_noise_covariance_of_any_pattern_and_mask_is_exact():
     survey = small_survey([gaussian_patch(40, 25)], pattern=lumpy, mask=holes)
-    ((_, found),) = analytic_model(survey, BINS).covariances(np.zeros(4))
+    found = pseudo_model(survey, BINS).noise.covariance[0, 0]
     assert (
         dense.worst_error(found, dense.covariance(forms_of(survey), pixel_covariances(survey)[1]))
         < 1e-9
@@ -96,10 +102,11 @@ def test_tensors_give_the_covariance_of_any_band_powers():
     )
     ell = np.arange(2, 33)
     cl = np.concatenate([[0, 0], np.repeat(powers, [10, 10, 11]) * 2 * np.pi / (ell * (ell + 1))])
-    model, forms = analytic_model(survey, BINS), forms_of(survey)
-    ((block, found),) = model.covariances(model.amplitudes(powers))
+    model, forms = pseudo_model(survey, BINS), forms_of(survey)
+    ((block, found),) = tensors(survey, model).covariances(powers)
+    found -= (floored(model.weights.guide) - model.weights.guide)[0, 0]
     sky, noise = pixel_covariances(survey, cl)
-    np.testing.assert_allclose(block.response[:, :-1] @ powers, dense.mean(forms, sky), rtol=1e-8)
+    np.testing.assert_allclose(block.response @ powers, dense.mean(forms, sky), rtol=1e-8)
     assert dense.worst_error(found, dense.covariance(forms, sky + noise)) < ON_POLE
 
 
@@ -122,16 +129,18 @@ def test_dipole_removal_is_in_the_covariance():
 @pytest.mark.parametrize(("lon", "lat", "tolerance"), [(0, 90, ON_POLE), (40, 25, OFF_POLE)])
 def test_cross_spectrum(lon, lat, tolerance):
     survey = small_survey([gaussian_patch(lon, lat)], pattern=lumpy, cross=True)
-    model, forms, (a, b) = analytic_model(survey, BINS), forms_of(survey), survey.channels
+    model, forms, (a, b) = pseudo_model(survey, BINS), forms_of(survey), survey.channels
     aa, bb, ab = (
-        dense.sky_covariance(16, survey.pixels, survey.cl * x.beam * y.beam)
+        dense.sky_covariance(16, survey.pixels, survey.cl[0] * x.beam[0] * y.beam[0])
         for x, y in ((a, a), (b, b), (a, b))
     )
-    truth = dense.traces(forms @ (aa + np.diag(a.variance)), forms @ (bb + np.diag(b.variance)))
+    truth = dense.traces(
+        forms @ (aa + np.diag(a.variance[0])), forms @ (bb + np.diag(b.variance[0]))
+    )
     truth += dense.traces(forms @ ab, forms @ ab)
-    np.testing.assert_allclose(model.signal[0], dense.mean(forms, ab), rtol=1e-9)
-    assert not model.noise.any()
-    assert dense.worst_error(next(model.exact_covariances())[1], truth) < tolerance
+    np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, ab), rtol=1e-9)
+    assert not model.weights.noise.any()
+    assert dense.worst_error(model.input_covariance(0), truth) < tolerance
 
 
 def test_patches_share_what_they_have_in_common():
@@ -140,7 +149,8 @@ def test_patches_share_what_they_have_in_common():
         gaussian_patch(40, 25),
         Patch(lon=0, lat=-30, window=TopHat(radius_deg=40)),
     ]
-    even, uneven = (analytic_model(small_survey(patches, pattern=p), BINS) for p in (None, lumpy))
+    surveys = (small_survey(patches, pattern=p) for p in (None, lumpy))
+    even, uneven = (tensors(survey, pseudo_model(survey, BINS)) for survey in surveys)
     assert [block.members.tolist() for block in even.blocks] == [[0, 1], [2]]
     assert (len(even.chis), len(uneven.chis), len(uneven.blocks)) == (2, 2, 3)
 
@@ -148,21 +158,20 @@ def test_patches_share_what_they_have_in_common():
 @pytest.mark.parametrize(
     ("ells", "edges", "message"),
     [
-        (range(2, 33), (2, 12, 33), "so dense that their covariance M is singular"),
         ((5, 20), (2, 12, 22, 33), "more bins"),
         ((5, 15, 25), (2, 12, 40), "beyond lmax"),
     ],
 )
 def test_impossible_fits_are_refused(ells, edges, message):
     with pytest.raises(InputError, match=message):
-        analytic_model(small_survey([gaussian_patch(0, 90)], ells=list(ells)), Bins(edges=edges))
+        pseudo_model(small_survey([gaussian_patch(0, 90)], ells=list(ells)), Bins(edges=edges))
 
 
 def test_bins_that_the_beam_hides_are_refused():
     survey = small_survey([gaussian_patch(0, 90)])
-    blind = replace(survey.channels[0], beam=1.0 * (np.arange(33) < 22))
+    blind = replace(survey.channels[0], beam=np.ones((2, 1)) * (np.arange(33) < 22))
     with pytest.raises(InputError, match="cannot tell the bins"):
-        analytic_model(replace(survey, channels=(blind,)), BINS)
+        pseudo_model(replace(survey, channels=(blind,)), BINS)
 
 
 def test_a_wholly_masked_patch_is_refused():

@@ -1,0 +1,118 @@
+from dataclasses import replace
+
+import dense
+import numpy as np
+import pytest
+from montecarlo import assert_scatter, threshold
+from surveys import fitted, lumpy, small_survey
+
+from gaborcl import Bins, Gaussian, InputError, Patch
+from gaborcl._estimators.checks import study_warnings
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.model import pseudo_model, true_covariance
+from gaborcl._moments.linalg import packing
+from gaborcl._moments.noise import check_simulations, simulate_noise, simulated_noise
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.noise import Stripes
+
+BINS = Bins(edges=(2, 22, 42, 65))
+
+
+def survey_at(*lats, **options):
+    return small_survey(
+        [Patch(lon=30, lat=lat, window=Gaussian(fwhm_deg=35)) for lat in lats], nside=32, **options
+    )
+
+
+def noise_terms(survey, model, noise):
+    """M^N and M^X of the first patch."""
+    tensors = likelihood_model(survey, model.kernel, model.signal, noise, model.weights)
+    mixed = packing(len(survey.ells)).unpack(tensors.fiducial @ tensors.blocks[0].chi_prime)
+    return np.array([noise.covariance[0, 0], mixed])
+
+
+def test_matrices_approach_the_analytic_ones_as_one_over_root_n():
+    survey = survey_at(90, pattern=lumpy)
+    model, simulator = pseudo_model(survey, BINS), Simulator(survey, 1, make_basis(survey))
+    batches = [simulate_noise(simulator, range(k, k + 500)) for k in range(0, 8000, 500)]
+    truth = noise_terms(survey, model, model.noise)
+    unit = np.sqrt(np.einsum("kii,kjj->kij", truth, truth))
+
+    def rms_error(groups):
+        terms = [noise_terms(survey, model, simulated_noise(survey, group)) for group in groups]
+        return np.sqrt((((terms - truth) / unit) ** 2).mean(axis=(0, 2, 3)))
+
+    few, many = rms_error([[b] for b in batches]), rms_error([batches[k::4] for k in range(4)])
+    assert few[0] == pytest.approx(500**-0.5, rel=0.2)
+    # Each rms has some 50 independent terms or more, so their ratio is good to about 10%.
+    np.testing.assert_allclose(few / many, 2, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    ("lats", "options"), [((25,), {"pattern": lumpy}), ((-90,), {"cross": True}), ((10, -60), {})]
+)
+def test_any_patch_is_measured_in_its_own_frame(lats, options):
+    survey, count = survey_at(*lats, **options), 600
+    model = pseudo_model(survey, BINS)
+    batch = simulate_noise(Simulator(survey, 1, make_basis(survey)), range(count))
+    simulated, limit = (
+        simulated_noise(survey, [batch]),
+        threshold(len(survey.ells) ** 2) * np.sqrt(3 / count),
+    )
+    found, truth = (noise_terms(survey, model, noise) for noise in (simulated, model.noise))
+    assert dense.worst_error(found[0], truth[0]) < limit
+    # M^X averages over m as well, and is the term that a wrong frame would spoil.
+    assert dense.worst_error(found[1], truth[1]) < limit / 2
+    np.testing.assert_allclose(simulated.mean, model.noise.mean, rtol=limit / 2)
+
+
+@pytest.mark.parametrize("stokes", ["I", "QU"])
+def test_stripes_bias_a_white_model_but_not_a_simulated_one(stokes):
+    white = survey_at(25, stokes=stokes)
+    striped = replace(white.channels[0], stripes=Stripes(knee=60, slope=1.5), correlated=True)
+    survey = replace(white, channels=(striped,))
+    simulator, naive = Simulator(survey, 1, make_basis(survey)), fitted(white, BINS)[-1]
+    data = simulator.pseudo_cl(range(1500))
+    assert "are biased in" in study_warnings(naive.estimates(data).values, naive.forecast())[0]
+    model = pseudo_model(survey, BINS, (simulator, 2000))
+    covariance = true_covariance(simulator, model)
+    estimator = Gls(model.weights, covariance)
+    forecast, values = estimator.forecast(), estimator.estimates(data).values
+    limit = threshold(len(forecast.errors))
+    own_error = {"bias": limit / np.sqrt(2000), "width": limit * covariance.accuracy}
+    assert_scatter(values, forecast.expected, forecast.errors, **own_error)
+
+
+def test_errors_allow_for_weights_fitted_to_the_same_few_simulations():
+    """Without that allowance, these errors would be a quarter too small."""
+    survey, ratios = (
+        small_survey(
+            [Patch(lon=0, lat=90, window=Gaussian(fwhm_deg=35))],
+            noise=1e3,
+            ells=np.arange(3, 33, 3),
+        ),
+        [],
+    )
+    basis, exact = (
+        make_basis(survey),
+        pseudo_model(survey, bins := Bins(edges=(2, 17, 33))).input_covariance(0),
+    )
+    for seed in range(30):
+        model = pseudo_model(survey, bins, (simulator := Simulator(survey, seed, basis), 40))
+        weights = model.weights.reported[:, 0]
+        true = (weights @ exact @ weights.T).diagonal() * (1 + 1 / 40)
+        ratios.append(
+            (true_covariance(simulator, model).parts.sum(axis=0).diagonal() / true).mean()
+        )
+    assert abs(np.mean(ratios) - 1) < threshold(1) * np.std(ratios) / np.sqrt(len(ratios))
+
+
+def test_too_few_simulations(caplog):
+    with pytest.raises(InputError, match="At least 200 are needed"):
+        check_simulations(150, 100)
+    check_simulations(2000, 100)
+    assert not caplog.text
+    check_simulations(500, 100)
+    assert "20% larger" in caplog.text

@@ -1,0 +1,76 @@
+"""The windows that the product chooses."""
+
+import numpy as np
+import pytest
+from surveys import holes, lumpy, small_survey
+
+from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._moments.kernel import make_kernel
+
+
+def leak(survey):
+    """BB due to E over BB due to B, at each input, if B has a three-hundredth of E's power."""
+    kernel = make_kernel(survey).values[0].reshape(3, 3, len(survey.ells), -1)
+    return 300 * (kernel[1, 0] @ survey.cl[0]) / (kernel[1, 1] @ survey.cl[0])
+
+
+@pytest.mark.parametrize(
+    ("lat", "window"),
+    [
+        (90, TopHat(radius_deg=25)),
+        (-35, Adaptive(radius_deg=19)),
+        (10, Gaussian(fwhm_deg=20)),
+        (50, TopHat(radius_deg=30, taper_deg=4)),
+        (-70, Tabulated(theta_deg=(0, 10, 25), weight=(1, 0.9, 0.2))),
+    ],
+)
+def test_pure_b_has_no_e_in_it(lat, window):
+    options = {"nside": 128, "stokes": "QU", "ells": np.arange(20, 129, 9), "pattern": lumpy}
+    patches = [Patch(lon=40, lat=lat, window=window)]
+    assert leak(small_survey(patches, **options)).max() < 0.01
+    assert leak(small_survey(patches, purify=False, **options)).max() > 1
+
+
+@pytest.mark.parametrize("footprint", [False, True])
+def test_pure_b_stays_pure_around_holes(footprint):
+    def mask(nside, pixels):
+        return holes(nside, pixels, 100, 1.5) * (1 - footprint * holes(nside, pixels, 2, 35))
+
+    patches = None if footprint else [Patch(lon=40, lat=25, window=TopHat(radius_deg=35))]
+    options = {"nside": 64, "stokes": "QU", "ells": np.arange(20, 65, 9), "mask": mask}
+    survey = small_survey(patches, **options)
+    assert (survey.view(0).weights("B")[:, survey.mask[0] == 0] == 0).all() and survey.masked
+    assert leak(survey).max() < 0.01 * leak(small_survey(patches, purify=False, **options)).max()
+
+
+def guided_errors(patches, bins, **options):
+    weights = pseudo_model(small_survey(patches, ells="default", **options), bins).weights
+    return np.sqrt(weights.guided_covariance(weights.reported)[0].diagonal())
+
+
+def test_adaptive_tapers_hold_leakage_down_without_noise():
+    bins = Bins(edges=(2, 34, 66, 98, 130, 162, 194, 226, 257))
+    gaussian, tophat, adaptive = (
+        guided_errors([Patch(lon=0, lat=90, window=w)], bins, nside=128, beam_arcmin=90, noise=0)
+        for w in (
+            Gaussian(fwhm_deg=23.5, radius_deg=30),
+            TopHat(radius_deg=30),
+            Adaptive(radius_deg=30),
+        )
+    )
+    assert tophat[-1] > 2.5 * adaptive[-1]
+    assert (adaptive < 0.7 * gaussian).all()
+    # Where the taper sets in, it costs a little more than the leakage would.
+    assert (adaptive < 1.06 * tophat).all()
+
+
+def test_a_footprint_weights_each_pixel_by_its_own_noise():
+    survey = small_survey(
+        None, nside=32, mask=lambda n, p: 1 - holes(n, p, 3, 30), pattern=lumpy, noise=30
+    )
+    view, level = survey.view(0), survey.channels[0].variance[0]
+    noisy = view.weights()[view.windows("T").window_of[-1]]
+    assert np.corrcoef(noisy, 1 / level)[0, 1] > 0.98
+    with pytest.raises(InputError, match="footprint is wholly masked"):
+        small_survey(None, mask=lambda n, p: 0.0 * p)
