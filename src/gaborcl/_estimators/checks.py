@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gaborcl._estimators.results import BandPowers
+from gaborcl._survey.bands import Bands
 from gaborcl._types import Floats, Ints
 
 # The chance that a right study or map draws a warning.
@@ -15,7 +16,7 @@ _LEAST_FITS = 30
 _MOST_NAMED = 8
 
 
-def named_bins(result: BandPowers, chosen: Ints, notes: list[str] | None = None) -> str:
+def named_bins(result: BandPowers | Bands, chosen: Ints, notes: list[str] | None = None) -> str:
     """The `chosen` bins (a mask) as text, each with its note."""
     names = [
         f"{result.spectrum[b]} ℓ {result.lmin[b]}–{result.lmax[b]}"
@@ -26,11 +27,11 @@ def named_bins(result: BandPowers, chosen: Ints, notes: list[str] | None = None)
     return ", ".join(names[:_MOST_NAMED] + more)
 
 
-def departures(values: Floats, forecast: BandPowers) -> tuple[Floats, Floats, Floats]:
-    """For fits (sets, bins): their bias in σ, their scatter over the forecast's, and the sampling
+def departures(values: Floats, expected: Floats, errors: Floats) -> tuple[Floats, Floats, Floats]:
+    """For fits (sets, bins): their bias in σ, their scatter over the `errors`, and the sampling
     error of that ratio's logarithm, which is larger for bins with long tails.
     """
-    pulls = (values - forecast.expected) / forecast.errors
+    pulls = (values - expected) / errors
     squares = (pulls - pulls.mean(axis=0)) ** 2
     spread = np.maximum(squares.std(axis=0) / squares.mean(axis=0), np.sqrt(2))
     return pulls.mean(axis=0), pulls.std(axis=0, ddof=1), spread / (2 * np.sqrt(len(values)))
@@ -40,7 +41,7 @@ def study_warnings(values: Floats, forecast: BandPowers) -> list[str]:
     """Where converged fits (sets, bins) depart from the forecast by more than chance."""
     if len(values) < _LEAST_FITS:
         return []
-    bias, scatter, spread = departures(values, forecast)
+    bias, scatter, spread = departures(values, forecast.expected, forecast.errors)
     limit = NormalDist().inv_cdf(1 - FALSE_ALARM / (4 * len(bias)))
     biased = np.abs(bias) > BIAS_ALLOWED + limit * np.maximum(scatter, 1) / np.sqrt(len(values))
     wrong = np.abs(np.log(scatter)) > SCATTER_ALLOWED + limit * spread
@@ -70,7 +71,7 @@ def map_warnings(result: BandPowers) -> list[str]:
     ]
 
 
-def resolution_warnings(result: BandPowers, nside: int) -> list[str]:
+def resolution_warnings(result: BandPowers | Bands, nside: int) -> list[str]:
     """Which bins lie where a real map's pixels alias its smallest scales."""
     if not (beyond := result.lmax > 2 * nside).any():
         return []

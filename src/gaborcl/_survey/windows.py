@@ -6,6 +6,7 @@ import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.quantities import store_degrees
 from gaborcl._types import Floats, Ints
 
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
@@ -29,6 +30,7 @@ class Gaussian:
     radius_deg: float | None = None
 
     def __post_init__(self) -> None:
+        store_degrees(self)
         if not self.fwhm_deg > 0:
             raise InputError(f"fwhm_deg is {self.fwhm_deg:g}. Give a positive width.")
         _check_radius(np.degrees(radius(self)))
@@ -42,6 +44,7 @@ class TopHat:
     taper_deg: float = 0.0
 
     def __post_init__(self) -> None:
+        store_degrees(self)
         _check_radius(self.radius_deg)
         if not 0 <= self.taper_deg <= self.radius_deg:
             raise InputError(f"taper_deg is {self.taper_deg:g}. Set it between 0 and radius_deg.")
@@ -55,6 +58,7 @@ class Tabulated:
     weight: tuple[float, ...]
 
     def __post_init__(self) -> None:
+        store_degrees(self)
         theta, weight = (np.asarray(x, float) for x in (self.theta_deg, self.weight))
         if theta.ndim != 1 or theta.shape != weight.shape or len(theta) < 2:
             raise InputError("theta_deg and weight must be lists of one length, at least 2.")
@@ -76,6 +80,7 @@ class Adaptive:
     radius_deg: float
 
     def __post_init__(self) -> None:
+        store_degrees(self)
         _check_radius(self.radius_deg)
 
 
@@ -131,6 +136,7 @@ class Patch:
     window: Window
 
     def __post_init__(self) -> None:
+        store_degrees(self)
         if not (np.isfinite(self.lon) and -90 <= self.lat <= 90):
             raise InputError(
                 f"A patch is centred at lon {self.lon:g}, lat {self.lat:g}. "

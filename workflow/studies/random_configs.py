@@ -1,0 +1,189 @@
+"""The random configs of validation.yaml.
+
+    python workflow/studies/random_configs.py draw            prints them
+    python workflow/studies/random_configs.py judge OUTDIR    sums up their results, and draws them
+
+Every config that is drawn is kept.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+from scipy.stats import kstest, norm
+
+from gaborcl._estimators.checks import departures
+from gaborcl._figures import style
+
+SEED, TEMPERATURE, POLARISED, REALISATIONS = 2002, 40, 16, 2000
+
+
+def _near(rng: np.random.Generator, centre: list[float], reach_deg: float) -> list[float]:
+    """A point drawn evenly from a disc, as longitude and latitude."""
+    lon, lat = np.radians(centre)
+    away, turn = np.arccos(rng.uniform(np.cos(np.radians(reach_deg)), 1)), rng.uniform(0, 2 * np.pi)
+    north = np.sin(away) * np.cos(turn)
+    east, along = np.sin(away) * np.sin(turn), np.cos(away) * np.cos(lat) - north * np.sin(lat)
+    height = np.cos(away) * np.sin(lat) + north * np.cos(lat)
+    place = np.degrees([(lon + np.arctan2(east, along)) % (2 * np.pi), np.arcsin(height)])
+    return [round(float(x), 1) for x in place]
+
+
+def _pick(rng: np.random.Generator, *choices: Any) -> Any:
+    return choices[rng.integers(len(choices))]
+
+
+def _window(rng: np.random.Generator, radius: float) -> dict[str, Any]:
+    return _pick(
+        rng,
+        {"shape": "gaussian", "fwhm_deg": round(0.785 * radius, 1)},
+        {"shape": "tophat", "radius_deg": radius, "taper_deg": _pick(rng, 0, 0, round(radius / 4))},
+        {"shape": "adaptive", "radius_deg": radius},
+    )
+
+
+def _noise(rng: np.random.Generator, nside: int) -> dict[str, Any]:
+    level = {"unit_snr_at": int(rng.uniform(0.6, 2) * nside)}
+    return _pick(
+        rng,
+        {"model": "none"},
+        {"model": "uniform", **level},
+        {"model": "radial", "edge_ratio": int(rng.integers(2, 12)), **level},
+        {"model": "pattern", "contrast": int(rng.integers(2, 8)), **level},
+        {"model": "pattern", "contrast": int(rng.integers(2, 8)), **level},
+        {"model": "one_over_f", "knee": int(rng.uniform(0.2, 1.5) * nside), **level},
+    )
+
+
+def _experiment(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
+    layout = _pick(rng, *["one"] * 6, "few", "few", "grid", "footprint")
+    nside = 32 if layout in ("grid", "footprint") else _pick(rng, 32, 64, 64)
+    pixel = 58.6 / nside
+    smallest = max(8, 7 * pixel)
+    radius = round(float(smallest * ((70 if layout == "one" else 40) / smallest) ** rng.random()))
+    centre = _pick(rng, *[_near(rng, [0, 0], 180)] * 4, [0, _pick(rng, 90, -90)])
+    given: dict[str, Any] = {
+        "stokes": stokes,
+        "nside": nside,
+        "lmax": _pick(rng, 2 * nside, 3 * nside - 1),
+        "spectrum": {"model": "planck2018"},
+        "beam": {"fwhm_arcmin": round(60 * pixel * rng.uniform(0.5, 2.5))},
+        "noise": _noise(rng, nside),
+        "remove_dipole": stokes != "QU" and rng.random() < 0.5,
+    }
+    holes = [
+        [
+            *_near(rng, centre, 180 if layout == "grid" else radius),
+            round(rng.uniform(0.6, 2) * pixel, 1),
+        ]
+        for _ in range(_pick(rng, 0, 0, 3, 10) if layout != "grid" else _pick(rng, 0, 20))
+    ]
+    if layout == "grid":
+        given["patches"] = {"grid": int(rng.integers(6, 30)), "window": _window(rng, radius)}
+    elif layout == "footprint":
+        given["patches"] = "footprint"
+        holes += [[*_near(rng, [0, 0], 180), int(rng.integers(40, 80))] for _ in range(4)]
+    else:
+        others = [
+            _near(rng, centre, 1.5 * radius) for _ in range(rng.integers(1, 4) * (layout == "few"))
+        ]
+        given["patches"] = [
+            {"lon": lon, "lat": lat, "window": _window(rng, radius)}
+            for lon, lat in [centre, *others]
+        ]
+    if holes:
+        given["mask"] = {"holes": holes, **_pick(rng, {}, {"taper_deg": 0})}
+    lowest = _pick(rng, 2, 2, int(rng.integers(3, nside // 2)))
+    # Bins are from one to three times as wide as a Gaussian's kernel.
+    count = (2 * nside - lowest) / (280 / radius * rng.uniform(1, 3))
+    shape = _pick(rng, "flat", "template")
+    given["bins"] = {
+        "count": int(np.clip(count, 2, 8)),
+        "lmin": lowest,
+        "lmax": 2 * nside,
+        "shape": shape,
+    }
+    if rng.random() < 0.25:
+        beam = {"fwhm_arcmin": round(60 * pixel * rng.uniform(0.5, 2.5))}
+        given["cross_map"] = {"beam": beam, "noise": _noise(rng, nside)}
+    noises = [given["noise"], given.get("cross_map", {}).get("noise", {})]
+    if any("knee" in noise for noise in noises):
+        given["noise_covariance"] = [4 * REALISATIONS]
+    if stokes != "I":
+        given["purify"] = rng.random() < 0.7
+    return given | {"realisations": REALISATIONS}
+
+
+def draw() -> dict[str, Any]:
+    """The experiments by name."""
+    kinds = ["I"] * TEMPERATURE + ["QU", "IQU"] * (POLARISED // 2)
+    return {
+        f"random_{k:02}": _experiment(np.random.default_rng([SEED, k]), stokes)
+        for k, stokes in enumerate(kinds)
+    }
+
+
+def _found(folder: Path) -> dict[str, Any]:
+    """Each bin's bias and log ratio of errors, with the uncertainty that sampling gives each."""
+    forecast, fits = (np.load(folder / f"{name}.npz") for name in ("forecast", "estimates"))
+    errors, count = np.sqrt(forecast["covariance"][0].diagonal()), fits["values"].shape[1]
+    bias, scatter, spread = departures(fits["values"][0], forecast["expected"][0], errors)
+    simulations = str(forecast["noise_covariance"][0])
+    return {
+        "bias": bias,
+        "bias_error": 0 * bias
+        + np.sqrt(1 / count + (simulations.isdigit() and 1 / int(simulations))),
+        "ratio": np.log(scatter),
+        "ratio_error": np.hypot(spread, forecast["accuracy"][0]),
+        "improbable": [(fits["probability"][0] < 0.01).mean()],
+        "failed": [(~fits["converged"][0]).sum()],
+    }
+
+
+def judge(outdir: Path) -> None:
+    """Print how the results compare with sampling alone, and draw them as random_configs.png."""
+    each = [_found(outdir / name) for name in draw()]
+    every = {key: np.concatenate([found[key] for found in each]) for key in each[0]}
+    place = np.concatenate([k + np.linspace(-0.3, 0.3, len(f["bias"])) for k, f in enumerate(each)])
+    labels = {"bias": "Bias [σ]", "ratio": "ln(scatter / quoted error)"}
+    with style.figure(outdir / "random_configs", (11, 6.5)) as figure:
+        rows = figure.subplots(2, 2, width_ratios=[3, 1])
+        for (left, right), (key, label) in zip(rows, labels.items(), strict=True):
+            pulls, x = every[key] / every[f"{key}_error"], np.linspace(-4, 4, 33)
+            print(
+                f"{key}: {len(pulls)} bins, mean {every[key].mean():+.4f}, largest "
+                f"{np.abs(every[key]).max():.3f}; pulls have rms {np.sqrt((pulls**2).mean()):.2f}, largest "
+                f"{np.abs(pulls).max():.1f}, Kolmogorov–Smirnov p = {kstest(pulls, 'norm').pvalue:.2f}"
+            )
+            band = 2 * every[f"{key}_error"]
+            left.fill_between(
+                place, -band, band, color=style.LIGHT_GREY, label="±2 × sampling error"
+            )
+            for chosen, name, colour in (
+                (place < TEMPERATURE - 0.5, "temperature", style.BLUE),
+                (place > TEMPERATURE - 0.5, "polarised", style.VERMILION),
+            ):
+                left.plot(
+                    place[chosen], every[key][chosen], ".", color=colour, markersize=4, label=name
+                )
+            left.set(xlabel="Random config", ylabel=label)
+            right.hist(pulls, x, density=True, color=style.SKY)
+            right.plot(x, norm.pdf(x), color="black")
+            right.set(xlabel="Over its sampling error", yticks=[])
+        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    improbable = 100 * every["improbable"]
+    print(
+        f"p < 0.01: {improbable.mean():.2f}% of skies, and at most {improbable.max():.2f}% in one config"
+    )
+    print(f"failed fits: {every['failed'].sum()}")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["judge"]:
+        judge(Path(sys.argv[2]))
+    else:
+        for name, given in draw().items():
+            text = yaml.safe_dump(given, default_flow_style=True, sort_keys=False, width=94)
+            print(f"  {name}:", *text.strip().split("\n"), sep="\n    ")
