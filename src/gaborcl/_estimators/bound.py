@@ -1,0 +1,95 @@
+"""The Cramér–Rao bound: the smallest errors that any analysis of a patch's pixels can have."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from gaborcl._errors import log
+from gaborcl._estimators.qml.dense import DenseModes
+from gaborcl._estimators.qml.moments import band_sums
+from gaborcl._estimators.qml.pixel_noise import pixel_noises, rounding_floors
+from gaborcl._estimators.qml.plan import FEW_MODES, Cost, Design, obstacle, qml_cost
+from gaborcl._estimators.ring_fisher import RingFisher, sum_over_m
+from gaborcl._estimators.weights import _is_singular as is_singular
+from gaborcl._moments.linalg import inverse
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.bands import Bands
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats
+
+Effort = Literal["auto"] | bool
+
+# Noise counts as axisymmetric if the pixels' rms scatter about their ring's mean is below this,
+# beyond what the profile's own slope gives across one ring.
+_AXISYMMETRY = 0.02
+
+
+def _axisymmetric_noise(survey: Survey, rings: sphere.Rings) -> Floats | None:
+    """Each field's σ²Δ on the rings, if the disc is whole and has such noise."""
+    if survey.footprint or not survey.mask.all() or survey.templates.any():
+        return None
+    channel, view, levels = survey.channels[0], survey.view(0), []
+    for field in survey.fields:
+        levels.append(level := view.ring_noise(channel, field))
+        smooth = np.interp(view.theta, rings.theta, level) / sphere.pixel_area(survey.nside)
+        relative = channel.variance[field.noise_rows] / smooth
+        relative[::2] -= relative[::2].mean()
+        slope = np.sqrt(np.mean(np.diff(np.log(level)) ** 2))
+        if not np.sqrt(np.mean(relative**2)) < _AXISYMMETRY + slope / 2:
+            return None
+    return np.array(levels)
+
+
+def _has_noise(survey: Survey) -> bool:
+    """Whether every pixel has enough of it that rounding does not set the bound."""
+    (noises,) = pixel_noises(survey, rounding_floors(survey))
+    return all((noise.variance[:, noise.weight > 0] == 1).all() for noise in noises)
+
+
+def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
+    """The Fisher matrix of the bands, or why there is none."""
+    design = replace(Design.of(survey, bands.reported_count), symmetric=False)
+    if design.channels > 1:
+        return "is for one map, and this is a cross-spectrum."
+    reason = obstacle(design)
+    if reason and (design.patches > 1 or design.correlated):
+        return reason
+    if not _has_noise(survey):
+        return "needs noise in every pixel."
+    rings = sphere.cap_rings(survey.nside, design.radius)
+    levels = _axisymmetric_noise(survey, rings)
+    quick = effort is not False and design.modes <= FEW_MODES
+    if levels is not None and (survey.polar or not quick):
+        by_m = RingFisher(survey, bands, rings, levels)
+        # Off the pole, the rim takes in a few pixels more or fewer.
+        return sum_over_m(by_m.terms, by_m.orders) * (len(survey.pixels) / rings.nphi.sum())
+    if reason or not (quick or effort is True):
+        return reason or "was not asked for."
+    return band_sums(bands, DenseModes(survey, bands, rounding_floors(survey)).response())
+
+
+def error_bound(survey: Survey, bands: Bands, effort: Effort = "auto") -> Floats:
+    """The bound on each reported band's error for the configured spectra, in µK², or NaN.
+
+    Under a mask, uneven noise or templates it needs a dense matrix, which is made if `effort` is
+    True, or "auto" and it is small.
+    """
+    fisher = _fisher(survey, bands, effort)
+    if not isinstance(fisher, str) and not is_singular(fisher):
+        return np.asarray(np.sqrt(inverse(fisher).diagonal())[bands.reported])
+    if effort is True:
+        reason = fisher if isinstance(fisher, str) else "needs bins that the patch can tell apart."
+        log.warning("error_bound is left empty: the bound %s", reason)
+    return np.full(len(bands.reported), np.nan)
+
+
+def bound_cost(design: Design, effort: Effort) -> Cost:
+    """An upper estimate: whether the noise is axisymmetric is not known before it is read."""
+    if design.patches > 1 or design.channels > 1 or design.correlated:
+        return Cost(0, 2e8, 1)
+    if effort is True and not design.symmetric and not obstacle(design):
+        return qml_cost(design)
+    parts, rings = len(design.stokes), design.radius / sphere.pixel_size(design.nside)
+    cells, pixels = parts**2 * design.lmax * rings, np.pi * rings**2
+    return Cost(0, 5e8 + 60 * cells + 200 * parts * pixels, 3 + 1e-8 * cells * parts * rings)

@@ -1,0 +1,1 @@
+"""The optimal quadratic estimator, in a disc's own modes. docs/qml.md has the method."""

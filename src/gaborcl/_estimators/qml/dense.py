@@ -1,0 +1,160 @@
+"""The filter for any mask and noise: y = P FᵀN⁻¹t, where P = (1 + H)⁻¹ and H = FᵀN⁻¹F is dense."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._estimators.qml.algebra import Block
+from gaborcl._estimators.qml.modes import Modes, disc_modes, grid_of, noise_spectra, ring_weights
+from gaborcl._estimators.qml.moments import Moments, Tile
+from gaborcl._estimators.qml.pixel_noise import pixel_noises
+from gaborcl._estimators.qml.transform import ModeTransform
+from gaborcl._progress import progress
+from gaborcl._survey.bands import Bands
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Complexes, Floats
+
+# Rows of a dense matrix that are worked on together.
+_PANEL = 400
+
+
+def _panels(size: int) -> Iterator[slice]:
+    return (slice(start, min(start + _PANEL, size)) for start in range(0, size, _PANEL))
+
+
+def _mirror(matrix: Floats) -> Floats:
+    """Fill the upper triangle from the lower, in place."""
+    for rows in _panels(len(matrix)):
+        matrix[: rows.start, rows] = matrix[rows, : rows.start].T
+        matrix[rows, rows] = np.tril(matrix[rows, rows]) + np.tril(matrix[rows, rows], -1).T
+    return matrix
+
+
+def _posterior(gram: Floats) -> Floats:
+    """(1 + H)⁻¹, in the place of H."""
+    from scipy.linalg import cholesky
+    from scipy.linalg.lapack import dpotri
+
+    gram.ravel()[:: len(gram) + 1] += 1
+    factor = cholesky(gram.T, overwrite_a=True, check_finite=False)
+    return _mirror(dpotri(factor, overwrite_c=True)[0].T)
+
+
+@dataclass(frozen=True)
+class DenseFilter:
+    """`floors` are the least variances that it assumes, and `posteriors` is each map's P."""
+
+    modes: tuple[Modes, ...]
+    floors: Floats
+    posteriors: tuple[Floats, ...]
+
+    def on(self, survey: Survey) -> Callable[[Floats], list[Complexes]]:
+        """From maps (channels, Stokes parameters, pixels, sets) to each m's y (channels, modes, sets)."""
+        transform = ModeTransform(survey, self.modes, pixel_noises(survey, self.floors))
+
+        def filtered(maps: Floats) -> list[Complexes]:
+            found = []
+            for channel, (own, noises) in enumerate(zip(maps, transform.noises, strict=True)):
+                white = [x.white(own[f.rows]) for f, x in zip(survey.fields, noises, strict=True)]
+                found.append(self.posteriors[channel] @ transform.transposed(white, channel))
+            each = np.split(np.array(found), transform.ends[1:-1], axis=1)
+            return [real + 1j * imaginary for real, imaginary in (np.split(y, 2, 1) for y in each)]
+
+        return filtered
+
+
+class DenseModes:
+    """A survey's filter, and the moments of what it gives. Its response to the sky is X = 1 − P."""
+
+    def __init__(self, survey: Survey, bands: Bands, floors: Floats) -> None:
+        grid, noises = grid_of(survey), pixel_noises(survey, floors)
+        weights, spectra = ring_weights(survey, grid, noises), noise_spectra(survey, bands, noises)
+        modes = tuple(disc_modes(survey, grid, weights, spectra))
+        self._bands, self._transform = bands, ModeTransform(survey, modes, noises)
+        posteriors = (_posterior(self._transform.gram(c)) for c in range(len(noises)))
+        self.filter = DenseFilter(modes, floors, tuple(posteriors))
+        self._ends = self._transform.ends
+
+    def _block(self, index: int) -> Block:
+        own = self.filter.modes[index]
+        return Block(self._bands, own.m, own.rows[:, :, None].astype(float)).doubled()
+
+    def _span(self, first: int, last: int, origin: int = 0) -> slice:
+        """The modes of the m from `first` to `last`, counted from those of `origin`."""
+        return slice(*(self._ends[[first, last + 1]] - self._ends[origin]))
+
+    def _groups(self, what: str) -> Iterator[range]:
+        """The m, about a panel at a time."""
+        starts = np.unique(self._ends[:-1] // _PANEL, return_index=True)[1]
+        groups = map(range, starts, [*starts[1:], len(self._ends) - 1])
+        return progress(groups, len(starts), f"qml, {what}")
+
+    def _responses(self, rows: slice) -> list[Floats]:
+        """These rows of each map's X."""
+        unit = np.eye(rows.stop - rows.start, self._ends[-1], rows.start)
+        return [unit - posterior[rows] for posterior in self.filter.posteriors]
+
+    def response(self) -> Floats:
+        """`Moments.response`, from the diagonal blocks of X₁ S_b X₂."""
+        found = np.zeros((self._bands.count, *self._bands.shapes.shape))
+        for group in self._groups("windows"):
+            panels = self._responses(self._span(group[0], group[-1]))
+            spans = [self._span(index, index, group[0]) for index in group]
+            sums = [np.zeros((x.stop - x.start, len(found), x.stop - x.start)) for x in spans]
+            for other in range(len(self.filter.modes)):
+                slopes, columns = self._block(other).slopes(), self._span(other, other)
+                wide = slopes.transpose(1, 0, 2).reshape(slopes.shape[1], -1)
+                for rows, total in zip(spans, sums, strict=True):
+                    left = (panels[0][rows, columns] @ wide).reshape(-1, len(wide))
+                    total += (left @ panels[-1][rows, columns].T).reshape(total.shape)
+            for index, total in zip(group, sums, strict=True):
+                found += self._block(index).by_multipole(total.transpose(1, 0, 2))
+        return found
+
+    def _true_noise(self, channel: int) -> Floats | float:
+        """The true noise over the filter's if that is one number, or else Cov(FᵀN⁻¹n) P."""
+        noises = self._transform.noises[channel]
+        ratios = np.concatenate([x.variance[:, x.weight > 0].ravel() for x in noises])
+        if np.ptp(ratios) < 1e-9:
+            return float(ratios[0])
+        matrix = _mirror(self._transform.gram(channel, true_noise=True))
+        for rows in _panels(len(matrix)):
+            matrix[rows] = matrix[rows] @ self.filter.posteriors[channel]
+        return matrix
+
+    def _covariance_rows(self, rows: slice, true_noises: Sequence[Floats | float]) -> Tile:
+        """These rows of the covariance of y, as far as the diagonal."""
+        responses, posteriors, stop = self._responses(rows), self.filter.posteriors, rows.stop
+
+        def signal(one: int, other: int) -> Floats:
+            return np.asarray(
+                responses[one][:, :stop] - responses[one] @ posteriors[other][:stop].T
+            )
+
+        own = []
+        for c, noise in enumerate(true_noises):
+            square = signal(c, c)
+            if isinstance(noise, float):
+                own.append([square, noise * (responses[c][:, :stop] - square)])
+            else:
+                own.append([square, posteriors[c][rows] @ noise[:, :stop]])
+        return Tile(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
+
+    def moments(self) -> Moments:
+        bands, channels = self._bands, len(self.filter.posteriors)
+        true_noises = [self._true_noise(channel) for channel in range(channels)]
+        lower = np.zeros((3, bands.count, bands.count))
+        means = np.zeros((1 + channels, *bands.shapes.shape))
+        for group in self._groups("covariance"):
+            panel = self._covariance_rows(self._span(group[0], group[-1]), true_noises)
+            slopes = {index: self._block(index).slopes() for index in group}
+            for other in range(group.stop):
+                block = self._block(other)
+                right = slopes[other] if other in group else block.slopes()
+                for index in range(max(other, group.start), group.stop):
+                    tile = panel[self._span(index, index, group[0]), self._span(other, other)]
+                    lower += tile.covariance(slopes[index], right) / (2 if index == other else 1)
+                    if index == other:
+                        means += block.by_multipole(tile.means())
+        return Moments(self.response(), lower + lower.mT, means[0], means[1:])

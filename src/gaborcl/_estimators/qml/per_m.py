@@ -1,0 +1,137 @@
+"""The filter of a symmetric disc on a pole, where each m is a small problem of its own.
+
+A ring of N pixels cannot tell m from N − m. Where the second has power the datum is left out, which
+keeps the m apart exactly, and costs a little at the centre.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._estimators.qml.algebra import Block, parities
+from gaborcl._estimators.qml.modes import (
+    Modes,
+    chosen_spectra,
+    disc_modes,
+    grid_of,
+    noise_spectra,
+    ring_weights,
+    without_dipoles,
+)
+from gaborcl._estimators.qml.moments import Moments, Tile
+from gaborcl._estimators.qml.pixel_noise import pixel_noises
+from gaborcl._sphere.disc import DiscGrid, DiscTransform
+from gaborcl._sphere.legendre import legendre_by_m
+from gaborcl._sphere.pixels import pixel_area
+from gaborcl._survey.bands import Bands
+from gaborcl._survey.rings import synthesis
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Complexes, Floats, Ints
+
+# The aliased power, over the noise, that a datum may hold. One or two on each ring come near it.
+_ALIASED = 3e-3
+
+
+@dataclass(frozen=True)
+class RingModes:
+    """As `Modes`, with the `filters` (channels, modes, rings × parts of each field) that make y from
+    the Fourier sums on the rings.
+    """
+
+    m: int
+    rows: Floats
+    filters: Floats
+
+
+@dataclass(frozen=True)
+class RingFilter:
+    modes: tuple[RingModes, ...]
+
+    def on(self, survey: Survey) -> Callable[[Floats], list[Complexes]]:
+        """From maps (channels, Stokes parameters, pixels, sets) to each m's y (channels, modes, sets)."""
+        grid, view = grid_of(survey), survey.view(0)
+        disc = DiscTransform(grid, view.vectors(), view.axes, float)
+
+        def filtered(maps: Floats) -> list[Complexes]:
+            sets = maps.shape[-1]
+            sums = [[disc.analyse(x[f.rows].astype(float)) for f in survey.fields] for x in maps]
+            found = []
+            for own in self.modes:
+                first = grid.first_ring[own.m]
+                data = [np.vstack([x[own.m, first:].reshape(-1, sets) for x in c]) for c in sums]
+                found.append((own.filters.astype(float) @ np.array(data).view(float)).view(complex))
+            return found
+
+        return filtered
+
+
+def _clean_orders(survey: Survey, grid: DiscGrid, weights: Floats, cl: Floats) -> Ints:
+    """How many of the lowest m are free of aliases on each ring: (channels, fields, rings)."""
+    nphi, top = grid.rings.nphi, np.zeros(weights.shape, int)
+    short = np.flatnonzero(2 * grid.reach >= nphi)
+    power, spins = cl * survey.beams**2, [field.spin for field in survey.fields]
+    for m, reached, functions in legendre_by_m(grid.theta[short], survey.lmax, spins):
+        rings = short[reached]
+        for field in survey.fields:
+            signal = np.tensordot(power[:, field.rows, m:], synthesis(field, functions) ** 2)
+            signal = signal.reshape(len(signal), len(rings), -1).max(axis=-1)
+            loud = signal * weights[:, field.index, rings] > _ALIASED
+            top[:, field.index, rings] = np.where(loud, m, top[:, field.index, rings])
+    return np.asarray(np.minimum(nphi - top, nphi // 2))
+
+
+class _Rings:
+    """The noise on the rings, and the filter of one m."""
+
+    def __init__(self, survey: Survey, bands: Bands, floors: Floats) -> None:
+        self.survey, self.grid, noises = survey, grid_of(survey), pixel_noises(survey, floors)
+        self.weights = ring_weights(survey, self.grid, noises)
+        self.spectra = noise_spectra(survey, bands, noises)
+        chosen, view = chosen_spectra(survey, self.spectra), survey.view(0)
+        self.clean = _clean_orders(survey, self.grid, self.weights, chosen)
+        levels = np.array([[view.ring_noise(c, f) for f in survey.fields] for c in survey.channels])
+        self.variance = levels / (pixel_area(survey.nside) * self.grid.rings.nphi)
+
+    def _by_datum(self, values: Floats, m: int) -> Floats:
+        """Values (fields, rings) for the rings × parts of each field."""
+        first, fields = self.grid.first_ring[m], self.survey.fields
+        return np.concatenate([values[f.index, first:].repeat(f.parts) for f in fields])
+
+    def filter(self, own: Modes, channel: int) -> tuple[Floats, Floats, Floats]:
+        """The filter on Fourier sums, its response X to the modes, and its noise's covariance."""
+        m, theta = own.m, self.grid.theta[self.grid.first_ring[own.m] :]
+        whitening = self._by_datum(np.sqrt(self.weights * (m < self.clean))[channel], m)
+        white = own.factors[channel] * whitening[:, None]
+        if self.survey.remove_dipole and m <= 1:
+            count = len(theta)
+            white[:count] = without_dipoles(white[:count], theta, whitening[:count], m)
+        solved = np.linalg.solve(white.T @ white + np.eye(white.shape[1]), white.T)
+        noise = solved * (whitening * np.sqrt(self._by_datum(self.variance[channel], m)))
+        nphi = self._by_datum(np.broadcast_to(self.grid.rings.nphi, self.weights.shape[1:]), m)
+        return solved * (whitening * np.sqrt(2 if m else 1) / nphi), solved @ white, noise @ noise.T
+
+
+def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilter, Moments]:
+    """The filter, and the moments of what it gives."""
+    rings, channels, kept = _Rings(survey, bands, floors), range(len(survey.channels)), []
+    response = np.zeros((bands.count, *bands.shapes.shape))
+    covariance = np.zeros((3, bands.count, bands.count))
+    means = np.zeros((1 + len(channels), *bands.shapes.shape))
+    for own in disc_modes(survey, rings.grid, rings.weights, rings.spectra):
+        filters, x, noises = zip(*(rings.filter(own, c) for c in channels), strict=True)
+        kept.append(RingModes(own.m, own.rows, np.array(filters, np.float32)))
+        block, copies = Block(bands, own.m, own.rows[:, :, None].astype(float)), 2 if own.m else 1
+        between = [x[0] @ x[1], x[1] @ x[0]] if len(x) > 1 else []
+        tile, slopes = Tile([[x[c] @ x[c], noises[c]] for c in channels], between), block.slopes()
+        response += copies * block.by_multipole(x[0] @ slopes @ x[-1])
+        covariance += copies * tile.covariance(slopes, slopes)
+        means += copies * block.by_multipole(tile.means())
+    # TB and EB are tied to the other spectra only by imaginary terms, which cancel.
+    parity = parities(survey.stokes)
+    by_band = parity.repeat(bands.per_spectrum)[:, None]
+    response *= (by_band == parity)[..., None]
+    covariance *= by_band == by_band.T
+    means *= (parity > 0)[:, None]
+    moments = Moments(response, (covariance + covariance.mT) / 2, means[0], means[1:])
+    return RingFilter(tuple(kept)), moments

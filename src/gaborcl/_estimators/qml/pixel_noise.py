@@ -1,0 +1,110 @@
+"""The noise that the filter assumes, as the map from pixels to white data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaborcl._sphere.pixels import pixel_area
+from gaborcl._survey.bands import Bands
+from gaborcl._survey.fields import Field, autos
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.templates import Removal
+from gaborcl._types import Floats
+
+# The least noise that rounding allows: against a pixel's signal, and against the strongest C_ℓ.
+_OF_PIXEL, _OF_MODE = 1e-9, 1e-11
+# What stands in for no noise at all, against the weakest signal in the bins.
+_OF_WEAKEST = 1e-3
+
+
+def _signal(survey: Survey, channel: int, field: Field) -> Floats:
+    """C_ℓ B_ℓ² of a field's components."""
+    return np.asarray((survey.cl[autos(survey.stokes)] * survey.beams[channel] ** 2)[field.rows])
+
+
+def rounding_floors(survey: Survey) -> Floats:
+    """The least σ² to which the algebra is accurate: (channels, fields)."""
+    floors, area = np.zeros((len(survey.channels), len(survey.fields))), pixel_area(survey.nside)
+    for channel, index in np.ndindex(floors.shape):
+        signal = _signal(survey, channel, survey.fields[index]).max(axis=0)
+        variance = signal @ (2 * np.arange(len(signal)) + 1) / (4 * np.pi)
+        floors[channel, index] = max(_OF_PIXEL * variance, _OF_MODE * signal.max() / area)
+    return floors
+
+
+def filter_floors(survey: Survey, bands: Bands) -> Floats:
+    """The least σ² that the filter assumes: (channels, fields).
+
+    With less, it would lean on the sky's ending at lmax, and a real sky goes on.
+    """
+    floors = rounding_floors(survey)
+    for channel, index in np.ndindex(floors.shape):
+        field = survey.fields[index]
+        signal = _signal(survey, channel, field) / pixel_area(survey.nside)
+        least = [floors[channel, index]]
+        if survey.lmax == 3 * survey.nside - 1:
+            least.append(signal[:, -1].max())
+        if not survey.channels[channel].variance[field.noise_rows].any():
+            binned = signal[:, bands.lmin[0] : bands.lmax[-1] + 1]
+            least.append(_OF_WEAKEST * min(binned[binned > 0], default=0))
+        # A field with neither signal nor noise has no scale of its own.
+        floors[channel, index] = max(least) or floors[channel].max()
+    return floors
+
+
+def times(matrices: Floats, maps: Floats) -> Floats:
+    """Each pixel's matrix (parts, parts, pixels) times maps (parts, pixels, sets)."""
+    found = matrices[:, 0, :, None] * maps[0]
+    if len(maps) > 1:
+        found += matrices[:, 1, :, None] * maps[1]
+    return np.asarray(found)
+
+
+@dataclass(frozen=True)
+class PixelNoise:
+    """One field of one map.
+
+    `whitening` is G (parts, parts, pixels), where GᵀG is the filter's N⁻¹, and zero under the mask.
+    `turned` is G for Q and U in the disc's frame. `variance` (parts, pixels) is that of the true
+    noise after G: 1 unless the filter assumes more. `removal` takes the templates out of white data.
+    """
+
+    whitening: Floats
+    turned: Floats
+    variance: Floats
+    removal: Removal
+
+    @classmethod
+    def of(cls, survey: Survey, channel: int, field: Field, floor: float) -> "PixelNoise":
+        view, rows = survey.view(0), survey.channels[channel].variance[field.noise_rows]
+        if field.spin:
+            values, vectors = np.linalg.eigh(rows[[[0, 1], [1, 2]]].transpose(2, 0, 1))
+            values, vectors = np.maximum(values.T, 0), vectors.transpose(2, 1, 0)
+        else:
+            values, vectors = rows, np.ones((1, *rows.shape))
+        assumed = np.maximum(values, floor)
+        whitening = turned = vectors * ((survey.mask[field.index] > 0) / np.sqrt(assumed))[:, None]
+        if field.spin:
+            spun = (whitening[:, 0] + 1j * whitening[:, 1]) * view.phase.conj() ** 2
+            turned = np.stack([spun.real, spun.imag], axis=1)
+        templates = np.einsum("abp,tbp->tap", whitening, view.templates(field))
+        return cls(
+            whitening, turned, values / assumed, Removal.of(templates, np.ones(rows.shape[1]))
+        )
+
+    @property
+    def weight(self) -> Floats:
+        """The larger eigenvalue of each pixel's N⁻¹."""
+        return np.asarray((self.whitening**2).sum(axis=1).max(axis=0))
+
+    def white(self, maps: Floats) -> Floats:
+        """Maps (parts, pixels, sets) as white data without the templates."""
+        return self.removal.apply(times(self.whitening, maps))
+
+
+def pixel_noises(survey: Survey, floors: Floats) -> list[list[PixelNoise]]:
+    """By channel, then field."""
+    return [
+        [PixelNoise.of(survey, channel, field, row[field.index]) for field in survey.fields]
+        for channel, row in enumerate(floors)
+    ]

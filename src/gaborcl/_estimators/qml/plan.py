@@ -1,0 +1,158 @@
+"""What `qml` can do and what it costs, from settings alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import radius
+
+# Of one map. Two have twice the matrices, and so 1/√2 of this.
+MAX_MODES = 20_000
+# Up to here a dense matrix takes a second or two.
+FEW_MODES = 2_000
+# Each m has this many modes beyond its share of f_sky·ℓ², at the rim.
+_RIM_MODES = 2.5
+# Noise that differs by less than this, along a ring or between Q and U, counts as the same.
+_SAME = 1e-3
+_FLOPS = 3e10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """`radius` is the disc's in radians, and `bins` the number in one spectrum. It is `symmetric`
+    if it lies on a pole, with no mask or templates, and with noise that is the same along each ring.
+    """
+
+    nside: int
+    lmax: int
+    stokes: str
+    radius: float
+    bins: int
+    patches: int = 1
+    channels: int = 1
+    correlated: bool = False
+    symmetric: bool = False
+
+    @classmethod
+    def of(cls, survey: Survey, bins: int) -> "Design":
+        return cls(
+            nside=survey.nside,
+            lmax=survey.lmax,
+            stokes=survey.stokes,
+            radius=radius(survey.patches[0].window),
+            bins=bins,
+            patches=len(survey.patches),
+            channels=len(survey.channels),
+            correlated=any(channel.correlated for channel in survey.channels),
+            symmetric=_is_symmetric(survey),
+        )
+
+    @property
+    def orders(self) -> float:
+        return float(self.lmax * np.sin(min(self.radius, np.pi / 2)) + 1)
+
+    @property
+    def modes(self) -> int:
+        """About f_sky·ℓ_max² for each Stokes parameter. A beam that ends the signal leaves fewer."""
+        inside = np.sin(self.radius / 2) ** 2 * self.lmax**2 + 2 * _RIM_MODES * self.orders
+        return len(self.stokes) * int(min(inside, (self.lmax + 1) ** 2))
+
+    @property
+    def limit(self) -> int:
+        return int(round(MAX_MODES / np.sqrt(self.channels), -3))
+
+    @property
+    def per_m(self) -> bool:
+        """Whether each m is filtered alone. Small discs would lose by it, and need not."""
+        return self.symmetric and self.modes > FEW_MODES
+
+
+def _is_symmetric(survey: Survey) -> bool:
+    if not survey.polar or not survey.mask.all() or survey.templates.any():
+        return False
+    view = survey.view(0)
+    same_ring = np.abs(np.diff(view.theta)) < 1e-9
+    for channel in survey.channels:
+        for field in survey.fields:
+            level = field.variance(channel.variance)
+            departure = channel.variance[field.noise_rows] - np.outer(
+                [1, 0, 1] if field.spin else [1], level
+            )
+            if (np.abs(departure) > _SAME * level).any():
+                return False
+            if (np.abs(np.diff(level)) > _SAME / 100 * level[1:])[same_ring].any():
+                return False
+    return True
+
+
+def _what_fits(design: Design) -> str:
+    """The least change to each setting that brings the modes under the limit."""
+    lmax = next(
+        x for x in range(design.lmax, 0, -1) if replace(design, lmax=x).modes <= design.limit
+    )
+    nside = 2 ** int(np.log2(design.nside * lmax / design.lmax))
+    degrees = np.arange(int(10 * np.degrees(design.radius)), 0, -1) / 10
+    fitting = (x for x in degrees if replace(design, radius=np.radians(x)).modes <= design.limit)
+    options = [f"a radius of {x:g}°" for x in [next(fitting, None)] if x]
+    options.append(
+        f"lmax {lmax} (a map is modelled to 3·nside − 1, so degrade it to nside {nside})"
+    )
+    fewer = [s for s in ("QU", "I") if s in design.stokes]
+    fewer = [s for s in fewer if replace(design, stokes=s).modes <= design.limit]
+    return ", or ".join(options + [f"stokes {s}" for s in fewer[:1]])
+
+
+def obstacle(design: Design) -> str | None:
+    """Why the design has no optimal filter, and the cure, as the end of a sentence."""
+    if design.patches > 1:
+        return (
+            f"needs one patch, and there are {design.patches}. Use one disc, or patches: footprint."
+        )
+    if design.correlated:
+        return "needs noise that is independent between pixels. Use white noise or a noise map."
+    if design.modes > design.limit and not design.symmetric:
+        return (
+            f"needs about {design.modes:,} modes here, and the limit is {design.limit:,}. What "
+            f"would fit: {_what_fits(design)}. A disc on a pole with no mask, no templates and "
+            "noise that is the same along each ring has no limit."
+        )
+    return None
+
+
+def check_qml(design: Design) -> None:
+    if reason := obstacle(design):
+        raise InputError(f"qml {reason} Or take qml out of estimators.")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The peak memory and the time on one core of a set-up, the size of what it stores, and the
+    time of one fit.
+    """
+
+    modes: int
+    bytes: float
+    seconds: float
+    stored_bytes: float = 0.0
+    fit_seconds: float = 0.0
+
+
+def qml_cost(design: Design) -> Cost:
+    modes, maps, parts = float(design.modes), design.channels, len(design.stokes)
+    bands, size = (design.bins + 2) * len(SPECTRA[design.stokes]), modes / design.orders
+    values = 12.0 * design.nside**2 * np.sin(design.radius / 2) ** 2 * parts * maps
+    tables = 2.5 * modes * parts * design.lmax * (1 + maps * design.radius / 2)
+    if design.per_m:
+        stored = tables
+        flops = modes * size * (bands + 10) * (parts * design.lmax + 8 * size) * 1.5
+        peak = 2 * stored + 100 * bands * size**2
+    else:
+        stored = tables + 8 * maps * modes**2
+        flops = maps * modes**2 * (3 * modes + bands * (12 * size + 4 * bands))
+        flops += 4e3 * modes * values
+        peak = 2 * stored + 150 * bands * size * modes
+    fit = 1e-7 * values + 4 * stored / 8 / _FLOPS
+    return Cost(design.modes, peak + 5e8, 2 + flops / _FLOPS + 500 * fit, stored, fit)
