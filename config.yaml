@@ -23,9 +23,10 @@ experiments:
   # my_map:
   #   map: {file: map.fits, unit: uK}
   #   mask: {file: mask.fits}
+  #   stokes: I                     # or QU, or IQU for all six spectra
   #   spectrum: {model: planck2018}
   #   beam: {fwhm_arcmin: 60}
   #   noise: {model: uniform, uk_arcmin: 30}
-  #   patches: {grid: 146, window: {shape: gaussian, fwhm_deg: 15}}
+  #   patches: {grid: 146, window: {shape: gaussian, fwhm_deg: 15}}   # or footprint
   #   bins: {count: 9, lmin: 2, lmax: 271, shape: template}
   #   realisations: 0               # raise it to check the errors on your own mask

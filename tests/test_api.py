@@ -19,6 +19,7 @@ from gaborcl import (
     Patch,
     build_model,
     estimate,
+    estimate_map,
     load_model,
     pseudo_cl,
     read_map,
@@ -62,11 +63,13 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
 def assert_as_the_workflow(data, model, pseudo):
     studies.run_here(data)
     result, table = estimate(model, pseudo), studies.table(data, "bandpowers.csv")
+    table = table[table.estimator == "gls"]
     assert list(result.spectrum) == list(table.spectrum)
     assert_allclose((result.values - table.value) / table.error, 0, atol=1e-5)
     assert_allclose(result.errors, table.error, rtol=1e-5)
     mean = np.mean([estimate(model, one).values for one in simulate(model, 5, seed=1)], axis=0)
-    assert_allclose((mean - studies.table(data, "summary.csv")["mean"]) / table.error, 0, atol=1e-5)
+    summary = studies.table(data, "summary.csv").query("estimator == 'gls'")
+    assert_allclose((mean - summary["mean"]) / result.errors, 0, atol=1e-5)
 
 
 def test_it_gives_the_workflows_numbers_in_either_ordering(tmp_path):
@@ -74,12 +77,14 @@ def test_it_gives_the_workflows_numbers_in_either_ordering(tmp_path):
         key: {"file": studies.write_map(tmp_path, f"{key}.fits", values, "uK")}
         for key, values in (("map", SKY), ("mask", MASK))
     }
-    data = studies.config(tmp_path, realisations=5, **files)
+    data = studies.config(tmp_path, realisations=5, estimators=["gls", "qml"], **files)
     cl = read_spectrum(tmp_path / "cl.txt", kind="cl", unit="uK2")
     model = model_of(cl=cl, ordering="nested", mask=hp.reorder(MASK, r2n=True))
-    assert_as_the_workflow(
-        data, model, pseudo_cl(model, hp.reorder(SKY, r2n=True) / 1000, unit="mK")
-    )
+    sky = hp.reorder(SKY, r2n=True) / 1000
+    assert_as_the_workflow(data, model, pseudo_cl(model, sky, unit="mK"))
+    optimal = estimate_map(model, sky, unit="mK", estimator="qml")
+    table = studies.table(data, "bandpowers.csv").query("estimator == 'qml'")
+    assert_allclose([optimal.values, optimal.errors], table[["value", "error"]].T, rtol=1e-5)
 
 
 def test_it_gives_the_workflows_numbers_for_a_polarised_footprint(tmp_path):
@@ -195,16 +200,17 @@ def test_a_short_spectrum_is_continued_or_its_bias_is_told(caplog):
 
 def test_a_saved_model_gives_the_same_numbers_with_no_new_work(tmp_path, monkeypatch):
     model = model_of(mask=MASK, ordering="nested")
-    pseudo = pseudo_cl(model, SKY, unit="uK")
-    results = {name: estimate(model, pseudo, estimator=name) for name in ("gls", "likelihood")}
+    names = ("gls", "likelihood", "qml")
+    results = {name: estimate_map(model, SKY, unit="uK", estimator=name) for name in names}
     save_model(model, tmp_path / "my model")
-    for costly in ("true_covariance", "likelihood_model", "pseudo_model"):
+    for costly in ("true_covariance", "likelihood_model", "make_qml", "pseudo_model"):
         monkeypatch.delattr(f"gaborcl._api.model.{costly}")
     loaded = load_model(tmp_path / "my model")
-    assert_array_equal(pseudo_cl(loaded, SKY, unit="uK"), pseudo)
     assert_array_equal(simulate(loaded, 2, seed=4), simulate(model, 2, seed=4))
     for name, result in results.items():
-        np.testing.assert_equal(vars(estimate(loaded, pseudo, estimator=name)), vars(result))
+        np.testing.assert_equal(
+            vars(estimate_map(loaded, SKY, unit="uK", estimator=name)), vars(result)
+        )
 
 
 def test_files_that_are_not_models(tmp_path, monkeypatch):
@@ -270,6 +276,8 @@ POLARISED = toy_spectra("IQU", 64)
         (lambda: pseudo_cl(model_of(), np.where(MASK, SKY, 1e-6 * hp.UNSEEN), unit="uK"), "UNSEEN"),
         (lambda: pseudo_cl(model_of(), np.ma.array(SKY, mask=MASK == 0), unit="uK"), "UNSEEN"),
         (lambda: estimate(model_of(), np.ones(65)), "shape"),
+        (lambda: estimate(model := model_of(), model.mean, estimator="qml"), "estimate_map"),
+        (lambda: estimate_map(model_of([PATCH] * 2), SKY, unit="uK", estimator="qml"), "one patch"),
         (lambda: estimate(model := model_of(), model.mean, estimator="ml"), "gls or likelihood"),
         (
             lambda: estimate(

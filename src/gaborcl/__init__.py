@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gaborcl._api.analysis import estimate, pseudo_cl, simulate
+    from gaborcl._api.analysis import estimate, estimate_map, pseudo_cl, simulate
     from gaborcl._api.inputs import read_map, read_spectrum, theory_spectrum
     from gaborcl._api.instrument import Instrument
     from gaborcl._api.model import Footprint, PatchModel, build_model, load_model, save_model
@@ -33,6 +33,7 @@ __all__ = [
     "TopHat",
     "build_model",
     "estimate",
+    "estimate_map",
     "load_model",
     "pseudo_cl",
     "read_map",

@@ -117,6 +117,7 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("{model: scdm}", "{file: c.txt, column: {ET: 1}}", "'ET' is not a choice"),
         ("model: uniform, uk_arcmin: 100", "model: none, pol_ratio: 2", "pol_ratio does not go"),
         ("[gls]", "gls\n    mask: {holes: [[10, 95, 1]]}", "is not a hole"),
+        ("[gls]\n    noise_covariance: [analytic,", "qml\n    noise_covariance: [", "qml needs"),
         (PATCHES, "footprnt", "Did you mean footprint"),
         (
             f"uniform, uk_arcmin: 100}}\n    patches: {PATCHES}",
@@ -128,6 +129,7 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("{model: scdm}", "{camb: {H0: &loop [*loop]}}", "levels deep"),
         ("{model: scdm}", "{camb: {H0: &loop [*loop, *loop]}}", "aliases expand"),
         ("experiments", "outdir: 'a{b}'\nexperiments", "brace"),
+        ("experiments", "outdir: 'a<b>'\nexperiments", "a < or"),
         ("experiments", "compare: [b]\nexperiments", "not an experiment"),
     ],
 )

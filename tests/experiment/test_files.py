@@ -120,3 +120,17 @@ def test_files_that_a_rule_will_make_are_passed_over_at_planning(with_map, tmp_p
         settings_of(experiment | {"bins": {"edges": [2, 200]}}).check(allow_missing=True)
     with pytest.raises(InputError, match="set nside"):
         settings_of(experiment | {"nside": None}).check(allow_missing=True)
+
+
+def test_qml_is_planned_for_the_size_of_a_footprint(tmp_path):
+    def settings(radius_deg):
+        mask = np.zeros(12 * 128**2)
+        mask[hp.query_disc(128, hp.ang2vec(70, -30, lonlat=True), np.radians(radius_deg))] = 1
+        changes = {"nside": 128, "lmax": 383, "spectrum": {"model": "scdm"}, "estimators": "qml"}
+        mask = {"file": write_map(tmp_path, "mask.fits", mask)}
+        return settings_of(studies.experiment(tmp_path, patches="footprint", mask=mask, **changes))
+
+    (small := settings(15)).check()
+    assert np.degrees(small.design.radius) == pytest.approx(15, abs=1)
+    with pytest.raises(InputError, match=r"qml needs about .* would fit"):
+        settings(60).check()

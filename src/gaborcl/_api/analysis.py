@@ -81,6 +81,8 @@ def estimate(
     model: PatchModel, pseudo: ArrayLike, *, estimator: Literal["gls", "likelihood"] = "gls"
 ) -> BandPowers:
     """Band powers from one map's pseudo-C_ℓ. The first call also computes the errors."""
+    if str(estimator) == "qml":
+        raise InputError("qml works on the pixels, not on pseudo-C_ℓ. Call estimate_map.")
     check_choice("estimator", estimator, ("gls", "likelihood"))
     data = np.atleast_2d(np.ma.filled(numbers(pseudo, "pseudo").astype(float), np.nan))
     if data.shape != model.mean.shape or not np.isfinite(data).all():
@@ -88,7 +90,26 @@ def estimate(
             f"pseudo must be finite, with shape {model.mean.shape}. Take it from pseudo_cl."
         )
     fitter = model._gls if estimator == "gls" else model._likelihood
-    result = fitter.band_powers(data * (stated_scale(pseudo, "pseudo", 2) or 1.0))
+    return _told(fitter.band_powers(data * (stated_scale(pseudo, "pseudo", 2) or 1.0)))
+
+
+def estimate_map(
+    model: PatchModel,
+    *maps: ArrayLike,
+    unit: str | None = None,
+    estimator: Literal["gls", "likelihood", "qml"] = "gls",
+) -> BandPowers:
+    """Band powers straight from maps, given as to `pseudo_cl`. The first call with `qml` builds its
+    filter, which the model keeps.
+    """
+    check_choice("estimator", estimator, ("gls", "likelihood", "qml"))
+    if estimator != "qml":
+        return estimate(model, pseudo_cl(model, *maps, unit=unit), estimator=estimator)
+    values = _observed(model, maps, unit)
+    return _told(model._qml.band_powers(values))
+
+
+def _told(result: BandPowers) -> BandPowers:
     for text in map_warnings(result):
         log.warning("%s", text)
     return result

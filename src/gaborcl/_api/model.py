@@ -15,6 +15,7 @@ from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import Model, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance, widens_likelihood
+from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._experiment.aliasing import REACH, Unresolved
 from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._experiment.instrument import beam_to, transfer
@@ -51,6 +52,7 @@ class Parts:
     pseudo: PseudoModel
     covariance: Covariance | None = None
     likelihood: Model | None = None
+    qml: QmlModel | None = None
 
 
 class PatchModel:
@@ -86,6 +88,13 @@ class PatchModel:
         self._parts = replace(self._parts, likelihood=model)
         widened = widens_likelihood(survey, independent=False)
         return Likelihood(model, pseudo.weights, self._covariance() if widened else None)
+
+    @cached_property
+    def _qml(self) -> Qml:
+        parts = self._parts
+        model = parts.qml or make_qml(self._simulator(_PROBE_SEED), parts.bins)
+        self._parts = replace(parts, qml=model)
+        return Qml(parts.survey, model)
 
     @property
     def ells(self) -> Ints:

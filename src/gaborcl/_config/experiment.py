@@ -167,7 +167,7 @@ class Experiment(Section):
     fixed_sky: bool = False
     """Give every realisation the first one's sky, so that only the noise varies."""
     batch_size: Count | None = None
-    """Realisations or noise simulations to a job; by default up to 500. It changes no result."""
+    """Realisations or noise simulations to a job; by default up to 512. It changes no result."""
     parameters: Annotated[list[_Parameter], ONE_OR_MORE, DISTINCT] = Field(default=[])
     """What to fit to the band powers: `r`, `lensing`, `amplitude`, or arguments of
     `camb.set_params`.
@@ -201,6 +201,11 @@ class Experiment(Section):
                     "analytic covariance. Set noise_covariance to a number of simulations, such "
                     "as [2000]."
                 )
+        if "qml" in self.estimators and ANALYTIC not in self.noise_covariance:
+            raise ValueError(
+                "qml needs the analytic covariance of noise that is independent between pixels. "
+                "Add analytic to noise_covariance, or take qml out of estimators."
+            )
         if self.cross_map and self.noise.files and self.noises[1].files == self.noise.files:
             raise ValueError(
                 "both maps would have the same noise files, so their noise would not be "

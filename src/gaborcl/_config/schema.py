@@ -43,10 +43,10 @@ class Config(Section):
     @field_validator("outdir")
     @classmethod
     def _plain(cls, outdir: Path) -> Path:
-        if re.search(r"[{}\x00-\x1f]", str(outdir)):
+        if re.search(r"[{}<\x00-\x1f]", str(outdir)):
             raise ValueError(
-                "holds a brace or a control character, which Snakemake cannot take in a path. "
-                "Choose another folder."
+                "holds a brace, a < or a control character, which Snakemake cannot take in a "
+                "path. Choose another folder."
             )
         return outdir
 

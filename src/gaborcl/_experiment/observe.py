@@ -9,13 +9,12 @@ from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
 from gaborcl._experiment.aliasing import REACH, Unresolved, aliasing_warnings
 from gaborcl._experiment.band_limit import extend_spectrum
-from gaborcl._experiment.instrument import beam_to, masked_zeros, on_survey, transfer
+from gaborcl._experiment.instrument import beam_to, on_survey, transfer
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import StoredNoise
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.build import Layout, Source, build_survey
 from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._survey.fields import fields
@@ -97,40 +96,13 @@ def _source(settings: Settings, channel: int) -> Source:
     )
 
 
-def _mask(settings: Settings, pixels: Ints) -> Floats:
-    """Each field's mask, zero also in the holes and where a map has no data."""
-    given, nside = settings.given, settings.nside
-    mask = np.ones((len(fields(given.stokes)), len(pixels)))
-    if settings.mask is not None:
-        mask *= maps.read_mask(settings.mask, nside, pixels)
-    if given.mask and given.mask.holes:
-        mask[:, np.isin(pixels, np.concatenate([_hole(nside, *h) for h in given.mask.holes]))] = 0
-    for files in settings.observed:
-        values = maps.read_sky(files, pixels)
-        for field, weight in zip(fields(given.stokes), mask, strict=True):
-            weight[np.isnan(values[field.rows]).any(axis=0)] = 0
-            if (zeros := masked_zeros(values[field.rows], weight)).any():
-                files[-field.spin // 2].notice(
-                    f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
-                )
-                weight[zeros] = 0
-    return mask
-
-
-def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
-    """The pixels of a disc. One that is smaller than a pixel still takes its own."""
-    centre = sphere.frame(lon, lat)[2]
-    inside = sphere.disc(nside, centre, np.radians(radius_deg))
-    return inside if len(inside) else sphere.pixels_at(nside, centre[None])
-
-
 def read_survey(settings: Settings, cl: Floats) -> Survey:
     """The survey of an experiment whose spectra are `cl`."""
     given = settings.given
     layout = Layout(
         patches=None if given.patches == FOOTPRINT else settings.patches,
         min_unmasked=given.patches.min_unmasked if isinstance(given.patches, Grid) else None,
-        mask=partial(_mask, settings),
+        mask=settings.read_mask,
         taper_deg=settings.taper_deg,
         remove_dipole=settings.switched_on(given.remove_dipole),
         templates=[partial(maps.read_template, f, given.stokes) for f in settings.templates],

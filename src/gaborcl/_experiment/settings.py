@@ -13,8 +13,10 @@ from pydantic import BaseModel
 from gaborcl._config.experiment import MAX_NSIDE, Experiment
 from gaborcl._config.instrument import Beam, Noise
 from gaborcl._config.maps import Mask, StokesFiles, StokesSource
-from gaborcl._config.patches import Window
+from gaborcl._config.patches import FOOTPRINT, Window
 from gaborcl._errors import InputError
+from gaborcl._estimators.qml.plan import Design, check_qml
+from gaborcl._experiment.instrument import masked_zeros
 from gaborcl._io import maps
 from gaborcl._io.beams import read_beam
 from gaborcl._io.map_file import MapFile, Role, check_frames
@@ -26,6 +28,7 @@ from gaborcl._survey import windows
 from gaborcl._survey.bands import Bins, even_edges
 from gaborcl._survey.build import check_band_limit
 from gaborcl._survey.cosmology import MODELS, fiducial_values
+from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
 from gaborcl._types import Floats, Ints
 
@@ -88,6 +91,13 @@ def files_of(value: Any) -> Iterator[Path]:
             yield from files_of(item)
     elif isinstance(value, Path):
         yield value
+
+
+def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
+    """The pixels of a disc. One that is smaller than a pixel still takes its own."""
+    centre = sphere.frame(lon, lat)[2]
+    inside = sphere.disc(nside, centre, np.radians(radius_deg))
+    return inside if len(inside) else sphere.pixels_at(nside, centre[None])
 
 
 def _window(window: Window) -> windows.Window:
@@ -158,6 +168,27 @@ class Settings:
             ]
             for noise in self.given.noises
         ]
+
+    def read_mask(self, pixels: Ints) -> Floats:
+        """Each field's mask, zero also in the holes and where a map has no data."""
+        given, nside = self.given, self.nside
+        mask = np.ones((len(fields(given.stokes)), len(pixels)))
+        if self.mask is not None:
+            mask *= maps.read_mask(self.mask, nside, pixels)
+        if given.mask and given.mask.holes:
+            mask[
+                :, np.isin(pixels, np.concatenate([_hole(nside, *h) for h in given.mask.holes]))
+            ] = 0
+        for files in self.observed:
+            values = maps.read_sky(files, pixels)
+            for field, weight in zip(fields(given.stokes), mask, strict=True):
+                weight[np.isnan(values[field.rows]).any(axis=0)] = 0
+                if (zeros := masked_zeros(values[field.rows], weight)).any():
+                    files[-1 if field.spin else 0].notice(
+                        f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
+                    )
+                    weight[zeros] = 0
+        return mask
 
     def read_noise_map(self, channel: int, pixels: Ints) -> Floats:
         """The variance in a channel's noise map: (rows, pixels), NaN where it is unobserved."""
@@ -231,6 +262,43 @@ class Settings:
         centres = np.transpose(sphere.even_grid(patches.grid)).tolist()
         return [windows.Patch(lon=lon, lat=lat, window=window) for lon, lat in centres]
 
+    @cached_property
+    def design(self) -> Design:
+        """What decides the cost of `qml` and of the bound. Only for `qml` is a footprint read to
+        find its size; otherwise, or while a file is missing, it counts as the whole sky.
+        """
+        given, first = self.given, self.patches[0]
+        radius = windows.radius(first.window)
+        if given.patches == FOOTPRINT and "qml" in given.estimators and not self.missing:
+            radius = self._footprint_radius()
+        plain = not (given.templates or self.mask or (given.mask and given.mask.holes))
+        plain &= all(noise.model in ("none", "uniform", "radial") for noise in given.noises)
+        polar = isinstance(given.patches, list) and len(self.patches) == 1 and abs(first.lat) == 90
+        return Design(
+            nside=self.nside,
+            lmax=self.lmax,
+            stokes=given.stokes,
+            radius=radius,
+            bins=len(self.bins.edges) - 1,
+            patches=len(self.patches),
+            channels=len(given.noises),
+            correlated=any(noise.correlated for noise in given.noises),
+            symmetric=plain and polar,
+        )
+
+    def _footprint_radius(self) -> float:
+        pixels = np.arange(12 * self.nside**2)
+        seen = self.read_mask(pixels).any(axis=0)
+        for channel, noise in enumerate(self.given.noises):
+            if noise.model == "map":
+                seen &= np.isfinite(self.read_noise_map(channel, pixels)).any(axis=0)
+        for files in self.templates:
+            seen &= np.isfinite(maps.read_template(files, self.given.stokes, pixels)).any(axis=0)
+        # An empty footprint is refused, with its cause, when the survey is built.
+        return float(
+            np.radians(sphere.bounding_disc(self.nside, pixels[seen])[2] if seen.any() else 1)
+        )
+
     @property
     def simulations(self) -> list[int]:
         """The numbers of noise simulations that are asked for."""
@@ -270,6 +338,10 @@ class Settings:
         for beam in self.beams:
             if beam and beam.file and beam.file.is_file():
                 self.read_beam_file(beam)
+        if "qml" in self.given.estimators and not (
+            self.given.patches == FOOTPRINT and self.missing
+        ):
+            check_qml(self.design)
         if self.given.parameters:
             fiducial_values(
                 self.given.parameters, self.cosmology, r=spectrum.r, lensing=spectrum.lensing
