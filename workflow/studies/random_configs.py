@@ -7,6 +7,7 @@ Every config that is drawn is kept.
 """
 
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -185,5 +186,9 @@ if __name__ == "__main__":
         judge(Path(sys.argv[2]))
     else:
         for name, given in draw().items():
-            text = yaml.safe_dump(given, default_flow_style=True, sort_keys=False, width=94)
-            print(f"  {name}:", *text.strip().split("\n"), sep="\n    ")
+            print(f"  {name}:")
+            for key, value in given.items():
+                text = yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=1e4)
+                unbroken = text.strip()[1:-1].replace(": ", ":\0")
+                indents = {"initial_indent": f"    {key}: ", "subsequent_indent": " " * 6}
+                print(textwrap.fill(unbroken, 100, **indents).replace("\0", " "))

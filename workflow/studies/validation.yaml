@@ -114,361 +114,765 @@ experiments:
 
   # The rest is what `python workflow/studies/random_configs.py draw` prints.
   random_00:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 88}, noise: {
-        model: one_over_f, knee: 21, unit_snr_at: 33}, remove_dipole: false, patches: {grid: 6, window: {
-          shape: tophat, radius_deg: 38, taper_deg: 10}}, mask: {holes: [[205.1, -60.2, 3.2], [220.4,
-            -68.1, 2.7], [226.1, 4.0, 1.6], [18.3, 74.7, 1.4], [109.5, 26.8, 3.1], [31.8, -41.5, 2.5],
-          [91.5, -31.6, 1.4], [315.5, -5.7, 2.6], [193.7, -26.4, 1.9], [350.5, -36.0, 1.7], [123.8,
-            20.1, 2.3], [203.3, -4.9, 1.5], [205.9, -25.8, 3.4], [83.7, -24.5, 1.3], [358.5, -16.0,
-            3.3], [43.7, 53.6, 2.4], [259.7, 70.4, 3.1], [192.0, 70.3, 2.8], [350.2, -28.0, 2.5], [
-            79.7, -9.3, 2.1]]}, bins: {count: 2, lmin: 15, lmax: 64, shape: flat}, noise_covariance: [
-        8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 88}
+    noise: {model: one_over_f, knee: 21, unit_snr_at: 33}
+    remove_dipole: false
+    patches: {grid: 6, window: {shape: tophat, radius_deg: 38, taper_deg: 10}}
+    mask: {holes: [[205.1, -60.2, 3.2], [220.4, -68.1, 2.7], [226.1, 4.0, 1.6], [18.3, 74.7, 1.4],
+      [109.5, 26.8, 3.1], [31.8, -41.5, 2.5], [91.5, -31.6, 1.4], [315.5, -5.7, 2.6], [193.7, -26.4,
+      1.9], [350.5, -36.0, 1.7], [123.8, 20.1, 2.3], [203.3, -4.9, 1.5], [205.9, -25.8, 3.4], [83.7,
+      -24.5, 1.3], [358.5, -16.0, 3.3], [43.7, 53.6, 2.4], [259.7, 70.4, 3.1], [192.0, 70.3, 2.8],
+      [350.2, -28.0, 2.5], [79.7, -9.3, 2.1]]}
+    bins: {count: 2, lmin: 15, lmax: 64, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_01:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 232}, noise: {
-        model: pattern, contrast: 6, unit_snr_at: 57}, remove_dipole: true, patches: footprint, mask: {
-        holes: [[255.7, 28.6, 52], [34.8, 3.9, 49], [280.4, 21.4, 74], [110.3, 19.9, 58]]}, bins: {
-        count: 2, lmin: 4, lmax: 64, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 232}
+    noise: {model: pattern, contrast: 6, unit_snr_at: 57}
+    remove_dipole: true
+    patches: footprint
+    mask: {holes: [[255.7, 28.6, 52], [34.8, 3.9, 49], [280.4, 21.4, 74], [110.3, 19.9, 58]]}
+    bins: {count: 2, lmin: 4, lmax: 64, shape: flat}
+    realisations: 2000
   random_02:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 76}, noise: {
-        model: uniform, unit_snr_at: 111}, remove_dipole: true, patches: [{lon: 260.8, lat: 3.0, window: {
-            shape: adaptive, radius_deg: 54}}], mask: {holes: [[232.8, -2.0, 1.7], [230.7, -35.3, 1.0],
-          [257.9, 30.3, 1.2]], taper_deg: 0}, bins: {count: 8, lmin: 4, lmax: 128, shape: template},
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 76}
+    noise: {model: uniform, unit_snr_at: 111}
+    remove_dipole: true
+    patches: [{lon: 260.8, lat: 3.0, window: {shape: adaptive, radius_deg: 54}}]
+    mask: {holes: [[232.8, -2.0, 1.7], [230.7, -35.3, 1.0], [257.9, 30.3, 1.2]], taper_deg: 0}
+    bins: {count: 8, lmin: 4, lmax: 128, shape: template}
+    realisations: 2000
   random_03:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 110}, noise: {
-        model: none}, remove_dipole: true, patches: [{lon: 177.1, lat: 26.4, window: {shape: tophat,
-            radius_deg: 32, taper_deg: 8}}, {lon: 188.5, lat: -12.4, window: {shape: tophat, radius_deg: 32,
-            taper_deg: 0}}, {lon: 134.6, lat: 29.3, window: {shape: adaptive, radius_deg: 32}}, {lon: 154.5,
-          lat: 9.2, window: {shape: gaussian, fwhm_deg: 25.1}}], bins: {count: 7, lmin: 2, lmax: 128,
-        shape: template}, cross_map: {beam: {fwhm_arcmin: 46}, noise: {model: radial, edge_ratio: 3,
-          unit_snr_at: 112}}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 110}
+    noise: {model: none}
+    remove_dipole: true
+    patches: [{lon: 177.1, lat: 26.4, window: {shape: tophat, radius_deg: 32, taper_deg: 8}},
+      {lon: 188.5, lat: -12.4, window: {shape: tophat, radius_deg: 32, taper_deg: 0}}, {lon: 134.6,
+      lat: 29.3, window: {shape: adaptive, radius_deg: 32}}, {lon: 154.5, lat: 9.2,
+      window: {shape: gaussian, fwhm_deg: 25.1}}]
+    bins: {count: 7, lmin: 2, lmax: 128, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 46}, noise: {model: radial, edge_ratio: 3, unit_snr_at: 112}}
+    realisations: 2000
   random_04:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 119}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 146.3, lat: -18.6, window: {shape: gaussian,
-            fwhm_deg: 15.7}}], bins: {count: 2, lmin: 6, lmax: 64, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 119}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 146.3, lat: -18.6, window: {shape: gaussian, fwhm_deg: 15.7}}]
+    bins: {count: 2, lmin: 6, lmax: 64, shape: template}
+    realisations: 2000
   random_05:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 46}, noise: {
-        model: one_over_f, knee: 77, unit_snr_at: 49}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: tophat, radius_deg: 52, taper_deg: 0}}], bins: {count: 8, lmin: 20, lmax: 128,
-        shape: flat}, noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 46}
+    noise: {model: one_over_f, knee: 77, unit_snr_at: 49}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: tophat, radius_deg: 52, taper_deg: 0}}]
+    bins: {count: 8, lmin: 20, lmax: 128, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_06:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 257}, noise: {
-        model: one_over_f, knee: 18, unit_snr_at: 20}, remove_dipole: false, patches: footprint, mask: {
-        holes: [[88.8, 15.2, 2.8], [93.1, -21.5, 2.4], [71.9, -22.4, 2.0], [18.9, 65.4, 75], [80.3,
-            5.1, 41], [274.3, 28.7, 41], [280.2, 4.2, 71]]}, bins: {count: 2, lmin: 8, lmax: 64, shape: flat},
-      noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 257}
+    noise: {model: one_over_f, knee: 18, unit_snr_at: 20}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[88.8, 15.2, 2.8], [93.1, -21.5, 2.4], [71.9, -22.4, 2.0], [18.9, 65.4, 75],
+      [80.3, 5.1, 41], [274.3, 28.7, 41], [280.2, 4.2, 71]]}
+    bins: {count: 2, lmin: 8, lmax: 64, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_07:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 107}, noise: {
-        model: uniform, unit_snr_at: 57}, remove_dipole: false, patches: [{lon: 15.5, lat: -2.3, window: {
-            shape: tophat, radius_deg: 29, taper_deg: 7}}], bins: {count: 8, lmin: 2, lmax: 128, shape: template},
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 107}
+    noise: {model: uniform, unit_snr_at: 57}
+    remove_dipole: false
+    patches: [{lon: 15.5, lat: -2.3, window: {shape: tophat, radius_deg: 29, taper_deg: 7}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
   random_08:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 64}, noise: {
-        model: one_over_f, knee: 65, unit_snr_at: 120}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: gaussian, fwhm_deg: 14.1}}], bins: {count: 7, lmin: 2, lmax: 128, shape: flat},
-      noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 64}
+    noise: {model: one_over_f, knee: 65, unit_snr_at: 120}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: gaussian, fwhm_deg: 14.1}}]
+    bins: {count: 7, lmin: 2, lmax: 128, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_09:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 99}, noise: {
-        model: uniform, unit_snr_at: 101}, remove_dipole: true, patches: [{lon: 295.8, lat: -20.5, window: {
-            shape: gaussian, fwhm_deg: 31.4}}], bins: {count: 8, lmin: 2, lmax: 128, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 99}
+    noise: {model: uniform, unit_snr_at: 101}
+    remove_dipole: true
+    patches: [{lon: 295.8, lat: -20.5, window: {shape: gaussian, fwhm_deg: 31.4}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
   random_10:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 40}, noise: {
-        model: one_over_f, knee: 46, unit_snr_at: 42}, remove_dipole: true, patches: [{lon: 214.9, lat: 48.7,
-          window: {shape: gaussian, fwhm_deg: 26.7}}, {lon: 147.8, lat: 40.2, window: {shape: gaussian,
-            fwhm_deg: 26.7}}], bins: {count: 6, lmin: 9, lmax: 128, shape: template}, noise_covariance: [
-        8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 40}
+    noise: {model: one_over_f, knee: 46, unit_snr_at: 42}
+    remove_dipole: true
+    patches: [{lon: 214.9, lat: 48.7, window: {shape: gaussian, fwhm_deg: 26.7}}, {lon: 147.8,
+      lat: 40.2, window: {shape: gaussian, fwhm_deg: 26.7}}]
+    bins: {count: 6, lmin: 9, lmax: 128, shape: template}
+    noise_covariance: [8000]
+    realisations: 2000
   random_11:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 92}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 199.8, lat: -62.1, window: {shape: adaptive,
-            radius_deg: 19}}], mask: {holes: [[209.9, -73.7, 2.8], [236.1, -74.5, 1.3], [197.0, -49.6,
-            1.7]], taper_deg: 0}, bins: {count: 2, lmin: 9, lmax: 64, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 92}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 199.8, lat: -62.1, window: {shape: adaptive, radius_deg: 19}}]
+    mask: {holes: [[209.9, -73.7, 2.8], [236.1, -74.5, 1.3], [197.0, -49.6, 1.7]], taper_deg: 0}
+    bins: {count: 2, lmin: 9, lmax: 64, shape: template}
+    realisations: 2000
   random_12:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 77}, noise: {
-        model: pattern, contrast: 6, unit_snr_at: 116}, remove_dipole: true, patches: [{lon: 306.2,
-          lat: 3.3, window: {shape: adaptive, radius_deg: 52}}], bins: {count: 8, lmin: 2, lmax: 128,
-        shape: flat}, cross_map: {beam: {fwhm_arcmin: 88}, noise: {model: none}}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 77}
+    noise: {model: pattern, contrast: 6, unit_snr_at: 116}
+    remove_dipole: true
+    patches: [{lon: 306.2, lat: 3.3, window: {shape: adaptive, radius_deg: 52}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 88}, noise: {model: none}}
+    realisations: 2000
   random_13:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 71}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 164.7, lat: -5.6, window: {shape: tophat,
-            radius_deg: 33, taper_deg: 8}}, {lon: 147.4, lat: -32.0, window: {shape: adaptive, radius_deg: 33}},
-        {lon: 184.7, lat: 17.2, window: {shape: adaptive, radius_deg: 33}}, {lon: 213.3, lat: -1.1,
-          window: {shape: adaptive, radius_deg: 33}}], bins: {count: 2, lmin: 7, lmax: 64, shape: flat},
-      realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 71}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 164.7, lat: -5.6, window: {shape: tophat, radius_deg: 33, taper_deg: 8}},
+      {lon: 147.4, lat: -32.0, window: {shape: adaptive, radius_deg: 33}}, {lon: 184.7, lat: 17.2,
+      window: {shape: adaptive, radius_deg: 33}}, {lon: 213.3, lat: -1.1, window: {shape: adaptive,
+      radius_deg: 33}}]
+    bins: {count: 2, lmin: 7, lmax: 64, shape: flat}
+    realisations: 2000
   random_14:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 247}, noise: {
-        model: radial, edge_ratio: 5, unit_snr_at: 61}, remove_dipole: true, patches: [{lon: 73.2, lat: 13.6,
-          window: {shape: tophat, radius_deg: 19, taper_deg: 0}}], mask: {holes: [[55.3, 21.0, 2.2],
-          [78.3, 4.6, 2.6], [67.6, -3.4, 1.9], [55.8, 7.2, 2.0], [56.4, 17.5, 2.9], [81.6, 27.5, 2.3],
-          [73.7, 15.3, 3.5], [88.9, 7.2, 1.9], [67.5, 10.7, 2.8], [59.6, 17.5, 3.3]], taper_deg: 0},
-      bins: {count: 3, lmin: 2, lmax: 64, shape: flat}, cross_map: {beam: {fwhm_arcmin: 165}, noise: {
-          model: radial, edge_ratio: 3, unit_snr_at: 45}}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 247}
+    noise: {model: radial, edge_ratio: 5, unit_snr_at: 61}
+    remove_dipole: true
+    patches: [{lon: 73.2, lat: 13.6, window: {shape: tophat, radius_deg: 19, taper_deg: 0}}]
+    mask: {holes: [[55.3, 21.0, 2.2], [78.3, 4.6, 2.6], [67.6, -3.4, 1.9], [55.8, 7.2, 2.0], [56.4,
+      17.5, 2.9], [81.6, 27.5, 2.3], [73.7, 15.3, 3.5], [88.9, 7.2, 1.9], [67.5, 10.7, 2.8], [59.6,
+      17.5, 3.3]], taper_deg: 0}
+    bins: {count: 3, lmin: 2, lmax: 64, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 165}, noise: {model: radial, edge_ratio: 3, unit_snr_at: 45}}
+    realisations: 2000
   random_15:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 90}, noise: {
-        model: uniform, unit_snr_at: 44}, remove_dipole: true, patches: [{lon: 311.0, lat: -47.0, window: {
-            shape: tophat, radius_deg: 12, taper_deg: 0}}], bins: {count: 2, lmin: 2, lmax: 128, shape: flat},
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 90}
+    noise: {model: uniform, unit_snr_at: 44}
+    remove_dipole: true
+    patches: [{lon: 311.0, lat: -47.0, window: {shape: tophat, radius_deg: 12, taper_deg: 0}}]
+    bins: {count: 2, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
   random_16:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 198}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 328.9, lat: -10.6, window: {shape: gaussian,
-            fwhm_deg: 29.8}}], mask: {holes: [[354.9, -32.4, 3.7], [313.8, 17.7, 3.3], [311.0, 10.6,
-            2.5]], taper_deg: 0}, bins: {count: 2, lmin: 14, lmax: 64, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 198}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 328.9, lat: -10.6, window: {shape: gaussian, fwhm_deg: 29.8}}]
+    mask: {holes: [[354.9, -32.4, 3.7], [313.8, 17.7, 3.3], [311.0, 10.6, 2.5]], taper_deg: 0}
+    bins: {count: 2, lmin: 14, lmax: 64, shape: flat}
+    realisations: 2000
   random_17:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 234}, noise: {
-        model: radial, edge_ratio: 11, unit_snr_at: 27}, remove_dipole: false, patches: {grid: 21, window: {
-          shape: gaussian, fwhm_deg: 14.9}}, mask: {holes: [[172.5, 65.4, 1.5], [141.0, -64.1, 1.3],
-          [323.6, 26.6, 2.6], [182.6, -3.7, 2.7], [296.4, -19.9, 2.7], [61.5, -6.9, 1.4], [203.8, -30.6,
-            3.2], [158.9, 28.7, 2.9], [43.0, 44.0, 2.6], [102.6, 8.4, 2.7], [128.7, 15.2, 2.5], [50.6,
-            57.3, 3.1], [192.1, 17.7, 2.1], [61.4, -67.8, 2.7], [243.5, 35.2, 2.3], [329.7, -38.0, 2.9],
-          [4.9, -64.2, 1.8], [13.1, -22.8, 2.3], [164.3, -52.3, 2.6], [289.2, 20.9, 1.6]], taper_deg: 0},
-      bins: {count: 2, lmin: 12, lmax: 64, shape: flat}, cross_map: {beam: {fwhm_arcmin: 207}, noise: {
-          model: pattern, contrast: 4, unit_snr_at: 24}}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 234}
+    noise: {model: radial, edge_ratio: 11, unit_snr_at: 27}
+    remove_dipole: false
+    patches: {grid: 21, window: {shape: gaussian, fwhm_deg: 14.9}}
+    mask: {holes: [[172.5, 65.4, 1.5], [141.0, -64.1, 1.3], [323.6, 26.6, 2.6], [182.6, -3.7, 2.7],
+      [296.4, -19.9, 2.7], [61.5, -6.9, 1.4], [203.8, -30.6, 3.2], [158.9, 28.7, 2.9], [43.0, 44.0,
+      2.6], [102.6, 8.4, 2.7], [128.7, 15.2, 2.5], [50.6, 57.3, 3.1], [192.1, 17.7, 2.1], [61.4,
+      -67.8, 2.7], [243.5, 35.2, 2.3], [329.7, -38.0, 2.9], [4.9, -64.2, 1.8], [13.1, -22.8, 2.3],
+      [164.3, -52.3, 2.6], [289.2, 20.9, 1.6]], taper_deg: 0}
+    bins: {count: 2, lmin: 12, lmax: 64, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 207}, noise: {model: pattern, contrast: 4, unit_snr_at: 24}}
+    realisations: 2000
   random_18:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 65}, noise: {
-        model: one_over_f, knee: 28, unit_snr_at: 60}, remove_dipole: false, patches: [{lon: 38.1, lat: -18.0,
-          window: {shape: adaptive, radius_deg: 44}}], mask: {holes: [[34.7, -37.6, 2.0], [10.3, -1.6,
-            3.2], [24.6, -0.6, 3.5], [13.3, -47.3, 1.8], [40.2, -23.0, 2.6], [81.0, -30.8, 2.5], [0.8,
-            -0.5, 2.9], [11.2, -19.9, 2.4], [33.8, -39.5, 3.6], [34.6, -58.2, 2.5]]}, bins: {count: 7,
-        lmin: 2, lmax: 64, shape: flat}, noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 65}
+    noise: {model: one_over_f, knee: 28, unit_snr_at: 60}
+    remove_dipole: false
+    patches: [{lon: 38.1, lat: -18.0, window: {shape: adaptive, radius_deg: 44}}]
+    mask: {holes: [[34.7, -37.6, 2.0], [10.3, -1.6, 3.2], [24.6, -0.6, 3.5], [13.3, -47.3, 1.8],
+      [40.2, -23.0, 2.6], [81.0, -30.8, 2.5], [0.8, -0.5, 2.9], [11.2, -19.9, 2.4], [33.8, -39.5,
+      3.6], [34.6, -58.2, 2.5]]}
+    bins: {count: 7, lmin: 2, lmax: 64, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_19:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 108}, noise: {
-        model: one_over_f, knee: 26, unit_snr_at: 38}, remove_dipole: false, patches: footprint, mask: {
-        holes: [[231.9, -22.2, 72], [260.9, -17.4, 62], [82.5, -3.6, 73], [154.7, -45.9, 43]], taper_deg: 0},
-      bins: {count: 5, lmin: 6, lmax: 64, shape: template}, noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 108}
+    noise: {model: one_over_f, knee: 26, unit_snr_at: 38}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[231.9, -22.2, 72], [260.9, -17.4, 62], [82.5, -3.6, 73], [154.7, -45.9, 43]],
+      taper_deg: 0}
+    bins: {count: 5, lmin: 6, lmax: 64, shape: template}
+    noise_covariance: [8000]
+    realisations: 2000
   random_20:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 33}, noise: {
-        model: pattern, contrast: 3, unit_snr_at: 44}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: tophat, radius_deg: 8, taper_deg: 0}}, {lon: 340.1, lat: -86.3, window: {
-            shape: tophat, radius_deg: 8, taper_deg: 0}}], bins: {count: 2, lmin: 30, lmax: 128, shape: flat},
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 33}
+    noise: {model: pattern, contrast: 3, unit_snr_at: 44}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: tophat, radius_deg: 8, taper_deg: 0}}, {lon: 340.1,
+      lat: -86.3, window: {shape: tophat, radius_deg: 8, taper_deg: 0}}]
+    bins: {count: 2, lmin: 30, lmax: 128, shape: flat}
+    realisations: 2000
   random_21:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 63}, noise: {
-        model: pattern, contrast: 3, unit_snr_at: 96}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: gaussian, fwhm_deg: 29.8}}, {lon: 215.4, lat: -53.3, window: {shape: adaptive,
-            radius_deg: 38}}], mask: {holes: [[321.6, -79.5, 0.7], [56.1, -61.8, 1.5], [210.7, -80.6,
-            1.1]]}, bins: {count: 8, lmin: 8, lmax: 128, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 63}
+    noise: {model: pattern, contrast: 3, unit_snr_at: 96}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: gaussian, fwhm_deg: 29.8}}, {lon: 215.4,
+      lat: -53.3, window: {shape: adaptive, radius_deg: 38}}]
+    mask: {holes: [[321.6, -79.5, 0.7], [56.1, -61.8, 1.5], [210.7, -80.6, 1.1]]}
+    bins: {count: 8, lmin: 8, lmax: 128, shape: template}
+    realisations: 2000
   random_22:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 39}, noise: {
-        model: one_over_f, knee: 64, unit_snr_at: 77}, remove_dipole: false, patches: [{lon: 297.1,
-          lat: 20.4, window: {shape: gaussian, fwhm_deg: 7.9}}], bins: {count: 2, lmin: 13, lmax: 128,
-        shape: flat}, noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 39}
+    noise: {model: one_over_f, knee: 64, unit_snr_at: 77}
+    remove_dipole: false
+    patches: [{lon: 297.1, lat: 20.4, window: {shape: gaussian, fwhm_deg: 7.9}}]
+    bins: {count: 2, lmin: 13, lmax: 128, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_23:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 119}, noise: {
-        model: none}, remove_dipole: true, patches: [{lon: 137.9, lat: -53.8, window: {shape: gaussian,
-            fwhm_deg: 11.8}}], mask: {holes: [[147.5, -48.7, 0.9], [134.5, -52.9, 1.0], [132.3, -62.5,
-            0.6]], taper_deg: 0}, bins: {count: 2, lmin: 2, lmax: 128, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 119}
+    noise: {model: none}
+    remove_dipole: true
+    patches: [{lon: 137.9, lat: -53.8, window: {shape: gaussian, fwhm_deg: 11.8}}]
+    mask: {holes: [[147.5, -48.7, 0.9], [134.5, -52.9, 1.0], [132.3, -62.5, 0.6]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
   random_24:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 103}, noise: {
-        model: one_over_f, knee: 56, unit_snr_at: 54}, remove_dipole: false, patches: [{lon: 67.4, lat: -9.8,
-          window: {shape: adaptive, radius_deg: 16}}], mask: {holes: [[54.1, -9.4, 1.3], [70.3, -16.5,
-            1.3], [70.8, -24.4, 0.9]]}, bins: {count: 5, lmin: 2, lmax: 128, shape: flat}, noise_covariance: [
-        8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 103}
+    noise: {model: one_over_f, knee: 56, unit_snr_at: 54}
+    remove_dipole: false
+    patches: [{lon: 67.4, lat: -9.8, window: {shape: adaptive, radius_deg: 16}}]
+    mask: {holes: [[54.1, -9.4, 1.3], [70.3, -16.5, 1.3], [70.8, -24.4, 0.9]]}
+    bins: {count: 5, lmin: 2, lmax: 128, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_25:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 57}, noise: {
-        model: one_over_f, knee: 25, unit_snr_at: 44}, remove_dipole: false, patches: [{lon: 97.0, lat: -48.6,
-          window: {shape: gaussian, fwhm_deg: 6.3}}, {lon: 96.6, lat: -59.3, window: {shape: adaptive,
-            radius_deg: 8}}, {lon: 90.7, lat: -52.7, window: {shape: adaptive, radius_deg: 8}}, {lon: 109.3,
-          lat: -51.8, window: {shape: gaussian, fwhm_deg: 6.3}}], mask: {holes: [[106.6, -52.5, 1.5],
-          [91.7, -55.4, 1.7], [86.4, -48.4, 1.4], [104.2, -43.1, 1.7], [106.4, -49.3, 0.9], [104.1,
-            -45.9, 1.1], [101.6, -53.9, 0.8], [93.5, -46.5, 1.8], [94.8, -43.7, 1.1], [100.5, -47.5,
-            1.8]]}, bins: {count: 2, lmin: 15, lmax: 128, shape: template}, noise_covariance: [8000],
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 57}
+    noise: {model: one_over_f, knee: 25, unit_snr_at: 44}
+    remove_dipole: false
+    patches: [{lon: 97.0, lat: -48.6, window: {shape: gaussian, fwhm_deg: 6.3}}, {lon: 96.6,
+      lat: -59.3, window: {shape: adaptive, radius_deg: 8}}, {lon: 90.7, lat: -52.7,
+      window: {shape: adaptive, radius_deg: 8}}, {lon: 109.3, lat: -51.8, window: {shape: gaussian,
+      fwhm_deg: 6.3}}]
+    mask: {holes: [[106.6, -52.5, 1.5], [91.7, -55.4, 1.7], [86.4, -48.4, 1.4], [104.2, -43.1, 1.7],
+      [106.4, -49.3, 0.9], [104.1, -45.9, 1.1], [101.6, -53.9, 0.8], [93.5, -46.5, 1.8], [94.8,
+      -43.7, 1.1], [100.5, -47.5, 1.8]]}
+    bins: {count: 2, lmin: 15, lmax: 128, shape: template}
+    noise_covariance: [8000]
+    realisations: 2000
   random_26:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 198}, noise: {
-        model: pattern, contrast: 2, unit_snr_at: 61}, remove_dipole: false, patches: [{lon: 11.6, lat: 3.6,
-          window: {shape: adaptive, radius_deg: 15}}, {lon: 14.4, lat: 16.3, window: {shape: gaussian,
-            fwhm_deg: 11.8}}], mask: {holes: [[15.7, 17.7, 1.1], [14.7, 11.1, 2.7], [8.3, -6.9, 3.4],
-          [11.2, -9.3, 3.4], [0.6, 7.2, 3.4], [7.6, 7.8, 2.8], [10.8, -1.9, 3.5], [0.2, 12.3, 1.6],
-          [2.9, 9.9, 1.7], [9.8, 17.6, 3.2]], taper_deg: 0}, bins: {count: 2, lmin: 2, lmax: 64, shape: template},
-      realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 198}
+    noise: {model: pattern, contrast: 2, unit_snr_at: 61}
+    remove_dipole: false
+    patches: [{lon: 11.6, lat: 3.6, window: {shape: adaptive, radius_deg: 15}}, {lon: 14.4,
+      lat: 16.3, window: {shape: gaussian, fwhm_deg: 11.8}}]
+    mask: {holes: [[15.7, 17.7, 1.1], [14.7, 11.1, 2.7], [8.3, -6.9, 3.4], [11.2, -9.3, 3.4], [0.6,
+      7.2, 3.4], [7.6, 7.8, 2.8], [10.8, -1.9, 3.5], [0.2, 12.3, 1.6], [2.9, 9.9, 1.7], [9.8, 17.6,
+      3.2]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    realisations: 2000
   random_27:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 36}, noise: {
-        model: uniform, unit_snr_at: 120}, remove_dipole: false, patches: [{lon: 10.8, lat: 36.0, window: {
-            shape: tophat, radius_deg: 39, taper_deg: 0}}], mask: {holes: [[359.4, 47.7, 1.1], [40.9,
-            32.3, 0.8], [351.7, 58.3, 0.8], [37.8, 12.4, 0.7], [60.8, 42.5, 1.1], [346.4, 33.5, 0.9],
-          [6.0, 15.3, 0.6], [37.7, 8.6, 0.7], [26.2, 7.1, 1.6], [357.3, 2.8, 1.2]], taper_deg: 0}, bins: {
-        count: 8, lmin: 2, lmax: 128, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 36}
+    noise: {model: uniform, unit_snr_at: 120}
+    remove_dipole: false
+    patches: [{lon: 10.8, lat: 36.0, window: {shape: tophat, radius_deg: 39, taper_deg: 0}}]
+    mask: {holes: [[359.4, 47.7, 1.1], [40.9, 32.3, 0.8], [351.7, 58.3, 0.8], [37.8, 12.4, 0.7],
+      [60.8, 42.5, 1.1], [346.4, 33.5, 0.9], [6.0, 15.3, 0.6], [37.7, 8.6, 0.7], [26.2, 7.1, 1.6],
+      [357.3, 2.8, 1.2]], taper_deg: 0}
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
   random_28:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 46}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 130.7, lat: -44.2, window: {shape: gaussian,
-            fwhm_deg: 15.7}}, {lon: 103.7, lat: -38.5, window: {shape: tophat, radius_deg: 20, taper_deg: 0}},
-        {lon: 140.5, lat: -19.4, window: {shape: gaussian, fwhm_deg: 15.7}}, {lon: 164.0, lat: -34.0,
-          window: {shape: gaussian, fwhm_deg: 15.7}}], mask: {holes: [[126.7, -32.7, 1.5], [143.0, -62.5,
-            1.7], [156.7, -51.9, 0.9], [146.2, -56.2, 1.2], [103.6, -41.7, 1.5], [136.6, -52.2, 1.5],
-          [107.7, -53.1, 1.8], [156.8, -50.8, 1.4], [140.9, -33.5, 0.6], [140.3, -46.2, 1.0]]}, bins: {
-        count: 3, lmin: 2, lmax: 128, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 46}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 130.7, lat: -44.2, window: {shape: gaussian, fwhm_deg: 15.7}}, {lon: 103.7,
+      lat: -38.5, window: {shape: tophat, radius_deg: 20, taper_deg: 0}}, {lon: 140.5, lat: -19.4,
+      window: {shape: gaussian, fwhm_deg: 15.7}}, {lon: 164.0, lat: -34.0, window: {shape: gaussian,
+      fwhm_deg: 15.7}}]
+    mask: {holes: [[126.7, -32.7, 1.5], [143.0, -62.5, 1.7], [156.7, -51.9, 0.9], [146.2, -56.2,
+      1.2], [103.6, -41.7, 1.5], [136.6, -52.2, 1.5], [107.7, -53.1, 1.8], [156.8, -50.8, 1.4],
+      [140.9, -33.5, 0.6], [140.3, -46.2, 1.0]]}
+    bins: {count: 3, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
   random_29:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 177}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 30.6}}],
-      bins: {count: 4, lmin: 2, lmax: 64, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 177}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 30.6}}]
+    bins: {count: 4, lmin: 2, lmax: 64, shape: flat}
+    realisations: 2000
   random_30:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 109}, noise: {
-        model: pattern, contrast: 3, unit_snr_at: 107}, remove_dipole: true, patches: [{lon: 325.0,
-          lat: 68.3, window: {shape: gaussian, fwhm_deg: 8.6}}], mask: {holes: [[328.8, 61.8, 0.8],
-          [327.7, 78.9, 1.3], [336.2, 66.0, 1.6]], taper_deg: 0}, bins: {count: 4, lmin: 2, lmax: 128,
-        shape: template}, cross_map: {beam: {fwhm_arcmin: 126}, noise: {model: pattern, contrast: 6,
-          unit_snr_at: 84}}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 109}
+    noise: {model: pattern, contrast: 3, unit_snr_at: 107}
+    remove_dipole: true
+    patches: [{lon: 325.0, lat: 68.3, window: {shape: gaussian, fwhm_deg: 8.6}}]
+    mask: {holes: [[328.8, 61.8, 0.8], [327.7, 78.9, 1.3], [336.2, 66.0, 1.6]], taper_deg: 0}
+    bins: {count: 4, lmin: 2, lmax: 128, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 126}, noise: {model: pattern, contrast: 6, unit_snr_at: 84}}
+    realisations: 2000
   random_31:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 72}, noise: {
-        model: radial, edge_ratio: 3, unit_snr_at: 71}, remove_dipole: false, patches: [{lon: 44.4,
-          lat: -60.0, window: {shape: tophat, radius_deg: 18, taper_deg: 4}}, {lon: 36.2, lat: -33.9,
-          window: {shape: adaptive, radius_deg: 18}}, {lon: 30.5, lat: -38.7, window: {shape: adaptive,
-            radius_deg: 18}}, {lon: 30.1, lat: -44.6, window: {shape: gaussian, fwhm_deg: 14.1}}], bins: {
-        count: 2, lmin: 30, lmax: 128, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 72}
+    noise: {model: radial, edge_ratio: 3, unit_snr_at: 71}
+    remove_dipole: false
+    patches: [{lon: 44.4, lat: -60.0, window: {shape: tophat, radius_deg: 18, taper_deg: 4}},
+      {lon: 36.2, lat: -33.9, window: {shape: adaptive, radius_deg: 18}}, {lon: 30.5, lat: -38.7,
+      window: {shape: adaptive, radius_deg: 18}}, {lon: 30.1, lat: -44.6, window: {shape: gaussian,
+      fwhm_deg: 14.1}}]
+    bins: {count: 2, lmin: 30, lmax: 128, shape: template}
+    realisations: 2000
   random_32:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 119}, noise: {
-        model: uniform, unit_snr_at: 34}, remove_dipole: false, patches: [{lon: 308.4, lat: -63.7, window: {
-            shape: adaptive, radius_deg: 32}}], bins: {count: 5, lmin: 2, lmax: 64, shape: template},
-      cross_map: {beam: {fwhm_arcmin: 108}, noise: {model: none}}, realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 119}
+    noise: {model: uniform, unit_snr_at: 34}
+    remove_dipole: false
+    patches: [{lon: 308.4, lat: -63.7, window: {shape: adaptive, radius_deg: 32}}]
+    bins: {count: 5, lmin: 2, lmax: 64, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 108}, noise: {model: none}}
+    realisations: 2000
   random_33:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 82}, noise: {
-        model: pattern, contrast: 5, unit_snr_at: 103}, remove_dipole: true, patches: [{lon: 247.0,
-          lat: 29.2, window: {shape: gaussian, fwhm_deg: 6.3}}, {lon: 239.9, lat: 27.1, window: {shape: adaptive,
-            radius_deg: 8}}], mask: {holes: [[253.2, 27.0, 1.5], [244.4, 22.7, 1.1], [239.5, 28.7, 1.3]],
-        taper_deg: 0}, bins: {count: 2, lmin: 2, lmax: 128, shape: template}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 82}
+    noise: {model: pattern, contrast: 5, unit_snr_at: 103}
+    remove_dipole: true
+    patches: [{lon: 247.0, lat: 29.2, window: {shape: gaussian, fwhm_deg: 6.3}}, {lon: 239.9,
+      lat: 27.1, window: {shape: adaptive, radius_deg: 8}}]
+    mask: {holes: [[253.2, 27.0, 1.5], [244.4, 22.7, 1.1], [239.5, 28.7, 1.3]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
   random_34:
-    {stokes: I, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 92}, noise: {
-        model: none}, remove_dipole: true, patches: [{lon: 192.1, lat: -22.5, window: {shape: tophat,
-            radius_deg: 10, taper_deg: 0}}], mask: {holes: [[198.7, -20.3, 1.2], [191.8, -23.3, 0.7],
-          [201.0, -26.6, 1.5]], taper_deg: 0}, bins: {count: 4, lmin: 2, lmax: 128, shape: template},
-      realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 92}
+    noise: {model: none}
+    remove_dipole: true
+    patches: [{lon: 192.1, lat: -22.5, window: {shape: tophat, radius_deg: 10, taper_deg: 0}}]
+    mask: {holes: [[198.7, -20.3, 1.2], [191.8, -23.3, 0.7], [201.0, -26.6, 1.5]], taper_deg: 0}
+    bins: {count: 4, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
   random_35:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 109}, noise: {
-        model: radial, edge_ratio: 8, unit_snr_at: 38}, remove_dipole: false, patches: [{lon: 249.9,
-          lat: -32.5, window: {shape: tophat, radius_deg: 23, taper_deg: 6}}, {lon: 255.5, lat: -3.0,
-          window: {shape: adaptive, radius_deg: 23}}, {lon: 228.5, lat: -26.6, window: {shape: gaussian,
-            fwhm_deg: 18.1}}, {lon: 277.4, lat: -28.0, window: {shape: tophat, radius_deg: 23, taper_deg: 6}}],
-      mask: {holes: [[236.9, -26.6, 1.5], [234.7, -22.2, 3.6], [275.6, -43.7, 1.5], [247.6, -40.5, 1.3],
-          [264.4, -45.9, 3.5], [258.0, -44.3, 2.6], [248.7, -42.3, 1.6], [237.0, -47.8, 1.5], [254.7,
-            -37.3, 2.6], [241.9, -16.6, 2.8]], taper_deg: 0}, bins: {count: 4, lmin: 2, lmax: 64, shape: flat},
-      realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 109}
+    noise: {model: radial, edge_ratio: 8, unit_snr_at: 38}
+    remove_dipole: false
+    patches: [{lon: 249.9, lat: -32.5, window: {shape: tophat, radius_deg: 23, taper_deg: 6}},
+      {lon: 255.5, lat: -3.0, window: {shape: adaptive, radius_deg: 23}}, {lon: 228.5, lat: -26.6,
+      window: {shape: gaussian, fwhm_deg: 18.1}}, {lon: 277.4, lat: -28.0, window: {shape: tophat,
+      radius_deg: 23, taper_deg: 6}}]
+    mask: {holes: [[236.9, -26.6, 1.5], [234.7, -22.2, 3.6], [275.6, -43.7, 1.5], [247.6, -40.5,
+      1.3], [264.4, -45.9, 3.5], [258.0, -44.3, 2.6], [248.7, -42.3, 1.6], [237.0, -47.8, 1.5],
+      [254.7, -37.3, 2.6], [241.9, -16.6, 2.8]], taper_deg: 0}
+    bins: {count: 4, lmin: 2, lmax: 64, shape: flat}
+    realisations: 2000
   random_36:
-    {stokes: I, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 110}, noise: {
-        model: one_over_f, knee: 39, unit_snr_at: 54}, remove_dipole: true, patches: {grid: 17, window: {
-          shape: adaptive, radius_deg: 21}}, bins: {count: 4, lmin: 2, lmax: 64, shape: template}, cross_map: {
-        beam: {fwhm_arcmin: 124}, noise: {model: pattern, contrast: 6, unit_snr_at: 19}}, noise_covariance: [
-        8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 110}
+    noise: {model: one_over_f, knee: 39, unit_snr_at: 54}
+    remove_dipole: true
+    patches: {grid: 17, window: {shape: adaptive, radius_deg: 21}}
+    bins: {count: 4, lmin: 2, lmax: 64, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 124}, noise: {model: pattern, contrast: 6, unit_snr_at: 19}}
+    noise_covariance: [8000]
+    realisations: 2000
   random_37:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 86}, noise: {
-        model: one_over_f, knee: 79, unit_snr_at: 81}, remove_dipole: true, patches: [{lon: 160.9, lat: 64.1,
-          window: {shape: tophat, radius_deg: 32, taper_deg: 8}}], bins: {count: 5, lmin: 2, lmax: 128,
-        shape: flat}, noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 86}
+    noise: {model: one_over_f, knee: 79, unit_snr_at: 81}
+    remove_dipole: true
+    patches: [{lon: 160.9, lat: 64.1, window: {shape: tophat, radius_deg: 32, taper_deg: 8}}]
+    bins: {count: 5, lmin: 2, lmax: 128, shape: flat}
+    noise_covariance: [8000]
+    realisations: 2000
   random_38:
-    {stokes: I, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 143}, noise: {
-        model: one_over_f, knee: 12, unit_snr_at: 31}, remove_dipole: true, patches: {grid: 14, window: {
-          shape: tophat, radius_deg: 28, taper_deg: 7}}, bins: {count: 5, lmin: 2, lmax: 64, shape: template},
-      noise_covariance: [8000], realisations: 2000}
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 143}
+    noise: {model: one_over_f, knee: 12, unit_snr_at: 31}
+    remove_dipole: true
+    patches: {grid: 14, window: {shape: tophat, radius_deg: 28, taper_deg: 7}}
+    bins: {count: 5, lmin: 2, lmax: 64, shape: template}
+    noise_covariance: [8000]
+    realisations: 2000
   random_39:
-    {stokes: I, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 129}, noise: {
-        model: pattern, contrast: 5, unit_snr_at: 41}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: gaussian, fwhm_deg: 14.1}}, {lon: 165.1, lat: -75.8, window: {shape: gaussian,
-            fwhm_deg: 14.1}}], bins: {count: 4, lmin: 2, lmax: 128, shape: flat}, realisations: 2000}
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 129}
+    noise: {model: pattern, contrast: 5, unit_snr_at: 41}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: gaussian, fwhm_deg: 14.1}}, {lon: 165.1,
+      lat: -75.8, window: {shape: gaussian, fwhm_deg: 14.1}}]
+    bins: {count: 4, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
   random_40:
-    {stokes: QU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 35}, noise: {
-        model: pattern, contrast: 3, unit_snr_at: 114}, remove_dipole: false, patches: [{lon: 29.5,
-          lat: 27.4, window: {shape: adaptive, radius_deg: 53}}], bins: {count: 8, lmin: 23, lmax: 128,
-        shape: flat}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 35}
+    noise: {model: pattern, contrast: 3, unit_snr_at: 114}
+    remove_dipole: false
+    patches: [{lon: 29.5, lat: 27.4, window: {shape: adaptive, radius_deg: 53}}]
+    bins: {count: 8, lmin: 23, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
   random_41:
-    {stokes: IQU, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 216}, noise: {
-        model: uniform, unit_snr_at: 62}, remove_dipole: true, patches: [{lon: 338.9, lat: -16.7, window: {
-            shape: gaussian, fwhm_deg: 11.0}}], bins: {count: 2, lmin: 9, lmax: 64, shape: flat}, cross_map: {
-        beam: {fwhm_arcmin: 230}, noise: {model: pattern, contrast: 6, unit_snr_at: 43}}, purify: true,
-      realisations: 2000}
+    stokes: IQU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 216}
+    noise: {model: uniform, unit_snr_at: 62}
+    remove_dipole: true
+    patches: [{lon: 338.9, lat: -16.7, window: {shape: gaussian, fwhm_deg: 11.0}}]
+    bins: {count: 2, lmin: 9, lmax: 64, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 230}, noise: {model: pattern, contrast: 6, unit_snr_at: 43}}
+    purify: true
+    realisations: 2000
   random_42:
-    {stokes: QU, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 118}, noise: {
-        model: pattern, contrast: 2, unit_snr_at: 50}, remove_dipole: false, patches: [{lon: 123.9,
-          lat: 29.3, window: {shape: tophat, radius_deg: 43, taper_deg: 0}}], bins: {count: 3, lmin: 2,
-        lmax: 64, shape: flat}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 118}
+    noise: {model: pattern, contrast: 2, unit_snr_at: 50}
+    remove_dipole: false
+    patches: [{lon: 123.9, lat: 29.3, window: {shape: tophat, radius_deg: 43, taper_deg: 0}}]
+    bins: {count: 3, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
   random_43:
-    {stokes: IQU, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 47}, noise: {
-        model: radial, edge_ratio: 8, unit_snr_at: 126}, remove_dipole: true, patches: [{lon: 0, lat: 90,
-          window: {shape: tophat, radius_deg: 9, taper_deg: 0}}, {lon: 186.8, lat: 77.0, window: {shape: adaptive,
-            radius_deg: 9}}, {lon: 31.9, lat: 82.7, window: {shape: gaussian, fwhm_deg: 7.1}}, {lon: 220.9,
-          lat: 80.1, window: {shape: tophat, radius_deg: 9, taper_deg: 2}}], mask: {holes: [[80.4, 81.0,
-            0.9], [35.5, 86.8, 1.5], [181.6, 83.6, 1.8], [61.1, 85.3, 1.0], [346.9, 85.2, 1.8], [238.1,
-            88.6, 1.6], [250.0, 82.3, 1.5], [92.0, 84.0, 1.0], [93.0, 84.3, 0.6], [320.5, 84.1, 0.6]],
-        taper_deg: 0}, bins: {count: 2, lmin: 31, lmax: 128, shape: flat}, purify: true, realisations: 2000}
+    stokes: IQU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 47}
+    noise: {model: radial, edge_ratio: 8, unit_snr_at: 126}
+    remove_dipole: true
+    patches: [{lon: 0, lat: 90, window: {shape: tophat, radius_deg: 9, taper_deg: 0}}, {lon: 186.8,
+      lat: 77.0, window: {shape: adaptive, radius_deg: 9}}, {lon: 31.9, lat: 82.7,
+      window: {shape: gaussian, fwhm_deg: 7.1}}, {lon: 220.9, lat: 80.1, window: {shape: tophat,
+      radius_deg: 9, taper_deg: 2}}]
+    mask: {holes: [[80.4, 81.0, 0.9], [35.5, 86.8, 1.5], [181.6, 83.6, 1.8], [61.1, 85.3, 1.0],
+      [346.9, 85.2, 1.8], [238.1, 88.6, 1.6], [250.0, 82.3, 1.5], [92.0, 84.0, 1.0], [93.0, 84.3,
+      0.6], [320.5, 84.1, 0.6]], taper_deg: 0}
+    bins: {count: 2, lmin: 31, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
   random_44:
-    {stokes: QU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 137}, noise: {
-        model: radial, edge_ratio: 4, unit_snr_at: 95}, remove_dipole: false, patches: [{lon: 201.8,
-          lat: 72.6, window: {shape: adaptive, radius_deg: 37}}, {lon: 306.3, lat: 60.1, window: {shape: adaptive,
-            radius_deg: 37}}, {lon: 235.7, lat: 33.4, window: {shape: adaptive, radius_deg: 37}}], mask: {
-        holes: [[75.6, 66.6, 1.2], [243.9, 53.5, 0.6], [223.8, 52.2, 0.7]]}, bins: {count: 5, lmin: 6,
-        lmax: 128, shape: template}, cross_map: {beam: {fwhm_arcmin: 91}, noise: {model: one_over_f,
-          knee: 39, unit_snr_at: 46}}, noise_covariance: [8000], purify: false, realisations: 2000}
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 137}
+    noise: {model: radial, edge_ratio: 4, unit_snr_at: 95}
+    remove_dipole: false
+    patches: [{lon: 201.8, lat: 72.6, window: {shape: adaptive, radius_deg: 37}}, {lon: 306.3,
+      lat: 60.1, window: {shape: adaptive, radius_deg: 37}}, {lon: 235.7, lat: 33.4,
+      window: {shape: adaptive, radius_deg: 37}}]
+    mask: {holes: [[75.6, 66.6, 1.2], [243.9, 53.5, 0.6], [223.8, 52.2, 0.7]]}
+    bins: {count: 5, lmin: 6, lmax: 128, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 91}, noise: {model: one_over_f, knee: 39, unit_snr_at: 46}}
+    noise_covariance: [8000]
+    purify: false
+    realisations: 2000
   random_45:
-    {stokes: IQU, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 63}, noise: {
-        model: uniform, unit_snr_at: 91}, remove_dipole: true, patches: [{lon: 347.5, lat: 41.1, window: {
-            shape: adaptive, radius_deg: 60}}], bins: {count: 8, lmin: 2, lmax: 128, shape: flat}, cross_map: {
-        beam: {fwhm_arcmin: 60}, noise: {model: radial, edge_ratio: 8, unit_snr_at: 75}}, purify: false,
-      realisations: 2000}
+    stokes: IQU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 63}
+    noise: {model: uniform, unit_snr_at: 91}
+    remove_dipole: true
+    patches: [{lon: 347.5, lat: 41.1, window: {shape: adaptive, radius_deg: 60}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 60}, noise: {model: radial, edge_ratio: 8, unit_snr_at: 75}}
+    purify: false
+    realisations: 2000
   random_46:
-    {stokes: QU, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 220}, noise: {
-        model: uniform, unit_snr_at: 29}, remove_dipole: false, patches: {grid: 23, window: {shape: tophat,
-          radius_deg: 27, taper_deg: 7}}, mask: {holes: [[278.4, 38.1, 1.5], [9.3, 42.7, 3.4], [284.0,
-            35.0, 1.7], [97.2, 45.7, 1.1], [349.7, -58.5, 2.9], [204.8, 42.8, 2.3], [124.5, 50.6, 2.9],
-          [124.9, -68.5, 1.2], [101.5, 33.5, 2.8], [202.5, 4.4, 2.8], [237.1, -21.4, 2.4], [159.4, -20.4,
-            2.6], [228.8, -6.6, 2.2], [60.6, 42.6, 2.6], [121.4, -4.5, 3.2], [36.0, -69.6, 3.4], [341.6,
-            73.4, 3.3], [126.1, 63.7, 2.8], [180.9, -48.8, 2.3], [282.7, -22.9, 1.6]], taper_deg: 0},
-      bins: {count: 3, lmin: 2, lmax: 64, shape: flat}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 220}
+    noise: {model: uniform, unit_snr_at: 29}
+    remove_dipole: false
+    patches: {grid: 23, window: {shape: tophat, radius_deg: 27, taper_deg: 7}}
+    mask: {holes: [[278.4, 38.1, 1.5], [9.3, 42.7, 3.4], [284.0, 35.0, 1.7], [97.2, 45.7, 1.1],
+      [349.7, -58.5, 2.9], [204.8, 42.8, 2.3], [124.5, 50.6, 2.9], [124.9, -68.5, 1.2], [101.5,
+      33.5, 2.8], [202.5, 4.4, 2.8], [237.1, -21.4, 2.4], [159.4, -20.4, 2.6], [228.8, -6.6, 2.2],
+      [60.6, 42.6, 2.6], [121.4, -4.5, 3.2], [36.0, -69.6, 3.4], [341.6, 73.4, 3.3], [126.1, 63.7,
+      2.8], [180.9, -48.8, 2.3], [282.7, -22.9, 1.6]], taper_deg: 0}
+    bins: {count: 3, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
   random_47:
-    {stokes: IQU, nside: 64, lmax: 191, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 118}, noise: {
-        model: uniform, unit_snr_at: 58}, remove_dipole: true, patches: [{lon: 154.2, lat: 78.8, window: {
-            shape: adaptive, radius_deg: 20}}], mask: {holes: [[321.4, 84.5, 1.4], [131.2, 76.7, 0.6],
-          [323.8, 86.4, 1.4], [56.1, 75.4, 1.2], [68.1, 78.6, 1.7], [253.3, 79.7, 0.9], [157.8, 76.2,
-            0.7], [257.9, 82.7, 1.3], [162.7, 61.1, 1.3], [184.5, 79.5, 0.8]], taper_deg: 0}, bins: {
-        count: 3, lmin: 2, lmax: 128, shape: template}, purify: false, realisations: 2000}
+    stokes: IQU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 118}
+    noise: {model: uniform, unit_snr_at: 58}
+    remove_dipole: true
+    patches: [{lon: 154.2, lat: 78.8, window: {shape: adaptive, radius_deg: 20}}]
+    mask: {holes: [[321.4, 84.5, 1.4], [131.2, 76.7, 0.6], [323.8, 86.4, 1.4], [56.1, 75.4, 1.2],
+      [68.1, 78.6, 1.7], [253.3, 79.7, 0.9], [157.8, 76.2, 0.7], [257.9, 82.7, 1.3], [162.7, 61.1,
+      1.3], [184.5, 79.5, 0.8]], taper_deg: 0}
+    bins: {count: 3, lmin: 2, lmax: 128, shape: template}
+    purify: false
+    realisations: 2000
   random_48:
-    {stokes: QU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 29}, noise: {
-        model: radial, edge_ratio: 9, unit_snr_at: 94}, remove_dipole: false, patches: [{lon: 135.4,
-          lat: 5.2, window: {shape: adaptive, radius_deg: 53}}], bins: {count: 8, lmin: 18, lmax: 128,
-        shape: flat}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 29}
+    noise: {model: radial, edge_ratio: 9, unit_snr_at: 94}
+    remove_dipole: false
+    patches: [{lon: 135.4, lat: 5.2, window: {shape: adaptive, radius_deg: 53}}]
+    bins: {count: 8, lmin: 18, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
   random_49:
-    {stokes: IQU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 136}, noise: {
-        model: pattern, contrast: 7, unit_snr_at: 70}, remove_dipole: true, patches: [{lon: 0, lat: -90,
-          window: {shape: tophat, radius_deg: 17, taper_deg: 0}}, {lon: 122.9, lat: -73.2, window: {
-            shape: tophat, radius_deg: 17, taper_deg: 0}}, {lon: 6.8, lat: -82.2, window: {shape: adaptive,
-            radius_deg: 17}}], bins: {count: 3, lmin: 2, lmax: 128, shape: template}, purify: true,
-      realisations: 2000}
+    stokes: IQU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 136}
+    noise: {model: pattern, contrast: 7, unit_snr_at: 70}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: tophat, radius_deg: 17, taper_deg: 0}},
+      {lon: 122.9, lat: -73.2, window: {shape: tophat, radius_deg: 17, taper_deg: 0}}, {lon: 6.8,
+      lat: -82.2, window: {shape: adaptive, radius_deg: 17}}]
+    bins: {count: 3, lmin: 2, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
   random_50:
-    {stokes: QU, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 202}, noise: {
-        model: pattern, contrast: 5, unit_snr_at: 28}, remove_dipole: false, patches: [{lon: 212.3,
-          lat: 80.8, window: {shape: adaptive, radius_deg: 14}}, {lon: 254.9, lat: 85.2, window: {shape: tophat,
-            radius_deg: 14, taper_deg: 0}}, {lon: 163.4, lat: 78.7, window: {shape: adaptive, radius_deg: 14}}],
-      mask: {holes: [[212.2, 76.4, 3.5], [231.1, 72.4, 3.7], [240.3, 70.7, 3.4]]}, bins: {count: 2,
-        lmin: 2, lmax: 64, shape: template}, cross_map: {beam: {fwhm_arcmin: 129}, noise: {model: pattern,
-          contrast: 2, unit_snr_at: 26}}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 202}
+    noise: {model: pattern, contrast: 5, unit_snr_at: 28}
+    remove_dipole: false
+    patches: [{lon: 212.3, lat: 80.8, window: {shape: adaptive, radius_deg: 14}}, {lon: 254.9,
+      lat: 85.2, window: {shape: tophat, radius_deg: 14, taper_deg: 0}}, {lon: 163.4, lat: 78.7,
+      window: {shape: adaptive, radius_deg: 14}}]
+    mask: {holes: [[212.2, 76.4, 3.5], [231.1, 72.4, 3.7], [240.3, 70.7, 3.4]]}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 129}, noise: {model: pattern, contrast: 2, unit_snr_at: 26}}
+    purify: true
+    realisations: 2000
   random_51:
-    {stokes: IQU, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 198}, noise: {
-        model: pattern, contrast: 6, unit_snr_at: 36}, remove_dipole: true, patches: {grid: 22, window: {
-          shape: gaussian, fwhm_deg: 22.0}}, mask: {holes: [[330.1, -30.9, 2.1], [14.0, -41.6, 3.6],
-          [129.2, 83.7, 2.0], [86.1, 63.5, 1.5], [31.0, -13.6, 3.5], [227.7, 83.0, 2.6], [316.0, 41.1,
-            3.3], [349.1, 26.2, 2.2], [302.8, 57.9, 2.8], [91.9, 71.5, 2.8], [185.9, 36.5, 3.5], [130.7,
-            -11.6, 3.5], [187.1, -9.8, 1.5], [317.5, -41.1, 1.8], [89.9, -12.8, 3.5], [109.0, -34.3,
-            2.5], [106.4, -30.5, 3.6], [119.2, -48.8, 2.8], [125.0, 31.0, 3.2], [324.8, -49.5, 3.5]]},
-      bins: {count: 2, lmin: 2, lmax: 64, shape: flat}, purify: false, realisations: 2000}
+    stokes: IQU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 198}
+    noise: {model: pattern, contrast: 6, unit_snr_at: 36}
+    remove_dipole: true
+    patches: {grid: 22, window: {shape: gaussian, fwhm_deg: 22.0}}
+    mask: {holes: [[330.1, -30.9, 2.1], [14.0, -41.6, 3.6], [129.2, 83.7, 2.0], [86.1, 63.5, 1.5],
+      [31.0, -13.6, 3.5], [227.7, 83.0, 2.6], [316.0, 41.1, 3.3], [349.1, 26.2, 2.2], [302.8, 57.9,
+      2.8], [91.9, 71.5, 2.8], [185.9, 36.5, 3.5], [130.7, -11.6, 3.5], [187.1, -9.8, 1.5], [317.5,
+      -41.1, 1.8], [89.9, -12.8, 3.5], [109.0, -34.3, 2.5], [106.4, -30.5, 3.6], [119.2, -48.8,
+      2.8], [125.0, 31.0, 3.2], [324.8, -49.5, 3.5]]}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: flat}
+    purify: false
+    realisations: 2000
   random_52:
-    {stokes: QU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 63}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 216.0, lat: 21.5, window: {shape: gaussian,
-            fwhm_deg: 51.0}}], mask: {holes: [[220.3, -31.9, 0.9], [287.5, 68.6, 1.2], [258.8, -9.8,
-            0.9], [267.7, 64.9, 1.6], [213.9, 76.1, 1.2], [258.1, 34.3, 1.4], [168.4, 54.5, 1.1], [
-            161.2, 39.0, 1.1], [287.9, 55.7, 1.2], [241.7, -21.0, 0.7]], taper_deg: 0}, bins: {count: 8,
-        lmin: 12, lmax: 128, shape: template}, purify: false, realisations: 2000}
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 63}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 216.0, lat: 21.5, window: {shape: gaussian, fwhm_deg: 51.0}}]
+    mask: {holes: [[220.3, -31.9, 0.9], [287.5, 68.6, 1.2], [258.8, -9.8, 0.9], [267.7, 64.9, 1.6],
+      [213.9, 76.1, 1.2], [258.1, 34.3, 1.4], [168.4, 54.5, 1.1], [161.2, 39.0, 1.1], [287.9, 55.7,
+      1.2], [241.7, -21.0, 0.7]], taper_deg: 0}
+    bins: {count: 8, lmin: 12, lmax: 128, shape: template}
+    purify: false
+    realisations: 2000
   random_53:
-    {stokes: IQU, nside: 64, lmax: 128, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 133}, noise: {
-        model: radial, edge_ratio: 4, unit_snr_at: 89}, remove_dipole: true, patches: [{lon: 326.2,
-          lat: 3.4, window: {shape: gaussian, fwhm_deg: 9.4}}], bins: {count: 2, lmin: 7, lmax: 128,
-        shape: template}, purify: false, realisations: 2000}
+    stokes: IQU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 133}
+    noise: {model: radial, edge_ratio: 4, unit_snr_at: 89}
+    remove_dipole: true
+    patches: [{lon: 326.2, lat: 3.4, window: {shape: gaussian, fwhm_deg: 9.4}}]
+    bins: {count: 2, lmin: 7, lmax: 128, shape: template}
+    purify: false
+    realisations: 2000
   random_54:
-    {stokes: QU, nside: 32, lmax: 95, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 207}, noise: {
-        model: none}, remove_dipole: false, patches: [{lon: 156.8, lat: -32.1, window: {shape: adaptive,
-            radius_deg: 16}}, {lon: 151.7, lat: -53.6, window: {shape: adaptive, radius_deg: 16}}, {
-          lon: 176.2, lat: -31.1, window: {shape: adaptive, radius_deg: 16}}, {lon: 136.2, lat: -35.2,
-          window: {shape: tophat, radius_deg: 16, taper_deg: 0}}], mask: {holes: [[162.1, -47.0, 2.4],
-          [149.0, -34.6, 3.5], [143.9, -24.5, 2.5], [170.8, -34.4, 3.3], [158.0, -36.7, 1.7], [163.9,
-            -46.9, 3.1], [166.7, -37.7, 1.9], [156.3, -24.1, 2.6], [152.0, -47.5, 2.8], [148.6, -38.0,
-            1.4]]}, bins: {count: 2, lmin: 2, lmax: 64, shape: flat}, purify: true, realisations: 2000}
+    stokes: QU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 207}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 156.8, lat: -32.1, window: {shape: adaptive, radius_deg: 16}}, {lon: 151.7,
+      lat: -53.6, window: {shape: adaptive, radius_deg: 16}}, {lon: 176.2, lat: -31.1,
+      window: {shape: adaptive, radius_deg: 16}}, {lon: 136.2, lat: -35.2, window: {shape: tophat,
+      radius_deg: 16, taper_deg: 0}}]
+    mask: {holes: [[162.1, -47.0, 2.4], [149.0, -34.6, 3.5], [143.9, -24.5, 2.5], [170.8, -34.4,
+      3.3], [158.0, -36.7, 1.7], [163.9, -46.9, 3.1], [166.7, -37.7, 1.9], [156.3, -24.1, 2.6],
+      [152.0, -47.5, 2.8], [148.6, -38.0, 1.4]]}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
   random_55:
-    {stokes: IQU, nside: 32, lmax: 64, spectrum: {model: planck2018}, beam: {fwhm_arcmin: 156}, noise: {
-        model: none}, remove_dipole: true, patches: [{lon: 229.1, lat: 40.4, window: {shape: adaptive,
-            radius_deg: 25}}], mask: {holes: [[205.2, 57.1, 2.4], [240.7, 20.1, 2.9], [229.0, 16.7,
-            2.5]]}, bins: {count: 2, lmin: 2, lmax: 64, shape: template}, purify: true, realisations: 2000}
+    stokes: IQU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 156}
+    noise: {model: none}
+    remove_dipole: true
+    patches: [{lon: 229.1, lat: 40.4, window: {shape: adaptive, radius_deg: 25}}]
+    mask: {holes: [[205.2, 57.1, 2.4], [240.7, 20.1, 2.9], [229.0, 16.7, 2.5]]}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000

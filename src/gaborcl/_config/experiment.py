@@ -257,12 +257,6 @@ class Experiment(Section):
     def _suits_footprint(self) -> Self:
         if self.patches == FOOTPRINT and "likelihood" in self.estimators:
             raise ValueError("the likelihood is for discs, not for a footprint. Use gls.")
-        for noise in self.noises:
-            if self.patches == FOOTPRINT and noise.model in ("radial", "pattern"):
-                raise ValueError(
-                    f"noise model {noise.model} is laid out about a patch's centre, and a "
-                    "footprint has none. Give a noise map, or a list of patches."
-                )
         return self
 
     @model_validator(mode="after")

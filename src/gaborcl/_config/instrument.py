@@ -57,7 +57,8 @@ class Noise(Section):
     model: Annotated[
         Literal["none", "uniform", "radial", "pattern", "map", "one_over_f", "files"], ANY_CASE
     ]
-    """`radial` grows as θ² about the first patch's centre. `pattern` has lumps with no symmetry.
+    """`radial` grows as θ² about the centre of the first patch, or of the disc around a footprint.
+    `pattern` has lumps with no symmetry.
     `map` is your white noise level, and `files` your noise simulations. `one_over_f` adds stripes
     along the HEALPix rings to uniform noise.
     """
