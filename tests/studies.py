@@ -43,12 +43,13 @@ def write_map(folder, name, values, unit=None, **options):
     return str(path)
 
 
-def sky(seed=0, noise_uk=10.0):
+def sky(seed=0, noise_uk=10.0, cl=None):
     """A map from healpy, with the spectrum and beam of `experiment`."""
     rng, size = np.random.default_rng(seed), hp.Alm.getsize(LMAX)
     alm = (rng.normal(size=size) + 1j * rng.normal(size=size)) / np.sqrt(2)
     alm[: LMAX + 1] = np.sqrt(2) * alm[: LMAX + 1].real
-    smooth = hp.almxfl(alm, np.sqrt(toy_cl(LMAX)) * hp.gauss_beam(np.radians(1.5), LMAX))
+    cl = toy_cl(LMAX) if cl is None else cl
+    smooth = hp.almxfl(alm, np.sqrt(cl) * hp.gauss_beam(np.radians(1.5), LMAX))
     return hp.alm2map(smooth, NSIDE) + noise_uk * rng.normal(size=12 * NSIDE**2)
 
 
@@ -73,8 +74,8 @@ def config(folder, **changes):
     return {"outdir": str(Path(folder, "out")), "experiments": {"a": experiment(folder, **changes)}}
 
 
-def _launch(data, *options):
-    """Snakemake's exit status and messages, from a run in this process."""
+def run_and_read(data, *options):
+    """All that Snakemake printed in a run in this process. Targets are relative to outdir."""
     out, said = Path(data["outdir"]), io.StringIO()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -84,8 +85,10 @@ def _launch(data, *options):
         Path(folder, "c.yaml").write_text(yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
         # With no .snakemake kept, every test also shows that none is needed.
         words = [f"--configfile={folder}/c.yaml", f"--directory={folder}", "--cores=1"]
+        words += [option for option in options if option.startswith("-")]
+        targets = [str(out / option) for option in options if not option.startswith("-")]
         try:
-            status = launch([*words, *(o if o.startswith("-") else str(out / o) for o in options)])
+            status = launch([*words, "--", *targets] if targets else words)
         except SystemExit as stopped:
             status = stopped.code
     text = said.getvalue()
@@ -102,7 +105,7 @@ def _jobs(text):
 
 def plan(data, *targets):
     """The jobs that a dry run lists. Bad input raises InputError."""
-    return _jobs(_launch(data, "--dry-run", *targets))
+    return _jobs(run_and_read(data, "--dry-run", *targets))
 
 
 def run_here(data, *targets):
@@ -112,7 +115,7 @@ def run_here(data, *targets):
     must be absolute. Bad input raises InputError.
     """
     tables = [f"{name}/{file}" for name in data["experiments"] for file in _LAST]
-    return _jobs(_launch(data, *(targets or tables)))
+    return _jobs(run_and_read(data, *(targets or tables)))
 
 
 def table(data, name, experiment="a"):

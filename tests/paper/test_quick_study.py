@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
+from studies import plan
 
+from gaborcl._config.load import read_yaml
 from gaborcl._location import ROOT
 from gaborcl._paper.catalogue import FIGURES
 
@@ -15,7 +17,8 @@ STUDY = ROOT / "workflow" / "studies" / "paper_quick.yaml"
 
 
 def run(folder, *targets):
-    command = [sys.executable, "-m", "gaborcl._launch", "--configfile", str(STUDY), "--", *targets]
+    command = [sys.executable, "-m", "gaborcl._launch", "--config", f"outdir={folder}/results"]
+    command += ["--configfile", str(STUDY), "--", *targets]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
@@ -69,6 +72,18 @@ def check_claims(folder):
     np.testing.assert_allclose(measured, flat_sky, rtol=0.04)
 
 
+def check_edits(results):
+    """An edit outdates the figures that it touches, with no help from .snakemake."""
+    for name, change, outdated in [
+        ("cdm", {"realisations": 100}, {"fig17", "fig18", "fig19", "fig20", "claim"}),
+        ("tophat_15", {"beam": {"fwhm_arcmin": 30}}, {"fig11"}),
+        ("whole_sky", {"bins": {"count": 4}}, {"fig28", "fig29", "claim"}),
+    ]:
+        data = read_yaml(STUDY) | {"outdir": str(results)}
+        data["experiments"][name] |= change
+        assert {job[7:12] for job in plan(data) if job.startswith("_paper/")} == outdated
+
+
 def test_the_quick_study(tmp_path):
     run(tmp_path)
     folder = tmp_path / "results" / "paper"
@@ -77,15 +92,16 @@ def test_the_quick_study(tmp_path):
     check_claims(folder)
     report = (folder / "report.html").read_text("utf-8")
     assert all(f"{name}.png" in report for name in FIGURES)
-    assert "claims.html" in report
+    assert "claims.csv" in report
 
     def stored():
-        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("_store/*/*.npz")}
+        return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("_work/**/*.npz")}
 
     before, figure = stored(), folder / "figures" / "fig18_cdm2.png"
     drawn = figure.read_bytes()
     figure.unlink()
-    run(tmp_path, str(figure.relative_to(tmp_path)))
+    run(tmp_path, str(figure))
     assert figure.read_bytes() == drawn
     assert before
     assert stored() == before
+    check_edits(tmp_path / "results")

@@ -6,9 +6,10 @@ import pytest
 from scipy.special import sph_harm_y
 from surveys import lumpy
 
-from gaborcl._core.rings import RingPatch
-from gaborcl._core.windows import Gaussian, InputWindows, profile
 from gaborcl._paper.recurrence import RingSum
+from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.weights import InputWindows
+from gaborcl._survey.windows import Gaussian, profile
 
 NSIDE, LMAX = 16, 32
 
@@ -36,7 +37,7 @@ def test_it_equals_the_pixel_sum_for_a_window_with_no_symmetry(m, m_prime, resta
 
 def _polar(nside, ells):
     window = Gaussian(fwhm_deg=15)
-    patch = RingPatch(nside, 2 * nside, ells, InputWindows.single(window, len(ells)))
+    patch = RingPatch(nside, 2 * nside, ells, (InputWindows.single(window, len(ells)),))
     theta = patch.rings.theta
     return patch, theta, profile(window, theta) * patch.rings.nphi * hp.nside2pixarea(nside)
 
@@ -46,7 +47,7 @@ def test_it_gives_the_h_that_the_models_are_built_from():
     patch, theta, weight = _polar(32, ells)
     for mode in patch.modes():
         h = RingSum(theta, weight, mode.m, mode.m, 64).recurred(50)[ells[mode.first :] - mode.m]
-        np.testing.assert_allclose(h, mode.h(), rtol=0, atol=1e-11)
+        np.testing.assert_allclose(h, mode.h()[0], rtol=0, atol=1e-11)
 
 
 def test_restarts_stop_the_growth_of_rounding_errors():

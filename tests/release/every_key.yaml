@@ -11,7 +11,7 @@ experiments:
     pixel_window: false
     noise: {model: radial, edge_ratio: 3, unit_snr_at: 25}
     patches:
-      - {lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 50, radius_deg: 60}}
+      - {lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 50, radius_deg: 61}}
     bins: {count: 2, lmin: 2, lmax: 31, shape: template}
     inputs: {count: 8, lmin: 3, lmax: 31}
     estimators: [gls, likelihood]

@@ -28,7 +28,7 @@ full = gc.Instrument(
     taper_deg=10,
 )
 windows = [
-    gc.Gaussian(fwhm_deg=50, radius_deg=60),
+    gc.Gaussian(fwhm_deg=50, radius_deg=61),
     gc.TopHat(radius_deg=60, taper_deg=30),
     gc.Tabulated(theta_deg=(0, 30, 60), weight=(1, 0.6, 0)),
     gc.Adaptive(radius_deg=50),

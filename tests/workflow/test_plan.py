@@ -1,7 +1,12 @@
-"""What is computed again after an edit, and what is refused before any work."""
+"""What is computed again after an edit, and what is refused before any work.
+
+No .snakemake is kept between the runs of these tests.
+"""
 
 import copy
+import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,264 +16,218 @@ from studies import WINDOW, config, plan, run_here, table, write_map
 
 from gaborcl import InputError
 from gaborcl._config import schema
-from gaborcl._config.section import Section
+from gaborcl._workflow import stages
 
 ONES = np.ones(12 * studies.NSIDE**2)
+LAST = ("a/provenance.json", "a/warnings.txt")
 
 
 def patch(**changes):
     return [{"lon": 0, "lat": 90, "window": WINDOW, **changes}]
 
 
-def edits(folder):
-    """For each key of an experiment, a section that holds it and another value for it."""
-    ell = np.arange(96)
-    np.savetxt(
-        beam := folder / "beam.txt", np.transpose([ell, np.exp(-ell / 200), np.exp(-ell / 300)])
-    )
-    for name in ("w", "w2"):
-        np.savetxt(folder / f"{name}.txt", [[0, 1], [40, 0.5]])
-    other = folder / "other.txt"
-    other.write_bytes((folder / "cl.txt").read_bytes())
-    for name in ["one", "two", *(f"n{k}" for k in range(30))]:
-        np.save(folder / f"{name}.npy", np.array([ONES, ONES], np.float32))
-    one, two = str(folder / "one.npy"), str(folder / "two.npy")
-    reading = {"file": one, "unit": "uK", "column": 0, "ordering": "ring"}
-    read_as = {"file": two, "unit": "mK", "column": 1, "ordering": "nested"}
-    from_file = {"file": str(other), "kind": "cl", "unit": "uK2", "check": False}
-    white = {"uk_arcmin": 1000}
-    files = {"model": "files", "files": str(folder / "n*.npy"), "ordering": "ring"}
-    return [
-        ("spectrum", schema.Spectrum, {"model": "scdm"}, {"model": "boomerang"}),
-        ("spectrum", schema.Spectrum, {"camb": {"H0": 60}}, {"camb": {"H0": 61}}),
-        (
-            "spectrum",
-            schema.Spectrum,
-            from_file,
-            {
-                "file": str(folder / "cl.txt"),
-                "kind": "dl",
-                "unit": "mK2",
-                "column": 0,
-                "first_ell": 0,
-                "check": True,
-            },
-        ),
-        ("beam", schema.Beam, {"fwhm_arcmin": 90}, {"fwhm_arcmin": 91}),
-        (
-            "beam",
-            schema.Beam,
-            {"file": str(beam)},
-            {"file": str(other), "column": 1, "first_ell": 0},
-        ),
-        (
-            "noise",
-            schema.Noise,
-            {"model": "uniform", **white},
-            {"model": "radial", "uk_arcmin": 999},
-        ),
-        (
-            "noise",
-            schema.Noise,
-            {"model": "radial", "unit_snr_at": 30},
-            {"unit_snr_at": 31, "edge_ratio": 2},
-        ),
-        ("noise", schema.Noise, {"model": "pattern", **white}, {"contrast": 2}),
-        ("noise", schema.Noise, {"model": "one_over_f", **white}, {"knee": 5, "slope": 2}),
-        (
-            "noise",
-            schema.Noise,
-            {"model": "map", "kind": "rms", **reading},
-            {"kind": "variance", **read_as},
-        ),
-        (
-            "noise",
-            schema.Noise,
-            {"model": "map", "kind": "hits", "sigma0": 1, **reading},
-            {"sigma0": 2},
-        ),
-        ("noise", schema.Noise, files, {"files": [files["files"], one]}),
-        (
-            "patches",
-            schema.Patch,
-            patch()[0],
-            {"lon": 1, "lat": 89, "window": {**WINDOW, "fwhm_deg": 36}},
-        ),
-        (
-            "patches",
-            schema.Grid,
-            {"grid": 4, "window": WINDOW},
-            {"grid": 5, "min_unmasked": 0.5, "window": {**WINDOW, "fwhm_deg": 36}},
-        ),
-        ("window", schema.Window, WINDOW, {"fwhm_deg": 36, "radius_deg": 40}),
-        (
-            "window",
-            schema.Window,
-            {"shape": "tophat", "radius_deg": 40},
-            {"shape": "adaptive", "taper_deg": 3},
-        ),
-        (
-            "window",
-            schema.Window,
-            {"shape": "table", "file": str(folder / "w.txt")},
-            {"file": str(folder / "w2.txt")},
-        ),
-        (
-            "bins",
-            schema.Bins,
-            {"count": 3},
-            {"count": 2, "lmin": 5, "lmax": 60, "shape": "template"},
-        ),
-        ("bins", schema.Bins, {"edges": [2, 30, 65]}, {"edges": [2, 31, 65]}),
-        ("inputs", schema.Inputs, {"count": 8}, {"count": 9, "lmin": 4, "lmax": 60}),
-        ("inputs", schema.Inputs, {"ells": [5, 25, 45]}, {"ells": [5, 25, 46]}),
-        ("map", schema.Map, reading, {**read_as, "check": False}),
-        (
-            "cross_map",
-            schema.CrossMap,
-            reading,
-            {**read_as, "check": False, "beam": {"fwhm_arcmin": 5}, "noise": {"model": "none"}},
-        ),
-        (
-            "mask",
-            schema.Mask,
-            {"file": one, "ordering": "ring"},
-            {"file": two, "column": 1, "ordering": "nested", "taper_deg": 2},
-        ),
-    ], reading
+def steps(jobs):
+    """The stages of experiment a among these jobs, but for the two that follow any change."""
+    return {job.split("/")[1] for job in jobs if job.startswith("a/")} - {"provenance", "warnings"}
 
 
-def outputs(data, *rules):
-    return {job.output for job in plan(data).jobs.values() if job.rule in rules}
+def edited(data, **changes):
+    data = copy.deepcopy(data)
+    data["experiments"]["a"] |= changes
+    return data
 
 
-def is_all_new(before, after, *rules):
-    old, new = outputs(before, *rules), outputs(after, *rules)
-    return bool(new) and not old & new
+def dates(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}
 
 
-def test_an_edit_to_any_key_of_a_section_leaves_nothing_stale(tmp_path):
-    base = config(tmp_path, realisations=2, noise_covariance=[24], inputs={"count": 8})
-    cases, reading = edits(tmp_path)
-    covered = set()
-    for key, section, start, changes in cases:
-
-        def with_section(value, key=key):
-            data = copy.deepcopy(base)
-            data["experiments"]["a"] |= (
-                {"patches": patch(window=value)} if key == "window" else {key: value}
-            )
-            data["experiments"]["a"] |= {"map": reading} if key == "cross_map" else {}
-            return data
-
-        for name, value in changes.items():
-            edited = with_section(start | {name: value})
-            assert is_all_new(with_section(start), edited, "model", "estimates", "stamp"), (
-                key,
-                name,
-            )
-            covered.add((section, name))
-    sections = [s for s in vars(schema).values() if isinstance(s, type) and issubclass(s, Section)]
-    elsewhere = (
-        Section,
-        schema.Config,
-        schema.Experiment,
-        schema.Paper,
-        schema.MapSource,
-        schema.Temperature,
-    )
-    assert covered == {(s, name) for s in sections if s not in elsewhere for name in s.model_fields}
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A study that has been run, with the files that edits to it may name."""
+    folder = tmp_path_factory.mktemp("finished")
+    write_map(folder, "ones.fits", ONES, "uK")
+    run_here(data := config(folder, realisations=10, inputs={"ells": [6, 16, 26, 36, 46, 56]}))
+    return data
 
 
-# For each other key of an experiment: a new value, and the costly steps that must be redone.
-EVERYTHING = {"survey", "model", "overlap", "realisations", "estimates"}
-PLAIN_KEYS = {
-    "nside": (64, EVERYTHING),
-    "lmax": (65, {"spectrum", *EVERYTHING}),
-    "pixel_window": (True, EVERYTHING),
-    "remove_dipole": (True, EVERYTHING),
-    "bins": ({"edges": [2, 30, 65]}, {"model", "overlap", "estimates"}),
-    "estimators": (["likelihood"], {"estimates"}),
-    "noise_covariance": ([500], {"noise_sums", "estimates"}),
-    "patch_covariance": ("independent", {"estimates"}),
-    "realisations": (20, {"realisations", "estimates"}),
-    "fixed_sky": (True, {"realisations", "estimates"}),
-    "batch_size": (5, {"realisations", "estimates"}),
+FITS = {"gls", "summary"}
+SKIES = {"realisations", "pseudo_cl", *FITS}
+ERRORS = {"probes", "covariance", "forecast", *FITS}
+BINNED = {"weights", "limits", "model", *ERRORS}
+MOMENTS = {"kernel", "kernel_arrays", "signal_covariance", "noise", "noise_covariance"}
+SURVEY = {"survey", "basis", *MOMENTS, *BINNED, *SKIES}
+ONES_FILE = {"file": "ones.fits"}
+# For each key of an experiment: a new value, and the stages that it touches.
+EDITS = {
+    "nside": (64, SURVEY),
+    "lmax": (65, {"spectrum", *SURVEY}),
+    "spectrum": ({"model": "scdm"}, {"spectrum", *SURVEY}),
+    "beam": ({"fwhm_arcmin": 91}, SURVEY),
+    "pixel_window": (True, SURVEY),
+    "noise": ({"model": "uniform", "uk_arcmin": 1101}, SURVEY),
+    "patches": (patch(window=WINDOW | {"radius_deg": 40}), SURVEY),
+    "inputs": ({"ells": [6, 16, 26, 36, 46, 57]}, SURVEY),
+    "mask": (ONES_FILE, SURVEY),
+    "templates": ([ONES_FILE], SURVEY),
+    "map": (ONES_FILE, {"spectrum", "observed", "bandpowers", *SURVEY}),
+    "cross_map": ({"beam": {"fwhm_arcmin": 5}}, SURVEY),
+    "remove_dipole": (True, SURVEY),
+    "purify": (False, SURVEY),
+    "bins": ({"edges": [2, 30, 65]}, BINNED),
+    "estimators": (["gls", "likelihood"], {"tensors", "likelihood", "forecast", "summary"}),
+    "noise_covariance": (
+        ["analytic", 500],
+        {"noise_simulations", "noise", "noise_covariance", *BINNED} - {"limits"},
+    ),
+    "patch_covariance": ("independent", ERRORS),
+    "error_bound": (False, {"limits", "forecast", "summary"}),
+    "realisations": (20, SKIES),
+    "fixed_sky": (True, SKIES),
+    "batch_size": (5, set()),
+    "parameters": (["amplitude"], {"derivatives", "parameters"}),
+    "sweep": ({"beam.fwhm_arcmin": [90]}, {"sweep"}),
 }
 
 
-@pytest.mark.parametrize("key", PLAIN_KEYS)
-def test_an_edit_redoes_what_it_affects_and_no_more(tmp_path, key):
-    before = config(tmp_path, realisations=10, patches=patch() + patch(lat=0))
-    before["experiments"]["b"] = studies.experiment(tmp_path, beam=None, realisations=10)
-    after, (value, expected) = copy.deepcopy(before), PLAIN_KEYS[key]
-    after["experiments"]["a"][key] = value
-    old = plan(before).jobs
-    new = [job for name, job in plan(after).jobs.items() if name not in old]
-    assert {job.rule for job in new} - {"limits", "noise_model"} == {"stamp", *expected}
-    assert {job.label for job in new} == {"a", "_report"}
+@pytest.mark.parametrize("key", EDITS)
+def test_a_dry_run_lists_just_what_an_edit_touches_and_writes_nothing(finished, key):
+    (value, touched), out = EDITS[key], Path(finished["outdir"])
+    value = json.loads(json.dumps(value).replace("ones.fits", str(out.with_name("ones.fits"))))
+    before = dates(out)
+    assert steps(plan(edited(finished, **{key: value}), *LAST)) == touched
+    assert dates(out) == before
 
 
-def test_every_key_is_tested_above(tmp_path):
-    studies.write_spectrum(tmp_path)
-    sections = {key for key, *_ in edits(tmp_path)[0]} - {"window"}
-    assert sections | set(PLAIN_KEYS) == set(schema.Experiment.model_fields)
+def test_the_seed_changes_only_the_realisations(finished):
+    assert plan(finished, *LAST) == []
+    assert steps(plan(finished | {"seed": 2}, *LAST)) == SKIES
+
+
+def test_the_keys_that_need_other_settings(tmp_path):
+    data = config(tmp_path, spectrum={"model": "scdm"})
+    data["experiments"]["a"]["map"] = {"file": write_map(tmp_path, "m.fits", studies.sky(), "uK")}
+    data["experiments"]["a"]["map"]["check"] = False
+    run_here(data)
+    assert steps(plan(edited(data, sacc={"quantity": "cl"}), *LAST)) == {"bandpowers"}
+    data["experiments"]["a"]["map"]["file"] = write_map(tmp_path, "3.fits", [ONES] * 3, "uK")
+    assert "spectrum" not in steps(plan(data, *LAST))
+    assert "spectrum" in steps(plan(edited(data, stokes="IQU"), *LAST))
+
+
+def test_every_key_is_tested_above():
+    assert {*EDITS, "stokes", "sacc"} == set(schema.Experiment.model_fields)
     assert set(schema.Config.model_fields) == {"outdir", "seed", "experiments", "compare", "paper"}
 
 
-def test_the_seed_changes_the_realisations_but_not_the_model(tmp_path):
-    before = config(tmp_path, realisations=10, noise_covariance=[500]) | {"compare": ["a"]}
-    after = before | {"seed": 2}
-    assert is_all_new(before, after, "realisations", "noise_sums", "estimates", "stamp")
-    assert outputs(before, "model") == outputs(after, "model")
+@pytest.mark.parametrize(
+    ("result", "needed"),
+    [
+        ("kernel.npz", {"kernel", "kernel_arrays"}),
+        ("pseudo_cl.npz", {"basis", "realisations", "pseudo_cl"}),
+        ("noise_covariance/analytic.npz", {"signal_covariance", "noise", "noise_covariance"}),
+        ("model.csv", {"kernel", "signal_covariance", "noise", "weights", "model"}),
+        ("figures/patches.png", {"figures"}),
+    ],
+)
+def test_a_result_needs_only_its_own_stages(tmp_path, result, needed):
+    listed = plan(config(tmp_path, realisations=5), f"a/{result}")
+    assert steps(listed) == {"spectrum", "survey", *needed}
+
+
+def test_a_deleted_result_is_made_again_and_nothing_else(finished):
+    for file, job in (("kernel.npz", "kernel_arrays"), ("summary.csv", "summary")):
+        before = (path := Path(finished["outdir"], "a", file)).stat().st_size
+        path.unlink()
+        assert steps(run_here(finished, f"a/{file}", *LAST)) == {job}
+        assert path.stat().st_size == before
+
+
+def test_new_software_redoes_what_it_computed(finished, monkeypatch):
+    recorded = json.loads(Path(finished["outdir"], "a", "provenance.json").read_text())["versions"]
+    assert recorded == stages.software()
+    real = stages.software
+    for name in ("ducc0", "camb", "numerics"):
+        monkeypatch.setattr(stages, "software", lambda name=name, **how: real(**how) | {name: "9"})
+        assert steps(plan(finished, *LAST)) == {"spectrum", *SURVEY}
+
+
+def test_comments_are_not_part_of_the_numerics(tmp_path):
+    def digest(source):
+        (tmp_path / "a.py").write_text(source)
+        return stages.source_digest(tmp_path)
+
+    plain = digest("def f(x):\n    return 2 * x\n")
+    assert plain == digest(
+        '"""A."""\n\n# B\ndef f(x):\n    """C\n    D"""\n    return 2 * x  # E\n'
+    )
+    assert plain != digest("def f(x):\n    return 3 * x\n")
 
 
 def test_an_edit_to_any_input_file_is_seen_even_with_its_date_kept(tmp_path):
     np.savetxt(tmp_path / "beam.txt", np.transpose([np.arange(96), np.ones(96)]))
     np.savetxt(tmp_path / "window.txt", [[0, 1], [40, 0.5]])
     maps = {
-        name: {"file": write_map(tmp_path, f"{name}.fits", ONES)}
-        for name in ("map", "cross_map", "mask", "noise")
+        name: {"file": write_map(tmp_path, f"{{{name}}}.fits", 30 * ONES, "uK")}
+        for name in ("map", "cross_map", "noise", "templates")
     }
+    maps["mask"] = {"file": write_map(tmp_path, "mask.fits", ONES)}
     maps["noise"] |= {"model": "map", "kind": "rms"}
     window = {"shape": "table", "file": str(tmp_path / "window.txt")}
-    data = config(
-        tmp_path, beam={"file": str(tmp_path / "beam.txt")}, patches=patch(window=window), **maps
-    )
+    beam = {"file": str(tmp_path / "beam.txt")}
+    data = config(tmp_path, beam=beam, patches=patch(window=window), **maps)
     files = [path for path in tmp_path.iterdir() if path.is_file()]
-    assert len(files) == 7
+    assert len(files) == 8
+    survey = "_work/a/survey.npz"
+    run_here(data, survey)
+    assert run_here(data, survey) == []
     for path in files:
-        before, times = outputs(data, "model", "observed", "stamp"), path.stat()
+        times = path.stat()
         path.write_bytes(path.read_bytes())
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
-        assert not before & outputs(data, "model", "observed", "stamp"), path.name
+        assert "a/survey" in run_here(data, survey), path.name
+
+
+def test_experiments_share_work_and_never_keep_a_stale_result(tmp_path):
+    data = config(tmp_path, realisations=10)
+    data["experiments"]["b"] = studies.experiment(tmp_path, realisations=20, beam=None)
+    targets = ("a/pseudo_cl.npz", "b/pseudo_cl.npz")
+    run_here(data, "a/pseudo_cl.npz")
+    assert "b/spectrum" not in run_here(data, *targets)
+    # Now b takes the work of a, which is older than b's own result.
+    data["experiments"]["b"] = studies.experiment(tmp_path, realisations=20)
+    assert run_here(data, *targets) == ["a/realisations/10-20", "b/pseudo_cl"]
+    a, b = (np.load(Path(data["outdir"], path))["realisations"] for path in targets)
+    assert b.shape[0] == 20 and (a == b[:10]).all()
+    # The experiment that has the work keeps it, wherever it stands in the config.
+    data["experiments"] = dict(reversed(data["experiments"].items()))
+    assert run_here(data, *targets) == []
 
 
 def test_more_simulations_reuse_the_first_and_match_any_batching(tmp_path):
     data = config(tmp_path, realisations=30, noise_covariance=[200])
-    run_here(data)
-    data["experiments"]["a"] |= {"realisations": 70, "noise_covariance": [200, 300]}
-    ran = [
-        (job.rule, job.options["start"], job.options["stop"])
-        for job in run_here(data)
-        if "start" in job.options
-    ]
-    assert sorted(ran) == [("noise_sums", 200, 300), ("realisations", 30, 70)]
-    fresh = copy.deepcopy(data) | {"outdir": str(tmp_path / "fresh")}
-    fresh["experiments"]["a"]["batch_size"] = 33
-    run_here(fresh)
+    run_here(data, "a/summary.csv")
+    data = edited(data, realisations=70, noise_covariance=[200, 300])
+    drawn = [job for job in run_here(data, "a/summary.csv") if "-" in job]
+    assert drawn == ["a/noise_simulations/200-300", "a/realisations/30-70"]
+    fresh = edited(data, batch_size=45) | {"outdir": str(tmp_path / "fresh")}
+    assert "a/realisations/45-70" in run_here(fresh, "a/summary.csv", "--cores=2")
     for column in ("mean", "error_mc", "error_fisher"):
         np.testing.assert_allclose(
             table(data, "summary.csv")[column], table(fresh, "summary.csv")[column], rtol=1e-9
         )
 
 
-def test_results_that_the_config_no_longer_asks_for_go(tmp_path):
-    data = config(tmp_path, realisations=5)
+def test_an_edit_replaces_work_and_removes_results_that_are_no_longer_asked_for(tmp_path):
+    data = config(tmp_path, realisations=6, batch_size=3, noise_covariance=["analytic", 200])
     run_here(data)
-    (notes := Path(data["outdir"], "a", "notes.txt")).write_text("mine")
-    data["experiments"]["a"]["realisations"] = 0
+    out = Path(data["outdir"])
+    (notes := out / "a" / "notes.txt").write_text("mine")
+    data = edited(data, batch_size=6, beam=None, noise_covariance=["analytic"])
     run_here(data)
+    assert [path.name for path in out.glob("_work/a/realisations/*")] == ["0-6.npz"]
+    assert [path.name for path in out.glob("a/noise_covariance/*")] == ["analytic.npz"]
+    shutil.rmtree(out / "_work")
+    run_here(edited(data, realisations=0))
     assert notes.exists() and not notes.with_name("summary.csv").exists()
 
 
@@ -289,19 +248,14 @@ def test_results_that_the_config_no_longer_asks_for_go(tmp_path):
 )
 def test_planning_refuses(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
-        plan(config(tmp_path, **changes))
+        run_here(config(tmp_path, **changes))
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_job_too_large_for_the_run_is_refused_with_its_size(tmp_path):
-    large = {
-        "nside": 8192,
-        "lmax": 16384,
-        "spectrum": {"model": "scdm"},
-        "bins": {"count": 300},
-        "inputs": {"count": 1500},
-    }
-    study = plan(config(tmp_path, **large))
+    large = {"nside": 8192, "lmax": 16384, "bins": {"count": 300}, "inputs": {"count": 1500}}
+    data = config(tmp_path, **large, spectrum={"model": "scdm"}, estimators=["likelihood"])
     with pytest.raises(
-        InputError, match=r"needs about \d{6,} MB of memory, and this run has 16000 MB"
+        InputError, match=r"needs about \d{6,} MB of memory, and this run has 16000"
     ):
-        study.check_memory(16000)
+        plan(data, "--resources=mem_mb=16000")

@@ -41,7 +41,7 @@ def test_a_run_makes_everything_and_then_only_what_changes(tmp_path):
         "b",
         "comparison",
         "report.html",
-        "_store",
+        "_work",
         "_logs",
     }
     assert (out / "a" / "summary.csv").read_text().startswith(SUMMARY)
@@ -59,11 +59,11 @@ def test_a_run_makes_everything_and_then_only_what_changes(tmp_path):
     assert "Nothing to be done" in run(work, data)
     target = str(Path(data["outdir"], "a", "summary.csv"))
     data["experiments"]["a"]["estimators"] = ["likelihood"]
-    assert "realisations)" not in run(work, data, "--cores", "1", target)
+    assert "rule realisations" not in run(work, data, "--cores", "1", target)
     assert "likelihood" in (out / "a" / "summary.csv").read_text()
     # Going back meets older products, and must not keep the newer table.
     data["experiments"]["a"]["estimators"] = ["gls"]
-    assert "estimates)" not in run(work, data, "--cores", "1", target)
+    assert "rule gls_fits" not in run(work, data, "--cores", "1", target)
     assert (out / "a" / "summary.csv").read_text() == first
     assert dates(out / "b") == other
 
@@ -77,7 +77,7 @@ def test_a_killed_run_resumes_and_gives_the_same_numbers(tmp_path):
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
-    while not list(tmp_path.glob("out/_store/realisations/*.npz")):
+    while not list(tmp_path.glob("out/_work/a/realisations/*.npz")):
         assert process.poll() is None
         time.sleep(0.02)
     os.kill(process.pid, signal.SIGSTOP)
@@ -87,7 +87,7 @@ def test_a_killed_run_resumes_and_gives_the_same_numbers(tmp_path):
     process.wait()
     assert not Path(options[0]).exists()
     run(tmp_path, data, *options)
-    run_here(whole := data | {"outdir": str(tmp_path / "whole")})
+    run_here(whole := data | {"outdir": str(tmp_path / "whole")}, "a/summary.csv")
     np.testing.assert_allclose(
         table(data, "summary.csv")["mean"], table(whole, "summary.csv")["mean"], rtol=1e-9
     )
@@ -98,7 +98,7 @@ def test_a_killed_run_resumes_and_gives_the_same_numbers(tmp_path):
     [
         ({"realisation": 5}, [], 2, "Did you mean realisations?"),
         ({}, ["--resources", "mem_mb=100"], 2, "MB of memory, and this run has 100 MB"),
-        ({"inputs": {"count": 60}}, [], 1, "Lower inputs.count"),
+        ({"inputs": {"count": 20, "lmin": 2, "lmax": 12}}, [], 1, "Lower inputs.count"),
     ],
 )
 def test_bad_input_ends_with_one_sentence_and_loses_nothing(
@@ -123,4 +123,4 @@ def test_a_full_disk_leaves_no_partial_result(tmp_path):
         preexec_fn=limit_file_size,
     )
     assert done.returncode == 1 and "Free some space" in done.stderr
-    assert not list(tmp_path.glob("out/_store/survey/*"))
+    assert not list(tmp_path.glob("out/_work/a/*survey.npz*"))

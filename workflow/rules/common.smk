@@ -10,7 +10,7 @@ from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow.costs import cost
-from gaborcl._workflow.stages import software, stage_files
+from gaborcl._workflow.stages import cases, software, stage_files
 from gaborcl._workflow.study import Study
 from gaborcl._workflow.terminal import Terminal, stop
 
@@ -102,12 +102,12 @@ def settings(stage):
 
     def inputs(wildcards):
         name = wildcards.experiment
-        files = stage_files(study.experiments[name], stage)
+        files = stage_files(study.costs[name].settings, stage)
         return {
             "settings": study.stage_trigger(name, stage.format(**wildcards)),
             "config": ancient(study.experiment_file(name)),
-            # Snakemake cannot take a brace in a path. `settings` still follows such a file.
-            "files": [path for path in files if not {"{", "}"} & set(str(path))],
+            # Snakemake would expand {…} and <…>. `settings` still follows such a file.
+            "files": [path for path in files if not re.search("[{}<]", str(path))],
         }
 
     return inputs
@@ -172,24 +172,31 @@ def estimator_files(*names):
     def inputs(wildcards):
         one, costs = given(wildcards), study.costs[wildcards.experiment]
         chosen = names or one.estimators
-        stages = ["weights", *["tensors"] * ("likelihood" in chosen)]
+        fitted = "likelihood" in chosen
         # The likelihood's errors are widened as masks and overlaps widen those of gls.
         overlaps = costs.patches > 1 and one.patch_covariance == "full"
-        stages += ["covariance"] * ("gls" in chosen or costs.uneven or overlaps)
-        return {stage: for_each_noise(stage)(wildcards) for stage in stages}
+        used = {
+            "weights": "gls" in chosen or fitted,
+            "covariance": "gls" in chosen or (fitted and (costs.uneven or overlaps)),
+            "tensors": fitted,
+        }
+        return {stage: for_each_noise(stage)(wildcards) for stage, on in used.items() if on}
 
     return inputs
+
+
+def if_qml(path):
+    return lambda wildcards: shared(path) if "qml" in given(wildcards).estimators else []
 
 
 def fits(wildcards):
     """The fits to all the realisations, named like gls_analytic."""
     name, one, found = wildcards.experiment, given(wildcards), {}
     runs = study.batches(name, "realisations", one.realisations)
-    for noise in one.noise_covariance:
-        for estimator in one.estimators:
-            stage = f"{estimator}/{noise}"
-            stems = [stage] if estimator == "gls" else [f"{stage}/{run}" for run in runs]
-            found[f"{estimator}_{noise}"] = [work_file(name, f"{stem}.npz") for stem in stems]
+    for estimator, noise, _ in cases(one):
+        stage = f"{estimator}/{noise}"
+        stems = [stage] if estimator == "gls" else [f"{stage}/{run}" for run in runs]
+        found[f"{estimator}_{noise}"] = [work_file(name, f"{stem}.npz") for stem in stems]
     return found
 
 

@@ -47,7 +47,6 @@ rule covariance:
     """The true covariance of the band powers, and the distribution of χ²."""
     input:
         unpack(settings("covariance/{noise}")),
-        signal=shared("signal_covariance.npz"),
         noise=shared("noise/{noise}.npz"),
         weights=shared("weights/{noise}.npz"),
         probes=probes,

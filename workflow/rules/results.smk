@@ -80,6 +80,7 @@ rule forecast:
         unpack(settings("forecast")),
         unpack(estimator_files()),
         survey=shared("survey.npz"),
+        qml=if_qml("qml_filter.npz"),
         limits=shared("limits.npz"),
     output:
         table=report(OUT / "{experiment}/forecast.csv", category="{experiment}"),
@@ -90,7 +91,7 @@ rule forecast:
     conda:
         environment
     resources:
-        **needs("results"),
+        **needs("forecast"),
     script:
         "../scripts/forecast.py"
 
@@ -125,6 +126,7 @@ rule bandpowers:
         unpack(estimator_files()),
         survey=shared("survey.npz"),
         data=observed,
+        qml_map=if_qml("qml_map.npz"),
     output:
         table=report(OUT / "{experiment}/bandpowers.csv", category="{experiment}"),
         arrays=OUT / "{experiment}/bandpowers.npz",

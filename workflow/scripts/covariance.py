@@ -4,5 +4,5 @@ from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
     streams = [load(path, ProbeStream) for path in snakemake.input.probes]
-    parts = (given.weights, given.signal, given.noise, streams)
+    parts = (given.weights, given.noise, streams)
     save(snakemake.output[0], make_covariance(*parts, independent=given.independent))

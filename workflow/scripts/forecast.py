@@ -6,13 +6,14 @@ from gaborcl._io.results import write_results
 from gaborcl._io.store import load, write_arrays
 from gaborcl._moments.probes import ACCURACY
 from gaborcl._workflow.job import job
+from gaborcl._workflow.stages import cases
 from gaborcl._workflow.tables import rows, stacked, warn
 
 with job(snakemake) as given:
     knox, bound = load(snakemake.input.limits, np.ndarray)
     forecasts, parts, accuracy, probes, redundancy = {}, [], [], [], []
-    for name, noise, choice in given.cases():
-        estimator = given.estimator(name, choice)
+    for name, noise, choice in cases(given.settings.given):
+        estimator = given.qml if name == "qml" else given.estimator(name, choice)
         forecasts[name, noise] = found = estimator.forecast()
         columns = {"ell_eff": found.ell_eff, "expected": found.expected}
         columns |= {"error_fisher": found.errors, "error_knox": knox, "error_bound": bound}

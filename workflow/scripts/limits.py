@@ -1,5 +1,6 @@
 import numpy as np
 
+from gaborcl._estimators.bound import error_bound
 from gaborcl._estimators.knox import knox_error
 from gaborcl._io.store import save
 from gaborcl._survey.bands import make_bands
@@ -8,5 +9,5 @@ from gaborcl._workflow.job import job
 with job(snakemake) as given:
     survey = given.survey
     bands = make_bands(given.settings.bins, survey.stokes, survey.cl, survey.ells)
-    knox = knox_error(survey, bands)
-    save(snakemake.output[0], np.array([knox, knox * np.nan]))
+    bound = error_bound(survey, bands, given.settings.given.error_bound)
+    save(snakemake.output[0], np.array([knox_error(survey, bands), bound]))

@@ -1,10 +1,11 @@
 from gaborcl._io.results import write_results
 from gaborcl._workflow.job import job
+from gaborcl._workflow.stages import cases
 from gaborcl._workflow.tables import rows
 
 with job(snakemake) as given:
     data, each, averages = given.data[0], [], []
-    for name, noise, choice in given.cases():
+    for name, noise, choice in cases(given.settings.given):
         estimator = given.estimator(name, choice)
         joint, alone = estimator.band_powers(data), estimator.patch_estimates(data)
         for p, patch in enumerate(given.survey.patches):

@@ -12,6 +12,8 @@ import numpy as np
 from gaborcl._config.multipoles import MAX_INPUTS
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError
+from gaborcl._estimators.bound import bound_cost
+from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._moments.noise import check_simulations
 from gaborcl._moments.probes import stream_count
@@ -86,6 +88,10 @@ class Costs:
         for count in settings.simulations if known or fixed else ():
             check_simulations(count, inputs)
 
+        whole_sky = Design(
+            nside=nside, lmax=lmax, stokes=given.stokes, radius=np.pi, bins=len(edges)
+        )
+        self._design = settings.design if known or given.patches == FOOTPRINT else whole_sky
         self.patches, self.inputs, self.lmax = len(patches), inputs, lmax
         self.streams = stream_count(nside)
         self.fields, spectra = len(given.stokes), len(SPECTRA[given.stokes])
@@ -143,6 +149,7 @@ class Costs:
         self.blocks_size = self.data * inputs
         self.weights_size = 2 * self.blocks_size + self.bands * (3 * self.data + spectra * lmax)
         self.exact_size = 3 * (spectra * inputs) ** 2 * polar
+        self.weights_size += self.exact_size
         self.signal_size = self.exact_size + (3 * self.groups / self.patches + 1) * self.blocks_size
         rows = min(32 * lmax * self.own_rings, max(2**23, 4 * lmax * self.own_rings))
         self.legendre_size = 2 * rows * (1 if self.fields == 1 else 5)
@@ -274,10 +281,26 @@ class Costs:
         return cost(size, count * self._fit_s)
 
     def limits(self) -> Cost:
-        size = self.survey_size + self.view_size + 3 * self.windows * self.pixels
-        size += self.legendre_size + self.bands * (self.fields * self.own_rings) ** 2
-        seconds = 1e-10 * self.own_orders * self.own_rings**2 * self.lmax * self.fields**3
-        return _threaded(size, seconds * self.exact + 1e-6 * self.patches * self.patch_pixels)
+        bound = bound_cost(self._design, self.settings.given.error_bound)
+        size = self.survey_size + self.view_size + 3 * self.windows * self.pixels + bound.bytes / 8
+        return _threaded(size, bound.seconds + 1e-6 * self.patches * self.patch_pixels)
+
+    def qml_filter(self) -> Cost:
+        filtering = qml_cost(self._design)
+        return cost(self._simulator_size() + filtering.bytes / 8, filtering.seconds, threads=4)
+
+    def qml_fits(self, count: int) -> Cost:
+        filtering = qml_cost(self._design)
+        size = self._simulator_size() + 1.5 * filtering.stored_bytes / 8
+        return cost(size, count * (self._realisation_s + filtering.fit_seconds))
+
+    def qml_map(self) -> Cost:
+        return self.qml_fits(1)
+
+    def forecast(self) -> Cost:
+        if "qml" not in self.settings.given.estimators:
+            return self.results()
+        return max(self.qml_map(), self.results(), key=lambda request: request.mem_mb)
 
     def patches_figure(self) -> Cost:
         size = 1.5e7 + self.survey_size + 3 * self.pixels + self.view_size
@@ -300,6 +323,7 @@ class Costs:
         given, batch = self.settings.given, min(self.batch_size(), self.settings.given.realisations)
         stages = ["survey", "basis", "kernel", "signal_covariance", "weights", "probes", "limits"]
         stages += ["results", *["tensors"] * ("likelihood" in given.estimators)]
+        stages += ["qml_filter"] * ("qml" in given.estimators)
         needs = {stage: getattr(self, stage)().mem_mb for stage in stages}
         needs["realisations"] = self.realisations(batch).mem_mb
         stage = max(needs, key=needs.__getitem__)

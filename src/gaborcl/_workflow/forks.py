@@ -9,10 +9,12 @@ import multiprocessing
 import os
 import runpy
 import subprocess
-from multiprocessing import forkserver
+import threading
+from multiprocessing import connection, forkserver
 from typing import Any
 
 PRELOAD = ["gaborcl._workflow.preload"]
+_STATUS = threading.Lock()
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -45,8 +47,12 @@ def serve_scripts() -> None:
         fork = multiprocessing.get_context("forkserver").Process(
             target=_run, args=(fname, self.threads)
         )
-        fork.start()
-        fork.join()
+        # Starting one fork collects the status of any other, which can be read only once.
+        with _STATUS:
+            fork.start()
+        connection.wait([fork.sentinel])
+        with _STATUS:
+            fork.join()
         if fork.exitcode:
             raise subprocess.CalledProcessError(fork.exitcode, self.path.get_filename())
 

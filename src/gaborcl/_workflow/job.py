@@ -104,8 +104,9 @@ def job(snakemake: Any) -> Iterator[Products]:
         sys.exit(1)
     unit = 1 if sys.platform == "darwin" else 1024
     log.debug(
-        "done in %.2f s on %d threads, with a peak of %d MB of the %s requested",
+        "done in %.2f s (estimate %.2f) on %d threads, with a peak of %d MB (request %s)",
         time.monotonic() - start,
+        snakemake.resources.get("work_ms", 0) / 1000,
         snakemake.threads,
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6,
         snakemake.resources.get("mem_mb"),

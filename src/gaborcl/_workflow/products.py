@@ -1,7 +1,7 @@
 """A rule's named inputs, read on demand."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import Model
 from gaborcl._estimators.model import widens_likelihood
+from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.results import Estimates
 from gaborcl._estimators.weights import Weights
 from gaborcl._experiment.observe import stored_noise
@@ -26,7 +27,8 @@ from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
-Estimator = Gls | Likelihood
+# The same for every config, so that errors do not change with the realisations' seed.
+PROBE_SEED = 1
 
 
 def joined_fits(paths: Sequence[str]) -> Estimates:
@@ -97,12 +99,16 @@ class Products:
         noise = stored_noise(self.settings, self.survey)
         return Simulator(self.survey, seed, load(self.paths.basis, Basis), stored_noise=noise)
 
+    @cached_property
+    def qml(self) -> Qml:
+        return Qml(self.survey, load(self.paths.qml, QmlModel))
+
     def covariance(self, choice: int = 0) -> Covariance | None:
         paths = self.paths.get("covariance")
         return load(paths[choice], Covariance) if paths else None
 
-    def estimator(self, name: str, choice: int = 0) -> Estimator:
-        """From the inputs that `estimator_files` lists, one for each choice of noise covariance."""
+    def estimator(self, name: str, choice: int = 0) -> Gls | Likelihood:
+        """gls or the likelihood, from the inputs of `estimator_files`, with a choice of noise."""
         weights, covariance = load(self.paths.weights[choice], Weights), self.covariance(choice)
         if name == "gls":
             assert covariance is not None
@@ -110,9 +116,3 @@ class Products:
         widened = covariance and widens_likelihood(self.survey, independent=self.independent)
         model = load(self.paths.tensors[choice], Model)
         return Likelihood(model, weights, covariance if widened else None)
-
-    def cases(self) -> Iterator[tuple[str, str, int]]:
-        """Each estimator with each choice of noise covariance, and that choice's index."""
-        for choice, noise in enumerate(self.settings.given.noise_covariance):
-            for name in self.settings.given.estimators:
-                yield name, str(noise), choice

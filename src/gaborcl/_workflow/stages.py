@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.schema import ANALYTIC, Experiment
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._location import PACKAGE
 
@@ -25,13 +25,14 @@ FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
-    **dict.fromkeys(["observed", "weights", "tensors"], "bins"),
+    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_map"], "bins"),
     **dict.fromkeys(["probes", "covariance"], "bins patch_covariance"),
     "limits": "bins error_bound",
     "noise_simulations": "seed",
     "realisations": _SKIES,
     "gls": f"bins patch_covariance realisations {_SKIES}",
     "likelihood": f"bins patch_covariance {_SKIES}",
+    "qml": f"bins {_SKIES}",
 }
 # Likewise for the stages that write results, which any change to the package outdates.
 _WRITERS = {
@@ -68,6 +69,16 @@ def software(*, writing: bool = True) -> dict[str, str]:
     return found | ({"source": source_digest(PACKAGE)} if writing else {})
 
 
+def cases(given: Experiment) -> list[tuple[str, str, int]]:
+    """Each estimator with each choice of noise covariance that it has, and that choice's index."""
+    return [
+        (name, str(noise), choice)
+        for choice, noise in enumerate(given.noise_covariance)
+        for name in given.estimators
+        if name != "qml" or noise == ANALYTIC
+    ]
+
+
 def stage_files(settings: Settings, stage: str) -> list[Path]:
     """The user's files that a stage opens."""
     given = settings.given
@@ -75,7 +86,7 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
         return list(files_of(given.spectrum))
     if stage in ("realisations", "noise_simulations", "probes"):
         return list(files_of([noise for noise in given.noises if noise.files]))
-    return settings.files if stage in ("survey", "observed", "provenance") else []
+    return settings.files if stage in ("survey", "observed", "qml_map", "provenance") else []
 
 
 def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
