@@ -8,6 +8,6 @@ experiments:
     patches:
       - {lon: 0, lat: 90, window: {shape: gaussian, fwhm_deg: 20}}
     bins: {count: 6}
-    noise_covariance: [1000]
-    estimators: [gls, likelihood]
+    noise_covariance: [analytic, 1000]
+    estimators: [gls, likelihood, qml]
     realisations: 600

@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from studies import command, config, plan, run, table
+from studies import WINDOW, command, config, experiment, plan, run_and_read, sky, table, write_map
 
 from gaborcl import InputError, _launch
 
@@ -72,8 +72,12 @@ def test_memory_is_checked_against_the_machine_only_where_jobs_run_on_it(tmp_pat
 
 
 def test_the_manual_shows_the_rule_graph(tmp_path):
-    everything = config(tmp_path, realisations=2, estimators=["gls", "likelihood", "qml"])
-    dot = run(tmp_path, everything, "--dry-run", "--rulegraph")
+    observed = {"file": write_map(tmp_path, "map.fits", sky(), "uK")}
+    fits = {"estimators": ["gls", "likelihood", "qml"], "noise_covariance": ["analytic", 200]}
+    data = config(tmp_path, realisations=2, map=observed, **fits)
+    grid = {"grid": 2, "window": WINDOW}
+    data["experiments"]["b"] = experiment(tmp_path, realisations=2, patches=grid)
+    dot = run_and_read(data, "--dry-run", "--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
     page = Path(__file__).parents[2].joinpath("docs/architecture.md").read_text(encoding="utf-8")
     graph = re.search(r"```mermaid\n(.*?)```", page, re.DOTALL)[1]
@@ -84,6 +88,5 @@ def test_the_manual_shows_the_rule_graph(tmp_path):
         for end in re.findall(r"\w+", ends)
     }
     real = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
-    rules = set(names.values()) - {"all"}
-    assert rules <= {name for edge in drawn for name in edge}
-    assert {edge for edge in drawn if set(edge) <= rules} <= real
+    assert set(names.values()) - {"all"} == {name for edge in drawn for name in edge}
+    assert drawn <= real

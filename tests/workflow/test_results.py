@@ -53,7 +53,7 @@ def doubtful(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("doubtful"), np.random.default_rng(0)
     # Power at a single ℓ, which no bin of the model can hold.
     spike = studies.sky(cl=toy_cl(64) * (1 + 300 * (np.arange(65) == 50)))
-    spike[rng.choice(spike.size, 40)] = 0
+    spike[rng.choice(spike.size, 200)] = 0
     observed = {"file": write_map(folder, "<b>map.fits", spike, "uK")}
     data = config(folder, map=observed, bins={"edges": [2, 30, 65, 80]}, mask={"taper_deg": 0})
     # Two copies of a patch, taken as independent, quote errors that are √2 too small.
