@@ -1,4 +1,11 @@
-"""Bands as matrices on the modes of one m, and the traces that give means and covariances."""
+"""Bands as matrices on the modes of one m, and the traces that give means and covariances.
+
+Modes are complex. A band's slope ∂⟨z z†⟩/∂D_b is a real matrix R_b, or for TB and EB i times one.
+So on real and imaginary parts it is S_b = R_b ⊗ 1, or R_b ⊗ J with J a quarter turn.
+
+A tile of a matrix between two m is (modes, parts, parts, modes). One that treats the real and
+imaginary parts alike and apart is given for one part, and there J counts as 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,79 +19,109 @@ from gaborcl._types import Floats
 
 
 def parities(stokes: str) -> Floats:
-    """−1 for TB and EB, and 1 for the other spectra."""
+    """−1 for TB and EB, which come last, and 1 for the other spectra."""
     return np.array([(-1.0) ** name.count("B") for name in SPECTRA[stokes]])
+
+
+def _turned(tile: Floats, axis: int, sign: int = 1) -> Floats:
+    """J, or with `sign` −1 its transpose, on one of a tile's axes of parts."""
+    if tile.shape[axis] == 1:
+        return tile
+    return np.stack([sign * tile.take(1, axis), -sign * tile.take(0, axis)], axis)
 
 
 @dataclass(frozen=True)
 class Block:
-    """The modes of one m, z = Σ `rows`·a over the sky's real coefficients a.
-
-    `rows` is (components, ℓ = m..lmax, copies, modes). With one copy the components are T, E and iB,
-    the block stands for the real part alone, and TB and EB have antisymmetric matrices.
-    """
+    """The modes of one m, z = Σ `rows`·a, for T, E and iB: (components, ℓ = m..lmax, modes)."""
 
     bands: Bands
     m: int
     rows: Floats
 
-    def doubled(self) -> "Block":
-        """The real parts, then the imaginary ones, on the real and imaginary parts of T, E and B."""
-        turns = [np.eye(2)] * len(self.rows)
-        if len(turns) > 1:
-            turns[-1] = np.array([[0.0, 1.0], [-1.0, 0.0]])
-        rows = np.einsum("cpq,clk->clpqk", turns, self.rows[:, :, 0])
-        return Block(self.bands, self.m, rows.reshape(*rows.shape[:3], -1))
-
     @cached_property
     def _spectra(self) -> list[tuple[int, int, float]]:
         """Each spectrum's components, and the sign of the term that swaps them."""
-        signs = parities(self.bands.stokes) ** self.rows.shape[2]
+        stokes = self.bands.stokes
         return [
-            (a, b, s * (a != b)) for (a, b), s in zip(pairs(self.bands.stokes), signs, strict=True)
+            (a, b, s * (a != b)) for (a, b), s in zip(pairs(stokes), parities(stokes), strict=True)
         ]
 
+    @cached_property
     def slopes(self) -> Floats:
-        """S_b = ∂⟨z zᵀ⟩/∂D_b: (bands, modes, modes)."""
+        """R_b: (bands, modes, modes)."""
         bands, size = self.bands, self.rows.shape[-1]
         slopes = np.zeros((len(self._spectra), bands.per_spectrum, size, size))
-        limits = np.maximum(bands.edges - self.m, 0)
+        limits, roots = (
+            np.maximum(bands.edges - self.m, 0),
+            np.sqrt(bands.shapes[:, self.m :, None]),
+        )
         for band in np.flatnonzero(np.diff(limits)):
             inside = slice(*limits[band : band + 2])
-            rows, shapes = self.rows[:, inside], bands.shapes[:, self.m :][:, inside, None, None]
-            for (a, b, sign), shape, out in zip(
-                self._spectra, shapes, slopes[:, band], strict=True
-            ):
-                left = (rows[a] * np.sqrt(shape)).reshape(-1, size)
-                right = left if a == b else (rows[b] * np.sqrt(shape)).reshape(-1, size)
-                np.matmul(left.T, right, out=out)
+            for (a, b, sign), root, out in zip(self._spectra, roots, slopes[:, band], strict=True):
+                left = self.rows[a, inside] * root[inside]
+                np.matmul(left.T, left if a == b else self.rows[b, inside] * root[inside], out=out)
                 if sign:
                     out += sign * out.T
         return slopes.reshape(-1, size, size)
 
+    @cached_property
+    def _even(self) -> int:
+        return int((parities(self.bands.stokes) > 0).sum()) * self.bands.per_spectrum
+
+    def before(self, tile: Floats, out: Floats) -> None:
+        """Write S_b A of a tile A to `out` (bands, ...)."""
+        size, even = len(tile), self._even * len(tile)
+        slopes, out = self.slopes.reshape(-1, size), out.reshape(len(out) * size, -1)
+        np.matmul(slopes[:even], tile.reshape(size, -1), out=out[:even])
+        np.matmul(slopes[even:], _turned(tile, 1).reshape(size, -1), out=out[even:])
+
+    def after(self, tile: Floats, out: Floats) -> None:
+        """Write A S_b of a tile A to `out` (bands, ...)."""
+        size, even = tile.shape[-1], self._even
+        out = out.reshape(len(out), -1, size)
+        np.matmul(tile.reshape(-1, size), self.slopes[:even], out=out[:even])
+        np.matmul(_turned(tile, 2, -1).reshape(-1, size), self.slopes[even:], out=out[even:])
+
+    def sandwich(self, left: Floats, right: Floats) -> Floats:
+        """A S_b Bᵀ of two tiles, `folded`: (1 or 2, bands, modes, modes)."""
+        product = np.empty((self.bands.count, *left.shape))
+        self.after(left, product)
+        odd = left.shape[1] > 1 and self._even < len(product)
+        both = np.array([right, _turned(right, 1)] if odd else [right])
+        found = product.reshape(-1, left[0].size) @ both.reshape(len(both), len(right), -1).mT
+        return found.reshape(len(both), len(product), len(left), len(right))
+
     def by_multipole(self, matrices: Floats) -> Floats:
-        """½ tr(Zᵀ ∂⟨z zᵀ⟩/∂C_ℓ) of each matrix Z: (matrices, spectra, lmax + 1)."""
-        found = np.zeros((len(matrices), *self.bands.shapes.shape))
-        rows = self.rows.reshape(*self.rows.shape[:2], -1)
-        for matrix, out in zip(matrices, found[..., self.m :], strict=True):
+        """½ tr(Zᵀ ∂⟨z zᵀ⟩/∂C_ℓ) of `folded` matrices Z: (matrices, spectra, lmax + 1)."""
+        found = np.zeros((matrices.shape[1], *self.bands.shapes.shape))
+        flat = self.rows.reshape(-1, self.rows.shape[-1])
+        for matrix, out in zip(matrices.swapaxes(0, 1), found[..., self.m :], strict=True):
             if matrix.any():
-                turned = (self.rows.reshape(-1, len(matrix)) @ matrix).reshape(rows.shape)
-                forms = np.vecdot(turned[:, None], rows) / 2
-                out[:] = [forms[a, b] + sign * forms[b, a] for a, b, sign in self._spectra]
+                products = (flat @ matrix).reshape(
+                    len(matrix), len(self.rows), 1, *self.rows.shape[1:]
+                )
+                forms = np.vecdot(products, self.rows) / 2
+                for (a, b, sign), row in zip(self._spectra, out, strict=True):
+                    form = forms[-1 if sign < 0 else 0]
+                    row[:] = form[a, b] + sign * form[b, a]
         return found
 
 
-def traces(
-    left: Floats, first: Sequence[Floats], second: Sequence[Floats], right: Floats
-) -> Floats:
-    """tr(Aᵀ S_bᵀ B S_b′) for each A of `first` and B of `second`, which join the modes of the slopes
+def folded(tiles: Floats) -> Floats:
+    """The sums of square tiles' parts against 1 and against J: (1 or 2, tiles, modes, modes)."""
+    both = [tiles, _turned(tiles, 2, -1)][: tiles.shape[2]]
+    return np.asarray(np.einsum("stippj->stij", np.array(both)))
+
+
+def traces(left: Block, first: Sequence[Floats], second: Sequence[Floats], right: Block) -> Floats:
+    """tr(Aᵀ S_bᵀ B S_b′) for each tile A of `first` and B of `second`, which join the modes of
     `left` to those of `right`: (first, second, bands, bands).
     """
-    count = len(left)
-    before, after = (np.empty((len(x), count, *x[0].shape)) for x in (first, second))
-    for matrix, out in zip(first, before, strict=True):
-        np.matmul(left.reshape(-1, len(matrix)), matrix, out=out.reshape(-1, matrix.shape[1]))
-    for matrix, out in zip(second, after, strict=True):
-        np.matmul(matrix, right, out=out)
-    found = before.reshape(-1, first[0].size) @ after.reshape(-1, first[0].size).T
+    count, size = left.bands.count, first[0].size
+    before, after = np.empty((len(first), count, size)), np.empty((len(second), count, size))
+    for tile, out in zip(first, before, strict=True):
+        left.before(tile, out)
+    for tile, out in zip(second, after, strict=True):
+        right.after(tile, out)
+    found = before.reshape(-1, size) @ after.reshape(-1, size).T
     return found.reshape(len(first), count, len(second), count).transpose(0, 2, 1, 3)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gaborcl._estimators.qml.algebra import Block
 from gaborcl._estimators.qml.modes import Modes, disc_modes, grid_of, noise_spectra, ring_weights
-from gaborcl._estimators.qml.moments import Moments, Tile
+from gaborcl._estimators.qml.moments import Moments, Spread
 from gaborcl._estimators.qml.pixel_noise import pixel_noises
 from gaborcl._estimators.qml.transform import ModeTransform
 from gaborcl._progress import progress
@@ -78,11 +79,16 @@ class DenseModes:
 
     def _block(self, index: int) -> Block:
         own = self.filter.modes[index]
-        return Block(self._bands, own.m, own.rows[:, :, None].astype(float)).doubled()
+        return Block(self._bands, own.m, own.rows.astype(float))
 
-    def _span(self, first: int, last: int, origin: int = 0) -> slice:
-        """The modes of the m from `first` to `last`, counted from those of `origin`."""
-        return slice(*(self._ends[[first, last + 1]] - self._ends[origin]))
+    def _span(self, group: range) -> slice:
+        return slice(self._ends[group.start], self._ends[group.stop])
+
+    def _tile(self, group: range, row: int, column: int, panel: Floats) -> Floats:
+        """The tile between two m, from a group's rows of a matrix."""
+        top, bottom = self._ends[row : row + 2] - self._ends[group.start]
+        part = panel[top:bottom, self._ends[column] : self._ends[column + 1]]
+        return part.reshape(2, len(part) // 2, 2, -1).transpose(1, 0, 2, 3).copy()
 
     def _groups(self, what: str) -> Iterator[range]:
         """The m, about a panel at a time."""
@@ -96,20 +102,17 @@ class DenseModes:
         return [unit - posterior[rows] for posterior in self.filter.posteriors]
 
     def response(self) -> Floats:
-        """`Moments.response`, from the diagonal blocks of X₁ S_b X₂."""
+        """`Moments.response`, from the diagonal tiles of X₁ S_b X₂."""
         found = np.zeros((self._bands.count, *self._bands.shapes.shape))
         for group in self._groups("windows"):
-            panels = self._responses(self._span(group[0], group[-1]))
-            spans = [self._span(index, index, group[0]) for index in group]
-            sums = [np.zeros((x.stop - x.start, len(found), x.stop - x.start)) for x in spans]
-            for other in range(len(self.filter.modes)):
-                slopes, columns = self._block(other).slopes(), self._span(other, other)
-                wide = slopes.transpose(1, 0, 2).reshape(slopes.shape[1], -1)
-                for rows, total in zip(spans, sums, strict=True):
-                    left = (panels[0][rows, columns] @ wide).reshape(-1, len(wide))
-                    total += (left @ panels[-1][rows, columns].T).reshape(total.shape)
-            for index, total in zip(group, sums, strict=True):
-                found += self._block(index).by_multipole(total.transpose(1, 0, 2))
+            panels, sums = self._responses(self._span(group)), dict.fromkeys(group, np.zeros(1))
+            for column in range(len(self.filter.modes)):
+                block = self._block(column)
+                for row in group:
+                    tiles = [self._tile(group, row, column, panel) for panel in panels]
+                    sums[row] = sums[row] + block.sandwich(tiles[0], tiles[-1])
+            for row, total in sums.items():
+                found += self._block(row).by_multipole(total)
         return found
 
     def _true_noise(self, channel: int) -> Floats | float:
@@ -123,7 +126,7 @@ class DenseModes:
             matrix[rows] = matrix[rows] @ self.filter.posteriors[channel]
         return matrix
 
-    def _covariance_rows(self, rows: slice, true_noises: Sequence[Floats | float]) -> Tile:
+    def _covariance_rows(self, rows: slice, true_noises: Sequence[Floats | float]) -> Spread:
         """These rows of the covariance of y, as far as the diagonal."""
         responses, posteriors, stop = self._responses(rows), self.filter.posteriors, rows.stop
 
@@ -139,7 +142,7 @@ class DenseModes:
                 own.append([square, noise * (responses[c][:, :stop] - square)])
             else:
                 own.append([square, posteriors[c][rows] @ noise[:, :stop]])
-        return Tile(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
+        return Spread(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
 
     def moments(self) -> Moments:
         bands, channels = self._bands, len(self.filter.posteriors)
@@ -147,14 +150,13 @@ class DenseModes:
         lower = np.zeros((3, bands.count, bands.count))
         means = np.zeros((1 + channels, *bands.shapes.shape))
         for group in self._groups("covariance"):
-            panel = self._covariance_rows(self._span(group[0], group[-1]), true_noises)
-            slopes = {index: self._block(index).slopes() for index in group}
-            for other in range(group.stop):
-                block = self._block(other)
-                right = slopes[other] if other in group else block.slopes()
-                for index in range(max(other, group.start), group.stop):
-                    tile = panel[self._span(index, index, group[0]), self._span(other, other)]
-                    lower += tile.covariance(slopes[index], right) / (2 if index == other else 1)
-                    if index == other:
-                        means += block.by_multipole(tile.means())
+            panel = self._covariance_rows(self._span(group), true_noises)
+            blocks = {row: self._block(row) for row in group}
+            for column in range(group.stop):
+                block = blocks.get(column) or self._block(column)
+                for row in range(max(column, group.start), group.stop):
+                    tiles = panel.map(partial(self._tile, group, row, column))
+                    lower += tiles.covariance(blocks[row], block) / (2 if row == column else 1)
+                    if row == column:
+                        means += tiles.means(block)
         return Moments(self.response(), lower + lower.mT, means[0], means[1:])

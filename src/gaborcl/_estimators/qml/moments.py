@@ -3,12 +3,12 @@
 The filter gives y = X z + noise, so the signal's covariance between maps i and j is X_i X_j.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import traces
+from gaborcl._estimators.qml.algebra import Block, folded, traces
 from gaborcl._survey.bands import Bands
 from gaborcl._types import Floats
 
@@ -34,23 +34,25 @@ def band_sums(bands: Bands, spectra: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Tile:
-    """Of the covariance of y, the part between two blocks of modes. `own` is each map's signal and
-    noise, and `between` the signal of maps 1 and 2, then of 2 and 1; it is empty for one map.
+class Spread:
+    """A part of the covariance of y. `own` is each map's signal and noise, and `between` the signal
+    of maps 1 and 2, then of 2 and 1; it is empty for one map.
     """
 
     own: Sequence[Sequence[Floats]]
     between: Sequence[Floats]
 
-    def __getitem__(self, part: tuple[slice, slice]) -> "Tile":
-        return Tile([[x[part] for x in own] for own in self.own], [x[part] for x in self.between])
+    def map(self, function: Callable[[Floats], Floats]) -> "Spread":
+        own = [list(map(function, each)) for each in self.own]
+        return Spread(own, list(map(function, self.between)))
 
-    def means(self) -> Floats:
-        """The matrices behind `Moments.signal`, then `Moments.noise`."""
-        return np.array([(self.between or self.own[0])[0], *(noise for _, noise in self.own)])
+    def means(self, block: Block) -> Floats:
+        """The terms of `Moments.signal`, then `Moments.noise`, if these are a block's own tiles."""
+        tiles = [(self.between or self.own[0])[0], *(noise for _, noise in self.own)]
+        return block.by_multipole(folded(np.array(tiles)))
 
-    def covariance(self, left: Floats, right: Floats) -> Floats:
-        """Its term of `Moments.covariance`, by Wick's theorem, given the two blocks' slopes."""
+    def covariance(self, left: Block, right: Block) -> Floats:
+        """The term of `Moments.covariance`, by Wick's theorem, if these are tiles between blocks."""
         found = traces(left, self.own[0], self.own[-1], right) / 2
         if self.between:
             found = (found + traces(left, self.own[1], self.own[0], right) / 2) / 4

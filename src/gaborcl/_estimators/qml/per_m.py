@@ -19,7 +19,7 @@ from gaborcl._estimators.qml.modes import (
     ring_weights,
     without_dipoles,
 )
-from gaborcl._estimators.qml.moments import Moments, Tile
+from gaborcl._estimators.qml.moments import Moments, Spread
 from gaborcl._estimators.qml.pixel_noise import pixel_noises
 from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.legendre import legendre_by_m
@@ -112,6 +112,10 @@ class _Rings:
         return solved * (whitening * np.sqrt(2 if m else 1) / nphi), solved @ white, noise @ noise.T
 
 
+def _tile(matrix: Floats) -> Floats:
+    return matrix[:, None, None]
+
+
 def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilter, Moments]:
     """The filter, and the moments of what it gives."""
     rings, channels, kept = _Rings(survey, bands, floors), range(len(survey.channels)), []
@@ -121,12 +125,12 @@ def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilte
     for own in disc_modes(survey, rings.grid, rings.weights, rings.spectra):
         filters, x, noises = zip(*(rings.filter(own, c) for c in channels), strict=True)
         kept.append(RingModes(own.m, own.rows, np.array(filters, np.float32)))
-        block, copies = Block(bands, own.m, own.rows[:, :, None].astype(float)), 2 if own.m else 1
+        block, copies = Block(bands, own.m, own.rows.astype(float)), 2 if own.m else 1
         between = [x[0] @ x[1], x[1] @ x[0]] if len(x) > 1 else []
-        tile, slopes = Tile([[x[c] @ x[c], noises[c]] for c in channels], between), block.slopes()
-        response += copies * block.by_multipole(x[0] @ slopes @ x[-1])
-        covariance += copies * tile.covariance(slopes, slopes)
-        means += copies * block.by_multipole(tile.means())
+        tiles = Spread([[x[c] @ x[c], noises[c]] for c in channels], between).map(_tile)
+        response += copies * block.by_multipole(block.sandwich(_tile(x[0]), _tile(x[-1])))
+        covariance += copies * tiles.covariance(block, block)
+        means += copies * tiles.means(block)
     # TB and EB are tied to the other spectra only by imaginary terms, which cancel.
     parity = parities(survey.stokes)
     by_band = parity.repeat(bands.per_spectrum)[:, None]
