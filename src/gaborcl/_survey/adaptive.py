@@ -33,10 +33,10 @@ from gaborcl._types import Floats, Ints
 _PIVOT_RATIO = 4.0
 # Tapers on offer, as fractions of the radius.
 _TAPERS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
-_PURE_TAPERS = 2.0 ** np.arange(-4, 0.1, 2 / 3)
+_PURE_TAPERS = _TAPERS[1:]
 # Pixel sums keep a B mode pure only if its taper spans this many pixels.
 _MIN_PURE_PIXELS = 8
-# A wider taper must gain this much, since each distinct window costs a transform.
+# A wider taper, or for B a narrower one, must gain this much: each window costs a transform.
 _HANDICAP = 1.015
 # A footprint's size counts as at most this, in degrees, where it sets the tapers.
 _MAX_FOOTPRINT_DEG = 30.0
@@ -131,7 +131,7 @@ class _Chooser:
         weights = [[candidate(t, float(p)) for p in pivots] for t in self._tapers(size)]
         view = survey()
         errors = np.array([self._errors(view, level, row, pivot_of, size) for row in weights])
-        handicap = _HANDICAP ** np.arange(len(weights))[:, None]
+        handicap = _HANDICAP ** (np.arange(len(weights))[:, None] * (-1 if self._smooth else 1))
         taper_of = (errors * handicap).argmin(axis=0)
         used, window_of = np.unique(np.stack([taper_of, pivot_of], 1), axis=0, return_inverse=True)
         # The first input's weight comes first: templates are fitted under it.
@@ -149,7 +149,7 @@ class _Chooser:
         level, everywhere = self._level(survey.view(0)), outline(survey.patches[0].window)
         seen = survey.mask[field.index] > 0
         level = np.where(seen, level, level[seen].max())
-        pivots = _pivots(self._signal[survey.ells], level.min(), np.quantile(level[seen], 0.99))
+        pivots = _pivots(self._signal[survey.ells], level.min(), level.max())
 
         def candidate(taper: float, pivot: float) -> Weight:
             edge = sheets.edge(field, taper, smooth=self._smooth)
