@@ -51,7 +51,7 @@ def panels(
     for axes in grid[-1]:
         axes.set_xlabel(style.ELL)
     figure.suptitle(title)
-    style.legend(figure, 2 if across == 1 else 5)
+    style.legend(figure)
 
 
 def band_powers(figure: Figure, title: str, table: pd.DataFrame, cl: Floats) -> None:

@@ -69,13 +69,16 @@ def log_scale(axes: Any) -> None:
     axes.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_locator=NullLocator())
 
 
-def legend(canvas: Figure, columns: int = 3) -> None:
+def legend(canvas: Figure) -> None:
     """One legend under all the panels, with each label once."""
     entries = {
         label: handle
         for axes in canvas.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    # In inches: a letter, and the marker before the label.
+    widest = 0.085 * max(map(len, entries)) + 0.7
+    columns = max(1, int(canvas.get_figwidth() / widest))
     canvas.set_figheight(canvas.get_figheight() + 0.25 * (len(entries) // columns))
     canvas.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 

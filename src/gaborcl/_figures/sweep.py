@@ -58,7 +58,7 @@ def _parameter_errors(stem: Path, name: str, table: pd.DataFrame, keys: Sequence
                 axes.plot(rows[keys[0]], rows.error_fisher, label=label, **style.series(index))
             axes.set(xlabel=keys[0], ylabel=f"σ({parameter})", ylim=(0, None))
         figure.suptitle(f"{name}: forecast errors")
-        style.legend(figure, 2)
+        style.legend(figure)
 
 
 def draw(stem: Path, name: str, table: pd.DataFrame, keys: Sequence[str]) -> None:
