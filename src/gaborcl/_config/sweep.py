@@ -45,7 +45,7 @@ def _set(data: Any, key: str, value: Any, where: str) -> None:
     parts = key.split(".")
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
-        index: str | int = part
+        index: Any = part
         if isinstance(data, list):
             if not part.isdecimal() or (index := int(part)) >= len(data):
                 raise InputError(
