@@ -22,7 +22,7 @@ from gaborcl._types import Floats, Ints
 # Eigenvalues fall by a decade or more each beyond the Shannon number.
 _SPARE_MODES = 14
 _ROUNDING = 1e-15
-_MAX_BYTES = 700e6
+MAX_BASIS_BYTES = 1.8e9
 # Beyond this, off the pole, transforms on the map's own rings are as quick.
 _MAX_RADIUS = np.radians(65)
 
@@ -140,10 +140,10 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
     if grid is None:
         return Basis()
     table_bytes, factor_bytes = basis_bytes(grid, len(survey.ells), len(survey.stokes))
-    if table_bytes > _MAX_BYTES:
+    if table_bytes > MAX_BASIS_BYTES:
         return Basis()
     alone = len(survey.patches) == len(survey.channels) == 1
-    factored = alone and table_bytes + factor_bytes < _MAX_BYTES
+    factored = alone and table_bytes + factor_bytes < MAX_BASIS_BYTES
     spins, reach = (
         term_spins(survey.stokes, survey.purify),
         input_reach(survey.ells, grid.rings.theta),
@@ -155,9 +155,9 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
     by_m = legendre_by_m(grid.theta, survey.lmax, spins)
     for _, (m, reached, functions) in progress(zip(range(orders), by_m, strict=False), orders, "m"):
         if len(seen := survey.ells[reach >= m]):
-            for spin, table in zip(spins, tables, strict=True):
+            for number, spin in enumerate(spins):
                 rows = [grid.on_rings(x[seen - m], reached, m, spin) for x in functions[spin]]
-                table.append(np.stack(rows, axis=-1, dtype=dtype))
+                tables[number].append(np.stack(rows, axis=-1, dtype=dtype))
         if factored:
             # An order m > 0 splits its variance between its real and imaginary parts.
             own = [synthesis(field, functions) for field in survey.fields]
@@ -165,5 +165,6 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
             modes = len(survey.stokes) * _modes(survey.lmax, m, grid.theta)
             factor = _on_rings(survey, grid, _factor(covariance, modes), reached, m)
             factors.append(factor.astype(dtype))
-    stored = tuple(map(Matrices.of, tables))
+    # Each list goes as soon as it has been copied.
+    stored = tuple(Matrices.of(tables.pop(0)) for _ in spins)
     return Basis(grid, tuple(spins), stored, Matrices.of(factors) if factored else None)

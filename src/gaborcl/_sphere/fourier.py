@@ -15,38 +15,48 @@ class RingFourier:
 
     def __init__(self, rings: Rings, reach: Ints) -> None:
         self.size, self.orders = int(rings.nphi.sum()), int(reach.max()) + 1
-        self._rings = [
-            (slice(start, start + n), n, np.exp(1j * phi0 * np.arange(top + 1))[:, None])
-            for start, n, phi0, top in zip(
-                rings.start.tolist(), rings.nphi.tolist(), rings.phi0, reach, strict=True
-            )
-        ]
+        self._phi0, self._longest = rings.phi0, int(rings.nphi.max())
+        self._rings = list(
+            zip(*(x.tolist() for x in (rings.start, rings.nphi, reach + 1)), strict=True)
+        )
+        self._known: dict[tuple[complex, int, str], Complexes] = {}
+
+    def _phases(self, factor: complex, sign: int, like: Complexes) -> Complexes:
+        """factor·exp(±imφ₀): (rings, m, 1)."""
+        if (key := (factor, sign, like.dtype.char)) not in self._known:
+            angles = np.outer(self._phi0, sign * np.arange(self.orders))
+            self._known[key] = (factor * np.exp(1j * angles))[..., None].astype(like.dtype)
+        return self._known[key]
 
     def synthesise(self, leg: Complexes, out: Floats, factor: complex = 1) -> None:
         """Write Σ_m factor·c_m exp(imφ), over m of both signs, to `out`."""
-        for coefficients, (points, n, phase) in zip(leg, self._rings, strict=True):
-            count, half = len(phase), n // 2
-            shifted = coefficients[:count] * (factor * phase).astype(leg.dtype)
-            spectrum = np.zeros((half + 1, leg.shape[2]), leg.dtype)
-            if count <= half:
-                spectrum[:count] = shifted
+        room = np.empty((max(self._longest, self.orders), leg.shape[2]), leg.dtype)
+        for row, phase, (first, n, count) in zip(
+            leg, self._phases(factor, 1, leg), self._rings, strict=True
+        ):
+            np.multiply(row[:count], phase[:count], out=room[:count])
+            if count <= (half := n // 2):
+                room[count : half + 1] = 0
             else:
-                shifted[0] /= 2
-                for start in range(0, count, n):
-                    low, high = shifted[start : start + half + 1], shifted[start + half : start + n]
-                    spectrum[: len(low)] += low
-                    spectrum[half : half - len(high) : -1] += high.conj()
-                spectrum[0] *= 2
-            ducc0.fft.c2r(spectrum, axes=(0,), lastsize=n, forward=False, out=out[points])
+                room[0] /= 2
+                for start in range(n, count, n):
+                    room[: min(n, count - start)] += room[start : min(start + n, count)]
+                upper = room[half : min(n, count)].conj()
+                room[half : half - len(upper) : -1] += upper
+                room[0] *= 2
+            points = out[first : first + n]
+            ducc0.fft.c2r(room[: half + 1], axes=(0,), lastsize=n, forward=False, out=points)
 
     def analyse(self, maps: Floats, leg: Complexes, factor: complex = 1) -> None:
         """Write factor·Σ_j f_j exp(−imφ_j) to `leg`, as far as each ring reaches."""
-        for coefficients, (points, n, phase) in zip(leg, self._rings, strict=True):
-            count = len(phase)
-            spectrum = ducc0.fft.r2c(maps[points], axes=(0,))
-            if count > len(spectrum):
-                spectrum = np.concatenate([spectrum, spectrum[-2:0:-1].conj()])
-                if count > n:
-                    spectrum = spectrum.take(np.arange(count), axis=0, mode="wrap")
-            turn = (factor * phase.conj()).astype(leg.dtype)
-            np.multiply(spectrum[:count], turn, out=coefficients[:count])
+        room = np.empty((max(self._longest, self.orders), leg.shape[2]), leg.dtype)
+        for row, phase, (first, n, count) in zip(
+            leg, self._phases(factor, -1, leg), self._rings, strict=True
+        ):
+            ducc0.fft.r2c(maps[first : first + n], axes=(0,), out=room[: (half := n // 2) + 1])
+            if count > half + 1:
+                top = min(n, count)
+                np.conjugate(room[half - 1 : n - top : -1], out=room[half + 1 : top])
+                for start in range(n, count, n):
+                    room[start : min(start + n, count)] = room[: min(n, count - start)]
+            np.multiply(room[:count], phase[:count], out=row[:count])

@@ -17,7 +17,7 @@ from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._moments.noise import check_simulations
 from gaborcl._moments.probes import stream_count
-from gaborcl._simulation.basis import basis_bytes, disc_grid
+from gaborcl._simulation.basis import MAX_BASIS_BYTES, basis_bytes, disc_grid
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._sphere.pixels import m_cut
 from gaborcl._survey.bands import check_band_count
@@ -33,7 +33,7 @@ _ADAPTIVE_WINDOWS = 8
 # Simulations are drawn in aligned chunks of a power of two.
 _BATCH_SIZES = [2**n for n in range(9, -1, -1)]
 _BATCH_SECONDS = 120
-_MOST_BASIS = 700e6 / 8
+_MOST_BASIS = MAX_BASIS_BYTES / 8
 
 
 @dataclass(frozen=True)
