@@ -1,8 +1,9 @@
 """Speed and memory, as ratios to a healpy script timed in the same run.
 
-    .venv/bin/python benchmarks/run.py [--large]
+    .venv/bin/python benchmarks/run.py [PART ...]
 
-NaMaster and pspy are timed too if they can be imported. Run it on an idle machine.
+The parts are realisations, studies, polarised and growth, which run by default, and paper and
+large. NaMaster is timed too if it can be imported. Run it on an idle machine.
 """
 
 import argparse
@@ -12,32 +13,35 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import psutil
 import yaml
-from baseline import Baseline, rivals
+from baseline import Baseline, has_namaster
 
-from gaborcl import theory_spectrum
 from gaborcl._config.load import parse_config, read_yaml
-from gaborcl._core.build import analytic_model
-from gaborcl._core.estimate import Estimator
-from gaborcl._core.polar import polar_basis
-from gaborcl._core.simulate import Simulator
-from gaborcl._core.survey import Survey
-from gaborcl._experiment.observe import read_survey
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
-from gaborcl._workflow.job import log_file
-from gaborcl._workflow.location import ROOT
-from gaborcl._workflow.study import plan_study
+from gaborcl._location import ROOT
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.survey import Survey
+
+Experiment = dict[str, Any]
 
 REFERENCE = read_yaml(ROOT / "config.yaml")["experiments"]["reference"] | {"estimators": "gls"}
-CORES, STUDY, BASELINE_SAMPLE = 2, 5000, 20
+TILTED = REFERENCE | {"patches": [REFERENCE["patches"][0] | {"lat": -35}]}
+POLARISED = REFERENCE | {"stokes": "QU", "spectrum": {"model": "planck2018"}}
+HOLES = read_yaml(ROOT / "workflow/studies/bmodes.yaml")["experiments"]["holes"]
+CORES, STUDY, BASELINE_SAMPLE = 2, 5000, 12
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def seconds(function: Callable[[], object], repeats: int = 3) -> float:
@@ -50,118 +54,165 @@ def seconds(function: Callable[[], object], repeats: int = 3) -> float:
     return sorted(times)[repeats // 2]
 
 
-def settings_of(experiment: dict[str, Any]) -> Settings:
-    return Settings(parse_config({"experiments": {"a": experiment}}).experiments["a"])
+def survey_of(experiment: Experiment) -> tuple[Survey, Settings]:
+    settings = Settings(parse_config({"experiments": {"a": experiment}}).experiments["a"])
+    return read_survey(settings, read_cl(settings)), settings
+
+
+def in_processes(function: Callable[[Any], Any], arguments: list[Any]) -> list[Any]:
+    """Each call in a new process of one thread: libraries read their limits as they load."""
+    before = dict(os.environ)
+    os.environ.update(ONE_THREAD)
+    with ProcessPoolExecutor(len(arguments), get_context("spawn")) as pool:
+        found = list(pool.map(function, arguments))
+    os.environ.clear()
+    os.environ.update(before)
+    return found
 
 
 def baseline_seconds(survey: Survey) -> float:
     return Baseline(survey).seconds_each(BASELINE_SAMPLE)
 
 
-def one_thread(survey: Survey) -> None:
-    """Realisations, fits and the model."""
-    base, bins = baseline_seconds(survey), settings_of(REFERENCE).bins
-    fast, general, model = (
-        Simulator(survey, 1, polar_basis(survey)),
-        Simulator(survey, 1),
-        analytic_model(survey, bins),
-    )
-    data = fast.pseudo_cl(range(256))
-    each = {
-        "healpy baseline": base,
-        "gaborcl, fast path": seconds(lambda: fast.pseudo_cl(range(256))) / 256,
-        "gaborcl, general path": seconds(lambda: general.pseudo_cl(range(16))) / 16,
-    }
-    models = {"gaborcl, exact": seconds(lambda: analytic_model(survey, bins))}
-    for name in rivals():
-        method = getattr(Baseline(survey), name)
-        each[name], models[f"{name}, approximate"] = (
-            seconds(partial(method, model=m)) for m in (False, True)
+@cache
+def baseline_rate() -> float:
+    """Realisations of the reference in a second, with a process to each core: its quickest way."""
+    survey = survey_of(REFERENCE)[0]
+    rate = sum(1 / each for each in in_processes(baseline_seconds, [survey] * CORES))
+    print(f"baseline on {CORES} cores: {rate:.2f} realisations a second")
+    return float(rate)
+
+
+def _one_thread(named: tuple[str, Experiment]) -> None:
+    name, (survey, settings) = named[0], survey_of(named[1])
+    simulator, base = Simulator(survey, 1, make_basis(survey)), baseline_seconds(survey)
+    each = {"healpy": base, "gaborcl": seconds(partial(simulator.pseudo_cl, range(256)), 5) / 256}
+    models = {"gaborcl": seconds(partial(pseudo_model, survey, settings.bins), 1)}
+    if has_namaster() and survey.polar:
+        rival = Baseline(survey).namaster
+        each["NaMaster"], models["NaMaster"] = (
+            seconds(partial(rival, model=m), 3 - 2 * m) for m in (False, True)
         )
-    for name, value in each.items():
+    for who, value in each.items():
         print(
-            f"realisation, {name}: {1e3 * value:.1f} ms, {base / value:.1f} times the baseline's "
-            "speed"
+            f"{name}, a realisation by {who}: {1e3 * value:.2f} ms, {base / value:.1f} times healpy's speed"
         )
-    for name, value in models.items():
+    for who, value in models.items():
         print(
-            f"kernel and covariance, {name}: {value:.2f} s, or {value / base:.1f} baseline "
-            "realisations"
-        )
-    for estimator, count in (("gls", 256), ("likelihood", 32)):
-        value = seconds(partial(Estimator(model, estimator).estimates, data[:count])) / count
-        print(
-            f"fit, {estimator}: {1e3 * value:.1f} ms, or {value / base:.4f} baseline realisations",
+            f"{name}, the model by {who}: {value:.2f} s, or {value / base:.1f} healpy realisations",
             flush=True,
         )
 
 
-def study(experiment: dict[str, Any], *, by_step: bool = False) -> tuple[float, int]:
-    """Wall time from an empty folder to the report, and the largest job's peak memory in MB."""
+def realisations() -> None:
+    for named in (("pole", REFERENCE), ("latitude −35°", TILTED), ("QU on the pole", POLARISED)):
+        in_processes(_one_thread, [named])
+
+
+def study(name: str, config: dict[str, Any]) -> float:
+    """Print and return the wall time from an empty folder to the report."""
     with tempfile.TemporaryDirectory() as folder:
-        config = {"outdir": f"{folder}/out", "experiments": {"a": experiment}}
-        Path(folder, "c.yaml").write_text(yaml.safe_dump(config))
-        jobs = plan_study(parse_config(config)).jobs.values()
+        Path(folder, "c.yaml").write_text(yaml.safe_dump(config | {"outdir": "out"}))
         command = [
             sys.executable,
             "-m",
             "gaborcl._launch",
-            "--cores",
-            str(CORES),
-            "--configfile",
-            "c.yaml",
+            f"--cores={CORES}",
+            "--configfile=c.yaml",
         ]
         wall = seconds(
             lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), 1
         )
-        peaks = {}
-        for job in jobs:
-            log = log_file(Path(folder, "out"), job.rule, job.key).read_text()
-            ((took, peak),) = re.findall(r"done in (\S+) s, with a peak of (\d+) MB", log)
-            peaks[job.rule] = max(peaks.get(job.rule, (0,)), (int(peak), job.cost.mem_mb, took))
-    for rule, (peak, asked, took) in peaks.items() if by_step else ():
-        print(f"  {rule}: {took} s, {peak} MB of {asked} asked for")
-    return wall, max(peak for peak, *_ in peaks.values())
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--large", action="store_true", help="also run nside 1024 and 2048")
-    large = parser.parse_args().large
-    if hasattr(os, "sched_setaffinity"):
-        psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:CORES])
-    survey = read_survey(settings_of(REFERENCE), theory_spectrum("scdm", 1024))
-    # Libraries read these as they load, so the timing is done in new processes.
-    os.environ.update(
-        dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        took: dict[str, float] = defaultdict(float)
+        peaks = []
+        for log in Path(folder, "out", "_logs").rglob("*.log"):
+            rule = Path(log.relative_to(folder).parts[:4][-1]).stem
+            for spent, peak, asked in re.findall(
+                r"done in (\S+) s.* of (\d+) MB \(request (\d+)", log.read_text()
+            ):
+                took[rule] += float(spent)
+                peaks.append((int(peak), int(asked), rule))
+    longest = ", ".join(f"{rule} {took[rule]:.1f}" for rule in sorted(took, key=took.get)[:-9:-1])
+    short = sorted({rule for peak, asked, rule in peaks if peak > asked})
+    print(f"{name}: {wall:.1f} s; largest job {max(peaks)[0]} MB ({max(peaks)[2]})")
+    print(
+        f"  seconds by rule: {longest}; all {sum(took.values()):.1f}",
+        *(f"; asked too little: {short}",) * bool(short),
+        flush=True,
     )
-    with ProcessPoolExecutor(CORES, get_context("spawn")) as pool:
-        pool.submit(one_thread, survey).result()
-        # A process to each core is the baseline's quickest use of them.
-        rate = sum(1 / each for each in pool.map(baseline_seconds, [survey] * CORES))
-    for count in (STUDY // 10, STUDY):
-        wall, peak = study(REFERENCE | {"realisations": count}, by_step=count == STUDY)
+    return wall
+
+
+def one(experiment: Experiment, count: int) -> dict[str, Any]:
+    return {"experiments": {"a": experiment | {"realisations": count}}}
+
+
+def studies() -> None:
+    for name, experiment, count in (
+        ("pole", REFERENCE, STUDY // 10),
+        ("pole", REFERENCE, STUDY),
+        ("latitude −35°", TILTED, STUDY),
+    ):
+        base = count / baseline_rate()
         print(
-            f"study of {count} on {CORES} cores: {wall:.1f} s against the baseline's "
-            f"{count / rate:.0f} s, {count / rate / wall:.0f} times its speed; largest job {peak} "
-            "MB",
-            flush=True,
+            f"  {base / study(f'{name}, {count} realisations', one(experiment, count)):.1f} times the baseline's speed"
         )
-    for nside in (1024, 2048) if large else ():
-        scale = nside // 512
-        sizes = {
-            "nside": nside,
-            "lmax": 2 * nside,
-            "bins": {"count": 20 * scale},
-            "inputs": {"count": 100 * scale},
-        }
-        instrument = {
-            "beam": {"fwhm_arcmin": 16 / scale},
-            "noise": {"model": "radial", "uk_arcmin": 20 / scale**2},
-        }
-        wall, peak = study(REFERENCE | sizes | instrument | {"realisations": 100}, by_step=True)
-        print(f"nside {nside}, 100 realisations: {wall:.0f} s; largest job {peak} MB", flush=True)
+
+
+def _namaster_seconds(survey: Survey) -> tuple[float, float]:
+    rival = Baseline(survey).namaster
+    return seconds(partial(rival, model=True), 1), seconds(partial(rival, model=False), 15)
+
+
+def polarised() -> None:
+    study("QU on the pole at nside 512, 1000 realisations", one(POLARISED, 1000))
+    holes = {key: value for key, value in HOLES.items() if key not in ("parameters", "error_bound")}
+    walls = {
+        name: study(f"30 holes, {name}, 1000 realisations", one(holes | {"estimators": name}, 1000))
+        for name in ("gls", "qml")
+    }
+    if has_namaster():
+        (set_up, each), _ = in_processes(_namaster_seconds, [survey_of(holes)[0]] * CORES)
+        # Errors good to 1% take 5000 simulations, which can also serve as the study's own.
+        wall = set_up + STUDY * each / CORES
+        ratios = ", ".join(f"{wall / x:.1f} times as long as {name}" for name, x in walls.items())
+        print(
+            f"30 holes, NaMaster with errors to 1% from {STUDY} simulations: {wall:.0f} s, {ratios}"
+        )
+
+
+def growth() -> None:
+    coarse = REFERENCE | {"nside": 128, "lmax": 256, "bins": {"count": 8}, "inputs": {}}
+    coarse |= {"beam": {"fwhm_arcmin": 40}, "noise": {"model": "uniform", "unit_snr_at": 180}}
+    for count in (15, 150):
+        grid = {"grid": count, "window": REFERENCE["patches"][0]["window"]}
+        study(
+            f"{count} patches at nside 128, 500 realisations", one(coarse | {"patches": grid}, 500)
+        )
+
+
+def paper() -> None:
+    wall = study("the paper", read_yaml(ROOT / "workflow/studies/paper.yaml"))
+    print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
+
+
+def large() -> None:
+    sizes = {"nside": 2048, "lmax": 4096, "bins": {"count": 80}, "inputs": {"count": 400}}
+    instrument = {"beam": {"fwhm_arcmin": 4}, "noise": {"model": "radial", "uk_arcmin": 1.25}}
+    wall = study("nside 2048, 100 realisations", one(REFERENCE | sizes | instrument, 100))
+    print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {
+        part.__name__: part for part in (realisations, studies, polarised, growth, paper, large)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    chosen = parser.parse_args().parts or list(parts)[:4]
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"no part {unknown.pop()}; choose from {', '.join(parts)}")
+    if hasattr(os, "sched_setaffinity"):
+        psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:CORES])
+    for name in chosen:
+        parts[name]()
