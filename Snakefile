@@ -10,7 +10,8 @@ include: "workflow/rules/common.smk"
 
 rule all:
     input:
-        lambda wildcards: targets(),
+        reported,
+        requested_before,
         study.report,
 
 

@@ -45,11 +45,12 @@ def write_map(folder, name, values, unit=None, **options):
 
 def sky(seed=0, noise_uk=10.0, cl=None):
     """A map from healpy, with the spectrum and beam of `experiment`."""
-    rng, size = np.random.default_rng(seed), hp.Alm.getsize(LMAX)
-    alm = (rng.normal(size=size) + 1j * rng.normal(size=size)) / np.sqrt(2)
-    alm[: LMAX + 1] = np.sqrt(2) * alm[: LMAX + 1].real
     cl = toy_cl(LMAX) if cl is None else cl
-    smooth = hp.almxfl(alm, np.sqrt(cl) * hp.gauss_beam(np.radians(1.5), LMAX))
+    lmax = len(cl) - 1
+    rng, size = np.random.default_rng(seed), hp.Alm.getsize(lmax)
+    alm = (rng.normal(size=size) + 1j * rng.normal(size=size)) / np.sqrt(2)
+    alm[: lmax + 1] = np.sqrt(2) * alm[: lmax + 1].real
+    smooth = hp.almxfl(alm, np.sqrt(cl) * hp.gauss_beam(np.radians(1.5), lmax))
     return hp.alm2map(smooth, NSIDE) + noise_uk * rng.normal(size=12 * NSIDE**2)
 
 

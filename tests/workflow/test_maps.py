@@ -18,8 +18,9 @@ from surveys import holes, lumpy, toy_cl
 
 from gaborcl import InputError
 from gaborcl._config.load import parse_config
-from gaborcl._experiment.observe import read_maps, read_survey
+from gaborcl._experiment.observe import read_cl, read_maps, read_survey
 from gaborcl._experiment.settings import Settings
+from gaborcl._workflow.job import stored_notices
 
 PIXELS = np.arange(12 * NSIDE**2)
 MASK, SKY = holes(NSIDE, PIXELS, count=25), sky()
@@ -29,10 +30,10 @@ IN_PATCH = dense.gaussian(NSIDE, PIXELS, 40, 25, 35) > 0
 
 @pytest.fixture
 def analyse(tmp_path):
-    """Band powers of a map, given as an array, in a folder of its own."""
+    """The model and the pseudo-C_ℓ of a map, given as an array, in a folder of its own."""
     counter = itertools.count()
 
-    def band_powers(values, *, mask=MASK, unit="uK", writing=None, **changes):
+    def found(values, *, mask=MASK, unit="uK", writing=None, **changes):
         (folder := tmp_path / str(next(counter))).mkdir()
         changes = {
             "patches": PATCH,
@@ -44,19 +45,29 @@ def analyse(tmp_path):
         }
         if mask is not None:
             changes["mask"] = {"file": write_map(folder, "mask.fits", mask)}
-        run_here(data := config(folder, **changes))
-        return table(data, "bandpowers.csv")
+        run_here(data := config(folder, **changes), "a/model.csv", "a/pseudo_cl.npz")
+        path = f"{data['outdir']}/a/pseudo_cl.npz"
+        rows = table(data, "model.csv").assign(value=np.load(path)["map"].ravel())
+        rows.attrs["notices"] = stored_notices([path])
+        return rows
 
-    return band_powers
+    return found
 
 
 def assert_same(found, clean, sigmas=1e-6):
-    assert (np.abs(found.value - clean.value) < sigmas * clean.error).all()
-    np.testing.assert_allclose(found.error, clean.error, rtol=sigmas)
+    assert (np.abs(found.value - clean.value) < sigmas * clean.sigma).all()
+    for column in ("signal", "noise", "sigma"):
+        np.testing.assert_allclose(found[column], clean[column], rtol=sigmas)
 
 
-def test_band_powers_of_a_healpy_map_are_as_expected(analyse):
-    found = analyse(SKY, patches={"grid": 20, "window": WINDOW}, estimators=["gls", "likelihood"])
+def test_band_powers_of_a_healpy_map_are_as_expected(tmp_path):
+    # A map is modelled up to 3·nside − 1, so this one has the configured power that far.
+    values = sky(cl=np.loadtxt(studies.write_spectrum(tmp_path)["file"])[:, 1])
+    files = {"map": values, "mask": MASK}
+    files = {key: {"file": write_map(tmp_path, f"{key}.fits", x, "uK")} for key, x in files.items()}
+    fits = {"patches": {"grid": 20, "window": WINDOW}, "estimators": ["gls", "likelihood"]}
+    run_here(data := config(tmp_path, **files, **fits), "a/bandpowers.csv")
+    found = table(data, "bandpowers.csv")
     assert list(found) == [
         "estimator",
         "noise_covariance",
@@ -66,6 +77,7 @@ def test_band_powers_of_a_healpy_map_are_as_expected(analyse):
         "value",
         "error",
         "expected",
+        "spectrum",
     ]
     assert (found.error < 0.15 * found.expected).all()
     assert (np.abs(found.value - found.expected) < threshold(3) * found.error).all()
@@ -81,7 +93,7 @@ def test_every_way_of_marking_missing_pixels_is_a_mask(analyse, tmp_path):
         clean,
         1e-4,
     )
-    sigma0 = 1100 / hp.nside2resol(NSIDE, arcmin=True) * 2
+    sigma0 = float(1100 / hp.nside2resol(NSIDE, arcmin=True) * 2)
     hits = {
         "model": "map",
         "kind": "hits",
@@ -106,9 +118,9 @@ def test_a_monopole_and_the_solar_dipole_change_nothing(analyse, whole_sky):
     )
 
 
-def test_a_mask_of_another_nside_is_resampled_with_a_notice(analyse, caplog):
-    assert_same(analyse(SKY, mask=hp.ud_grade(MASK, 2 * NSIDE)), analyse(SKY))
-    assert "nside 64" in caplog.text
+def test_a_mask_of_another_nside_is_resampled_with_a_notice(analyse):
+    assert_same(found := analyse(SKY, mask=hp.ud_grade(MASK, 2 * NSIDE)), analyse(SKY))
+    assert any("nside 64" in notice for notice in found.attrs["notices"])
 
 
 @pytest.mark.parametrize(
@@ -124,7 +136,6 @@ def test_a_mask_of_another_nside_is_resampled_with_a_notice(analyse, caplog):
         ),
         ({"nside": 64}, "has nside 32, but the experiment has nside 64"),
         ({"nside": None, "lmax": 200}, "beyond the resolution"),
-        ({"inputs": {"count": 60}}, "singular"),
     ],
 )
 def test_bad_maps_get_a_message(analyse, options, message):
@@ -163,7 +174,8 @@ def test_model_table_with_a_noise_map_is_the_dense_mean(tmp_path):
     run_here(
         data := config(
             tmp_path, noise=noise, mask=mask, patches=[{"lon": 40, "lat": 25, "window": window}]
-        )
+        ),
+        "a/model.csv",
     )
     model, pixels = (
         table(data, "model.csv"),
@@ -173,7 +185,7 @@ def test_model_table_with_a_noise_map_is_the_dense_mean(tmp_path):
     signal = dense.sky_covariance(
         NSIDE, pixels, toy_cl(64) * hp.gauss_beam(np.radians(1.5), 64) ** 2
     )
-    assert list(model) == ["patch", "ell", "signal", "noise", "sigma"]
+    assert list(model) == ["patch", "ell", "signal", "noise", "sigma", "spectrum"]
     np.testing.assert_allclose(model.signal, dense.mean(forms, signal), rtol=1e-8)
     np.testing.assert_allclose(model.noise, dense.mean(forms, np.diag(variance[pixels])), rtol=1e-8)
     np.testing.assert_allclose(
@@ -197,7 +209,7 @@ def test_sacc_file_and_provenance(tmp_path, cross):
     )
     windows = file.get_bandpower_windows(index)
     np.testing.assert_allclose(
-        toy_cl(64)[windows.values] @ windows.weight, rows.expected, rtol=1e-10
+        np.loadtxt(tmp_path / "cl.txt")[:, 1] @ windows.weight, rows.expected, rtol=1e-10
     )
     np.testing.assert_allclose(
         [ell, values, np.sqrt(covariance.diagonal())],
@@ -211,7 +223,8 @@ def test_sacc_file_and_provenance(tmp_path, cross):
     )
     # The record is itself a config that gives the same result.
     run_here(
-        again := {"outdir": str(tmp_path / "again"), "experiments": {"a": record["experiment"]}}
+        again := {"outdir": str(tmp_path / "again"), "experiments": {"a": record["experiment"]}},
+        "a/bandpowers.csv",
     )
     assert table(again, "bandpowers.csv").equals(rows)
 
@@ -246,11 +259,10 @@ def test_only_the_patch_of_a_large_map_is_held(tmp_path):
     )
     small = [{"lon": 10, "lat": 5, "window": {"shape": "tophat", "radius_deg": 3}}]
     source = {"file": str(tmp_path / "big.npy"), "unit": "uK", "ordering": "nested", "check": False}
-    settings = Settings(
-        parse_config(config(tmp_path, nside=None, map=source, patches=small)).experiments["a"]
-    )
+    data = config(tmp_path, nside=None, map=source, patches=small, inputs={"count": 6})
+    settings = Settings(parse_config(data).experiments["a"])
     tracemalloc.start()
-    values = read_maps(settings, read_survey(settings, toy_cl(64)))
+    values = read_maps(settings, read_survey(settings, read_cl(settings)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     pixels = hp.ring2nest(

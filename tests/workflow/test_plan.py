@@ -145,9 +145,11 @@ def test_a_deleted_result_is_made_again_and_nothing_else(finished):
 def test_new_software_redoes_what_it_computed(finished, monkeypatch):
     recorded = json.loads(Path(finished["outdir"], "a", "provenance.json").read_text())["versions"]
     assert recorded == stages.software()
-    real = stages.software
+    real = {writing: stages.software(writing=writing) for writing in (True, False)}
     for name in ("ducc0", "camb", "numerics"):
-        monkeypatch.setattr(stages, "software", lambda name=name, **how: real(**how) | {name: "9"})
+        monkeypatch.setattr(
+            stages, "software", lambda writing, name=name: real[writing] | {name: "9"}
+        )
         assert steps(plan(finished, *LAST)) == {"spectrum", *SURVEY}
 
 

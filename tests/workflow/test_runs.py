@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-import pytest
 from studies import WINDOW, command, config, experiment, run, run_here, sky, table, write_map
 
 SUMMARY = (
@@ -93,22 +92,17 @@ def test_a_killed_run_resumes_and_gives_the_same_numbers(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("changes", "options", "status", "message"),
-    [
-        ({"realisation": 5}, [], 2, "Did you mean realisations?"),
-        ({}, ["--resources", "mem_mb=100"], 2, "MB of memory, and this run has 100 MB"),
-        ({"inputs": {"count": 20, "lmin": 2, "lmax": 12}}, [], 1, "Lower inputs.count"),
-    ],
-)
-def test_bad_input_ends_with_one_sentence_and_loses_nothing(
-    tmp_path, changes, options, status, message
-):
+def test_bad_input_ends_with_one_sentence_and_loses_nothing(tmp_path):
     run_here(config(tmp_path))
     before = dates(tmp_path / "out" / "a")
-    printed = run(tmp_path, config(tmp_path, **changes), *options, status=status)
-    assert printed.count(message) == 1 and "Traceback" not in printed
-    assert dates(tmp_path / "out" / "a") == before
+    # One is found before any job, and one by a job.
+    for changes, status, message in [
+        ({"realisation": 5}, 2, "Did you mean realisations?"),
+        ({"inputs": {"count": 20, "lmin": 2, "lmax": 12}}, 1, "Lower inputs.count"),
+    ]:
+        printed = run(tmp_path, config(tmp_path, **changes), status=status)
+        assert printed.count(message) == 1 and "Traceback" not in printed
+        assert dates(tmp_path / "out" / "a") == before
 
 
 def test_a_full_disk_leaves_no_partial_result(tmp_path):

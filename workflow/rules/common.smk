@@ -86,10 +86,14 @@ def sections():
     return found
 
 
-def targets():
-    """The paper's experiments have folders only on request, which are then kept up to date."""
-    kept = [path for name in study.config.experiments for path in wanted(name) if path.exists()]
-    return [*kept, *(path for paths in sections().values() for path in paths)]
+def reported(wildcards):
+    return [path for paths in sections().values() for path in paths]
+
+
+def requested_before(wildcards):
+    """The paper's experiments have results only on request, which are then kept up to date."""
+    names = study.config.experiments if study.config.paper else []
+    return [path for name in names for path in wanted(name) if path.exists()]
 
 
 # Inputs.

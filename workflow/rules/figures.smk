@@ -65,9 +65,9 @@ rule comparison:
 rule html_report:
     """One self-contained page with the results and the settings."""
     input:
-        results=lambda wildcards: targets(),
+        results=reported,
         settings=lambda wildcards: trigger(
-            f"_{study.report.parent.name if study.config.paper else ''}report", config_text
+            "_paper/report" if study.config.paper else "_report", config_text
         ),
     output:
         study.report,

@@ -49,7 +49,7 @@ _WRITERS = {
 
 _COMPUTING = "_sphere _survey _simulation _moments _estimators _io _config _experiment"
 _LIBRARIES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy")
-_PROSE = re.compile(r'""".*?"""|(?<!\S)#[^\n]*', re.DOTALL)
+_PROSE = re.compile(r'""".*?"""|# [^\n]*', re.DOTALL)
 
 
 def source_digest(*folders: Path) -> str:
@@ -63,10 +63,11 @@ def source_digest(*folders: Path) -> str:
 @cache
 def software(*, writing: bool = True) -> dict[str, str]:
     """The versions of what computes the work files or, with `writing`, the results too."""
-    names = [*_LIBRARIES, *["sacc", "matplotlib", "snakemake"] * writing]
-    found = {"python": platform.python_version()} | {name: version(name) for name in names}
-    found["numerics"] = source_digest(*(PACKAGE / name for name in _COMPUTING.split()))
-    return found | ({"source": source_digest(PACKAGE)} if writing else {})
+    if writing:
+        writers = {name: version(name) for name in ("sacc", "matplotlib", "snakemake")}
+        return software(writing=False) | writers | {"source": source_digest(PACKAGE)}
+    found = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    return found | {"numerics": source_digest(*(PACKAGE / name for name in _COMPUTING.split()))}
 
 
 def cases(given: Experiment) -> list[tuple[str, str, int]]:
