@@ -206,11 +206,9 @@ def fits(wildcards):
 
 def drawn(wildcards):
     """The results that a figure shows."""
-    shown = "forecast summary estimates"
-    shown += {"bandpowers": " bandpowers", "departures": " bandpowers patches"}.get(
-        wildcards.figure, ""
-    )
-    return [p for p in wanted(wildcards.experiment, ".csv", ".npz") if p.stem in shown.split()]
+    more = {"bandpowers": ["bandpowers"], "departures": ["bandpowers", "patches"]}
+    shown = ["forecast", "summary", "estimates", *more.get(wildcards.figure, [])]
+    return [path for path in wanted(wildcards.experiment, ".csv", ".npz") if path.stem in shown]
 
 
 def band_powers(wildcards):
@@ -260,7 +258,7 @@ def paper_inputs(wildcards):
     paths = paper_sources(wildcards)
     name = f"_paper/{wildcards.get('figure', 'claims')}"
     depends = [paths, study.config.paper.quick, software()]
-    return {"data": sources.paths_in(paths), "settings": trigger(name, lambda: depends)}
+    return {"data": sources.paths_in(paths), "settings": trigger(name, depends)}
 
 
 if study.config.paper:

@@ -45,7 +45,7 @@ rule comparison:
     """Errors over the Cramér–Rao bound, for the experiments in `compare`."""
     input:
         tables=compared,
-        settings=lambda wildcards: trigger("_comparison", lambda: study.config.compare),
+        settings=lambda wildcards: trigger("_comparison", compared(wildcards)),
     output:
         report(OUT / "comparison/error_over_bound.png", category="comparison"),
         OUT / "comparison/error_over_bound.pdf",
@@ -67,7 +67,7 @@ rule html_report:
     input:
         results=reported,
         settings=lambda wildcards: trigger(
-            "_paper/report" if study.config.paper else "_report", config_text
+            "_paper/report" if study.config.paper else "_report", config_text()
         ),
     output:
         study.report,

@@ -59,7 +59,7 @@ class Study:
             return joined_fits(paths)
         values = load(paths["weights"], Weights).values(joined_arrays(paths["data"]))
         unknown = np.full(len(values), np.nan)
-        return Estimates(values, values * np.nan, unknown, unknown, np.isfinite(values).all(axis=1))
+        return Estimates(values, values * np.nan, unknown, unknown, np.ones(len(values), bool))
 
     def values(self, estimator: str) -> Floats:
         """The fits that converged: (sets, bins)."""

@@ -34,7 +34,7 @@ class _Notices(logging.Handler):
 
 def stored_notices(paths: Iterable[str]) -> list[str]:
     """The warnings that were given on the way to the .npz files among `paths`."""
-    found = []
+    found: list[str] = []
     for path in paths:
         if path.endswith(".npz"):
             with np.load(path) as arrays:

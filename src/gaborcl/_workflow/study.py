@@ -4,7 +4,6 @@ import json
 import logging
 import re
 import tempfile
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -142,9 +141,9 @@ class Study:
         self._workflow.iocache.deactivate()
         return path
 
-    def trigger(self, name: str, depends: Callable[[], Any]) -> Path:
+    def trigger(self, name: str, depends: Any) -> Path:
         """An input that is renewed whenever `depends`, anything that JSON can hold, changes."""
-        return self._keep(self.work / f"{name}.json", _text({"settings": depends()}))
+        return self._keep(self.work / f"{name}.json", _text({"settings": depends}))
 
     def stage_trigger(self, name: str, stage: str) -> Path:
         """An input that is renewed whenever an edit touches this stage of an experiment."""
