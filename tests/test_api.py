@@ -266,6 +266,7 @@ POLARISED = toy_spectra("IQU", 64)
         (lambda: model_of(cl=POLARISED[:4], options=IQU), "dict by name"),
         (lambda: model_of(cl=POLARISED[[0, 2, 3, 1, 5, 4]], options=IQU), "negative BB"),
         (lambda: model_of(cl={"TT": CL}, options=IQU), "Give TT and EE"),
+        (lambda: model_of(options={"templates": SKY}), "not a list"),
         (lambda: model_of("footprint"), r"Footprint\(\)"),
         (lambda: pseudo_cl(model_of(), SKY, unit="K"), "has an rms of"),
         (lambda: pseudo_cl(model_of(), SKY, unit="Jy"), "K, mK or uK"),

@@ -119,7 +119,7 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("[gls]", "gls\n    mask: {holes: [[10, 95, 1]]}", "is not a hole"),
         ("[gls]\n    noise_covariance: [analytic,", "qml\n    noise_covariance: [", "qml needs"),
         (PATCHES, "footprnt", "Did you mean footprint"),
-        pytest.param("{count: 4}", "[" * 5000 + "]" * 5000, "levels deep", id="deep"),
+        pytest.param("{count: 4}", "[" * 5000 + "]" * 5000, "levels deep.*aliases", id="deep"),
         pytest.param("{count: 4}", "{a: " * 100 + "}" * 100, "levels deep", id="less deep"),
         ("{model: scdm}", "{camb: {H0: &loop [*loop]}}", "levels deep"),
         ("{model: scdm}", "{camb: {H0: &loop [*loop, *loop]}}", "aliases expand"),

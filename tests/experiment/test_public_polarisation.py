@@ -8,6 +8,7 @@ from montecarlo import threshold
 from numpy.testing import assert_allclose
 
 import gaborcl as gc
+from gaborcl._estimators import gls
 
 # From HEALPix's TT, EE, BB, TE, TB, EB.
 OUR_ORDER = [0, 3, 1, 2, 4, 5]
@@ -27,7 +28,10 @@ def synfast(public_data):
 
 
 def band_powers(model, sky):
-    return gc.estimate(model, gc.pseudo_cl(model, sky, unit="uK"))
+    """With the errors that set the weights: the probes for the true ones are slow at this size."""
+    weights = model._parts.pseudo.weights
+    (values,) = weights.values(gc.pseudo_cl(model, sky, unit="uK")[None])
+    return gls.band_powers(weights, values, weights.guided_covariance(weights.reported)[0])
 
 
 def test_the_simulated_sky_has_the_spectra_that_anafast_finds(synfast, public_data):

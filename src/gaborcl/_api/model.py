@@ -175,6 +175,8 @@ def build_model(
     later a map, whose unit seems wrong.
     """
     check_choice("stokes", stokes, SPECTRA)
+    if not isinstance(templates, list | tuple):
+        raise InputError("templates is not a list. Write one template as [template].")
     instruments = [instrument] if cross is None else [instrument, cross]
     nside, given = int(instrument.nside), spectra(cl, stokes, check=check)
     if instruments[-1].nside != nside:

@@ -15,8 +15,10 @@ from gaborcl._io.text import read_text
 
 _MAX_DEPTH = 32
 _MAX_VALUES = 2_000_000
-_TOO_DEEP = f"it is nested more than {_MAX_DEPTH} levels deep, which no key needs. "
-"Check its brackets, indentation and aliases."
+_TOO_DEEP = (
+    f"it is nested more than {_MAX_DEPTH} levels deep, which no key needs. "
+    "Check its brackets, indentation and aliases."
+)
 
 
 class _Loader(yaml.SafeLoader):
