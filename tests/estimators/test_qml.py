@@ -110,7 +110,7 @@ def test_errors_and_bound_are_those_of_the_dense_fisher_matrix(name):
 
 
 def quadratic_forms(survey, model):
-    """Q_b such that a band power is tᵀQ_b t less a constant, from what the filter does to pixels."""
+    """Q_b such that a band power is tᵀQ_b t less a constant, from the filter's action."""
     shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
     size, bands = np.prod(shape), model.bands
     alm = np.zeros((shape[0], shape[1], survey.lmax + 1, survey.lmax + 1, size), complex)
@@ -268,3 +268,14 @@ def test_what_is_said_to_fit_does_and_little_more():
 def test_only_a_symmetric_disc_counts_as_one(options):
     assert plan.Design.of(small_survey(disc(90), stokes="QU", pattern=radial), 3).symmetric
     assert not plan.Design.of(small_survey(disc(90), stokes="QU", **options), 3).symmetric
+
+
+def test_nearly_no_noise_and_no_b_does_not_show_the_interpolation_s_errors():
+    options = {"nside": 8, "stokes": "QU", "bb": 0, "noise": 1e-9, "beam_arcmin": 1500}
+    survey = small_survey(disc(10, 95), ells=np.arange(2, 17), cross=True, purify=False, **options)
+    simulator = Simulator(survey, 1, make_basis(survey))
+    qml = Qml(survey, make_qml(simulator, Bins(edges=(2, 17))))
+    forecast = qml.forecast()
+    assert_scatter(
+        qml.realisations(simulator, range(512)).values, forecast.expected, forecast.errors
+    )

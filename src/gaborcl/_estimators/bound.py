@@ -63,7 +63,7 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
     if levels is not None and (survey.polar or not quick):
         by_m = RingFisher(survey, bands, rings, levels)
         # Off the pole, the rim takes in a few pixels more or fewer.
-        return sum_over_m(by_m.terms, by_m.orders) * (len(survey.pixels) / rings.nphi.sum())
+        return sum_over_m(by_m.terms, by_m.orders) * (len(survey.pixels) / int(rings.nphi.sum()))
     if reason or not (quick or effort is True):
         return reason or "was not asked for."
     return band_sums(bands, DenseModes(survey, bands, rounding_floors(survey)).response())

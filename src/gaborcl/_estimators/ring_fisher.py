@@ -24,8 +24,8 @@ _CHUNK_ELEMENTS = 2**23
 
 
 def sum_over_m(terms: Callable[[Ints], Iterator[Floats]], count: int) -> Floats:
-    """The sum of Fisher matrices over m < `count`, from those `terms` that are needed to interpolate
-    the rest. They vary smoothly, except at low m and where a band leaves the disc.
+    """The sum of Fisher matrices over m < `count`, from those `terms` that are needed to
+    interpolate the rest. They are smooth, except at low m and where a band leaves the disc.
     """
     known: dict[int, Floats] = {}
 

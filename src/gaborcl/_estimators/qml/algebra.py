@@ -89,7 +89,7 @@ class Block:
         odd = left.shape[1] > 1 and self._even < len(product)
         both = np.array([right, _turned(right, 1)] if odd else [right])
         found = product.reshape(-1, left[0].size) @ both.reshape(len(both), len(right), -1).mT
-        return found.reshape(len(both), len(product), len(left), len(right))
+        return np.asarray(found.reshape(len(both), len(product), len(left), len(right)))
 
     def by_multipole(self, matrices: Floats) -> Floats:
         """½ tr(Zᵀ ∂⟨z zᵀ⟩/∂C_ℓ) of `folded` matrices Z: (matrices, spectra, lmax + 1)."""

@@ -51,7 +51,7 @@ class DenseFilter:
     posteriors: tuple[Floats, ...]
 
     def on(self, survey: Survey) -> Callable[[Floats], list[Complexes]]:
-        """From maps (channels, Stokes parameters, pixels, sets) to each m's y (channels, modes, sets)."""
+        """From the survey's maps to each m's y: (channels, modes, sets)."""
         transform = ModeTransform(survey, self.modes, pixel_noises(survey, self.floors))
 
         def filtered(maps: Floats) -> list[Complexes]:

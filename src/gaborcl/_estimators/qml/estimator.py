@@ -1,6 +1,8 @@
 """`qml`: D̂ = F⁻¹(q − ⟨q⟩ of the noise), with q_b = ½ tᵀC⁻¹ C_b C⁻¹t at the configured spectra."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.errors import ErrorModel
 from gaborcl._estimators.goodness import Goodness
 from gaborcl._estimators.qml.dense import DenseFilter, DenseModes
+from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.moments import band_sums
-from gaborcl._estimators.qml.per_m import RingFilter, ring_filter
+from gaborcl._estimators.qml.per_m import RingFilter, RingModes, ring_filter
 from gaborcl._estimators.qml.pixel_noise import filter_floors
 from gaborcl._estimators.qml.plan import Design, check_qml
 from gaborcl._estimators.qml.residuals import Residuals
@@ -71,7 +74,8 @@ class Qml:
         """½ tᵀC⁻¹ (∂C/∂C_ℓ) C⁻¹t: (sets, spectra, lmax + 1)."""
         survey, sets = self._survey, maps.shape[-1]
         found = np.zeros((*survey.cl.shape, 2 * sets))
-        for own, y in zip(self._model.filter.modes, self._filtered(maps), strict=True):
+        modes: Sequence[Modes | RingModes] = self._model.filter.modes
+        for own, y in zip(modes, self._filtered(maps), strict=True):
             rows = own.rows.reshape(-1, y.shape[1]).astype(float)
             alm = (rows @ y.view(float)).reshape(len(y), len(own.rows), -1, 2 * sets)
             if "B" in survey.components:
@@ -83,7 +87,7 @@ class Qml:
         return np.asarray(np.moveaxis(found[..., ::2] + found[..., 1::2], -1, 0) / 2)
 
     def fit(self, spectra: Floats) -> tuple[Floats, Floats, Floats]:
-        """The band powers of filtered spectra, the factors of their smooth fit, and the terms of χ²."""
+        """Filtered spectra's band powers, the factors of their smooth fit, and the terms of χ²."""
         model = self._model
         values = band_sums(model.bands, spectra - model.residuals.noise) @ model.weights.T
         factors = self._errors.factors(values)
@@ -91,7 +95,7 @@ class Qml:
 
     def estimates(self, maps: Floats) -> Estimates:
         """The fit to each set. It fails only if the data are not finite."""
-        goodness, finite = self._model.goodness, np.isfinite(maps).all(axis=(0, 1, 2))
+        goodness, finite = self._model.goodness, np.asarray(np.isfinite(maps).all(axis=(0, 1, 2)))
         values, factors, squares = self.fit(self.spectra(np.where(finite, maps, 0)))
         failed = np.where(finite, 0, np.nan)
         chi2 = squares.sum(axis=(1, 2)) * goodness.scale + failed
@@ -127,7 +131,7 @@ class Qml:
 def _calibrated(simulator: Simulator, model: QmlModel) -> QmlModel:
     """With the scatter of the residuals, and the distribution of χ², that simulated skies show."""
     qml, spectra = Qml(simulator.survey, model), []
-    for columns, filled in simulator.chunks(range(calibration_skies(np.prod(simulator.shape)))):
+    for columns, filled in simulator.chunks(range(calibration_skies(prod(simulator.shape)))):
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
         spectra.append(qml.spectra(maps)[filled])

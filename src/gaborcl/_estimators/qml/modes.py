@@ -23,8 +23,8 @@ from gaborcl._types import Floats
 
 # Modes are kept down to this fraction of the noise. The others add that much to it, and no more.
 _WEAKEST = 1e-4
-# A band has its modes even if it is configured as empty: they are chosen as if it had this much more
-# power, against the noise. They are then scaled as if it had far less, which no result can feel.
+# A band has its modes even if it is configured as empty: they are chosen as if it had this much
+# more power, against the noise. They are then scaled as if it had far less, which no result feels.
 _WHEN_CHOSEN, _WHEN_SCALED = 0.1, 1e-4
 # Off the pole, a ring takes the weight of the deepest pixel within so many steps.
 _NEAR = 2
@@ -32,8 +32,9 @@ _NEAR = 2
 
 @dataclass(frozen=True)
 class Modes:
-    """Those of one m. `rows` is W (components, ℓ = m..lmax, modes), for T, E and iB. `factors` is F on
-    the grid's rings from the first that m reaches: (channels, rings × parts of each field, modes).
+    """Those of one m. `rows` is W (components, ℓ = m..lmax, modes), for T, E and iB.
+
+    `factors` is F on the rings that m reaches: (channels, rings × parts of each field, modes).
     """
 
     m: int
@@ -76,7 +77,7 @@ def noise_spectra(survey: Survey, bands: Bands, noises: Sequence[Sequence[PixelN
 
 
 def _functions(survey: Survey, grid: DiscGrid) -> Iterator[tuple[int, slice, list[Floats]]]:
-    """For each m, the rings of `grid.theta` from the first that it reaches, and each `synthesis`."""
+    """For each m, the rings of `grid.theta` that it reaches, and each field's `synthesis`."""
     # A grid that passes the far pole comes back on the other side.
     beyond = grid.theta > np.pi
     theta = np.where(beyond, 2 * np.pi - grid.theta, grid.theta)

@@ -15,8 +15,8 @@ from gaborcl._types import Floats
 
 @dataclass(frozen=True)
 class Moments:
-    """`response` is ∂⟨q_b⟩/∂C_ℓ: (bands, spectra, lmax + 1). `covariance` is the signal, signal–noise
-    and noise terms of that of q: (3, bands, bands).
+    """`response` is ∂⟨q_b⟩/∂C_ℓ: (bands, spectra, lmax + 1). `covariance` is the signal,
+    signal–noise and noise terms of that of q: (3, bands, bands).
 
     q is a sum over ℓ of a filtered spectrum. That has the mean `signal` (spectra, lmax + 1) for the
     configured sky, and each map's `noise` (channels, spectra, lmax + 1) with itself.
@@ -52,7 +52,7 @@ class Spread:
         return block.by_multipole(folded(np.array(tiles)))
 
     def covariance(self, left: Block, right: Block) -> Floats:
-        """The term of `Moments.covariance`, by Wick's theorem, if these are tiles between blocks."""
+        """The term of `Moments.covariance`, by Wick's theorem, of tiles between two blocks."""
         found = traces(left, self.own[0], self.own[-1], right) / 2
         if self.between:
             found = (found + traces(left, self.own[1], self.own[0], right) / 2) / 4

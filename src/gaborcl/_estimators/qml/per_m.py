@@ -35,8 +35,8 @@ _ALIASED = 3e-3
 
 @dataclass(frozen=True)
 class RingModes:
-    """As `Modes`, with the `filters` (channels, modes, rings × parts of each field) that make y from
-    the Fourier sums on the rings.
+    """As `Modes`, with the `filters` (channels, modes, rings × parts of each field) that make y
+    from the Fourier sums on the rings.
     """
 
     m: int
@@ -49,7 +49,7 @@ class RingFilter:
     modes: tuple[RingModes, ...]
 
     def on(self, survey: Survey) -> Callable[[Floats], list[Complexes]]:
-        """From maps (channels, Stokes parameters, pixels, sets) to each m's y (channels, modes, sets)."""
+        """From the survey's maps to each m's y: (channels, modes, sets)."""
         grid, view = grid_of(survey), survey.view(0)
         disc = DiscTransform(grid, view.vectors(), view.axes, float)
 

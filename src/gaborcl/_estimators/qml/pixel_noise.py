@@ -13,6 +13,8 @@ from gaborcl._types import Floats
 
 # The least noise that rounding allows: against a pixel's signal, and against the strongest C_ℓ.
 _OF_PIXEL, _OF_MODE = 1e-9, 1e-11
+# Off the pole, the modes reach the pixels with errors of about 1e-10 of the signal's variance.
+_OF_PIXEL_INTERPOLATED = 3e-7
 # What stands in for no noise at all, against the weakest signal in the bins.
 _OF_WEAKEST = 1e-3
 
@@ -28,7 +30,8 @@ def rounding_floors(survey: Survey) -> Floats:
     for channel, index in np.ndindex(floors.shape):
         signal = _signal(survey, channel, survey.fields[index]).max(axis=0)
         variance = signal @ (2 * np.arange(len(signal)) + 1) / (4 * np.pi)
-        floors[channel, index] = max(_OF_PIXEL * variance, _OF_MODE * signal.max() / area)
+        variance *= _OF_PIXEL if survey.polar else _OF_PIXEL_INTERPOLATED
+        floors[channel, index] = max(variance, _OF_MODE * signal.max() / area)
     return floors
 
 
@@ -41,7 +44,7 @@ def filter_floors(survey: Survey, bands: Bands) -> Floats:
     for channel, index in np.ndindex(floors.shape):
         field = survey.fields[index]
         signal = _signal(survey, channel, field) / pixel_area(survey.nside)
-        least = [floors[channel, index]]
+        least = [float(floors[channel, index])]
         if survey.lmax == 3 * survey.nside - 1:
             least.append(signal[:, -1].max())
         if not survey.channels[channel].variance[field.noise_rows].any():
@@ -66,7 +69,7 @@ class PixelNoise:
 
     `whitening` is G (parts, parts, pixels), where GᵀG is the filter's N⁻¹, and zero under the mask.
     `turned` is G for Q and U in the disc's frame. `variance` (parts, pixels) is that of the true
-    noise after G: 1 unless the filter assumes more. `removal` takes the templates out of white data.
+    noise after G: 1 unless the filter assumes more. `removal` fits templates to white data.
     """
 
     whitening: Floats

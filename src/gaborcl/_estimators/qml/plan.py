@@ -23,7 +23,7 @@ _FLOPS = 3e10
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """`radius` is the disc's in radians, and `bins` the number in one spectrum. It is `symmetric`
-    if it lies on a pole, with no mask or templates, and with noise that is the same along each ring.
+    if it lies on a pole, with no mask or templates, and noise that is the same along each ring.
     """
 
     nside: int
@@ -56,7 +56,7 @@ class Design:
 
     @property
     def modes(self) -> int:
-        """About f_sky·ℓ_max² for each Stokes parameter. A beam that ends the signal leaves fewer."""
+        """About f_sky·ℓ_max² for each Stokes parameter, or fewer if the beam ends the signal."""
         inside = np.sin(self.radius / 2) ** 2 * self.lmax**2 + 2 * _RIM_MODES * self.orders
         return len(self.stokes) * int(min(inside, (self.lmax + 1) ** 2))
 

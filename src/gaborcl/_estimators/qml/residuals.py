@@ -24,9 +24,9 @@ def piece_edges(bands: Bands, width: float) -> Ints:
 @dataclass(frozen=True)
 class Residuals:
     """`signal`, `noise` and `level` are the means of the filtered spectrum for the configured sky,
-    for the noise, and for the noise that sets its scatter: (spectra, lmax + 1). `taken` is what the fit
-    takes out of it for each unit of q_b: (bands, spectra, lmax + 1). `variance` is that of the pieces
-    between `edges`.
+    for the noise, and for the noise that sets its scatter: (spectra, lmax + 1). `taken` is what the
+    fit takes out of it for each unit of q_b: (bands, spectra, lmax + 1). `variance` is that of the
+    pieces between `edges`.
     """
 
     bands: Bands
@@ -60,8 +60,8 @@ class Residuals:
         return np.asarray(np.add.reduceat(weighted, self.edges[:-1], axis=-1))
 
     def squares(self, spectra: Floats, factors: Floats) -> Floats:
-        """The terms of χ² (sets, spectra, pieces) for filtered spectra (sets, spectra, lmax + 1), about
-        skies that are `factors` (sets, bands) times the configured one.
+        """The terms of χ² (sets, spectra, pieces) for filtered spectra (sets, spectra, lmax + 1),
+        about skies that are `factors` (sets, bands) times the configured one.
         """
         bands, stokes = self.bands, self.bands.stokes
         widths = np.diff([0, *bands.edges[1:]])
