@@ -1,9 +1,11 @@
 import os
+import re
 import subprocess
 import sys
 import venv
 from importlib.metadata import Distribution, distribution
 
+import numpy as np
 import pandas as pd
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
@@ -61,3 +63,11 @@ def test_an_installed_wheel_does_the_main_job_outside_the_checkout(tmp_path):
     summary = pd.read_csv(work / "results" / "reference" / "summary.csv")
     assert len(summary) == 40 and summary.error_bound.notna().all()
     assert (work / "results" / "report.html").exists()
+    # The manual's module finds the bundled workflow, and its scripts.
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    for name, text in zip(
+        (starter, "Snakefile"), re.findall(r"(?s)```\w+\n(.*?)```", page), strict=False
+    ):
+        (work / name).write_text(text)
+    call(python, "-m", "snakemake", "--cores=1", "spectra/mine/pseudo_cl.npz")
+    assert np.load(work / "spectra" / "mine" / "pseudo_cl.npz")["map"].all()

@@ -194,18 +194,22 @@ class Costs:
         transforms = self.patches * (2 * self.windows**2 + 5 * self.templates) * (not self.exact)
         return cost(size, transforms * self.transform_s)
 
+    @property
+    def _alm_size(self) -> int:
+        orders = self.own_orders if self.quick else self.orders
+        return self.channels * self.fields * orders * self.inputs
+
     def _simulator_size(self) -> float:
         ready = min(self.patches * self.patch_pixels, 1.5e6 + self.patch_pixels)
         chunk = chunk_size(self.values)
-        alms = chunk * self.channels * self.fields * self.orders * self.inputs
         harmonic = self.fields * (self.lmax**2 * (8 + chunk) + 24 * self.ring_pixels)
         return float(
             self.survey_size
             + self.view_size
             + 2 * self.basis_size
             + ready * (40 + 2 * self.terms + 2 * self.templates * self.fields)
-            + 5 * chunk * self.values
-            + 3 * alms
+            + 4 * chunk * self.values
+            + 3 * chunk * self._alm_size
             + harmonic * (not self.factored)
         )
 
@@ -245,11 +249,14 @@ class Costs:
         return cost(size + 4 * self.weights_size, 3e-9 * self.blocks_size * self.inputs)
 
     def probes(self) -> Cost:
-        skies = 128 if self.exact else 128 + 25 * self.bands
-        vectors = max(2e7, 0.5 * self.bands * (self.values + self.fields * self.lmax**2))
-        vectors += self.patches * self.fields * self.orders * self.inputs * self.channels * 8
         size = self._simulator_size() + 2 * self.weights_size + self._noise_size()
-        return cost(size + 2 * vectors * (not self.exact), skies * self._realisation_s)
+        if self.exact and not self.settings.simulations:
+            return cost(size, 300 * self._realisation_s)
+        # Each probe of a round holds two single-precision vectors for every band.
+        draws = self.values if self.factored else self.fields * self.lmax**2
+        each = self.bands * (self.values + draws) / 2
+        alms = self.patches * self._alm_size * np.clip(2e7 // each, 1, chunk_size(self.values))
+        return cost(size + max(2e7, each) + alms, (128 + 25 * self.bands) * self._realisation_s)
 
     def results(self) -> Cost:
         """Of any job that holds the estimators and what they found."""
