@@ -28,6 +28,9 @@ from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import TopHat, kernel_width
 from gaborcl._types import Floats
 
+# The skies measure each residual's scatter as well as χ², and cost little beside the filter.
+_LEAST_SKIES = 512
+
 
 @dataclass(frozen=True)
 class QmlModel:
@@ -131,7 +134,8 @@ class Qml:
 def _calibrated(simulator: Simulator, model: QmlModel) -> QmlModel:
     """With the scatter of the residuals, and the distribution of χ², that simulated skies show."""
     qml, spectra = Qml(simulator.survey, model), []
-    for columns, filled in simulator.chunks(range(calibration_skies(prod(simulator.shape)))):
+    count = max(calibration_skies(prod(simulator.shape)), _LEAST_SKIES)
+    for columns, filled in simulator.chunks(range(count)):
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
         spectra.append(qml.spectra(maps)[filled])
