@@ -94,14 +94,11 @@ def _one_thread(named: tuple[str, Experiment]) -> None:
             seconds(partial(rival, model=m), 3 - 2 * m) for m in (False, True)
         )
     for who, value in each.items():
-        print(
-            f"{name}, a realisation by {who}: {1e3 * value:.2f} ms, {base / value:.1f} times healpy's speed"
-        )
+        speed = f"{base / value:.1f} times healpy's speed"
+        print(f"{name}, a realisation by {who}: {1e3 * value:.2f} ms, {speed}")
     for who, value in models.items():
-        print(
-            f"{name}, the model by {who}: {value:.2f} s, or {value / base:.1f} healpy realisations",
-            flush=True,
-        )
+        worth = f"{value / base:.1f} healpy realisations"
+        print(f"{name}, the model by {who}: {value:.2f} s, or {worth}", flush=True)
 
 
 def realisations() -> None:
@@ -154,9 +151,8 @@ def studies() -> None:
         ("latitude −35°", TILTED, STUDY),
     ):
         base = count / baseline_rate()
-        print(
-            f"  {base / study(f'{name}, {count} realisations', one(experiment, count)):.1f} times the baseline's speed"
-        )
+        wall = study(f"{name}, {count} realisations", one(experiment, count))
+        print(f"  {base / wall:.1f} times the baseline's speed")
 
 
 def _namaster_seconds(survey: Survey) -> tuple[float, float]:

@@ -6,8 +6,8 @@ from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, InputError, Patch
 from gaborcl._estimators.likelihood_model import Model
-from gaborcl._survey.survey import Survey
 from gaborcl._io import store
+from gaborcl._survey.survey import Survey
 
 
 def test_an_object_comes_back_whole_from_plain_arrays(tmp_path):
@@ -16,7 +16,10 @@ def test_an_object_comes_back_whole_from_plain_arrays(tmp_path):
     )
     store.save(tmp_path / "s.npz", survey)
     back = store.load(tmp_path / "s.npz", Survey)
-    assert (back.patches, back.windows[0][0].weights) == (survey.patches, survey.windows[0][0].weights)
+    assert (back.patches, back.windows[0][0].weights) == (
+        survey.patches,
+        survey.windows[0][0].weights,
+    )
     assert (back.view(0).weights() == survey.view(0).weights()).all()
     with np.load(tmp_path / "s.npz", allow_pickle=False) as file:
         assert dict(file)["format_version"] == 1

@@ -19,7 +19,9 @@ def test_the_amplitude_of_realisations_and_of_a_brighter_map(tmp_path):
     found = table(data, "parameters.csv").iloc[0]
     assert abs(found["mean"] - 1) < 4 * found.error_fisher / np.sqrt(400)
     assert abs(found.error_mc / found.error_fisher - 1) < 4 / np.sqrt(2 * 400)
-    assert abs(found.value - 2) < 4 * found.error < 1
+    assert abs(found.value - 2) < 4 * found.error
+    # The signal dominates, so the error grows with the map's own power.
+    assert found.error / found.error_fisher == pytest.approx(found.value, rel=0.2)
 
 
 def test_a_point_of_a_sweep_equals_the_experiment_run_alone(tmp_path):

@@ -68,7 +68,7 @@ def doubtful(tmp_path_factory):
 @pytest.mark.parametrize(
     "warning",
     [
-        r"map.fits: \d+ pixels are exactly 0",
+        r"map.fits.* is exactly 0 in \d+ pixels",
         r"gls: The map.{1,6}s χ² is .* very improbable",
         r"past ℓ = 2·nside = 64.*: TT ℓ 65–79\.",
         r"gls: The scatter differs .* in TT ℓ 2–21 \(1\.[3-5]\d times\), TT ℓ 22",

@@ -154,9 +154,11 @@ def judge(outdir: Path) -> None:
         for (left, right), (key, label) in zip(rows, labels.items(), strict=True):
             pulls, x = every[key] / every[f"{key}_error"], np.linspace(-4, 4, 33)
             print(
-                f"{key}: {len(pulls)} bins, mean {every[key].mean():+.4f}, largest "
-                f"{np.abs(every[key]).max():.3f}; pulls have rms {np.sqrt((pulls**2).mean()):.2f}, largest "
-                f"{np.abs(pulls).max():.1f}, Kolmogorov–Smirnov p = {kstest(pulls, 'norm').pvalue:.2f}"
+                f"{key}: {len(pulls)} bins, mean {every[key].mean():+.4f}, "
+                f"largest {np.abs(every[key]).max():.3f}; "
+                f"pulls have rms {np.sqrt((pulls**2).mean()):.2f}, "
+                f"largest {np.abs(pulls).max():.1f}, "
+                f"Kolmogorov–Smirnov p = {kstest(pulls, 'norm').pvalue:.2f}"
             )
             band = 2 * every[f"{key}_error"]
             left.fill_between(
@@ -175,9 +177,7 @@ def judge(outdir: Path) -> None:
             right.set(xlabel="Over its sampling error", yticks=[])
         figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     improbable = 100 * every["improbable"]
-    print(
-        f"p < 0.01: {improbable.mean():.2f}% of skies, and at most {improbable.max():.2f}% in one config"
-    )
+    print(f"p < 0.01: {improbable.mean():.2f}% of skies; in one config, {improbable.max():.2f}%")
     print(f"failed fits: {every['failed'].sum()}")
 
 

@@ -22,6 +22,7 @@ from gaborcl._experiment.instrument import beam_to, transfer
 from gaborcl._io import store
 from gaborcl._moments.pairs import pair_covariance
 from gaborcl._simulation.basis import Basis, make_basis
+from gaborcl._simulation.random import PROBE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import Layout, Source, build_survey, check_band_limit
@@ -30,9 +31,6 @@ from gaborcl._survey.inputs import Inputs
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import Patch
 from gaborcl._types import Floats, Ints
-
-# Probes are drawn as the workflow's are by default.
-_PROBE_SEED = 1
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,7 @@ class PatchModel:
 
     def _covariance(self) -> Covariance:
         parts = self._parts
-        covariance = parts.covariance or true_covariance(self._simulator(_PROBE_SEED), parts.pseudo)
+        covariance = parts.covariance or true_covariance(self._simulator(PROBE_SEED), parts.pseudo)
         self._parts = replace(parts, covariance=covariance)
         return covariance
 
@@ -92,7 +90,7 @@ class PatchModel:
     @cached_property
     def _qml(self) -> Qml:
         parts = self._parts
-        model = parts.qml or make_qml(self._simulator(_PROBE_SEED), parts.bins)
+        model = parts.qml or make_qml(self._simulator(PROBE_SEED), parts.bins)
         self._parts = replace(parts, qml=model)
         return Qml(parts.survey, model)
 

@@ -11,8 +11,7 @@ from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.pixel_noise import pixel_noises, rounding_floors
 from gaborcl._estimators.qml.plan import FEW_MODES, Cost, Design, obstacle, qml_cost
 from gaborcl._estimators.ring_fisher import RingFisher, sum_over_m
-from gaborcl._estimators.weights import _is_singular as is_singular
-from gaborcl._moments.linalg import inverse
+from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey

@@ -11,16 +11,13 @@ from gaborcl._errors import InputError
 from gaborcl._estimators.results import windows_on_dl
 from gaborcl._moments.guide import exact_covariance, floored, guide
 from gaborcl._moments.kernel import Kernel
-from gaborcl._moments.linalg import solve, unit_diagonal
+from gaborcl._moments.linalg import is_singular, solve
 from gaborcl._moments.noise import Noise
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import autos
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
-
-# The smallest eigenvalue, at a unit diagonal, that rounding leaves meaningful.
-_SINGULAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -89,12 +86,6 @@ def blockwise(blocks: Floats, columns: Floats) -> Floats:
     return np.asarray(blocks @ columns.reshape(*blocks.shape[:3], -1)).reshape(columns.shape)
 
 
-def _is_singular(matrix: Floats) -> bool:
-    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
-        return True
-    return bool(np.linalg.eigvalsh(unit_diagonal(matrix)[0])[0] < _SINGULAR)
-
-
 def make_weights(
     survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: Noise
 ) -> Weights:
@@ -108,7 +99,7 @@ def make_weights(
     precision = floored(covariances, -1) if usable else 0 * covariances
     solved = blockwise(precision, response)
     fisher = np.tensordot(response, solved, ((0, 1), (0, 1)))
-    if _is_singular(fisher):
+    if is_singular(fisher):
         raise InputError(
             f"The inputs (ℓ = {survey.ells[0]} to {survey.ells[-1]}) cannot tell the bins "
             f"(ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart. Use fewer, wider bins that end "

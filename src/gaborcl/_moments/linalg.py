@@ -81,3 +81,10 @@ def ratio(a: Floats, b: Floats) -> Floats:
 def outer(a: Floats, b: Floats | None = None) -> Floats:
     """a bᵀ over the last axis of each; a aᵀ by default."""
     return np.asarray(a[..., :, None] * (a if b is None else b)[..., None, :])
+
+
+def is_singular(matrix: Floats) -> bool:
+    """Whether rounding would swamp the inverse of a Fisher matrix."""
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return True
+    return bool(np.linalg.eigvalsh(unit_diagonal(matrix)[0])[0] < 1e-10)

@@ -6,6 +6,9 @@ import numpy as np
 
 from gaborcl._types import Floats
 
+# The same for every config, so that errors do not change with the realisations' seed.
+PROBE_SEED = 1
+
 
 class Stream(IntEnum):
     """Independent sources of randomness. The values enter the seeds, so they never change."""

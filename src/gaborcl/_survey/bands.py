@@ -84,7 +84,7 @@ class Bands:
 
     @property
     def lmax(self) -> Ints:
-        return (self.edges - 1).take(self.reported % self.per_spectrum + 1)
+        return np.asarray(self.edges[self.reported % self.per_spectrum + 1] - 1)
 
     @property
     def spectrum(self) -> Ints:

@@ -27,9 +27,6 @@ from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
-# The same for every config, so that errors do not change with the realisations' seed.
-PROBE_SEED = 1
-
 
 def joined_fits(paths: Sequence[str]) -> Estimates:
     return Estimates.joined([load(path, Estimates) for path in paths])

@@ -18,8 +18,7 @@ from gaborcl._estimators.qml.pixel_noise import filter_floors
 from gaborcl._estimators.qml.plan import Design, check_qml
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results import BandPowers, Estimates, windows_on_dl
-from gaborcl._estimators.weights import _is_singular as is_singular
-from gaborcl._moments.linalg import inverse
+from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bands, Bins, make_bands
