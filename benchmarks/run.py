@@ -33,6 +33,7 @@ from gaborcl._location import ROOT
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
+from gaborcl._workflow.job import keep_freed_memory
 
 Experiment = dict[str, Any]
 
@@ -71,6 +72,8 @@ def in_processes(function: Callable[[Any], Any], arguments: list[Any]) -> list[A
 
 
 def baseline_seconds(survey: Survey) -> float:
+    # As in every job of the workflow.
+    keep_freed_memory()
     return Baseline(survey).seconds_each(BASELINE_SAMPLE)
 
 

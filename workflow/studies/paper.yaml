@@ -90,7 +90,7 @@ experiments:
     patches: {grid: 146, window: {shape: gaussian, fwhm_deg: 15, radius_deg: 18}}
     patch_covariance: independent
     realisations: 20
-    batch_size: 5
+    batch_size: 8
 
   # Figures 30 and 31.
   simulated_noise:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gaborcl._estimators.goodness import chi2_probability
 from gaborcl._estimators.likelihood_model import Model
 from gaborcl._estimators.results import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.weights import Weights
-from gaborcl._moments.linalg import inverse, packing, solve, unit_diagonal
+from gaborcl._moments.linalg import inverse, is_singular, packing, solve
 from gaborcl._progress import progress
 from gaborcl._types import Floats
 
@@ -22,27 +23,51 @@ _MAX_HALVINGS = 30
 
 @dataclass(frozen=True)
 class Derivatives:
-    """∂L/∂D, ∂²L/∂D∂D′ (appendix G), the Fisher matrix ½⟨∂²L/∂D∂D′⟩, and χ² = Σ dᵀM⁻¹d."""
+    """∂²L/∂D∂D′ (appendix G), the Fisher matrix ½⟨∂²L/∂D∂D′⟩, and χ² = Σ dᵀM⁻¹d."""
 
-    gradient: Floats
     hessian: Floats
     fisher: Floats
     chi2: float
 
 
-def objective(model: Model, data: Floats, powers: Floats) -> float:
-    """L for C̃ (patches, inputs); infinite where M is not positive definite."""
-    total = 0.0
-    for block, covariance in model.covariances(model.amplitudes(powers)):
-        scaled, scale = unit_diagonal(covariance)
-        try:
-            factor = np.linalg.cholesky(scaled)
-        except np.linalg.LinAlgError:
-            return np.inf
-        residuals = (data[block.members] - block.noise - block.response @ powers) / scale
-        total += (np.linalg.solve(factor, residuals.T) ** 2).sum()
-        total += 2 * len(residuals) * np.log(factor.diagonal() * scale).sum()
-    return float(total)
+@dataclass(frozen=True)
+class Point:
+    """L and ∂L/∂D at `powers`. `blocks` holds each block's M⁻¹ and its residuals d (patches,
+    inputs), and `curvature` is the term of the Hessian that comes from ∂²M/∂D∂D′.
+    """
+
+    powers: Floats
+    value: float
+    gradient: Floats
+    curvature: Floats
+    blocks: list[tuple[Floats, Floats]]
+
+
+def evaluate(model: Model, data: Floats, powers: Floats) -> Point | None:
+    """For C̃ (patches, inputs); None where M is not positive definite."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    amplitudes, packed = model.amplitudes(powers), packing(model.inputs)
+    value, gradient, blocks = 0.0, np.zeros(len(powers)), []
+    # Contracted with χ once for all the blocks that share it.
+    chi_weights = np.zeros((len(model.chis), packed.length))
+    for block, covariance in model.covariances(amplitudes):
+        factor, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
+        if failed:
+            return None
+        residuals = data[block.members] - block.noise - block.response @ powers
+        value += 2 * len(residuals) * np.log(factor.diagonal()).sum()
+        whitening = dtrtri(factor, lower=True, overwrite_c=True)[0]
+        blocks.append((precision := whitening.T @ whitening, residuals))
+        f = residuals @ precision
+        value += np.vdot(f, residuals)
+        weight = packed.pack(len(f) * precision - np.dot(f.T, f)) * packed.twice
+        chi_weights[block.chi] += weight * block.packed_scale
+        gradient += block.chi_prime @ weight * model.follows_fit - 2 * f.sum(0) @ block.response
+    contracted = np.sum([chi @ w for chi, w in zip(model.chis, chi_weights, strict=True)], axis=0)
+    curvature = 2 * packing(len(powers)).unpack(contracted) * model.follows_fit[:, None]
+    gradient += curvature @ amplitudes
+    return Point(powers, float(value), gradient, curvature * model.follows_fit, blocks)
 
 
 def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
@@ -58,73 +83,95 @@ def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
     return np.asarray(csr_array(weights, shape=(rows, len(chi))) @ chi)
 
 
-def derivatives(model: Model, data: Floats, powers: Floats) -> Derivatives:
-    """The derivatives of L at `powers`, for C̃ (patches, inputs)."""
-    bands, packed = len(powers), packing(model.inputs)
-    amplitudes = model.amplitudes(powers)
-    gradient, hessian, fisher = np.zeros(bands), np.zeros((bands, bands)), np.zeros((bands, bands))
+def derivatives(model: Model, point: Point) -> Derivatives:
+    """The second derivatives of L, which cost ten times as much as the first."""
+    bands, packed = len(point.powers), packing(model.inputs)
+    hessian, fisher = point.curvature.copy(), np.zeros((bands, bands))
     chi2, chi, chi_slope = 0.0, -1, np.zeros(0)
-    # Contracted with χ once for all the blocks that share it.
-    chi_weights = np.zeros((len(model.chis), packed.length))
-    curvature = np.zeros((bands, bands))
-    for block, covariance in model.covariances(amplitudes):
+    for block, (precision, residuals) in zip(model.blocks, point.blocks, strict=True):
         if block.chi != chi:
-            chi, chi_slope = block.chi, _chi_slope(model.chis[block.chi], amplitudes)
-        count, response = len(block.members), block.response
-        precision = inverse(covariance)
-        residuals = data[block.members] - block.noise - response @ powers
-        f = precision @ residuals.T
-        weight = packed.pack(count * precision - f @ f.T)
-        slope = chi_slope * packed.outer(block.scale) + block.chi_prime
-        chi_weights[chi] += weight * packed.twice * packed.outer(block.scale)
-        slope *= model.follows_fit[:, None]
+            chi = block.chi
+            chi_slope = _chi_slope(model.chis[chi], model.amplitudes(point.powers))
+        count, response, f = len(residuals), block.response, precision @ residuals.T
+        slope = chi_slope * block.packed_scale + block.chi_prime
+        slope[~model.follows_fit] = 0
         matrices = packed.unpack(slope)
         a = (matrices.reshape(-1, len(f)) @ precision).reshape(matrices.shape)
         trace = a.reshape(bands, -1) @ a.transpose(0, 2, 1).reshape(bands, -1).T
         h, g = matrices @ f, precision @ response
         mixed = h.sum(axis=2) @ g
         least_squares = count * response.T @ g
-        gradient += slope @ (weight * packed.twice) - 2 * response.T @ f.sum(axis=1)
         hessian += 2 * h.reshape(bands, -1) @ (precision @ h).reshape(bands, -1).T
         hessian += 2 * (least_squares + mixed + mixed.T) - count * trace
         fisher += least_squares + count * trace / 2
         chi2 += float((residuals.T * f).sum())
-    for tensor, weight in zip(model.chis, chi_weights, strict=True):
-        curvature += 2 * packing(bands).unpack(tensor @ weight)
-    hessian += curvature * np.outer(model.follows_fit, model.follows_fit)
-    return Derivatives(gradient, hessian, fisher, chi2)
+    return Derivatives(hessian, fisher, chi2)
 
 
-def _minimise(model: Model, data: Floats, powers: Floats) -> tuple[Floats, Derivatives, bool]:
-    """Newton's method with step halving, and Fisher scoring where L is not convex."""
-    value = objective(model, data, powers)
-    if not np.isfinite(value):
-        powers = np.maximum(powers, model.fiducial / 2)
-        value = objective(model, data, powers)
+def _inverse_fisher(model: Model, powers: Floats) -> Floats:
+    """Of all the bands. Inside M, none is below a tenth of its configured power."""
+    no_data = np.zeros((max(block.members.max() for block in model.blocks) + 1, model.inputs))
+    if (point := evaluate(model, no_data, np.maximum(powers, 0.1 * model.fiducial))) is None:
+        return np.full((len(powers),) * 2, np.nan)
+    return inverse(derivatives(model, point).fisher)
+
+
+def _descend(model: Model, data: Floats, point: Point, step: Floats) -> Point | None:
+    """The step, halved until it lowers L."""
+    for halvings in range(_MAX_HALVINGS):
+        lower = evaluate(model, data, point.powers + step / 2**halvings)
+        if lower is not None and lower.value < point.value:
+            return lower
+    return None
+
+
+def _is_last(step: Floats, covariance: Floats) -> bool:
+    """Newton's error after a step is about the square of that step."""
+    return bool((step**2 < TOLERANCE * covariance.diagonal() / 100).all())
+
+
+def _approach(model: Model, data: Floats, point: Point, covariance: Floats) -> Point:
+    """BFGS from a guess of the `covariance`. It needs only gradients."""
+    inverse_hessian = covariance / 2
     for _ in range(MAX_ITERATIONS):
-        local = derivatives(model, data, powers)
-        convex = np.linalg.eigvalsh(unit_diagonal(local.hessian)[0])[0] > 1e-10
-        step = -solve(local.hessian if convex else 2 * local.fisher, local.gradient[:, None])[:, 0]
-        # Newton's error after a step is about the square of that step.
-        if convex and (step**2 < TOLERANCE * inverse(local.fisher).diagonal() / 100).all():
-            return powers + step, local, True
-        for _ in range(_MAX_HALVINGS):
-            if (lower := objective(model, data, powers + step)) < value:
-                powers, value = powers + step, lower
-                break
-            step /= 2
-        else:
+        step = -inverse_hessian @ point.gradient
+        if _is_last(2 * step, inverse_hessian) or not (lower := _descend(model, data, point, step)):
             break
-    return powers, local, False
+        moved, turned = lower.powers - point.powers, lower.gradient - point.gradient
+        if (product := moved @ turned) > 0:
+            mixing = np.eye(len(step)) - np.outer(moved, turned) / product
+            inverse_hessian = mixing @ inverse_hessian @ mixing.T + np.outer(moved, moved) / product
+        point = lower
+    return point
 
 
-def fit(model: Model, data: Floats, start: Floats) -> tuple[Floats, Floats, float, bool]:
-    """The reported band powers of C̃ (patches, inputs), their covariance, χ² and convergence."""
+def _minimise(model: Model, data: Floats, point: Point) -> tuple[Floats, Derivatives, bool]:
+    """Newton's method, with Fisher scoring where L is not convex."""
+    for _ in range(MAX_ITERATIONS):
+        local = derivatives(model, point)
+        convex = not is_singular(local.hessian)
+        step = -solve(local.hessian if convex else 2 * local.fisher, point.gradient[:, None])[:, 0]
+        if convex and _is_last(step, inverse(local.fisher)):
+            return point.powers + step, local, True
+        if (lower := _descend(model, data, point, step)) is None:
+            break
+        point = lower
+    return point.powers, local, False
+
+
+def fit(
+    model: Model, data: Floats, start: Floats, guess: Floats
+) -> tuple[Floats, Floats, float, bool]:
+    """The reported band powers of C̃ (patches, inputs), their covariance, χ² and convergence.
+
+    `guess` is roughly the covariance of all the bands.
+    """
     reported = model.reported
     # With negative powers L can fall without limit toward a singular M. Such a fit fails.
     with suppress(np.linalg.LinAlgError):
-        if np.isfinite(start).all():
-            powers, local, converged = _minimise(model, data, start)
+        starts = (start, np.maximum(start, model.fiducial / 2)) if np.isfinite(start).all() else ()
+        if point := next(filter(None, (evaluate(model, data, x) for x in starts)), None):
+            powers, local, converged = _minimise(model, data, _approach(model, data, point, guess))
             covariance = inverse(local.fisher)[np.ix_(reported, reported)]
             return powers[reported], covariance, local.chi2, converged
     return np.full(len(reported), np.nan), np.full((len(reported),) * 2, np.nan), np.nan, False
@@ -146,13 +193,18 @@ class Likelihood:
         self, model: Model, weights: Weights, covariance: Covariance | None = None
     ) -> None:
         self._model, self._weights = model, weights
+        self._own = np.ix_(model.reported, model.reported)
         self._widen = inflation(weights, covariance) if covariance else np.eye(len(model.reported))
         self.redundancy = covariance.goodness.redundancy if covariance else 1.0
         self._scale = covariance.goodness.scale if covariance else 1.0
 
+    @cached_property
+    def _guess(self) -> Floats:
+        return _inverse_fisher(self._model, self._model.fiducial)
+
     def _fits(self, data: Floats) -> tuple[Estimates, Floats]:
         each = progress(zip(data, self._weights.powers(data), strict=True), len(data), "fit")
-        fits = [fit(self._model, one, start) for one, start in each]
+        fits = [fit(self._model, one, start, self._guess) for one, start in each]
         values, covariances, chi2, converged = map(np.array, zip(*fits, strict=True))
         covariances, chi2 = self._widen @ covariances @ self._widen.T, chi2 * self._scale
         probability = chi2_probability(chi2, self._weights.dof, self.redundancy)
@@ -167,17 +219,14 @@ class Likelihood:
         found, (covariance,) = self._fits(data[None])
         return band_powers(self._weights, found.values[0], covariance, found)
 
-    def _inverse_fisher(self, model: Model, data: Floats, powers: Floats) -> Floats:
-        """Of the reported bins. Inside M, no band is below a tenth of its configured power."""
-        fisher = derivatives(model, data, np.maximum(powers, 0.1 * model.fiducial)).fisher
-        return np.asarray(inverse(fisher)[np.ix_(model.reported, model.reported)])
-
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectrum, with no data."""
         mean = self._weights.signal + self._weights.noise
-        covariance = self._inverse_fisher(self._model, mean, self._weights.powers(mean[None])[0])
+        covariance = _inverse_fisher(self._model, self._weights.powers(mean[None])[0])
         return band_powers(
-            self._weights, self._weights.expected, self._widen @ covariance @ self._widen.T
+            self._weights,
+            self._weights.expected,
+            self._widen @ covariance[self._own] @ self._widen.T,
         )
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
@@ -186,8 +235,9 @@ class Likelihood:
         found: dict[int, tuple[Floats, Floats, float, bool, Floats]] = {}
         for block in self._model.blocks:
             alone = self._model.alone(block)
-            scatter = self._inverse_fisher(alone, data[:1], joint)
-            found |= {p: (*fit(alone, data[p, None], starts[p]), scatter) for p in block.members}
+            guess = _inverse_fisher(alone, joint)
+            for p in block.members:
+                found[p] = (*fit(alone, data[p, None], starts[p], guess), guess[self._own])
         in_order = (found[patch] for patch in range(len(data)))
         values, covariances, _, converged, scatter = map(np.array, zip(*in_order, strict=True))
         average = _errors(self._widen @ scatter.sum(axis=0) @ self._widen.T) / len(data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class Block:
     scale: Floats
     chi_prime: Floats
     constant: Floats
+
+    @cached_property
+    def packed_scale(self) -> Floats:
+        return packing(len(self.scale)).outer(self.scale)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Model:
         for block in self.blocks:
             if block.chi != chi:
                 chi, quadratic = block.chi, products @ self.chis[block.chi]
-            signal = quadratic * packed.outer(block.scale) + amplitudes @ block.chi_prime
+            signal = quadratic * block.packed_scale + amplitudes @ block.chi_prime
             yield block, packed.unpack(signal + block.constant)
 
 

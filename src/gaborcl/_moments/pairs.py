@@ -21,6 +21,8 @@ from gaborcl._types import Floats
 
 # Rotation coefficients below this add nothing that double precision could show.
 _NEGLIGIBLE = 1e-12
+# What falls below this fraction of an input's variance is left out.
+_ROUNDING = 1e-15
 # Keeps the rotation off the poles, where it is singular as a transform.
 _MIN_ANGLE = 1e-9
 
@@ -52,12 +54,22 @@ def _rotation(m: int, mmax: int, lmax: int, separation: float) -> Floats:
     return np.asarray(rotation * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1)))
 
 
+def _factored(h: Floats) -> tuple[Floats, Floats]:
+    """h (inputs, ℓ′) as a product of low rank, without the first ℓ′, which miss the disc."""
+    scale = np.maximum(np.linalg.norm(h, axis=1, keepdims=True), 1e-150)
+    unit = h / scale
+    unit = unit[:, np.argmax(np.abs(unit).max(axis=0) > _ROUNDING**0.5) :]
+    values, vectors = np.linalg.eigh(unit @ unit.T)
+    kept = vectors[:, values >= _ROUNDING * values[-1]]
+    return scale * kept, kept.T @ unit
+
+
 class PatchPair:
     """Two unmasked patches with the same inputs, under a sky of spectrum `signal` (C_ℓ B_ℓ²)."""
 
     def __init__(self, a: RingPatch, b: RingPatch, signal: Floats) -> None:
-        def rows(patch: RingPatch) -> list[Floats]:
-            return [mode.h()[0] * np.sqrt(signal[mode.m :]) for mode in patch.modes()]
+        def rows(patch: RingPatch) -> list[tuple[Floats, Floats]]:
+            return [_factored(mode.h()[0] * np.sqrt(signal[mode.m :])) for mode in patch.modes()]
 
         self._lmax, self._modes = a.lmax, 2.0 * a.ells + 1
         self._alike = a is b
@@ -71,14 +83,16 @@ class PatchPair:
 
         With `half`, only for m′ ≤ m.
         """
-        for m, h_a in enumerate(progress(self._a, len(self._a), "pair covariance, m")):
-            top = m if half else len(self._b) - 1
-            rotation = _rotation(m, top, self._lmax, separation)
+        for m, (left_a, right_a) in enumerate(
+            progress(self._a, len(self._a), "pair covariance, m")
+        ):
+            rotation = _rotation(m, m if half else len(self._b) - 1, self._lmax, separation)
             for other in np.flatnonzero(np.abs(rotation).max(axis=(1, 2)) > _NEGLIGIBLE).tolist():
-                low = max(m, other)
-                turned = h_a[:, low - m :] * rotation[other, :, None, low:]
-                product = turned.reshape(-1, turned.shape[2]) @ self._b[other][:, low - other :].T
-                yield m, other, product.reshape(2, len(h_a), -1)
+                left_b, right_b = self._b[other]
+                shared = min(right_a.shape[1], right_b.shape[1])
+                turned = right_b[:, -shared:] * rotation[other, :, None, -shared:]
+                core = turned.reshape(-1, shared) @ right_a[:, -shared:].T
+                yield m, other, left_a @ core.reshape(2, len(right_b), -1).mT @ left_b.T
 
     def normalised(self, total: Floats) -> Floats:
         """A sum over m and m′, times 2/(2ℓ+1)(2ℓ′+1)."""

@@ -22,7 +22,7 @@ StoredNoise = Callable[[Stream, int], Floats]
 Columns = Sequence[int | None]
 
 # Each size of chunk, with the most values that it may hold. Small chunks waste the vector units.
-_CHUNKS = ((32, 6e6), (16, 1e7), (8, 3e7), (4, 6e7))
+_CHUNKS = ((64, 6e6), (32, 6e6), (16, 1e7), (8, 3e7), (4, 6e7))
 
 
 def chunk_size(values: float) -> int:

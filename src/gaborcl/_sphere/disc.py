@@ -20,6 +20,7 @@ _HALF = 3
 _BETA = 13.8
 # The filter that undoes the kernel in θ spans this many rings on either side.
 _TAPS = 10
+_BLOCK = 5000
 
 
 def _kernel(offset: Floats) -> Floats:
@@ -107,19 +108,25 @@ class DiscGrid:
         """The sparse matrix from the grid's points to these."""
         from scipy.sparse import csr_array
 
-        offsets, rings = np.arange(1 - _HALF, _HALF + 1, dtype=np.int32), self.rings
-        down = theta / self.step + _HALF - 0.5
-        ring = down.astype(np.int32)[:, None] + offsets
-        nphi = rings.nphi.astype(np.int32)[ring]
-        around = phi[:, None] * nphi / (2 * np.pi)
-        point = around.astype(np.int32)
-        weights = _kernel((around - point).astype(dtype)[..., None] - offsets.astype(dtype))
-        weights *= _kernel((down[:, None] - ring).astype(dtype))[..., None]
-        columns = (point[..., None] + offsets) % nphi[..., None]
-        columns += rings.start.astype(np.int32)[ring][..., None]
-        starts = np.arange(len(theta) + 1, dtype=np.int32) * len(offsets) ** 2
+        offsets, rings = np.arange(1 - _HALF, _HALF + 1, dtype=np.int32)[:, None], self.rings
+        sizes, starts = rings.nphi.astype(np.int32), rings.start.astype(np.int32)
+        weights = np.empty((len(theta), len(offsets) ** 2), dtype)
+        columns = np.empty(weights.shape, np.int32)
+        # Points are the last axis, in blocks that stay in the cache.
+        for some in (slice(start, start + _BLOCK) for start in range(0, len(theta), _BLOCK)):
+            down = theta[some] / self.step + _HALF - 0.5
+            ring = down.astype(np.int32) + offsets
+            nphi = sizes[ring][:, None]
+            around = phi[some] / (2 * np.pi) * nphi
+            point = around.astype(np.int32)
+            weight = _kernel((around - point).astype(dtype) - offsets.astype(dtype))
+            weight *= _kernel((down - ring).astype(dtype))[:, None]
+            column = point + offsets
+            column += nphi * (column < 0) - nphi * (column >= nphi) + starts[ring][:, None]
+            weights[some], columns[some] = (x.reshape(-1, len(down)).T for x in (weight, column))
+        rows = np.arange(len(theta) + 1, dtype=np.int32) * weights.shape[1]
         shape = (len(theta), int(rings.nphi.sum()))
-        return csr_array((weights.ravel(), columns.ravel(), starts), shape=shape)
+        return csr_array((weights.ravel(), columns.ravel(), rows), shape=shape)
 
 
 class DiscTransform:

@@ -60,7 +60,8 @@ def frame(lon_deg: float, lat_deg: float) -> Floats:
 
 def angle_between(vectors: Floats, centre: Floats) -> Floats:
     """Angles between unit vectors (..., 3), accurate near 0 and π."""
-    near, far = (np.linalg.norm(vectors + sign * centre, axis=-1) for sign in (-1, 1))
+    chords = (vectors - centre, vectors + centre)
+    near, far = (np.sqrt(np.einsum("...i,...i->...", chord, chord)) for chord in chords)
     return np.asarray(2 * np.arctan2(near, far))
 
 

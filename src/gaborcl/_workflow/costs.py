@@ -279,8 +279,8 @@ class Costs:
     @property
     def _fit_s(self) -> float:
         blocks = self.patches if self.uneven else self.groups
-        per_block = 2e-3 + 1.5e-9 * self.inputs**3 * self.bands
-        return float(blocks * per_block + 5e-9 * self.groups * self.bands**2 * self.packed)
+        per_block = 2e-3 + 2e-10 * self.inputs**3 * self.bands
+        return float(blocks * per_block + 2.5e-9 * self.groups * self.bands**2 * self.packed)
 
     def likelihood_fits(self, count: int) -> Cost:
         size = self.survey_size + self.tensors_size + self.weights_size

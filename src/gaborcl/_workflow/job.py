@@ -1,5 +1,6 @@
 """What surrounds the script of every rule: its log, its warnings and its errors."""
 
+import ctypes
 import errno
 import logging
 import resource
@@ -17,6 +18,8 @@ from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
 from gaborcl._workflow.products import Products
 from gaborcl._workflow.terminal import ERRORS_REPEATED
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def _line(record: logging.LogRecord) -> str:
@@ -71,6 +74,13 @@ def _cause(error: Exception, snakemake: Any) -> str:
     )
 
 
+def keep_freed_memory() -> None:
+    """Have glibc reuse large temporary arrays. Getting their pages anew takes a third of a fit."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(_M_MMAP_THRESHOLD, 2**25)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**27)
+
+
 @contextmanager
 def job(snakemake: Any) -> Iterator[Products]:
     """Run a script's work, and give it the rule's inputs.
@@ -90,6 +100,7 @@ def job(snakemake: Any) -> Iterator[Products]:
     log.handlers, log.propagate = [file, terminal, notices], False
     log.setLevel(logging.DEBUG)
     start = time.monotonic()
+    keep_freed_memory()
     try:
         ducc0.misc.resize_thread_pool(snakemake.threads)
         yield Products(snakemake.input)
