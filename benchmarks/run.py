@@ -72,8 +72,6 @@ def in_processes(function: Callable[[Any], Any], arguments: list[Any]) -> list[A
 
 
 def baseline_seconds(survey: Survey) -> float:
-    # As in every job of the workflow.
-    keep_freed_memory()
     return Baseline(survey).seconds_each(BASELINE_SAMPLE)
 
 
@@ -89,6 +87,8 @@ def baseline_rate() -> float:
 def _one_thread(named: tuple[str, Experiment]) -> None:
     name, (survey, settings) = named[0], survey_of(named[1])
     simulator, base = Simulator(survey, 1, make_basis(survey)), baseline_seconds(survey)
+    # As in every job of the workflow. The script is timed without it, as a user would run it.
+    keep_freed_memory()
     each = {"healpy": base, "gaborcl": seconds(partial(simulator.pseudo_cl, range(256)), 5) / 256}
     models = {"gaborcl": seconds(partial(pseudo_model, survey, settings.bins), 1)}
     if has_namaster() and survey.polar:

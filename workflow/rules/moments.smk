@@ -32,7 +32,6 @@ rule signal_covariance:
     priority: 3
     conda:
         environment
-    threads: cores("signal_covariance")
     resources:
         **needs("signal_covariance"),
     script:

@@ -13,7 +13,6 @@ rule basis:
     priority: 3
     conda:
         environment
-    threads: cores("basis")
     resources:
         **needs("basis"),
     script:

@@ -91,4 +91,4 @@ def bound_cost(design: Design, effort: Effort) -> Cost:
         return qml_cost(design)
     parts, rings = len(design.stokes), design.radius / sphere.pixel_size(design.nside)
     cells, pixels = parts**2 * design.lmax * rings, np.pi * rings**2
-    return Cost(0, 5e8 + 60 * cells + 200 * parts * pixels, 3 + 1e-8 * cells * parts * rings)
+    return Cost(0, 5e8 + 60 * cells + 200 * parts * pixels, 1 + 4e-8 * cells * parts * rings)

@@ -55,7 +55,7 @@ def cost(doubles: float, seconds: float, threads: int = 1) -> Cost:
 
 
 def _threaded(doubles: float, seconds: float) -> Cost:
-    """For matrix products and transforms. Short jobs do better side by side."""
+    """For large matrix products and transforms. Short jobs, and passes over m, gain too little."""
     return cost(doubles, seconds, 4 if seconds > 60 else 1)
 
 
@@ -172,7 +172,7 @@ class Costs:
 
     def basis(self) -> Cost:
         size = self.survey_size + 2 * self.basis_size + self.legendre_size
-        return _threaded(size, self.pass_s * self.quick)
+        return cost(size, self.pass_s * self.quick)
 
     def kernel(self) -> Cost:
         removal = self.templates * self.fields * self.orders * (4 * self.lmax + 8 * self.inputs)
@@ -186,7 +186,7 @@ class Costs:
         size = self.survey_size + self.view_size + self.coupling_size + self.legendre_size
         size += 3 * self.signal_size + 64 * self.blocks_size / self.patches + 8 * self.exact_size
         transforms = 8 * self.patches * self.uneven * self.windows**2
-        return _threaded(size, self.groups * self.pass_s + transforms * self.transform_s)
+        return cost(size, self.groups * self.pass_s + transforms * self.transform_s)
 
     def analytic_noise(self) -> Cost:
         size = self.survey_size + 2 * self.view_size + self.coupling_size + self.signal_size
@@ -290,7 +290,8 @@ class Costs:
     def limits(self) -> Cost:
         bound = bound_cost(self._design, self.settings.given.error_bound)
         size = self.survey_size + self.view_size + 3 * self.windows * self.pixels + bound.bytes / 8
-        return _threaded(size, bound.seconds + 1e-6 * self.patches * self.patch_pixels)
+        seconds = bound.seconds + 1e-6 * self.patches * self.patch_pixels
+        return _threaded(size, seconds) if bound.modes else cost(size, seconds)
 
     def qml_filter(self) -> Cost:
         filtering = qml_cost(self._design)

@@ -21,6 +21,8 @@ _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLI
 def start_server() -> None:
     """Begin the imports, beside whatever this process does next."""
     os.environ.update(dict.fromkeys(_THREADS, "1"))
+    # NumPy and SciPy each bring an OpenBLAS, whose idle threads would spin on the other's cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     multiprocessing.set_forkserver_preload(PRELOAD)
     forkserver.ensure_running()
 
