@@ -11,6 +11,9 @@ import pandas as pd
 import pytest
 import sacc
 from release.pins import GABORCL, HERE, contents, schema_keys, write_inputs
+from release.saved_model import ARCHIVE, ESTIMATORS
+
+import gaborcl as gc
 
 PINS = json.loads((HERE / "pins.json").read_text())
 
@@ -84,3 +87,14 @@ def test_the_released_config_runs_over_the_released_results(tmp_path):
     ell, windows = np.arange(3 * 16), data.get_bandpower_windows(data.indices("cl_00"))
     on_cl = np.load(arrays)["windows"][0] * ell * (ell + 1) / (2 * np.pi)
     np.testing.assert_allclose(windows.weight.T, on_cl)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_saved_models_open_and_give_their_numbers(tmp_path, name):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    model, then = gc.load_model(tmp_path / f"{name}.npz"), np.load(tmp_path / f"{name}_results.npz")
+    for estimator in ESTIMATORS[name]:
+        now = gc.estimate_map(model, then["sky"], unit="uK", estimator=estimator)
+        values, errors = then[estimator]
+        assert (np.abs([now.values - values, now.errors - errors]) < 1e-3 * errors).all()

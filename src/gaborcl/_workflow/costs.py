@@ -25,7 +25,7 @@ from gaborcl._survey.fields import SPECTRA, links
 from gaborcl._survey.inputs import input_spacing
 from gaborcl._survey.windows import Adaptive, Patch, radius
 
-_INTERPRETER_MB = 350
+_INTERPRETER_MB = 400
 _MEMORY_MARGIN = 1.25
 # Times are for one core of a 2024 server; the margin allows for much slower ones.
 _TIME_MARGIN = 8
