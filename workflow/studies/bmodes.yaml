@@ -15,7 +15,7 @@ experiments:
     bins: {edges: [20, 55, 90, 125, 160, 195, 230], shape: template}
     error_bound: true
     parameters: [r, lensing]
-    realisations: 1000
+    realisations: 3000
 
   # Without purification, the scatter of the E modes leaks into BB.
   standard:
