@@ -1,6 +1,8 @@
 """Starts Snakemake on the workflow, with the local profile unless another is named."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -87,6 +89,8 @@ def _with_profile(options: Sequence[str]) -> list[str]:
 def launch(options: Sequence[str]) -> int:
     """Run Snakemake with these command-line options, and return its exit status."""
     _find_caches()
+    # Collecting all of Snakemake's objects would hold the exit for a third of a second.
+    atexit.register(gc.freeze)
     if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & {*options}:
         forks.start_server()
     from snakemake.cli import args_to_api, parse_args
