@@ -69,10 +69,13 @@ def test_a_study_or_a_map_that_departs_from_the_model_is_named(study):
 
 def test_the_likelihood_is_low_and_overconfident_in_the_first_bin(study):
     forecast = study.likelihood.forecast()
-    found = statistics(study.likelihood.estimates(study.data[:600]), forecast.expected)
+    fits = study.likelihood.estimates(study.data[:600])
+    found = statistics(fits, forecast.expected)
     assert found.failed <= 6
     assert found.bias_sigma[0] < -threshold(1) / np.sqrt(600)
     assert found.errors[0] > 1.1 * forecast.errors[0]
+    # Some of these start beside a singular M, from where a false minimum lies 10⁴σ away.
+    assert (np.abs(fits.values - forecast.expected) < 20 * forecast.errors)[fits.converged].all()
 
 
 @given(st.lists(st.floats(-300, 8000), min_size=5, max_size=5))

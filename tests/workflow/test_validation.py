@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from montecarlo import assert_scatter
 from scipy.stats import binom
 from studies import run_here, write_map
 
-from gaborcl._config.load import read_yaml
 from gaborcl._location import ROOT
 
 STUDIES = ROOT / "workflow" / "studies"
-SHIPPED = read_yaml(STUDIES / "validation.yaml")["experiments"]
+SHIPPED = yaml.safe_load((STUDIES / "validation.yaml").read_text("utf-8"))["experiments"]
 COUNT = 1000
 # The first of each kind that is drawn, whatever its results: a grid, a footprint, one disc, and
 # both kinds of polarised config.

@@ -19,6 +19,8 @@ from gaborcl._types import Floats
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 100
 _MAX_HALVINGS = 30
+# In σ of any band.
+_LONGEST_STEP = 3
 
 
 @dataclass(frozen=True)
@@ -130,11 +132,17 @@ def _is_last(step: Floats, covariance: Floats) -> bool:
     return bool((step**2 < TOLERANCE * covariance.diagonal() / 100).all())
 
 
-def _approach(model: Model, data: Floats, point: Point, covariance: Floats) -> Point:
-    """BFGS from a guess of the `covariance`. It needs only gradients."""
-    inverse_hessian = covariance / 2
+def _approach(model: Model, data: Floats, start: Point, covariance: Floats) -> Point:
+    """BFGS from a guess of the `covariance`. It needs only gradients.
+
+    Near a singular M, L is steep and has several minima, and a long step would end in a false one.
+    Such a fit is left at its start, for Newton's method.
+    """
+    point, inverse_hessian = start, covariance / 2
     for _ in range(MAX_ITERATIONS):
         step = -inverse_hessian @ point.gradient
+        if (step**2 > _LONGEST_STEP**2 * covariance.diagonal()).any():
+            return start
         if _is_last(2 * step, inverse_hessian) or not (lower := _descend(model, data, point, step)):
             break
         moved, turned = lower.powers - point.powers, lower.gradient - point.gradient
