@@ -48,7 +48,10 @@ def study_warnings(values: Floats, forecast: BandPowers) -> list[str]:
     found = []
     if biased.any():
         notes = [f"{x:+.2f}σ" for x in bias]
-        found.append(f"The realisations are biased in {named_bins(forecast, biased, notes)}.")
+        found.append(
+            f"The realisations are biased in {named_bins(forecast, biased, notes)}, "
+            "where σ is the quoted error."
+        )
     if wrong.any():
         notes = [f"{x:.2f} times" for x in scatter]
         found.append(
