@@ -216,7 +216,8 @@ def test_window_angles(tmp_path, header, per_degree):
     ("text", "cause"),
     [
         ("0 1 2\n1 1 2", "two numbers"),
-        ("1 1\n2 0", "increase from 0"),
+        ("1 1\n2 0", "is at 1°"),
+        ("0 1\n1 nan\n2 0", "row 2"),
         ("0 1\n2 1\n2 0", "increase from 0"),
         ("0 1\n600 0", "arcmin"),
         ("0 1\n2 -1", "0 or more"),

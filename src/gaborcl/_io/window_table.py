@@ -21,9 +21,13 @@ _DEGREES_PER = {
 def read_window_table(path: Path) -> tuple[Floats, Floats]:
     """Angles from the patch's centre in degrees, increasing from 0, and the weight at each."""
     table = read_table(path)
-    if len(table.values) != 2 or table.values.shape[1] < 2 or not np.isfinite(table.values).all():
+    if len(table.values) != 2 or table.values.shape[1] < 2:
         raise InputError(
             f"{path} is not a window. Give two or more rows of two numbers: angle and weight."
+        )
+    for row in np.flatnonzero(~np.isfinite(table.values).all(axis=0)):
+        raise InputError(
+            f"{path} lacks a finite value in row {row + 1} of its numbers. Fill it in."
         )
     angle = 1 if find_columns(table.names, "w|weights?|window") == [0] else 0
     heading = f"{table.names[angle]} {table.units[angle]}"
@@ -34,7 +38,11 @@ def read_window_table(path: Path) -> tuple[Floats, Floats]:
             "Head the columns like 'theta[deg] weight'."
         )
     theta, weight = table.values[angle] * factors[0], table.values[1 - angle]
-    if theta[0] != 0 or np.any(np.diff(theta) <= 0) or theta[-1] > 180.01:
+    if theta[0] != 0:
+        raise InputError(
+            f"The first row of numbers in {path} is at {theta[0]:.6g}°. Start with a row at 0."
+        )
+    if np.any(np.diff(theta) <= 0) or theta[-1] > 180.01:
         raise InputError(
             f"The angles in {path} must increase from 0 to at most 180°. "
             "If they are not in degrees, head the columns like 'theta[arcmin] weight'."
