@@ -35,6 +35,7 @@ def dusty(public_data):
     return model, sky, dust
 
 
+@pytest.mark.slow
 def test_listed_as_a_template_it_biases_neither_estimator_at_any_amplitude(dusty):
     build, draw, dust = dusty
     model, rng, found = build(dust), np.random.default_rng(1), []
@@ -47,6 +48,7 @@ def test_listed_as_a_template_it_biases_neither_estimator_at_any_amplitude(dusty
         assert np.abs(bias).max() < threshold(2 * len(bias)) / np.sqrt(SKIES)
 
 
+@pytest.mark.slow
 def test_unlisted_it_shows_in_bb(dusty):
     build, draw, dust = dusty
     model, clean = build(), draw(np.random.default_rng(1))

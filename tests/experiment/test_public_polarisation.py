@@ -34,6 +34,7 @@ def band_powers(model, sky):
     return gls.band_powers(weights, values, weights.guided_covariance(weights.reported)[0])
 
 
+@pytest.mark.slow
 def test_the_simulated_sky_has_the_spectra_that_anafast_finds(synfast, public_data):
     result, ell = band_powers(*synfast), np.arange(257)
     pixel = np.array(hp.read_cl(public_data / "pixel_window_n0128.fits"))[:, :257]
@@ -51,6 +52,7 @@ def test_the_simulated_sky_has_the_spectra_that_anafast_finds(synfast, public_da
 
 
 @pytest.mark.parametrize("angle_deg", [-3, 0.5])
+@pytest.mark.slow
 def test_a_sky_turned_by_an_angle_gives_it_from_eb(synfast, angle_deg):
     """Turning Q + iU by 2α gives EB = ½ sin 4α (EE − BB) and EE − BB = cos 4α of what it was."""
     model, sky = synfast

@@ -31,6 +31,7 @@ def test_planck2018_matches_the_published_best_fit(public_data):
 
 
 @pytest.mark.parametrize("model", ["scdm", "planck2018"])
+@pytest.mark.slow
 def test_the_shorter_reach_in_k_keeps_the_released_temperature(model):
     released = from_camb(1024, **MODELS[model], lmax=1324)[:1]
     np.testing.assert_allclose(camb_spectra(MODELS[model], 1024), released, rtol=1e-4)

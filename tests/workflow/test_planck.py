@@ -44,6 +44,7 @@ def test_the_galactic_pole_agrees_with_the_best_fit(study):
     assert not summary.failed.any()
 
 
+@pytest.mark.slow
 def test_the_whole_sky_agrees_with_plancks_measurement(study, public_data):
     data = study("smica")
     measured = np.loadtxt(public_data / "COM_PowerSpect_CMB-TT-full_R3.01.txt")[:382, 1]
@@ -55,6 +56,7 @@ def test_the_whole_sky_agrees_with_plancks_measurement(study, public_data):
     assert (np.abs(bands.value - seen) < 2.5 * bands.error).all()
 
 
+@pytest.mark.slow
 def test_the_cross_spectrum_with_wmap_agrees_with_smicas_own(study):
     # Fewer, larger patches than the study's, which is quicker.
     data = study(

@@ -47,10 +47,10 @@ def test_probes_record_their_accuracy(tmp_path):
     assert forecast["probes"].shape == (1, 2, 3) and forecast["probes"].all()
 
 
-@pytest.fixture(scope="module")
-def doubtful(tmp_path_factory):
+@pytest.fixture
+def doubtful(tmp_path):
     """What the terminal and the report say of a config with many things wrong."""
-    folder, rng = tmp_path_factory.mktemp("doubtful"), np.random.default_rng(0)
+    folder, rng = tmp_path, np.random.default_rng(0)
     # Power at a single ℓ, which no bin of the model can hold.
     spike = studies.sky(cl=toy_cl(64) * (1 + 300 * (np.arange(65) == 50)))
     spike[rng.choice(spike.size, 200)] = 0
@@ -65,23 +65,16 @@ def doubtful(tmp_path_factory):
     ).read_text()
 
 
-@pytest.mark.parametrize(
-    "warning",
-    [
+def test_the_terminal_and_the_report_warn_and_the_report_opens_on_the_results(doubtful):
+    printed, report = doubtful
+    for warning in [
         r"map.fits.* is exactly 0 in \d+ pixels",
         r"gls: The map.{1,6}s χ² is .* very improbable",
         r"past ℓ = 2·nside = 64.*: TT ℓ 65–79\.",
         r"gls: The scatter differs .* in TT ℓ 2–21 \(1\.[3-5]\d times\), TT ℓ 22",
-    ],
-)
-def test_the_terminal_and_the_report_give_each_warning(doubtful, warning):
-    printed, report = doubtful
-    assert re.search(f"WARNING: .*{warning}", printed)
-    assert re.search(f'<p class="warning">.*{warning}', report)
-
-
-def test_the_report_opens_on_the_results_and_needs_nothing_else(doubtful):
-    _, report = doubtful
+    ]:
+        assert re.search(f"WARNING: .*{warning}", printed)
+        assert re.search(f'<p class="warning">.*{warning}', report)
     marks = ('class="warning"', 'alt="bandpowers.png"', "<summary>bandpowers.csv", "outdir:")
     assert (places := [report.index(mark) for mark in marks]) == sorted(places)
     assert "<b>" not in report and not re.search(r'(src|href)="(?!data:|#)', report)
