@@ -12,7 +12,9 @@ use_environment() {
         fi
         echo "Installing the pins of envs/$1 into .venv (once, about a minute)." >&2
         "$python" -m venv "$venv"
-        "$venv/bin/python" -m pip install --quiet -r "$root/envs/$1"
+        "$venv/bin/python" -m pip install --quiet --no-compile -r "$root/envs/$1"
+        # pip would compile on one core. Some packages ship files that do not compile.
+        "$venv/bin/python" -W ignore -m compileall -qq -j 0 -x '/tests/' "$venv/lib" || true
         "$venv/bin/python" -m pip install --quiet --no-deps --no-build-isolation -e "$root"
         echo "$wanted" >"$stamp"
     fi

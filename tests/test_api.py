@@ -87,6 +87,7 @@ def test_it_gives_the_workflows_numbers_in_either_ordering(tmp_path):
     assert_allclose([optimal.values, optimal.errors], table[["value", "error"]].T, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_it_gives_the_workflows_numbers_for_a_polarised_footprint(tmp_path):
     """With the IAU's U, a noise matrix, a template and pixels that lack only Q and U."""
     nside, rng = 16, np.random.default_rng(3)

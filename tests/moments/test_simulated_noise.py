@@ -68,7 +68,8 @@ def test_any_patch_is_measured_in_its_own_frame(lats, options):
     np.testing.assert_allclose(simulated.mean, model.noise.mean, rtol=limit / 2)
 
 
-@pytest.mark.parametrize("stokes", ["I", pytest.param("QU", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stokes", ["I", "QU"])
 def test_stripes_bias_a_white_model_but_not_a_simulated_one(stokes):
     white = survey_at(25, stokes=stokes)
     striped = replace(white.channels[0], stripes=Stripes(knee=60, slope=1.5), correlated=True)

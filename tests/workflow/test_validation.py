@@ -18,8 +18,8 @@ COUNT = 1000
 slow = partial(pytest.param, marks=pytest.mark.slow)
 # The first of each kind that is drawn, whatever its results: a grid, a footprint, one disc, and
 # both kinds of polarised config.
-RANDOM = ["random_00", "random_01", "random_02", "random_40", slow("random_41")]
-ORDINARY = ["adaptive_off_pole", "tophat_8", slow("hemisphere"), "rough_mask"]
+RANDOM = ["random_00", slow("random_01"), "random_02", "random_40", slow("random_41")]
+ORDINARY = [slow("adaptive_off_pole"), "tophat_8", slow("hemisphere"), "rough_mask"]
 
 
 def test_the_study_holds_every_config_that_is_drawn():

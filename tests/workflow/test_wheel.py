@@ -7,6 +7,7 @@ from importlib.metadata import Distribution, distribution
 
 import numpy as np
 import pandas as pd
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -28,6 +29,7 @@ def dependencies(package):
     return found
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_does_the_main_job_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip", "--quiet"]
     offline = ["--no-deps", "--no-index"]
