@@ -61,7 +61,7 @@ def schema_keys():
     return sorted({key for section in sections for key in section.get("properties", {})})
 
 
-def _anonymous(member):
+def anonymous(member):
     member.uid = member.gid = 0
     member.uname = member.gname = ""
     return None if Path(member.name).suffix in (".png", ".pdf", ".html") else member
@@ -81,7 +81,7 @@ def record():
         pins = {"keys": schema_keys(), "files": files}
         (HERE / "pins.json").write_text(json.dumps(pins, separators=(",", ":")) + "\n")
         with tarfile.open(HERE / "results.tar.xz", "w:xz") as archive:
-            archive.add(results, "results", filter=_anonymous)
+            archive.add(results, "results", filter=anonymous)
 
 
 if __name__ == "__main__":
