@@ -15,6 +15,7 @@ rule all:
         study.report,
 
 
+include: "workflow/rules/public_data.smk"
 include: "workflow/rules/survey.smk"
 include: "workflow/rules/moments.smk"
 include: "workflow/rules/realisations.smk"

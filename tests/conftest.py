@@ -19,8 +19,8 @@ def one_blas_thread():
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public Planck, WMAP and HEALPix files."""
-    default = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("GABORCL_TEST_DATA", default))
-    if not folder.is_dir():
+    folder = os.environ.get("GABORCL_TEST_DATA")
+    if not folder:
         pytest.skip("the public data files are absent; set GABORCL_TEST_DATA to their folder")
-    return folder
+    # A mistyped folder must not pass as a run without the files.
+    return Path(folder).resolve(strict=True)

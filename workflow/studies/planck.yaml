@@ -1,13 +1,14 @@
-# Planck's SMICA map at nside 128, smoothed to 60′. docs/maps.md says where to get these files;
-# put them in the folder named below, or change the paths.
+# Planck's SMICA map at nside 128, smoothed to 60′. The files under resources/ are downloaded if
+# they are absent: see docs/maps.md.
 outdir: results
 seed: 1
 experiments:
   # One patch on the north Galactic pole, with realisations that check its errors.
   smica_pole:
     <<: &smica
-      map: {file: ../shared/data/map_smica_nside_128.fits, unit: uK}
-      mask: {file: ../shared/data/com_mask_cutoff_0.9_nside_128.fits, taper_deg: 1.5}
+      nside: 128
+      map: {file: resources/map_smica_nside_128.fits, unit: uK}
+      mask: {file: resources/com_mask_cutoff_0.9_nside_128.fits, taper_deg: 1.5}
       spectrum: {model: planck2018}
       beam: {fwhm_arcmin: 60}
       pixel_window: true
@@ -25,5 +26,5 @@ experiments:
   # Its cross-spectrum with WMAP's V band, which has the same beam and states its own unit.
   smica_x_wmap:
     <<: *smica
-    cross_map: {file: ../shared/data/wmap_band_smth_imap_r7_9yr_V_v5.fits}
+    cross_map: {file: resources/wmap_band_smth_imap_r7_9yr_V_v5.fits}
     patches: *grid
