@@ -229,7 +229,7 @@ def test_files_that_are_not_models(tmp_path, monkeypatch):
         with pytest.raises(InputError, match="Cannot write"):
             save_model(model, path)
     with monkeypatch.context() as newer:
-        newer.setattr(store, "FORMAT_VERSION", 99)
+        newer.setattr("gaborcl._api.saved.files.VERSION", 99)
         save_model(model, tmp_path / "newer")
     with pytest.raises(InputError, match="newer gaborcl"):
         load_model(tmp_path / "newer")

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from gaborcl._api.analysis import estimate, estimate_map, pseudo_cl, simulate
     from gaborcl._api.inputs import read_map, read_spectrum, theory_spectrum
     from gaborcl._api.instrument import Instrument
-    from gaborcl._api.model import Footprint, PatchModel, build_model, load_model, save_model
+    from gaborcl._api.model import Footprint, PatchModel, build_model
+    from gaborcl._api.saved.files import load_model, save_model
     from gaborcl._errors import InputError
     from gaborcl._estimators.results import BandPowers
     from gaborcl._location import SNAKEFILE
@@ -52,6 +53,7 @@ _HOMES = (
     "_api.inputs",
     "_api.model",
     "_api.analysis",
+    "_api.saved.files",
 )
 
 

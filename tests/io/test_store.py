@@ -1,4 +1,5 @@
 import errno
+import json
 
 import numpy as np
 import pytest
@@ -35,6 +36,22 @@ def test_damaged_and_newer_files_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(InputError, match="damaged"):
         store.read_arrays(path)
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "fields"),
+    [
+        ("_io.map_file", "MapFile", {"path": "map.fits", "key": ""}),
+        ("_survey.survey", "Patch", {"lon": 0, "lat": 0, "window": None}),
+        ("_survey.windows", "radius", {}),
+        ("_survey.absent", "Survey", {}),
+    ],
+)
+def test_a_work_file_builds_only_classes_that_the_numerics_define(tmp_path, module, name, fields):
+    structure = json.dumps({"module": module, "class": name, "fields": fields}).encode()
+    store.write_arrays(tmp_path / "a.npz", {"structure": np.frombuffer(structure, np.uint8)})
+    with pytest.raises(InputError, match="damaged"):
+        store.load(tmp_path / "a.npz", object)
 
 
 def test_a_failed_write_keeps_the_old_file_and_leaves_no_other(tmp_path):

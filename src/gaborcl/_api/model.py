@@ -1,9 +1,8 @@
-"""The costly part of an analysis: making it, and keeping it on disk."""
+"""The costly part of an analysis, and how it is made."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,6 @@ from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._experiment.aliasing import REACH, Unresolved
 from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._experiment.instrument import beam_to, transfer
-from gaborcl._io import store
 from gaborcl._moments.pairs import pair_covariance
 from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import PROBE_SEED
@@ -219,29 +217,3 @@ def build_model(
     long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams])
     beyond = Unresolved(given, long_beams, bool(instrument.pixel_window))
     return PatchModel(Parts(survey, bins, layouts, beyond, bool(check), pseudo_model(survey, bins)))
-
-
-def save_model(model: PatchModel, path: str | Path) -> None:
-    """Keep a model as a NumPy .npz file, with its `gls` errors and all else that it computed."""
-    model._covariance()
-    target = Path(path).expanduser()
-    try:
-        if target.is_dir():
-            raise IsADirectoryError(0, "it is a folder")
-        store.save(target, model._parts)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
-
-
-def load_model(path: str | Path) -> PatchModel:
-    """The model that `save_model` kept."""
-    try:
-        return PatchModel(store.load(Path(path).expanduser(), Parts))
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except InputError as error:
-        if "newer gaborcl" in str(error):
-            raise
-    except (AttributeError, ImportError, LookupError, TypeError, ValueError):
-        pass
-    raise InputError(f"{path} is damaged, or is not from save_model. Build the model again.")

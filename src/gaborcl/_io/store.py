@@ -3,12 +3,13 @@
 import dataclasses
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 from zipfile import BadZipFile
 
 import numpy as np
@@ -22,6 +23,8 @@ Location = str | Path
 # The array in which a job's outputs keep the warnings of all that made them.
 NOTICES = "notices"
 _PACKAGE = "gaborcl."
+# The modules whose frozen objects a work file may hold.
+_NUMERICS = re.compile(r"_(sphere|survey|simulation|moments|estimators|experiment)(\.[a-z]\w*)+")
 
 
 def remove(path: Path) -> None:
@@ -55,10 +58,10 @@ def write_text(path: Location, text: str) -> None:
         partial.write_text(text, encoding="utf-8")
 
 
-def write_arrays(path: Location, arrays: Mapping[str, Any]) -> None:
+def write_arrays(path: Location, arrays: Mapping[str, Any], version: int = FORMAT_VERSION) -> None:
     """An .npz file, with the format's version."""
     with atomic(path) as partial, partial.open("wb") as file:
-        np.savez(file, allow_pickle=False, format_version=FORMAT_VERSION, **arrays)
+        np.savez(file, allow_pickle=False, format_version=version, **arrays)
 
 
 def read_arrays(path: Location) -> dict[str, Any]:
@@ -75,7 +78,9 @@ def read_arrays(path: Location) -> dict[str, Any]:
 
 
 def save(path: Location, value: object) -> None:
-    """Store an array, or a frozen object of the numerics: its arrays, and its structure as JSON."""
+    """A work file of an array, or of a frozen object of the numerics: its arrays, and its structure
+    as JSON. It names private classes, so only this version of the code can read it.
+    """
     arrays: dict[str, Any] = {}
 
     def encode(item: Any) -> Any:
@@ -94,6 +99,17 @@ def save(path: Location, value: object) -> None:
     write_arrays(path, {"structure": structure, **arrays})
 
 
+def _stored_class(module: str, name: str) -> type:
+    """The dataclass that a module of the numerics defines under this name."""
+    if not _NUMERICS.fullmatch(module):
+        raise LookupError(module)
+    cls = getattr(import_module(_PACKAGE + module), name)
+    is_dataclass = isinstance(cls, type) and dataclasses.is_dataclass(cls)
+    if not is_dataclass or cls.__module__ != _PACKAGE + module:
+        raise LookupError(name)
+    return cast(type, cls)
+
+
 def load(path: Location, kind: type[T]) -> T:
     """The object of type `kind` that `save` stored."""
     arrays = read_arrays(path)
@@ -105,12 +121,13 @@ def load(path: Location, kind: type[T]) -> T:
             return item
         if "array" in item:
             return arrays[item["array"]]
-        cls: Any = getattr(import_module(_PACKAGE + item["module"]), item["class"])
-        if not dataclasses.is_dataclass(cls) or not isinstance(cls, type):
-            raise InputError(f"{path} is damaged. Delete it and run again.")
+        cls = _stored_class(item["module"], item["class"])
         return cls(**{name: decode(field) for name, field in item["fields"].items()})
 
-    value = decode(json.loads(arrays["structure"].tobytes()))
+    try:
+        value = decode(json.loads(arrays["structure"].tobytes()))
+    except (AttributeError, ImportError, LookupError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged. Delete it and run again.") from None
     if not isinstance(value, kind):
         raise InputError(f"{path} does not hold a {kind.__name__}. Delete it and run again.")
     return value

@@ -1,0 +1,1 @@
+"""Models on disk: the file, the names in it, and the migration of older files."""
