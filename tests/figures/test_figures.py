@@ -111,3 +111,21 @@ def test_a_patch_lies_where_the_projection_puts_its_centre(tmp_path, saved):
     # Longitude grows to the left.
     centre = (axes.transData - axes.transAxes).transform(np.radians([-70, -35]))
     np.testing.assert_allclose(found[::-1], centre, atol=0.01)
+
+
+@pytest.mark.parametrize("deep_share", [0.0, 0.98], ids=["smooth", "flat inside its rim"])
+def test_the_noise_of_a_hit_map_is_on_a_scale_that_shows_it(tmp_path, saved, deep_share):
+    def variance(nside, pixels):
+        hits = np.linspace(1, 0.01, len(pixels))
+        hits[: int(deep_share * len(pixels))] = 1
+        hits[-3:] = 1e-6
+        return 1 / hits
+
+    patch = Patch(lon=0, lat=90, window=Gaussian(fwhm_deg=40))
+    sky.draw(tmp_path / "figure", "hits", small_survey([patch], pattern=variance))
+    image = [axes.images[0] for axes in saved[0].axes if axes.images][-1]
+    colours = np.asarray(image.norm(image.get_array().compressed()))
+    assert colours.min() == 0 and colours.max() >= 1
+    if not deep_share:
+        # A linear scale would put the median at 0.001.
+        assert 0.15 < np.median(colours) < 0.85

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -14,6 +15,9 @@ from gaborcl._survey.noise import white_variance
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats
+
+# Values that span a larger factor are drawn on a logarithmic scale.
+_WIDEST_LINEAR_RANGE = 10
 
 
 def _sample(survey: Survey, values: Floats, vectors: Floats) -> Floats:
@@ -53,8 +57,11 @@ def _whole_sky(figure: Figure, place: Any, survey: Survey, weight: Floats) -> tu
     return axes, axes.add_image(image)
 
 
-def close_up(axes: Any, survey: Survey, values: Floats, label: str) -> None:
-    """Values on the survey's pixels around its first patch, with true distances from the centre."""
+def close_up(axes: Any, survey: Survey, values: Floats, label: str, *, log: bool = False) -> None:
+    """Values on the survey's pixels around its first patch, with true distances from the centre.
+
+    A `log` scale ends at the 95th percentile, since a hit map's rim is far noisier than the rest.
+    """
     patch = survey.patches[0]
     reach = min(np.pi, 1.05 * radius(patch.window))
     x, y = np.meshgrid(*[np.linspace(-reach, reach, 400)] * 2)
@@ -62,11 +69,15 @@ def close_up(axes: Any, survey: Survey, values: Floats, label: str) -> None:
     local = np.stack([-y * np.sinc(theta / np.pi), -x * np.sinc(theta / np.pi), np.cos(theta)], -1)
     image = _sample(survey, values, local @ sphere.frame(patch.lon, patch.lat))
     image[theta > reach] = np.nan
-    shown = axes.imshow(
-        image, origin="lower", extent=np.degrees([-reach, reach] * 2), cmap=style.SEQUENTIAL, vmin=0
-    )
+    least, most = np.nanpercentile(values, [0, 95])
+    norm = LogNorm(least, max(most, 2 * least)) if log else Normalize(vmin=0)
+    extent = np.degrees([-reach, reach] * 2)
+    shown = axes.imshow(image, origin="lower", extent=extent, cmap=style.SEQUENTIAL, norm=norm)
     axes.set(xlabel="Offset [°]", ylabel="Offset [°]", facecolor=style.LIGHT_GREY)
-    axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.8)
+    extend = "max" if log else "neither"
+    bar = axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.8, extend=extend)
+    if log:
+        style.log_ticks(bar.ax)
 
 
 def noise_depth(survey: Survey) -> Floats:
@@ -109,7 +120,10 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
     )
     if noisy:
         label = f"White noise{' of Q and U' * (component == 'B')} [µK·arcmin]"
-        close_up(figure.add_subplot(grid[2]), survey, noise_depth(survey), label)
+        depth = noise_depth(survey)
+        depth = np.where((weight > 0) & (depth > 0), depth, np.nan)
+        uneven = bool(np.nanmax(depth) > _WIDEST_LINEAR_RANGE * np.nanmin(depth))
+        close_up(figure.add_subplot(grid[2]), survey, depth, label, log=uneven)
 
 
 def draw(stem: Path, name: str, survey: Survey) -> None:

@@ -60,6 +60,11 @@ def series(index: int) -> dict[str, Any]:
 def log_scale(axes: Any) -> None:
     """A logarithmic y axis with plain numbers on it."""
     axes.set_yscale("log")
+    log_ticks(axes)
+
+
+def log_ticks(axes: Any) -> None:
+    """Plain numbers on a y axis that is logarithmic."""
     low, high = axes.get_ylim()
     if high > 3 * low:
         steps = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
