@@ -35,14 +35,15 @@ def test_a_terminal_gets_a_bar_and_the_results_even_with_no_home_folder(tmp_path
     assert re.search(r"\d+ jobs +\d+% \|.*\| \d\d:\d\d, \d\d:\d\d left", text)
     lines = [line.split("\r")[-1] for line in text.split("\r\n")]
     lines = [line for line in lines if line.strip()]
-    assert lines[0].startswith("a: results are in") and "20 realisations, 0 failed" in lines[1]
-    assert lines[3].split()[:4] == [
+    assert lines[0].startswith("a: results are in") and "gls was not checked" in lines[1]
+    assert "20 realisations, 0 failed" in lines[2]
+    assert lines[4].split()[:4] == [
         "TT",
         "ℓ",
         "2–29",
         f"{table(data, 'summary.csv').expected[0]:.5g}",
     ]
-    assert lines[-1] == f"Report: {data['outdir']}/report.html" and len(lines) == 6
+    assert lines[-1] == f"Report: {data['outdir']}/report.html" and len(lines) == 7
     (log,) = tmp_path.glob(".snakemake/log/*.log")
     assert "localrule realisations" in log.read_text()
 

@@ -75,7 +75,14 @@ def test_the_terminal_and_the_report_warn_and_the_report_opens_on_the_results(do
     ]:
         assert re.search(f"WARNING: .*{warning}", printed)
         assert re.search(f'<p class="warning">.*{warning}', report)
-    marks = ('class="warning"', 'alt="bandpowers.png"', "<summary>bandpowers.csv", "outdir:")
+    assert printed.count("gls did not pass the checks") == 2 and "gls passed" not in printed
+    marks = (
+        'class="doubtful"',
+        'class="warning"',
+        'alt="bandpowers.png"',
+        "<summary>bandpowers.csv",
+        "outdir:",
+    )
     assert (places := [report.index(mark) for mark in marks]) == sorted(places)
     assert "<b>" not in report and not re.search(r'(src|href)="(?!data:|#)', report)
 

@@ -33,7 +33,7 @@ def test_a_run_makes_everything_and_then_only_what_changes(tmp_path):
     data["experiments"]["b"] = experiment(work, map=observed, patches={"grid": 3, "window": WINDOW})
     printed, out = run(work, data), work / data["outdir"]
     assert re.search(
-        r"a: results are in .*\n  gls, 20 realisations, 0 failed: largest bias", printed
+        r"a: results are in .*\n(  .*\n)+  gls, 20 realisations, 0 failed: largest bias", printed
     )
     assert {path.name for path in out.iterdir()} == {
         "a",

@@ -12,7 +12,7 @@ from gaborcl._types import Floats, Ints
 FALSE_ALARM = 1e-3
 # Departures that are allowed beyond chance: of the mean in σ, and of the scatter as a fraction.
 BIAS_ALLOWED, SCATTER_ALLOWED = 0.03, 0.03
-_LEAST_FITS = 30
+LEAST_FITS = 30
 _MOST_NAMED = 8
 
 
@@ -39,7 +39,7 @@ def departures(values: Floats, expected: Floats, errors: Floats) -> tuple[Floats
 
 def study_warnings(values: Floats, forecast: BandPowers) -> list[str]:
     """Where converged fits (sets, bins) depart from the forecast by more than chance."""
-    if len(values) < _LEAST_FITS:
+    if len(values) < LEAST_FITS:
         return []
     bias, scatter, spread = departures(values, forecast.expected, forecast.errors)
     limit = NormalDist().inv_cdf(1 - FALSE_ALARM / (4 * len(bias)))

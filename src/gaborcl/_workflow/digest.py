@@ -1,8 +1,12 @@
-"""An experiment's tables in a few lines, for the terminal and the report."""
+"""An experiment's results in a few lines, for the terminal and the report."""
 
 import csv
+import json
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 Row = dict[str, str]
 
@@ -12,6 +16,19 @@ _SHOWN = {
     "forecast.csv": ("expected", "error_fisher", "error_bound"),
 }
 _MOST_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How one case fared in the checks."""
+
+    outcome: Literal["passed", "doubtful", "unchecked"]
+    sentence: str
+
+
+def _text(files: Sequence[Path], name: str) -> str | None:
+    """The file `name`, if it is among `files`."""
+    return next((path.read_text(encoding="utf-8") for path in files if path.name == name), None)
 
 
 def read_rows(path: Path) -> list[Row]:
@@ -39,6 +56,77 @@ def rounded(cell: str) -> str:
 
 def bin_name(row: Row) -> str:
     return f"{row['spectrum']} ℓ {row['lmin']}–{row['lmax']}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Like 0.996 ± 0.018 or (2.101 ± 0.034)e-09: both to the error's second digit."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.5g} ± {error:.2g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if 0 <= decimals <= 6:
+        return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+    exponent = math.floor(math.log10(max(abs(value), error)))
+    decimals, unit = decimals + exponent, 10.0**exponent
+    return f"({value / unit:z.{decimals}f} ± {error / unit:.{decimals}f})e{exponent:+03}"
+
+
+def _parameter(row: Row) -> str:
+    name = row["parameter"]
+    if row["problem"]:
+        return f"{name} is not measured: it {row['problem']}"
+    if row.get("value"):
+        return f"{name} = {with_error(float(row['value']), float(row['error'] or 'nan'))}"
+    return f"σ({name}) = {float(row['error_fisher']):#.2g} at {name} = {rounded(row['fiducial'])}"
+
+
+def parameter_lines(files: Sequence[Path]) -> Iterator[str]:
+    """Each parameter of the map, or else its forecast error; and that error's range in a sweep."""
+    for label, rows in by_case(files, "parameters.csv").items():
+        for row in rows:
+            yield f"{_parameter(row)} ({label}, {'the map' if row.get('value') else 'forecast'})"
+    for label, rows in by_case(files, "sweep_parameters.csv").items():
+        measured = [row for row in rows if row["error_fisher"]]
+        for name in dict.fromkeys(row["parameter"] for row in measured):
+            errors = [float(row["error_fisher"]) for row in measured if row["parameter"] == name]
+            yield f"σ({name}) = {min(errors):#.2g} to {max(errors):#.2g} over the sweep ({label})"
+
+
+def warnings(files: Sequence[Path]) -> list[str]:
+    return (_text(files, "warnings.txt") or "").splitlines()
+
+
+def verdicts(files: Sequence[Path]) -> Iterator[Verdict]:
+    """Whether each case passed the checks, if `files` hold all of an experiment's results.
+
+    The jobs make the checks, and start each warning about a case with its label.
+    """
+    # It brings NumPy, which the launcher must not wait for.
+    from gaborcl._estimators.checks import LEAST_FITS
+
+    record, found = _text(files, "provenance.json"), _text(files, "warnings.txt")
+    if record is None or found is None:
+        return
+    fixed_sky = json.loads(record)["experiment"]["fixed_sky"]
+    studies, maps = by_case(files, "summary.csv"), by_case(files, "chi2.csv")
+    for label in by_case(files, "forecast.csv"):
+        if any(line.startswith(f"{label}: ") for line in found.splitlines()):
+            yield Verdict("doubtful", f"{label} did not pass the checks: see its warnings.")
+            continue
+        count = int(studies[label][0]["realisations"]) if label in studies else 0
+        passed = []
+        if label in maps and maps[label][0]["probability"]:
+            passed.append("the model fits the map")
+        if count >= LEAST_FITS and not fixed_sky:
+            passed.append(f"{count} realisations have the predicted mean and scatter")
+            lacking = ""
+        else:
+            lacking = f" Checking its errors takes {LEAST_FITS} or more realisations"
+            lacking += ", without fixed_sky." if fixed_sky else "."
+        if passed:
+            checks = " and ".join(passed)
+            yield Verdict("passed", f"{label} passed the checks: {checks}.{lacking}")
+        else:
+            yield Verdict("unchecked", f"{label} was not checked.{lacking}")
 
 
 def headlines(files: Sequence[Path]) -> Iterator[str]:
@@ -73,3 +161,13 @@ def main_table(files: Sequence[Path]) -> list[str]:
             ]
             return lines + [f"The other bins are in {name}."] * (len(rows) > _MOST_ROWS)
     return []
+
+
+def terminal_lines(files: Sequence[Path], *, table: bool) -> Iterator[str]:
+    """The answer, then the numbers behind it."""
+    yield from parameter_lines(files)
+    yield from (verdict.sentence for verdict in verdicts(files))
+    yield from (f"WARNING: {line}" for line in warnings(files))
+    yield from headlines(files)
+    if table:
+        yield from main_table(files)

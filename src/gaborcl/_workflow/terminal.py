@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from gaborcl._workflow.digest import headlines, main_table
+from gaborcl._workflow.digest import terminal_lines
 
 if TYPE_CHECKING:
     from gaborcl._workflow.study import Study
@@ -85,11 +85,9 @@ class Terminal:
         names = ["paper"] if study.config.paper else list(study.config.experiments)
         for folder in (study.outdir / name for name in names):
             if made := [path for path in files if folder in path.parents and path.exists()]:
-                table = main_table(made) if len(names) <= _MOST_TABLES else []
                 lines.append(f"{folder.name}: results are in {folder}")
-                lines += [f"  {line}" for line in (*headlines(made), *table)]
-                if (warnings := folder / "warnings.txt") in made:
-                    lines += [f"  WARNING: {w}" for w in warnings.read_text("utf-8").splitlines()]
+                digest = terminal_lines(made, table=len(names) <= _MOST_TABLES)
+                lines += [f"  {line}" for line in digest]
         if not self._silent:
             print("\n".join([*lines, *[f"Report: {study.report}"] * (study.report in files)]))
             sys.stdout.flush()
