@@ -18,8 +18,9 @@ from gaborcl._errors import InputError
 from gaborcl._io.beams import read_beam
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.maps import read_mask, read_sky
-from gaborcl._io.noise_maps import read_variance
+from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
+from gaborcl._io.transfer import read_transfer
 
 TRIALS, DAMAGES = 30, 6
 NSIDE, LMAX = 4, 60
@@ -135,6 +136,27 @@ def noise(rng, folder):
     return source.path, lambda: read_variance(replace(source), ALL, kind=kind), clean
 
 
+def hits(rng, folder):
+    counts, nside = holed(rng, rng.uniform(1, 2, ALL.size)), pick(rng, NSIDE // 2, NSIDE, 2 * NSIDE)
+    stored = {pick(rng, "T", "HITS", "N_OBS"): counts * pick(rng, 1e-3, 1, 1e5)}
+    source = save_map(rng, folder / "hits", stored, role="noise", stokes="QU")
+    relative = hp.ud_grade(np.nan_to_num(counts), nside) / np.nanmax(counts)
+    variance = (3 / hp.nside2resol(nside, arcmin=True)) ** 2 / np.where(relative, relative, np.nan)
+
+    def read():
+        return read_relative_hits(replace(source), nside, np.arange(12 * nside**2), uk_arcmin=3)
+
+    return source.path, read, np.outer([2, 0, 2], variance)
+
+
+def transfer(rng, folder):
+    clean = (1 - rng.uniform(3, 9, (2, 1)) / np.maximum(ELL, 1)).clip(min=0)
+    names = pick(rng, "TT EE BB", "F_TT F_EE F_BB", "TEMPERATURE GRADIENT CURL", "T P").split()
+    stored = dict(zip(names, clean[[0, 1, 1]], strict=False))
+    save_multipoles(rng, path := folder / "transfer", stored)
+    return path, lambda: read_transfer(path, lmax=LMAX, stokes="IQU"), clean
+
+
 def beam(rng, folder):
     clean = np.array([hp.gauss_beam(rng.uniform(0.01, 0.05), LMAX) for _ in "TP"])[:, 2:]
     names = pick(rng, ("INT_BEAM", "POL_BEAM"), ("T", "E"), ("TEMPERATURE", "GRADIENT"))
@@ -188,7 +210,7 @@ def damaged(rng, content):
     return "\n".join(lines[: pick(rng, None, None, None, at + 1)]).encode(encoding)
 
 
-@pytest.mark.parametrize("make", [sky, mask, noise, beam, spectrum])
+@pytest.mark.parametrize("make", [sky, mask, noise, hits, transfer, beam, spectrum])
 def test_clean_values_or_one_sentence(tmp_path, make):
     refused = 0
     for seed in range(TRIALS):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gaborcl._errors import InputError
-from gaborcl._io import healpix_file, maps
+from gaborcl._io import healpix_file
 from gaborcl._io.map_file import MapFile, check_frames
 from gaborcl._io.maps import read_mask, read_sky
 from gaborcl._io.noise_maps import read_variance
@@ -316,7 +316,7 @@ def test_memory_follows_the_pixels_not_the_file(tmp_path, monkeypatch, compress)
 @pytest.mark.parametrize("nest", [False, True])
 @pytest.mark.parametrize("nside", [4, 16, 32])
 def test_mask_is_resampled_with_a_notice(tmp_path, caplog, monkeypatch, nside, nest):
-    monkeypatch.setattr(maps, "_SUBPIXELS_AT_ONCE", 500)
+    monkeypatch.setattr("gaborcl._io.map_file.PIXELS_AT_ONCE", 500)
     mask = np.where(SKY < 10, 0, SKY / 250)
     stored = np.where(SKY < 5, hp.UNSEEN, mask)
     source = write(tmp_path, hp.reorder(stored, r2n=True) if nest else stored, nest=nest)

@@ -46,6 +46,7 @@ def finished(tmp_path_factory):
     """A study that has been run, with the files that edits to it may name."""
     folder = tmp_path_factory.mktemp("finished")
     write_map(folder, "ones.fits", ONES, "uK")
+    np.savetxt(folder / "ones.txt", np.c_[:96, np.ones(96)])
     run_here(data := config(folder, realisations=10, inputs={"ells": [6, 16, 26, 36, 46, 56]}))
     return data
 
@@ -63,6 +64,7 @@ EDITS = {
     "lmax": (65, {"spectrum", *SURVEY}),
     "spectrum": ({"model": "scdm"}, {"spectrum", *SURVEY}),
     "beam": ({"fwhm_arcmin": 91}, SURVEY),
+    "transfer": ({"file": "ones.txt"}, SURVEY),
     "pixel_window": (True, SURVEY),
     "noise": ({"model": "uniform", "uk_arcmin": 1101}, SURVEY),
     "patches": (patch(window=WINDOW | {"radius_deg": 40}), SURVEY),
@@ -92,7 +94,7 @@ EDITS = {
 @pytest.mark.parametrize("key", EDITS)
 def test_a_dry_run_lists_just_what_an_edit_touches_and_writes_nothing(finished, key):
     (value, touched), out = EDITS[key], Path(finished["outdir"])
-    value = json.loads(json.dumps(value).replace("ones.fits", str(out.with_name("ones.fits"))))
+    value = json.loads(json.dumps(value).replace("ones.", str(out.with_name("ones."))))
     before = dates(out)
     assert steps(plan(edited(finished, **{key: value}), *LAST)) == touched
     assert dates(out) == before

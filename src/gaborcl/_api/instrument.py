@@ -1,5 +1,6 @@
 """How a map was made, and that as the survey's builder takes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from gaborcl._api.arrays import at_pixels, check_choice, numbers, stated_scale
 from gaborcl._errors import InputError
 from gaborcl._io.beams import checked_beam
 from gaborcl._io.maps import clip_mask
+from gaborcl._io.transfer import check_bins_have_signal, checked_transfer
 from gaborcl._sphere.pixels import to_nested
 from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
@@ -24,11 +26,13 @@ class Instrument:
     and of the arrays given here.
 
     `beam` is a Gaussian's FWHM in arcmin, or B_ℓ from ℓ = 0, in one row or in two for temperature
-    and polarisation. `noise_rms` is the white noise of a pixel in µK, as a number or a map, and Q
-    and U have `pol_ratio` times that. In its place, `noise_variance` has maps in µK² of II, or QQ,
-    QU and UU, or all four. `mask` runs from 0 (masked) to 1, in one map or one for each Stokes
-    parameter, and is tapered over `taper_deg`, by default 192°/nside. Astropy quantities are
-    converted.
+    and polarisation. `transfer`, in the same rows, is the fraction of the signal's power that an
+    isotropic filter leaves.
+
+    `noise_rms` is the white noise of a pixel in µK, as a number or a map, and Q and U have
+    `pol_ratio` times that. In its place, `noise_variance` has maps in µK² of II, or QQ, QU and UU,
+    or all four. `mask` runs from 0 (masked) to 1, in one map or one for each Stokes parameter, and
+    is tapered over `taper_deg`, by default 192°/nside. Astropy quantities are converted.
     """
 
     nside: int
@@ -41,6 +45,7 @@ class Instrument:
     pol_ratio: float = NoiseModel.pol_ratio
     noise_variance: ArrayLike | None = None
     convention: Literal["cosmo", "iau"] = "cosmo"
+    transfer: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         store_degrees(self)
@@ -89,6 +94,18 @@ class Pixels:
         return iqu[["IQU".index(parameter) for parameter in stokes]]
 
 
+def _by_spin(values: Floats, needed: int, wanted: str) -> Floats:
+    """One row or two as (2, ℓ), for as far as they are finite from ℓ = 2."""
+    rows = np.atleast_2d(values)
+    if rows.ndim == 2 and len(rows) in (1, 2):
+        end = 2 + int(np.isfinite(rows[:, 2:]).all(axis=0).cumprod().sum())
+        if end > needed:
+            return rows[[0, -1], :end]
+    raise InputError(
+        f"{wanted} for ℓ = 0 to {needed}, in one row or in two for temperature and polarisation."
+    )
+
+
 def beam_of(instrument: Instrument, needed: int) -> float | Floats:
     """The FWHM in arcmin, or B_ℓ (2, ℓ) to `needed` or beyond."""
     is_width = not numbers(instrument.beam, "beam").ndim
@@ -99,18 +116,20 @@ def beam_of(instrument: Instrument, needed: int) -> float | Floats:
     if beam.ndim == 2 and beam.shape[1] == 4 < len(beam):
         # healpy's T, E, B and TE.
         beam = beam[:, :2].T
-    beam = np.atleast_2d(beam)
-    if (
-        beam.ndim > 2
-        or len(beam) > 2
-        or np.isfinite(beam[:, 2 : needed + 1]).sum(1).min() < needed - 1
-    ):
-        raise InputError(
-            f"beam must be a FWHM in arcmin, or a finite B_ℓ for ℓ = 0 to {needed}, in one row or "
-            "in two for temperature and polarisation."
-        )
-    end = 2 + int(np.isfinite(beam[:, 2:]).all(axis=0).cumprod().sum())
-    return checked_beam(beam[[0, -1], :end], "beam", "Normalise it.")
+    beam = _by_spin(beam, needed, "beam must be a FWHM in arcmin, or a finite B_ℓ")
+    return checked_beam(beam, "beam")
+
+
+def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
+    """The fraction of the power that the filter leaves, (2, ℓ), for bins with these `edges`."""
+    if instrument.transfer is None:
+        return np.ones((2, 1))
+    values = numbers(in_unit(instrument.transfer, "", "transfer"), "transfer")
+    values = np.ma.filled(values.astype(float), np.nan)
+    fraction = _by_spin(values, edges[-1] - 1, "transfer must be a finite fraction")
+    fraction = checked_transfer(fraction, "transfer")
+    check_bins_have_signal(fraction, edges, "transfer")
+    return fraction
 
 
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:

@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaborcl._api.arrays import check_choice, checked_lmax, spectra
-from gaborcl._api.instrument import Instrument, Pixels, beam_of, mask_of, taper_of, variance_of
+from gaborcl._api.instrument import (
+    Instrument,
+    Pixels,
+    beam_of,
+    mask_of,
+    taper_of,
+    transfer_of,
+    variance_of,
+)
 from gaborcl._errors import InputError
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.likelihood import Likelihood
@@ -18,6 +26,7 @@ from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._experiment.aliasing import REACH, Unresolved
 from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._experiment.instrument import beam_to, transfer
+from gaborcl._io.transfer import filter_amplitude
 from gaborcl._moments.pairs import pair_covariance
 from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import PROBE_SEED
@@ -186,12 +195,14 @@ def build_model(
             "sooner."
         )
     beams = [beam_of(one, needed) for one in instruments]
+    filters = [filter_amplitude(transfer_of(one, bins.edges), REACH * nside) for one in instruments]
     sources = [
         Source(
-            beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam"),
+            beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam")
+            * passed[:, : top + 1],
             noise=partial(variance_of, one, stokes),
         )
-        for one, beam in zip(instruments, beams, strict=True)
+        for one, beam, passed in zip(instruments, beams, filters, strict=True)
     ]
     layouts = tuple(map(Pixels.of, instruments))
     layout = Layout(
@@ -214,6 +225,6 @@ def build_model(
         bins=bins,
         inputs=_inputs(inputs),
     )
-    long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams])
+    long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams]) * filters
     beyond = Unresolved(given, long_beams, bool(instrument.pixel_window))
     return PatchModel(Parts(survey, bins, layouts, beyond, bool(check), pseudo_model(survey, bins)))

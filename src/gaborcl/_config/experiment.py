@@ -10,7 +10,7 @@ from pydantic import (
     model_validator,
 )
 
-from gaborcl._config.instrument import Beam, Noise
+from gaborcl._config.instrument import Beam, Noise, Transfer
 from gaborcl._config.maps import CrossMap, Map, Mask, Observed, StokesFiles, Template
 from gaborcl._config.multipoles import Bins, Inputs
 from gaborcl._config.patches import FOOTPRINT, Patches
@@ -112,6 +112,8 @@ class Experiment(Section):
     """The sky's spectrum."""
     beam: Beam | None = None
     """The beam; none by default."""
+    transfer: Transfer | None = None
+    """A filter that the signal has passed through; none by default."""
     pixel_window: bool | None = None
     """Whether the signal is smoothed by the HEALPix pixel window; by default only with a map."""
     noise: Noise

@@ -1,4 +1,4 @@
-"""The `beam` and `noise` sections of the config."""
+"""The `beam`, `transfer` and `noise` sections of the config."""
 
 from typing import Annotated, Literal, Self
 
@@ -28,13 +28,9 @@ from gaborcl._survey.noise import NoiseModel
 _Two = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
-class Beam(Section):
-    """The beam. Give `fwhm_arcmin` or `file`."""
+class _BySpin(Section):
+    """How to read a file of one function of ℓ for temperature, and one for polarisation."""
 
-    fwhm_arcmin: NotNegative | None = None
-    """The width of a Gaussian beam."""
-    file: File | None = None
-    """A file of B_ℓ."""
     hdu: Hdu | None = None
     """The FITS extension; by default the only one that fits."""
     column: Columns | None = None
@@ -43,12 +39,32 @@ class Beam(Section):
     """The ℓ of the first row of a file with no ℓ column."""
 
     @model_validator(mode="after")
-    def _form(self) -> Self:
-        form = self._one_of("fwhm_arcmin", "file")
-        self._takes(form, needs=form, allows="hdu column first_ell" * (form == "file"))
+    def _at_most_two(self) -> Self:
         if isinstance(self.column, list) and len(self.column) > 2:
             raise ValueError("column lists three. Give two: for temperature and for polarisation.")
         return self
+
+
+class Beam(_BySpin):
+    """The beam. Give `fwhm_arcmin` or `file`."""
+
+    fwhm_arcmin: NotNegative | None = None
+    """The width of a Gaussian beam."""
+    file: File | None = None
+    """A file of B_ℓ."""
+
+    @model_validator(mode="after")
+    def _form(self) -> Self:
+        form = self._one_of("fwhm_arcmin", "file")
+        self._takes(form, needs=form, allows="hdu column first_ell" if form == "file" else "")
+        return self
+
+
+class Transfer(_BySpin):
+    """An isotropic filter. It acts on the signal, not on the noise, and does not mix E and B."""
+
+    file: File
+    """A file of the fraction of the signal's power that is left at each ℓ."""
 
 
 class Noise(Section):
@@ -63,7 +79,9 @@ class Noise(Section):
     along the HEALPix rings to uniform noise.
     """
     uk_arcmin: Positive | None = None
-    """The white level in µK·arcmin, where it is lowest."""
+    """The white level in µK·arcmin, where it is lowest. With a `map` of `hits`, it takes the place
+    of `sigma0`, and the map may have any nside.
+    """
     unit_snr_at: Multipole | None = None
     """The ℓ at which white noise equals the beam-smoothed signal. Uneven noise is averaged over the
     first patch under a Gaussian with 3σ at its rim, whatever its window. The signal is TT, or
@@ -108,11 +126,14 @@ class Noise(Section):
     def _form(self) -> Self:
         form, reading = f"model: {self.model}", "unit hdu column ordering convention"
         if self.model == "map":
-            self._takes(
-                form,
-                needs="model file kind" + " sigma0" * (self.kind == "hits"),
-                allows=f"{reading} pol_ratio",
-            )
+            if self.kind == "hits" and not (self.sigma0 or self.uk_arcmin):
+                raise ValueError("kind: hits needs sigma0 or uk_arcmin. Add one.")
+            level = self._one_of("sigma0", "uk_arcmin") if self.kind == "hits" else ""
+            if self.kind and self.uk_arcmin and not level:
+                raise ValueError(f"uk_arcmin does not go with kind: {self.kind}. Remove it.")
+            if self.uk_arcmin and self.unit:
+                raise ValueError("unit goes with sigma0, not with uk_arcmin. Remove it.")
+            self._takes(form, needs=f"model file kind {level}", allows=f"{reading} pol_ratio")
             if isinstance(self.sigma0, list) and "pol_ratio" in self.model_fields_set:
                 raise ValueError("has both pol_ratio and a second sigma0. Keep one.")
             if isinstance(self.column, list):

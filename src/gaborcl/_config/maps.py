@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gaborcl._config.instrument import Beam, Noise
+from gaborcl._config.instrument import Beam, Noise, Transfer
 from gaborcl._config.section import (
     AS_NUMBER,
     BY_FORM,
@@ -100,6 +100,8 @@ class CrossMap(Observed):
     """The map. Leave it out in a study with no `map`."""
     beam: Beam | None = None
     """Its beam; by default the first map's."""
+    transfer: Transfer | None = None
+    """Its filter; by default the first map's."""
     noise: Noise | None = None
     """Its noise; by default the first map's."""
 

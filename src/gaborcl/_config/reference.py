@@ -6,7 +6,7 @@ from typing import Any
 from gaborcl._config.schema import Config
 
 _ORDER = (
-    "Config Experiment Spectrum Beam Noise Patch Grid Window Bins Inputs Map CrossMap "
+    "Config Experiment Spectrum Beam Transfer Noise Patch Grid Window Bins Inputs Map CrossMap "
     "StokesFiles Mask Template Sacc Paper"
 )
 _TITLES = {"Config": "Top level", "CrossMap": "cross_map", "StokesFiles": "file"}

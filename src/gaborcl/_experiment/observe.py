@@ -13,6 +13,7 @@ from gaborcl._experiment.instrument import beam_to, on_survey, transfer
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
+from gaborcl._io.transfer import filter_amplitude
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import StoredNoise
 from gaborcl._survey.build import Layout, Source, build_survey
@@ -81,6 +82,7 @@ def _source(settings: Settings, channel: int) -> Source:
         averaged=settings.switched_on(settings.given.pixel_window),
         name=str(beam.file) if beam and beam.file else "beam.fwhm_arcmin",
     )
+    smoothing *= filter_amplitude(settings.read_transfer(channel), settings.lmax)
     if given.model == "map":
         return Source(beam=smoothing, noise=partial(settings.read_noise_map, channel))
     if given.model == "files":
@@ -145,6 +147,7 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
 def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
     reach = REACH * survey.nside
     beams = np.array([beam_to(_beam(settings, beam), reach) for beam in settings.beams])
+    beams *= [filter_amplitude(settings.read_transfer(n), reach) for n in range(len(beams))]
     averaged = settings.switched_on(settings.given.pixel_window)
     # A guess at the small scales tells whether it is worth running CAMB for them.
     if settings.cosmology is not None and not aliasing_warnings(

@@ -20,8 +20,9 @@ from gaborcl._experiment.instrument import masked_zeros
 from gaborcl._io import maps
 from gaborcl._io.beams import read_beam
 from gaborcl._io.map_file import MapFile, Role, check_frames
-from gaborcl._io.noise_maps import read_variance
+from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
+from gaborcl._io.transfer import check_bins_have_signal, read_transfer
 from gaborcl._io.window_table import read_window_table
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey import windows
@@ -192,9 +193,13 @@ class Settings:
 
     def read_noise_map(self, channel: int, pixels: Ints) -> Floats:
         """The variance in a channel's noise map: (rows, pixels), NaN where it is unobserved."""
-        noise = self.given.noises[channel]
+        noise, source = self.given.noises[channel], self.noise_files[channel][0]
+        if noise.uk_arcmin:
+            return read_relative_hits(
+                source, self.nside, pixels, uk_arcmin=noise.uk_arcmin, pol_ratio=noise.pol_ratio
+            )
         options = noise.model_dump(include={"kind", "sigma0", "pol_ratio"}, exclude_unset=True)
-        return read_variance(self.noise_files[channel][0], pixels, **options)
+        return read_variance(source, pixels, **options)
 
     def read_spectrum_file(self) -> Floats:
         """C_ℓ as far as the file goes: (spectra, ℓ)."""
@@ -208,6 +213,21 @@ class Settings:
         assert beam.file is not None
         options = beam.model_dump(include={"hdu", "column", "first_ell"})
         return read_beam(beam.file, lmax=self._needed, stokes=self.given.stokes, **options)
+
+    def read_transfer(self, channel: int) -> Floats:
+        """The fraction of the power that a channel's filter leaves: (2, ℓ)."""
+        own = self.given.cross_map.transfer if channel and self.given.cross_map else None
+        if (transfer := own or self.given.transfer) is None:
+            return np.ones((2, 1))
+        fraction = read_transfer(
+            transfer.file,
+            lmax=self._needed,
+            stokes=self.given.stokes,
+            key="cross_map.transfer." if own else "transfer.",
+            **transfer.model_dump(exclude={"file"}),
+        )
+        check_bins_have_signal(fraction, self.bins.edges, str(transfer.file))
+        return fraction
 
     @property
     def _needed(self) -> int:
@@ -338,6 +358,9 @@ class Settings:
         for beam in self.beams:
             if beam and beam.file and beam.file.is_file():
                 self.read_beam_file(beam)
+        if not self.missing:
+            for channel in range(len(self.beams)):
+                self.read_transfer(channel)
         if "qml" in self.given.estimators and not (
             self.given.patches == FOOTPRINT and self.missing
         ):
@@ -369,8 +392,10 @@ class Settings:
         noises = self.noise_files
         listed = [*self.observed, *self.templates, *(files[:1] for files in noises)]
         sources = [source for files in listed for source in files if source.path.is_file()]
+        by_channel = zip(self.given.noises, noises, strict=True)
+        any_nside = [file for noise, files in by_channel if noise.uk_arcmin for file in files]
         for source in sources:
-            if source.nside != self.nside:
+            if source.nside != self.nside and source not in any_nside:
                 raise InputError(
                     f"{source} has nside {source.nside}, but the experiment has nside "
                     f"{self.nside}. Resample the file, or correct nside."

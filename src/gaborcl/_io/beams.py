@@ -12,6 +12,7 @@ from gaborcl._types import Floats
 
 _TEMPERATURE = "b(l|ell)t{0,2}|bt|t|tt|temperature|beam|(int|t)beam|beamt"
 _POLARISATION = "(b|bl|bell|beam)?(e|ee|p|pol)|(pol|e|p)beam|polari[sz]ation|gradient"
+_START_TOLERANCE = 0.1
 
 
 def read_beam(
@@ -34,19 +35,32 @@ def read_beam(
     beam = file.by_multipole(
         columns, lmax=lmax, first_ell=first_ell, starts_at_zero=_starts_at_zero
     )
-    return checked_beam(beam, file.label, "Normalise it, or choose another beam.column.")
+    return checked_beam(beam, file.label)
 
 
-def checked_beam(beam: Floats, name: str, cure: str) -> Floats:
+def checked_beam(beam: Floats, name: str) -> Floats:
     """B_ℓ (rows, ℓ), continued flat to ℓ = 0 and known to start near 1."""
     beam = beam.copy()
     for ell in (1, 0):
         # Some files hold zeros in place of the monopole and dipole.
         absent = ~np.isfinite(beam[:, ell]) | (beam[:, ell] == 0)
         beam[absent, ell] = beam[absent, ell + 1]
-    for start in beam[np.abs(beam[:, 0] - 1) > 0.1, 0]:
-        raise InputError(f"{name} starts at {start:g}, but a beam B_ℓ is near 1 at low ℓ. {cure}")
+    for row in beam:
+        if abs(row[0] - 1) > _START_TOLERANCE:
+            raise InputError(
+                f"{name} starts at {row[0]:g}, but a beam B_ℓ is near 1 at low ℓ. {_cure(row)}"
+            )
     return beam
+
+
+def _cure(beam: Floats) -> str:
+    """For a B_ℓ that does not start near 1. To rescale away a filter would bias every bin."""
+    as_transfer = "give the beam alone, and the square of the filter's part as transfer."
+    if beam.max() > (1 + _START_TOLERANCE) * abs(beam[0]):
+        return f"It rises, as if it included a high-pass filter. If it does, {as_transfer}"
+    if beam[0] > 1:
+        return "Check that it is the beam, and divide it by its value at ℓ = 0."
+    return f"If a filter took that power, {as_transfer} If not, divide it by its value at ℓ = 0."
 
 
 def _by_name(file: MultipoleFile, stokes: str) -> list[int]:

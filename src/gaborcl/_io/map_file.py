@@ -1,7 +1,7 @@
 """A HEALPix file as the user names it, and what its header and the user's keys settle."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +37,7 @@ _ORDERINGS = {"RING": "ring", "NEST": "nested", "NESTED": "nested"}
 _CONVENTIONS = {"cosmo": "COSMO.*|HEALPIX", "iau": "IAU.*"}
 _CONVENTION_KEYWORDS = ("POLCCONV", "POLCONV", "POL_CONV")
 _NO_UNIT = ("unknown", "none", "n/a", "na", "dimensionless")
+PIXELS_AT_ONCE = 1 << 21
 _HOLDS = {1: "a temperature", 2: "a variance", -1: "an inverse rms", -2: "an inverse variance"}
 
 
@@ -114,6 +115,34 @@ class MapFile:
         if (unseen := scaled_unseen(values)).any():
             self.notice("holds what look like rescaled UNSEEN values, so they count as masked.")
             values[unseen] = np.nan
+        return values
+
+    def resampled(
+        self,
+        read: Callable[..., Floats],
+        nside: int,
+        pixels: Ints,
+        coarsen: Callable[[Floats], Floats],
+    ) -> Floats:
+        """What `read(pixels, nested=…)` takes from this file, at RING pixels of another `nside`.
+
+        A finer pixel has its parent's value. `coarsen` takes (pixels, sub-pixels) to (pixels,).
+        """
+        if self.nside == nside or not len(pixels):
+            return read(pixels, nested=False)
+        self.notice(f"has nside {self.nside} and is resampled to {nside}.")
+        nest = to_nested(nside, pixels)
+        if self.nside < nside:
+            parents, back = np.unique(nest // (nside // self.nside) ** 2, return_inverse=True)
+            return read(parents, nested=True)[back]
+        children = (self.nside // nside) ** 2
+        step = max(1, PIXELS_AT_ONCE // children)
+        values = np.empty(len(pixels))
+        for first in range(0, len(pixels), step):
+            fine = nest[first : first + step, None] * children + np.arange(children)
+            values[first : first + step] = coarsen(
+                read(fine.ravel(), nested=True).reshape(fine.shape)
+            )
         return values
 
     def _settle(self, option: str, stated: str | None, given: str | None) -> str | None:

@@ -13,12 +13,10 @@ from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import STOKES_NAMES, MapFile, sign_of_u
-from gaborcl._sphere.pixels import to_nested
 from gaborcl._types import Floats, Ints
 
 _UNNAMED = r"(col(umn)?|field|map|unknown|f)?\d*"
 _BY_COUNT = {1: "I", 2: "QU", 3: "IQU"}
-_SUBPIXELS_AT_ONCE = 1 << 21
 # Smoothing in harmonic space rings by about this much.
 _MASK_ROUNDING = 0.01
 
@@ -126,18 +124,7 @@ def read_mask(source: MapFile, nside: int, pixels: Ints) -> Floats:
         cure = f"Rescale it, or choose another {source.key}column."
         return clip_mask(source.read(column, pixels, nested=nested), str(source), cure)
 
-    if source.nside == nside or not len(pixels):
-        return weights(pixels, nested=False)
-    source.notice(f"has nside {source.nside} and is resampled to {nside}.")
-    nest = to_nested(nside, pixels)
-    if source.nside < nside:
-        parents, back = np.unique(nest // (nside // source.nside) ** 2, return_inverse=True)
-        return weights(parents, nested=True)[back]
-    children = (source.nside // nside) ** 2
-    step = max(1, _SUBPIXELS_AT_ONCE // children)
-    mask = np.empty(len(pixels))
-    for first in range(0, len(pixels), step):
-        fine = nest[first : first + step, None] * children + np.arange(children)
-        values = weights(fine.ravel(), nested=True).reshape(fine.shape)
-        mask[first : first + step] = values.mean(axis=1) * values.all(axis=1)
-    return mask
+    def coarsen(fine: Floats) -> Floats:
+        return np.where(fine.all(axis=1), fine.mean(axis=1), 0.0)
+
+    return source.resampled(weights, nside, pixels, coarsen)

@@ -13,8 +13,8 @@ from gaborcl._errors import InputError
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.healpix_file import Column
-from gaborcl._io.map_file import STOKES_NAMES, MapFile, scaled_unseen, sign_of_u
-from gaborcl._survey.noise import NoiseModel, stokes_variance
+from gaborcl._io.map_file import PIXELS_AT_ONCE, STOKES_NAMES, MapFile, scaled_unseen, sign_of_u
+from gaborcl._survey.noise import NoiseModel, stokes_variance, white_variance
 from gaborcl._types import Floats, Ints
 
 Kind = Literal["rms", "variance", "inverse_variance", "hits"]
@@ -77,10 +77,8 @@ def _columns(source: MapFile, kind: Kind) -> dict[str, Column]:
     return {element: column for element, column in named.items() if element in used}
 
 
-def _read(
-    source: MapFile, element: str, column: Column, pixels: Ints, kind: Kind, sigma0: Sequence[float]
-) -> Floats:
-    """One element of the covariance in µK², or of its inverse."""
+def _check_kind(source: MapFile, column: Column, kind: Kind) -> None:
+    """Refuse a column whose name or unit says that it holds something else."""
     for other, word in _WORDS.items():
         related = {kind, other} <= _INVERSE
         if other != kind and not related and find_columns([column.name], f"[iqut]*({word})"):
@@ -88,21 +86,34 @@ def _read(
                 f"{source}: column {column.name} holds {other}, but {source.key}kind is {kind}. "
                 f"Correct that, or {source.key}column."
             )
+    is_variance = units.microkelvin_squared(column.unit) and column.unit.lower() != "dimensionless"
+    if kind == "hits" and is_variance:
+        source.refuse_content(f"is in {column.unit}", 2)
+
+
+def _positive(source: MapFile, values: Floats, kind: Kind) -> Floats:
+    """The values of a diagonal element, with NaN for zero."""
+    if (values < -_ROUNDING * np.nanmax(values, initial=0)).any():
+        raise InputError(
+            f"{source} holds {np.nanmin(values):g}, but {kind} cannot be negative. "
+            f"Check {source.key}file and {source.key}column."
+        )
+    return np.where(values > 0, values, np.nan)
+
+
+def _read(
+    source: MapFile, element: str, column: Column, pixels: Ints, kind: Kind, sigma0: Sequence[float]
+) -> Floats:
+    """One element of the covariance in µK², or of its inverse."""
+    _check_kind(source, column, kind)
     if kind != "hits":
         factor = source.microkelvin(column.unit, _POWER[kind]) ** _POWER[kind]
     else:
-        if units.microkelvin_squared(column.unit) and column.unit.lower() != "dimensionless":
-            source.refuse_content(f"is in {column.unit}", 2)
         one_hit = math.prod(sigma0[0 if name == "I" else -1] for name in element)
         factor = 1 / (one_hit * (source.microkelvin("") if source.unit else 1.0) ** 2)
     values = source.read(column, pixels)
     if element[0] == element[1]:
-        if (values < -_ROUNDING * np.nanmax(values, initial=0)).any():
-            raise InputError(
-                f"{source} holds {np.nanmin(values):g}, but {kind} cannot be negative. "
-                f"Check {source.key}file and {source.key}column."
-            )
-        values[values <= 0] = np.nan
+        values = _positive(source, values, kind)
     return (values * factor) ** (2 if kind == "rms" else 1)
 
 
@@ -170,3 +181,45 @@ def read_variance(
     variance[polarised, scaled_unseen(variance[polarised]).any(axis=0)] = np.nan
     variance[scaled_unseen(variance)] = np.nan
     return variance
+
+
+def _most_hits(source: MapFile, column: Column) -> float:
+    """The largest value in the whole file, which is read in pieces."""
+    size, most = 12 * source.nside**2, 0.0
+    for first in range(0, size, PIXELS_AT_ONCE):
+        pixels = np.arange(first, min(first + PIXELS_AT_ONCE, size))
+        most = np.nanmax(source.read(column, pixels, nested=source.nested), initial=most)
+    if not most:
+        raise InputError(f"{source} has no hits. Check {source.key}file and {source.key}column.")
+    return float(most)
+
+
+def read_relative_hits(
+    source: MapFile,
+    nside: int,
+    pixels: Ints,
+    *,
+    uk_arcmin: float,
+    pol_ratio: float = NoiseModel.pol_ratio,
+) -> Floats:
+    """As `read_variance`, for hits whose largest value in the file has the depth `uk_arcmin`.
+
+    Hits count as a density, so `nside` need not be the file's: a coarser pixel takes their mean.
+    """
+    columns = _columns(source, "hits")
+    if "QQ" in columns:
+        raise InputError(
+            f"{source} has its own QQ and UU, which {source.key}uk_arcmin would ignore. Give "
+            f"{source.key}sigma0 in its place, or set {source.key}column to the hits."
+        )
+    column = columns["II"]
+    _check_kind(source, column, "hits")
+    most = _most_hits(source, column) if len(pixels) else 1.0
+
+    def relative(pixels: Ints, *, nested: bool) -> Floats:
+        hits = _positive(source, source.read(column, pixels, nested=nested), "hits")
+        return np.where(np.isnan(hits), 0.0, hits / most)
+
+    weight = source.resampled(relative, nside, pixels, lambda fine: fine.mean(axis=1))
+    variance = white_variance(nside, uk_arcmin) / np.where(weight > 0, weight, np.nan)
+    return stokes_variance(source.stokes, variance, pol_ratio)
