@@ -72,9 +72,13 @@ def save_map(rng, path, columns, unit=None, keywords=(), **options):
         columns = {"PIXEL": rows} | {name: values[rows] for name, values in columns.items()}
     keywords |= {"ORDERING": ordering.upper(), "NSIDE": NSIDE, "PIXTYPE": "HEALPIX"}
     keywords["INDXSCHM"] = pick(rng, "IMPLICIT", "EXPLICIT")
+    keywords |= pick(rng, {}, {"WEIGHTED": False}, {"WEIGHTED": "F"})
     beam = fits.BinTableHDU.from_columns([fits.Column("INT_BEAM", "E", array=np.ones(50))])
     in_header = rng.random() < 0.7
-    save_fits(rng, path, columns, unit if in_header else None, keywords, beam)
+    place = pick(rng, "columns", "columns", "BUNIT", "UNITS") if in_header and unit else None
+    if place in ("BUNIT", "UNITS"):
+        keywords[place] = unit
+    save_fits(rng, path, columns, unit if place == "columns" else None, keywords, beam)
     return MapFile(path, "map.", unit=None if in_header else unit, **options)
 
 
@@ -136,6 +140,21 @@ def noise(rng, folder):
     return source.path, lambda: read_variance(replace(source), ALL, kind=kind), clean
 
 
+def matrix(rng, folder):
+    """The covariance of Q and U or its inverse, by either triangle or whole."""
+    qq, uu, qu = rng.uniform(2, 3, (3, ALL.size)) * [[1], [1], [pick(rng, -0.2, 0.2)]]
+    covariance = np.array([[qq, qu], [qu, uu]]).T
+    kind, stored = pick(
+        rng, ("variance", covariance), ("inverse_variance", np.linalg.inv(covariance))
+    )
+    name = pick(rng, lambda i, j: "QU"[i] + "QU"[j], lambda i, j: f"M{i + 1}{j + 1}")
+    elements = [(0, 0), (1, 1), *pick(rng, [(0, 1)], [(1, 0)], [(0, 1), (1, 0)])]
+    columns = {name(i, j): stored[:, i, j] for i, j in elements}
+    source = save_map(rng, folder / "matrix", columns, "uK", role="noise", stokes="QU")
+    clean = np.array([qq, qu, uu])
+    return source.path, lambda: read_variance(replace(source), ALL, kind=kind), clean
+
+
 def hits(rng, folder):
     counts, nside = holed(rng, rng.uniform(1, 2, ALL.size)), pick(rng, NSIDE // 2, NSIDE, 2 * NSIDE)
     stored = {pick(rng, "T", "HITS", "N_OBS"): counts * pick(rng, 1e-3, 1, 1e5)}
@@ -177,6 +196,16 @@ def spectrum(rng, folder):
     return path, lambda: read_spectrum(path, lmax=LMAX, kind=kind, unit=unit, stokes=stokes), clean
 
 
+def healpy_spectra(rng, folder):
+    """Any spectra in any order, under the names that healpy gives to their positions."""
+    clean = (ELL >= 2) * np.array([[1e-4], [2e-6], [0]])
+    stored = {"EE": clean[0], "BB": clean[1], "EB": clean[2], "TT": 1e4 * clean[0]}
+    order = list(map(str, rng.permutation(list(stored)[: rng.integers(2, 5)])))
+    hp.write_cl(path := folder / "cl", [stored[name] for name in order], overwrite=True)
+    options = {"kind": "cl", "unit": "uK2", "column": {n: order.index(n) for n in ("EE", "BB")}}
+    return path, lambda: read_spectrum(path, lmax=LMAX, stokes="QU", **options), clean
+
+
 def damaged(rng, content):
     """The bytes of a file cut short or replaced, or with a fault in its header or in a line."""
     choice = rng.random()
@@ -210,7 +239,9 @@ def damaged(rng, content):
     return "\n".join(lines[: pick(rng, None, None, None, at + 1)]).encode(encoding)
 
 
-@pytest.mark.parametrize("make", [sky, mask, noise, hits, transfer, beam, spectrum])
+@pytest.mark.parametrize(
+    "make", [sky, mask, noise, matrix, hits, transfer, beam, spectrum, healpy_spectra]
+)
 def test_clean_values_or_one_sentence(tmp_path, make):
     refused = 0
     for seed in range(TRIALS):

@@ -139,6 +139,9 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
                 f"If the map really is like that, set {file.key}check: false."
             )
             check_rms(survey, channel, one, str(file.path), cure)
+    for (file, *_), beam in zip(settings.observed, settings.beams, strict=False):
+        if beam is None or beam.file is None:
+            file.compare_beam((beam and beam.fwhm_arcmin) or 0.0)
     for text in _aliasing_warnings(settings, survey):
         log.warning("%s", text)
     return values

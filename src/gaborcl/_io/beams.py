@@ -30,7 +30,7 @@ def read_beam(
     chosen = [file.choose(one, "") for one in given] or _by_name(file, stokes)
     columns = [chosen[0], chosen[-1]]
     for name in (file.table.names[n] for n in columns):
-        if find_columns([name], "(b(l|ell|eam)[tep]*(2|sq|squared|²))"):
+        if find_columns([name], "(b(l|ell|eam)[tep]*(2|sq|squared|²))|[teb]{2}2[teb]{2}"):
             raise InputError(f"{file.label} holds {name}. Give its square root, the amplitude.")
     beam = file.by_multipole(
         columns, lmax=lmax, first_ell=first_ell, starts_at_zero=_starts_at_zero

@@ -33,6 +33,15 @@ class Extension:
     def column_names(self) -> list[str]:
         return [str(v).strip() for k, v in self.header.items() if k.startswith("TTYPE")]
 
+    @property
+    def unit(self) -> str:
+        """The unit of the columns that have none of their own.
+
+        The primary header's BUNIT describes its own image, so it is not inherited.
+        """
+        stated = [self.header.get("BUNIT"), *map(self.keywords.get, ("TUNIT", "UNITS", "UNIT"))]
+        return str(next(filter(None, stated), "")).strip()
+
     def __str__(self) -> str:
         return f"{self.number} ({self.name})" if self.name else str(self.number)
 
@@ -40,6 +49,14 @@ class Extension:
 def keyword(keywords: Mapping[str, Any], name: str) -> str:
     """A header value in capitals, or an empty string."""
     return str(keywords.get(name) or "").strip().upper()
+
+
+def switch(keywords: Mapping[str, Any], name: str) -> bool | None:
+    """A logical header value, which some writers quote or give as a number; None if absent."""
+    text = str(keywords.get(name, "")).strip().upper()
+    if text in ("T", "TRUE", "Y", "YES", "1"):
+        return True
+    return False if text in ("F", "FALSE", "N", "NO", "0") else None
 
 
 def read_extensions(stream: BinaryIO, label: str) -> list[Extension]:

@@ -25,6 +25,7 @@ from gaborcl._io.fits_file import (
     keyword,
     read_extensions,
     refuse_hdu,
+    switch,
 )
 from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, open_bytes, peek
 from gaborcl._types import Floats, Ints
@@ -52,6 +53,7 @@ class Column:
     scale: float = 1.0
     zero: float = 0.0
     null: int | None = None
+    is_weight: bool = False
 
     def position(self, entries: Any) -> Any:
         """The byte at which each entry starts."""
@@ -236,12 +238,12 @@ def _fits_columns(hdu: Extension, label: str) -> list[Column]:
         raise _flat_sky(label)
     try:
         read = _table_columns if extension == "BINTABLE" else _image_columns
-        return read(header, hdu.start)
+        return read(header, hdu.start, hdu.unit)
     except (KeyError, TypeError, ValueError):
         raise _not_healpix(label, "its header does not describe its data") from None
 
 
-def _table_columns(header: Mapping[str, Any], start: int) -> list[Column]:
+def _table_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Column]:
     columns = []
     for n in range(1, header["TFIELDS"] + 1):
         code, repeat, width = column_format(header, n)
@@ -255,27 +257,29 @@ def _table_columns(header: Mapping[str, Any], start: int) -> list[Column]:
             stride=header["NAXIS1"],
             repeat=repeat,
             name=str(header.get(f"TTYPE{n}", "")).strip(),
-            unit=str(header.get(f"TUNIT{n}") or header.get("BUNIT", "")).strip(),
+            unit=str(header.get(f"TUNIT{n}") or "").strip() or unit,
             scale=float(header.get(f"TSCAL{n}", 1)),
             zero=float(header.get(f"TZERO{n}", 0)),
             null=header.get(f"TNULL{n}"),
+            is_weight=bool(switch(header, f"TISWGT{n}") or switch(header, "ISWEIGHT")),
         )
         columns.append(column)
         start += width
     return columns
 
 
-def _image_columns(header: Mapping[str, Any], start: int) -> list[Column]:
+def _image_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Column]:
     dtype = np.dtype(_IMAGE_TYPES[header["BITPIX"]])
     column = Column(
         dtype,
         size=header["NAXIS1"],
         start=start,
         stride=dtype.itemsize,
-        unit=str(header.get("BUNIT", "")).strip(),
+        unit=unit,
         scale=float(header.get("BSCALE", 1)),
         zero=float(header.get("BZERO", 0)),
         null=header.get("BLANK"),
+        is_weight=bool(switch(header, "ISWEIGHT")),
     )
     return [column]
 

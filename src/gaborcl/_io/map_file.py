@@ -32,7 +32,7 @@ _FRAMES = {
     "ecliptic": "E|ECL.*",
     "equatorial": "C|Q|EQ.*|CEL.*|ICRS|FK5|J2000",
 }
-_FRAME_KEYWORDS = ("COORDSYS", "COORD", "SKYCOORD", "COORDS", "COORDTYP", "FRAME")
+_FRAME_KEYWORDS = ("COORDSYS", "COORD", "SKYCOORD", "COORDS", "COORDTYP", "COORDREF", "FRAME")
 _ORDERINGS = {"RING": "ring", "NEST": "nested", "NESTED": "nested"}
 _CONVENTIONS = {"cosmo": "COSMO.*|HEALPIX", "iau": "IAU.*"}
 _CONVENTION_KEYWORDS = ("POLCCONV", "POLCONV", "POL_CONV")
@@ -234,6 +234,19 @@ class MapFile:
         if unit := header or given:
             return unit.microkelvin
         raise InputError(f"{self} does not state its unit. Set {key} to K, mK or uK.")
+
+    def compare_beam(self, fwhm_arcmin: float) -> None:
+        """Give notice if the header states another FWHM, whichever unit that is in."""
+        for name in ("FWHM", "BEAMSIZE"):
+            stated = self.file.keywords.get(name)
+            if not isinstance(stated, int | float) or stated <= 0:
+                continue
+            in_arcmin = np.array([stated, 60 * stated, 60 * np.degrees(stated)])
+            if not np.isclose(fwhm_arcmin, in_arcmin, rtol=0.05).any():
+                self.notice(
+                    f"has {name} = {stated:g} in its header, but its beam is taken as "
+                    f"{fwhm_arcmin:g} arcmin. Check beam."
+                )
 
     def refuse_content(self, evidence: str, power: int) -> None:
         """The file holds temperatures to another `power` than was asked for."""

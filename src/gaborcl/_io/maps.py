@@ -11,14 +11,49 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
+from gaborcl._io.fits_file import switch
 from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import STOKES_NAMES, MapFile, sign_of_u
 from gaborcl._types import Floats, Ints
 
 _UNNAMED = r"(col(umn)?|field|map|unknown|f)?\d*"
+_NO_SKY = "n?hits?|nobs|mask|weights?|ivar|rms|variance|[iqu]{2}cov|.*(?<!un)(?<!de)weighted.*"
+_ENOUGH_FOR_BOTH_SIGNS = 100
 _BY_COUNT = {1: "I", 2: "QU", 3: "IQU"}
 # Smoothing in harmonic space rings by about this much.
 _MASK_ROUNDING = 0.01
+
+
+def _is_in_stokes_order(source: MapFile) -> bool:
+    """Whether the columns are unnamed, and nothing says that they are not (I,) Q and U."""
+    count = len(source.names)
+    unnamed = len(find_columns(source.names, _UNNAMED)) == count
+    return unnamed and count in _BY_COUNT and switch(source.file.keywords, "POLAR") is not False
+
+
+def _check_is_sky(source: MapFile, column: Column) -> None:
+    """Refuse a column that, by its file's own account, is not a plain map of the sky."""
+    if switch(source.file.keywords, "WEIGHTED"):
+        raise InputError(
+            f"{source} has WEIGHTED = T, so it holds the map times its weights. Solve for the map, "
+            "and save that without the keyword."
+        )
+    if column.is_weight:
+        source.refuse_content(f"marks column {column.name or 0} as a weight", -2)
+    if source.role == "sky" and not source.given_columns and find_columns([column.name], _NO_SKY):
+        raise InputError(
+            f"{source} holds {column.name}, which is no map of the sky. If that name misleads, set "
+            f"{source.key}column to it."
+        )
+
+
+def _check_signs(source: MapFile, q: Floats, u: Floats) -> None:
+    """healpy calls any three maps I, Q and U, so the last may be hits or a mask."""
+    q, u = q[np.isfinite(q)], u[np.isfinite(u)]
+    if (q < 0).sum() > _ENOUGH_FOR_BOTH_SIGNS and u.any() and not (u < 0).any():
+        source.notice(
+            f"has a U that is never negative, like hits or a mask. Check {source.key}column."
+        )
 
 
 def _stokes_columns(source: MapFile) -> dict[str, Column]:
@@ -36,7 +71,7 @@ def _stokes_columns(source: MapFile) -> dict[str, Column]:
         # healpy calls any single column T, so only Q and U tell that it is the wrong one.
         others = find_columns(names, "|".join(STOKES_NAMES[s] for s in "QU" if s != name))
         found = {} if len(others) == len(names) else {name: source.choose(None, STOKES_NAMES[name])}
-    elif len(names) in _BY_COUNT and len(find_columns(names, _UNNAMED)) == len(names):
+    elif _is_in_stokes_order(source):
         found = dict(zip(_BY_COUNT[len(names)], source.file.columns, strict=True))
         if len(names) > 1:
             source.notice(
@@ -66,9 +101,13 @@ def _read_stokes(
         for source in sources
         for name, column in _stokes_columns(source).items()
     }
+    for source, column in columns.values():
+        _check_is_sky(source, column)
     read = {name: (s, column.unit, s.read(column, pixels)) for name, (s, column) in columns.items()}
     if "U" in read:
         (q_file, _, q), (u_file, _, u) = read["Q"], read["U"]
+        if u_file.role == "sky":
+            _check_signs(u_file, q, u)
         u *= sign_of_u([q_file, u_file], quiet=quiet)
         missing = np.isnan(q + u)
         q[missing] = u[missing] = np.nan

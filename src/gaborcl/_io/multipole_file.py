@@ -184,12 +184,12 @@ def _binary_table(source: Path | io.BytesIO, extension: Extension | None, label:
             with fits.open(source, memmap=False) as hdus:
                 hdu = hdus[extension.number]
                 if hdu.is_image:
-                    return _array_table(hdu.data, str(hdu.header.get("BUNIT", "")))
+                    return _array_table(hdu.data, extension.unit)
                 columns = [c for c in hdu.columns if hdu.data[c.name].dtype.kind in "iuf"]
                 return Table(
                     np.stack([np.ravel(hdu.data[c.name]).astype(float) for c in columns]),
                     names=[c.name for c in columns],
-                    units=[c.unit or "" for c in columns],
+                    units=[c.unit or extension.unit for c in columns],
                 )
     except (
         *(AssertionError, AttributeError, LookupError, OSError, SyntaxError, TokenError),

@@ -27,33 +27,74 @@ _WORDS = {
     "inverse_variance": "inv|ivar|invvar|invcov|weights?",
     "hits": "n?hits?|nobs",
 }
+# Each element's names in the upper triangle, then in the lower. WMAP numbers Q and U as 1 and 2.
 _ELEMENTS = {
-    "II": "ii|tt",
-    "IQ": "iq|tq",
-    "IU": "iu|tu",
-    "QQ": "qq|m11",
-    "QU": "qu|m12",
-    "UU": "uu|m22",
+    "II": ["ii|tt"],
+    "IQ": ["iq|tq", "qi|qt"],
+    "IU": ["iu|tu", "ui|ut"],
+    "QQ": ["qq|m11"],
+    "QU": ["qu|m12", "uq|m21"],
+    "UU": ["uu|m22"],
 }
+# Elements of a larger matrix. With numbers, nothing tells which of its rows are Q and U.
+_MORE_NUMBERS = r"m[03-9]\d|m\d[03-9]"
+_MORE_FIELDS = r"[itqu](v|s\d?)|(v|s\d?)[itqu]"
+# How far the noise variances of Q and U can plausibly differ over most of a survey.
+_MOST_UNEQUAL = 10
 # Of the largest value, what smoothing leaves below zero; of QQ·UU, what rounding leaves of a
 # determinant of zero.
 _ROUNDING = 1e-6
 
 
+def _with_kind(pair: str, kind: Kind) -> str:
+    """The pattern of an element's name, such as QU or QU_COV."""
+    return f"({pair})({_WORDS[kind]})?|({_WORDS[kind]})({pair})"
+
+
+def _patterns(element: str, kind: Kind) -> list[str]:
+    """The names that an element may have, the likeliest first."""
+    patterns = [_with_kind(pair, kind) for pair in _ELEMENTS[element]]
+    if element[0] == element[1]:
+        single, word = {"I": "[it]?", "Q": "q", "U": "u"}[element[0]], _WORDS[kind]
+        patterns[0] += f"|{single}({word})|({word}){single}"
+    return patterns
+
+
+def _is_named_like_a_map(source: MapFile) -> bool:
+    names = source.names
+    return len(find_columns(names, "|".join(STOKES_NAMES.values()))) == len(names) > 1
+
+
 def _named(source: MapFile, kind: Kind) -> dict[str, Column]:
     """The elements of the matrix that the column names show."""
-    names, word = source.names, _WORDS[kind]
-    patterns = {}
-    for element, pair in _ELEMENTS.items():
-        patterns[element] = f"({pair})({word})?|({word})({pair})"
-        if element[0] == element[1]:
-            single = {"I": "[it]?", "Q": "q", "U": "u"}[element[0]]
-            patterns[element] += f"|{single}({word})|({word}){single}"
-    if len(find_columns(names, "|".join(STOKES_NAMES.values()))) == len(names) > 1:
+    patterns = {element: _patterns(element, kind) for element in _ELEMENTS}
+    if _is_named_like_a_map(source):
         source.notice(f"has columns named like a map's, read as the {kind} of each.")
-        patterns = {name * 2: pattern for name, pattern in STOKES_NAMES.items()}
-    found = {element: find_columns(names, pattern) for element, pattern in patterns.items()}
-    return {element: source.file.columns[n[0]] for element, n in found.items() if len(n) == 1}
+        patterns = {name * 2: [pattern] for name, pattern in STOKES_NAMES.items()}
+    named = {}
+    for element, choices in patterns.items():
+        found = next(filter(None, (find_columns(source.names, one) for one in choices)), [])
+        if len(found) == 1:
+            named[element] = source.file.columns[found[0]]
+        elif found and element == "QU" and source.stokes != "I":
+            raise _unclear(source, "has several columns that could be QU")
+    return named
+
+
+def _unclear(source: MapFile, problem: str) -> InputError:
+    return InputError(
+        f"{source} {problem}: it has {list_columns(source.names)}. Name them like II, QQ, QU and "
+        f"UU, or set {source.key}column to one level for all."
+    )
+
+
+def _check_size(source: MapFile, kind: Kind) -> None:
+    """Refuse a matrix with more rows than are taken. A block of a covariance is one itself, but a
+    block of its inverse would leave out the uncertainty of the other rows.
+    """
+    more = f"{_MORE_NUMBERS}|{_MORE_FIELDS}" if kind in _INVERSE else _MORE_NUMBERS
+    if find_columns(source.names, _with_kind(more, kind)):
+        raise _unclear(source, "holds a larger matrix than that of Q and U")
 
 
 def _columns(source: MapFile, kind: Kind) -> dict[str, Column]:
@@ -64,15 +105,13 @@ def _columns(source: MapFile, kind: Kind) -> dict[str, Column]:
     inverted = kind in _INVERSE
     # An inverse matrix gives even the variance of I only when it is inverted whole.
     whole = inverted and set(named) == set(_ELEMENTS)
+    if whole or source.stokes != "I":
+        _check_size(source, kind)
     if not (whole or (source.stokes != "I" and {"QQ", "QU", "UU"} & set(named))):
         return {"II": named.get("II") or source.choose(None)}
     needed = {"QQ", "UU", *(["II"] if "I" in source.stokes or "IQ" in named else [])}
-    for element in sorted(needed - set(named)):
-        raise InputError(
-            f"{source} has no column that is plainly {element}: it has "
-            f"{list_columns(source.names)}. Name them like II, QQ, QU and UU, or set "
-            f"{source.key}column to one level for all."
-        )
+    if lacking := sorted(needed - set(named)):
+        raise _unclear(source, f"has no column that is plainly {lacking[0]}")
     used = {*needed, *(["QU"] if kind != "rms" else []), *(["IQ", "IU"] if inverted else [])}
     return {element: column for element, column in named.items() if element in used}
 
@@ -86,6 +125,8 @@ def _check_kind(source: MapFile, column: Column, kind: Kind) -> None:
                 f"{source}: column {column.name} holds {other}, but {source.key}kind is {kind}. "
                 f"Correct that, or {source.key}column."
             )
+    if column.is_weight and kind not in _INVERSE:
+        source.refuse_content(f"marks column {column.name or 0} as a weight", -2)
     is_variance = units.microkelvin_squared(column.unit) and column.unit.lower() != "dimensionless"
     if kind == "hits" and is_variance:
         source.refuse_content(f"is in {column.unit}", 2)
@@ -131,8 +172,18 @@ def _check_definite(source: MapFile, qq: Floats, qu: Floats, uu: Floats) -> None
     qq[missing] = qu[missing] = uu[missing] = np.nan
 
 
+def _check_alike(source: MapFile, qq: Floats, uu: Floats) -> None:
+    """healpy calls any three maps I, Q and U. If they are QQ, QU and UU, its "Q" is next to 0."""
+    seen = np.isfinite(uu)
+    ratio = np.median(np.nan_to_num(qq[seen]) / uu[seen]) if seen.any() else 1.0
+    if not 1 / _MOST_UNEQUAL < ratio < _MOST_UNEQUAL:
+        raise _unclear(source, "has columns named like a map's, whose Q and U are far from alike")
+
+
 def _matrix(source: MapFile, read: dict[str, Floats], *, inverse: bool) -> Floats:
     """The rows II, QQ, QU and UU, from the elements of a covariance or of its `inverse`."""
+    if _is_named_like_a_map(source):
+        _check_alike(source, read["QQ"], read["UU"])
     zero = np.zeros_like(read["QQ"])
     ii, qq, uu = read.get("II", zero + 1), read["QQ"], read["UU"]
     iq, iu, qu = (read.get(element, zero).copy() for element in ("IQ", "IU", "QU"))
@@ -170,6 +221,13 @@ def read_variance(
     read = {name: _read(source, name, c, pixels, kind, sigmas) for name, c in columns.items()}
     if "QQ" not in read:
         ratio = pol_ratio or (sigmas[1] / sigmas[0] if len(sigmas) > 1 else NoiseModel.pol_ratio)
+        polarised_names = "|".join(_patterns("QQ", kind) + _patterns("UU", kind))
+        is_polarised = bool(find_columns([columns["II"].name], polarised_names))
+        if is_polarised and source.stokes != "I" and pol_ratio is None and len(sigmas) == 1:
+            source.notice(
+                f"has {columns['II'].name} read as the level of I, so Q and U get {ratio:.3g} "
+                f"times its rms. Set {source.key}pol_ratio to 1 if it is their own."
+            )
         variance = stokes_variance(source.stokes, read["II"] ** (-1 if inverse else 1), ratio)
     elif pol_ratio is not None and source.stokes != "I":
         raise InputError(f"{source} has its own QQ and UU. Remove {source.key}pol_ratio.")

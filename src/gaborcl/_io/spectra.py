@@ -11,7 +11,7 @@ from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.fits_file import keyword
 from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
-from gaborcl._io.spectrum_checks import check_level, likely_kind, physical
+from gaborcl._io.spectrum_checks import check_level, likely_kind, looks_like_ee, physical
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._types import Floats
@@ -67,6 +67,8 @@ def read_spectrum(
         / (factor if kinds[name] == "dl" else 1)
         for (name, n), row in zip(columns.items(), values, strict=True)
     }
+    if check and not given:
+        _check_healpy_names(file, cl, factor)
     cure = f"Give a theory spectrum, not a measured one, and check {key}column."
     spectra = physical(cl, stokes, lmax or values.shape[1], file.label, cure)
     if check:
@@ -92,6 +94,22 @@ def _check_first(file: MultipoleFile, dl: Floats) -> None:
         )
 
 
+def _check_healpy_names(file: MultipoleFile, cl: Mapping[str, Floats], factor: Floats) -> None:
+    """healpy names columns by their position, so its TEMPERATURE may be EE, and so on down."""
+    names = [name.upper() for name in file.table.names]
+    if names[:2] != ["TEMPERATURE", "GRADIENT"]:
+        return
+    dl = cl["TT"] * factor
+    # The sets that start with TT have four spectra or six. Anything fainter has the wrong unit.
+    is_odd = len(names) < 4 and 0.1 < dl.max() < _FAINT_UK2
+    if is_odd or looks_like_ee(dl):
+        raise InputError(
+            f"{file.label} has a TEMPERATURE that is too faint to be TT. healpy names columns by "
+            f"their position, whatever they hold. Set {file.key}column like {{EE: 0, BB: 1}}, "
+            f"from: {list_columns(file.table.names)}."
+        )
+
+
 def _check_off(key: str) -> str:
     return f"or set {key}check to false if it is meant"
 
@@ -110,6 +128,16 @@ def _temperature(file: MultipoleFile, given: Mapping[str, str | int]) -> dict[st
     return {"TT": chosen}
 
 
+def _contradicts_names(file: MultipoleFile, given: Mapping[str, str | int]) -> bool:
+    """Whether the user takes a spectrum from a column that healpy named for another."""
+    for name, wanted in given.items():
+        column = file.table.names[file.choose(wanted, "")]
+        others = "|".join(alias for other, alias in _ALIASES.items() if other != name)
+        if find_columns([column], others) and find_columns(file.table.names, "gradient"):
+            return True
+    return False
+
+
 def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str) -> dict[str, int]:
     """The column of each spectrum that the file has. TT, if there, serves to check the others."""
     names, key = file.table.names, file.key
@@ -118,9 +146,9 @@ def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str)
             f"{file.label} has POLNORM = {file.keywords['POLNORM']}. Convert it to CMBFAST's "
             "normalisation, which CAMB and CLASS use."
         )
-    columns = {}
+    columns, names_hold = {}, not _contradicts_names(file, given)
     for name in dict.fromkeys(["TT", *SPECTRA[stokes]]):
-        found = find_columns(names, _pattern(name))
+        found = find_columns(names, _pattern(name)) if names_hold else []
         if name in given or len(found) == 1 or (found and name in SPECTRA[stokes]):
             columns[name] = file.choose(given.get(name), _pattern(name))
     # BB is often left out as zero, but it may be a column whose name is not understood.
@@ -166,6 +194,12 @@ def _kind(file: MultipoleFile, column: int, given: str | None, *, check: bool) -
 
 
 def _unit_factor(file: MultipoleFile, column: int, given: str | None, *, check: bool) -> float:
+    for text in (file.table.units[column], keyword(file.keywords, "TEMPTYPE")):
+        if check and units.needs_frequency(text):
+            raise InputError(
+                f"{file.label} is in {text} units. Convert it to thermodynamic temperature, "
+                f"{_check_off(file.key)}."
+            )
     stated = units.microkelvin_power(file.table.units[column])
     if not stated:
         words = re.split(r"[\s,;:=]+", re.sub(r"(?i)(mu|micro|milli) +K", r"\1K", file.table.notes))

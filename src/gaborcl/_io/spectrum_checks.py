@@ -7,7 +7,7 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
-from gaborcl._types import Floats
+from gaborcl._types import Floats, Ints
 
 # For TT and for EE: the multipoles to look at, the CMB's slope of D_ℓ there, and a generous range
 # of D_ℓ in µK² for the lowest 30 of them. The wrong kind tilts it by ℓ^±2.
@@ -49,14 +49,29 @@ def _judged(cl: Mapping[str, Floats]) -> tuple[str, Floats]:
     return pair, cl[pair] * dl_per_cl(len(cl[pair]) - 1)
 
 
+def _low_slope(dl: Floats, pair: str) -> tuple[float, Ints]:
+    """The slope of ln D_ℓ over the multipoles that `pair` is judged on, or NaN; and those."""
+    first, last, *_ = _LOW[pair]
+    ell = first + np.flatnonzero(dl[first : last + 1] > 0)
+    if len(ell) < 3:
+        return np.nan, ell
+    return np.polyfit(np.log(ell + 0.5), np.log(dl[ell]), 1, w=ell**-0.5)[0], ell
+
+
+def looks_like_ee(dl: Floats) -> bool:
+    """Whether a D_ℓ in µK² has the level and the rise of the CMB's EE at low ℓ."""
+    *_, usual, lowest, highest = _LOW["EE"]
+    slope, ell = _low_slope(dl, "EE")
+    return bool(abs(slope - usual) < _STEEP and lowest < np.median(dl[ell][:30]) < highest)
+
+
 def likely_kind(cl: Mapping[str, Floats], kind: str) -> str:
     """The `kind` that the values were read as, or the other if that alone makes them the CMB."""
     pair, dl = _judged(cl)
-    first, last, usual, lowest, highest = _LOW[pair]
-    ell = first + np.flatnonzero(dl[first : last + 1] > 0)
-    if len(ell) < 3:
+    _, last, usual, lowest, highest = _LOW[pair]
+    slope, ell = _low_slope(dl, pair)
+    if np.isnan(slope):
         return kind
-    slope = np.polyfit(np.log(ell + 0.5), np.log(dl[ell]), 1, w=ell**-0.5)[0]
     other, sign = ("cl", 1) if kind == "dl" else ("dl", -1)
     level = np.median((dl[ell] * dl_per_cl(last)[ell] ** sign)[:30])
     return other if -sign * (slope - usual) > _STEEP and lowest < level < highest else kind
