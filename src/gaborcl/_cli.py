@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gaborcl._launch import launch
 from gaborcl._location import ROOT
-from gaborcl._workflow.terminal import stop
+from gaborcl._workflow.ending import stop
 
 
 def _parser() -> argparse.ArgumentParser:

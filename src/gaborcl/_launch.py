@@ -3,7 +3,6 @@
 import atexit
 import contextlib
 import gc
-import io
 import json
 import os
 import re
@@ -13,8 +12,8 @@ from pathlib import Path
 
 from gaborcl._errors import InputError
 from gaborcl._location import PROFILES, SNAKEFILE
-from gaborcl._workflow import forks
-from gaborcl._workflow.terminal import stop
+from gaborcl._workflow import engine, forks
+from gaborcl._workflow.ending import stop
 
 
 def _machine_mb() -> int:
@@ -93,33 +92,21 @@ def launch(options: Sequence[str]) -> int:
     atexit.register(gc.freeze)
     if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & {*options}:
         forks.start_server()
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake.logging import logger
-    from snakemake.resources import Resources
-
-    said = io.StringIO()
+    command = engine.CommandLine(["--snakefile", str(SNAKEFILE), *_with_profile(options)])
     try:
-        with contextlib.redirect_stderr(said):
-            parser, given = parse_args(["--snakefile", str(SNAKEFILE), *_with_profile(options)])
-    finally:
-        sys.stderr.write(re.sub(r"(?m)^Using profile.*\n", "", said.getvalue()))
-    try:
-        for path in given.configfile or []:
-            _check_syntax(Path(path))
-        given.config = given.config and [_nested(entry) for entry in given.config]
+        for path in command.config_files:
+            _check_syntax(path)
+        command.config = command.config and [_nested(entry) for entry in command.config]
     except InputError as error:
         stop(str(error))
-    if given.executor in (None, "local"):
-        forks.serve_scripts()
-        # The limit is for schedulers, and its timer would hold the end of a run for a second.
-        given.max_jobs_per_timespan = None
-        if given.resources.get("mem_mb").value is None:
-            limits = {name: limit.value for name, limit in given.resources.items()}
-            given.resources = Resources.from_mapping(limits | {"mem_mb": _machine_mb()})
+    if command.is_local:
+        engine.run_scripts_with(forks.run_script)
+        command.lift_rate_limit()
+        command.default_memory(_machine_mb())
     if sys.stderr.isatty():
         # This comes before the Snakefile, which takes the terminal over, is read.
-        logger.addFilter(lambda record: not str(record.msg).startswith("Assuming unrestricted"))
-    return 0 if args_to_api(given, parser) else 1
+        engine.hide_message("Assuming unrestricted")
+    return 0 if command.run() else 1
 
 
 if __name__ == "__main__":

@@ -10,12 +10,13 @@ from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow.costs import cost
+from gaborcl._workflow.ending import stop
 from gaborcl._workflow.stages import cases, software, stage_files
 from gaborcl._workflow.study import Study
-from gaborcl._workflow.terminal import Terminal, stop
+from gaborcl._workflow.terminal import Terminal
 
 study = Study(workflow, config)
-terminal = Terminal(workflow, study)
+terminal = Terminal(study)
 trigger, work_file = study.trigger, study.work_file
 OUT, WORK, LOGS = study.outdir, study.work, study.logs
 

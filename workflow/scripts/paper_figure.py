@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from gaborcl._paper.draw.sheet import draw
+from gaborcl._paper.draw.figure import draw
 from gaborcl._workflow.job import job
 
 with job(snakemake):

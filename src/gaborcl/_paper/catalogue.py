@@ -2,15 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-if TYPE_CHECKING:
-    from gaborcl._paper.sources import Sources
+from gaborcl._paper.sources import SEPARATIONS, Sources
 
-# Between the centres of two patches, in degrees. The last two leave no pixel in common.
-SEPARATIONS = (0, 6, 12, 18, 24, 30, 36, 180)
-
-Needs = Callable[["Sources"], Any]
+Needs = Callable[[Sources], Any]
 
 
 @dataclass(frozen=True)

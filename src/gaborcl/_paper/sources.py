@@ -6,9 +6,10 @@ from typing import Any
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._errors import InputError
 from gaborcl._experiment.settings import Settings
-from gaborcl._paper.catalogue import SEPARATIONS
 from gaborcl._workflow.study import Study
 
+# Between the centres of two patches, in degrees. The last two leave no pixel in common.
+SEPARATIONS = (0, 6, 12, 18, 24, 30, 36, 180)
 _BOTH, _LIKELIHOOD = ("likelihood", "gls"), ("likelihood",)
 # The experiments of the study: the fewest realisations of each, and the estimators that are drawn.
 _NEEDED: dict[str, tuple[int, tuple[str, ...]]] = {

@@ -11,7 +11,6 @@ import runpy
 import subprocess
 import threading
 from multiprocessing import connection, forkserver
-from typing import Any
 
 PRELOAD = ["gaborcl._workflow.preload"]
 _STATUS = threading.Lock()
@@ -36,27 +35,14 @@ def _run(script: str, threads: int) -> None:
     runpy.run_path(script, run_name="__main__")
 
 
-def serve_scripts() -> None:
-    """Have Snakemake run Python scripts in forks, unless they ask for a setting of their own."""
-    from snakemake.script import PythonScript
-
-    usual = PythonScript.execute_script
-
-    def execute_script(self: Any, fname: str, edit: bool = False) -> None:
-        if self.conda_env or self.container_img or self.env_modules or self.bench_record:
-            usual(self, fname, edit)
-            return
-        fork = multiprocessing.get_context("forkserver").Process(
-            target=_run, args=(fname, self.threads)
-        )
-        # Starting one fork collects the status of any other, which can be read only once.
-        with _STATUS:
-            fork.start()
-        connection.wait([fork.sentinel])
-        with _STATUS:
-            fork.join()
-        if fork.exitcode:
-            raise subprocess.CalledProcessError(fork.exitcode, self.path.get_filename())
-
-    if usual.__module__ != __name__:
-        PythonScript.execute_script = execute_script
+def run_script(script: str, threads: int) -> None:
+    """Run a job's script in a fork, and wait for it."""
+    fork = multiprocessing.get_context("forkserver").Process(target=_run, args=(script, threads))
+    # Starting one fork collects the status of any other, which can be read only once.
+    with _STATUS:
+        fork.start()
+    connection.wait([fork.sentinel])
+    with _STATUS:
+        fork.join()
+    if fork.exitcode:
+        raise subprocess.CalledProcessError(fork.exitcode, script)

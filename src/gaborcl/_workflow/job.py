@@ -16,8 +16,8 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
+from gaborcl._workflow.ending import ERRORS_REPEATED
 from gaborcl._workflow.products import Products
-from gaborcl._workflow.terminal import ERRORS_REPEATED
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 

@@ -15,8 +15,9 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
 from gaborcl._workflow.costs import Costs
+from gaborcl._workflow.ending import ERRORS_REPEATED, stop
+from gaborcl._workflow.engine import Engine
 from gaborcl._workflow.stages import FROM_THE_SPECTRUM, stage_files, stage_settings
-from gaborcl._workflow.terminal import ERRORS_REPEATED, stop
 
 
 def _text(values: dict[str, Any]) -> str:
@@ -34,21 +35,19 @@ class Study:
     """
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self._workflow = workflow
-        # Only our Snakefile and common.smk are being read.
-        self.standalone = len(workflow.included_stack) == 2
-        paths = [Path(path) for path in workflow.overwrite_configfiles] or [default_config()]
+        self.engine = engine = Engine(workflow)
+        paths = engine.config_files or [default_config()]
         try:
-            if self.standalone or (not config and workflow.modifier.is_main_snakefile()):
-                self.config = load_config(paths, workflow.config_settings.config)
+            if engine.standalone or not (config or engine.in_module):
+                self.config = load_config(paths, engine.config_overrides)
             else:
                 self.config = parse_config(config, "the config given to gaborcl")
-            if workflow.modifier.modify_path("x") != "x":
+            if engine.has_prefix:
                 raise InputError("A prefix would move your input files too. Set outdir instead.")
             experiments = with_points(self.config).experiments
         except InputError as error:
             stop(str(error))
-        if self.standalone:
+        if engine.standalone:
             config[ERRORS_REPEATED] = True
         self.experiments = {name: Settings(given) for name, given in experiments.items()}
         self.outdir = self.config.outdir
@@ -62,14 +61,14 @@ class Study:
     def made(self, path: Path) -> bool:
         """Whether a rule makes this input file. That is known only once all rules are read."""
         if path not in self._made:
-            self._made[path] = any(rule.is_producer(str(path)) for rule in self._workflow.rules)
+            self._made[path] = self.engine.makes(path)
         return self._made[path]
 
     def _check(self, settings: Settings) -> None:
         made = [path for path in settings.files if self.made(path)]
-        for path in (path for path in settings.missing if path not in made):
+        if missing := [path for path in settings.missing if path not in made]:
             raise InputError(
-                f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
+                f"{missing[0]} is not a file. Check the path; it is relative to {Path.cwd()}."
             )
         try:
             settings.check(allow_missing=True)
@@ -81,17 +80,17 @@ class Study:
     @cached_property
     def costs(self) -> dict[str, Costs]:
         """Each experiment's costs. The first use checks every experiment, before any job."""
-        limit = self._workflow.resource_settings.resources.get("mem_mb").value
+        limit = self.engine.memory_mb
         found, level = {}, log.level
         # Jobs give the same warnings, and keep them.
         log.setLevel(logging.ERROR)
         for name, settings in self.experiments.items():
             try:
-                if self._workflow.is_main_process:
+                if self.engine.is_main_process:
                     self._check(settings)
                 found[name] = Costs(settings)
-                if limit is not None and self._workflow.is_main_process:
-                    found[name].check_memory(float(limit))
+                if limit is not None and self.engine.is_main_process:
+                    found[name].check_memory(limit)
             except InputError as error:
                 log.setLevel(level)
                 stop(f"{name}: {error}")
@@ -118,16 +117,12 @@ class Study:
     def _scratch(self) -> tempfile.TemporaryDirectory[str]:
         return tempfile.TemporaryDirectory(prefix="gaborcl-")
 
-    @property
-    def _running(self) -> bool:
-        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
-
     def _keep(self, path: Path, text: str, outdated: Path | None = None) -> Path:
         """A file that holds `text`, and is as old as that text. A dry run gets a copy."""
-        if not self._workflow.is_main_process or _holds(path, text):
+        if not self.engine.is_main_process or _holds(path, text):
             return path
         try:
-            if not self._running:
+            if not self.engine.executes:
                 path = Path(self._scratch.name, path.relative_to(self.work))
             elif outdated is not None:
                 remove(outdated)
@@ -137,8 +132,7 @@ class Study:
                 f"Cannot write to {self.outdir}: {error.strerror}. Free some space, or choose "
                 "another outdir."
             )
-        # Snakemake may have listed these folders already.
-        self._workflow.iocache.deactivate()
+        self.engine.forget_files()
         return path
 
     def trigger(self, name: str, depends: Any) -> Path:
@@ -154,7 +148,7 @@ class Study:
     def experiment_file(self, name: str) -> Path:
         """The experiment's part of the config, which its jobs read."""
         path = self.work / name / "experiment.json"
-        if path.exists() and not self._running:
+        if path.exists() and not self.engine.executes:
             return path
         section = self.experiments[name].given.model_dump(mode="json", exclude_unset=True)
         return self._keep(path, _text({"seed": self.config.seed, "experiment": section}))

@@ -5,24 +5,13 @@ import sys
 import threading
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any
 
 from gaborcl._workflow.digest import terminal_lines
+from gaborcl._workflow.engine import Message
+from gaborcl._workflow.study import Study
 
-if TYPE_CHECKING:
-    from gaborcl._workflow.study import Study
-
-# The key in Snakemake's config that tells jobs to leave their errors to `fail`.
-ERRORS_REPEATED = "errors_repeated"
-# What Snakemake says of a failed job, which `fail` says better.
-_OF_FAILED_JOBS = ("RuleException", "Error in rule", "Exiting because", "WorkflowError:\nAt least")
 _MOST_TABLES = 3
-
-
-def stop(message: str) -> NoReturn:
-    """End the run with one message and no traceback."""
-    print(f"gaborcl: {message}", file=sys.stderr)
-    sys.exit(2)
 
 
 class Terminal:
@@ -31,37 +20,36 @@ class Terminal:
     It leaves them alone if the output is not a terminal, or if an option asks for more or less.
     """
 
-    def __init__(self, workflow: Any, study: "Study") -> None:
-        self._workflow, self._study = workflow, study
+    def __init__(self, study: Study) -> None:
+        self._engine, self._study = study.engine, study
         self._started, self._hushed = time.time(), False
         self._bar: Any = None
         self._seconds: dict[int, float] = {}
-        asked = workflow.output_settings
-        self._silent = bool(asked.quiet)
-        usual = asked.verbose or asked.quiet or asked.printshellcmds or asked.dryrun
-        if study.standalone and sys.stderr.isatty() and workflow.is_main_process and not usual:
-            for handler in workflow.logger_manager.logger.handlers:
-                if handler.name == "DefaultStreamHandler":
-                    handler.addFilter(self._shown)
+        self._silent = self._engine.quiet
+        if self._engine.standalone and self._engine.is_main_process and sys.stderr.isatty():
+            self._engine.filter_messages(self._shown)
 
     def _shown(self, record: logging.LogRecord) -> bool:
-        event, text = str(getattr(record, "event", "")), record.getMessage()
-        self._hushed |= event == "workflow_started"
-        if event == "job_finished" and self._bar is not None:
-            self._bar.update(self._seconds.get(vars(record)["job_id"], 0))
-        if text.startswith("Nothing to be done"):
+        message = Message(record)
+        self._hushed |= message.starts_run
+        if message.finished_job is not None and self._bar is not None:
+            self._bar.update(self._seconds.get(message.finished_job, 0))
+        if message.nothing_to_do:
             print("Everything is up to date.")
             self.succeed()
-        grave = record.levelno >= logging.WARNING and event != "job_error"
-        return not self._hushed or (grave and not text.startswith(_OF_FAILED_JOBS))
+        # `fail` says better why a job failed.
+        grave = record.levelno >= logging.WARNING and not message.tells_of_failure
+        return grave or not self._hushed
 
     def start(self) -> None:
         if not self._hushed:
             return
         from tqdm import tqdm
 
-        jobs = self._workflow.dag.needrun_jobs()
-        self._seconds = {job.jobid: job.resources.get("work_ms", 0) / 1000 for job in jobs}
+        self._seconds = self._engine.seconds_of_jobs()
+        if not self._seconds:
+            self._hushed = False
+            return
         self._bar = tqdm(
             total=sum(self._seconds.values()) + 1e-6,
             bar_format=f"{len(self._seconds)} jobs "
@@ -81,7 +69,7 @@ class Terminal:
         if self._bar is not None:
             self._bar.close()
         study, lines = self._study, [""]
-        files = {Path(path) for job in self._workflow.dag.jobs for path in job.output}
+        files = self._engine.outputs()
         names = ["paper"] if study.config.paper else list(study.config.experiments)
         for folder in (study.outdir / name for name in names):
             if made := [path for path in files if folder in path.parents and path.exists()]:

@@ -1,19 +1,12 @@
-"""A figure that keeps the numbers drawn on it, and how one is filled and saved."""
+"""A figure that keeps the numbers drawn on it."""
 
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from gaborcl._figures import style
-from gaborcl._io.results import write_results
-from gaborcl._io.store import write_arrays
-from gaborcl._paper.catalogue import FIGURES
 from gaborcl._types import Floats
 
-_QUICK = "Quick study at reduced size: not the paper's settings"
 _COLUMNS = ("panel", "series", "x", "x_end", "y", "low", "high")
 
 
@@ -85,21 +78,3 @@ class Sheet:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
         }
         self.figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
-
-
-def draw(stem: Path, paths: Any, *, quick: bool) -> None:
-    """Save a figure of the catalogue and its numbers, from the `paths` that it needs."""
-    entry = FIGURES[stem.name]
-    module, painter = entry.painter.split(":")
-    with style.figure(stem, entry.size) as figure:
-        sheet = Sheet(figure)
-        getattr(import_module(f"gaborcl._paper.draw.{module}"), painter)(sheet, paths)
-        title = f"Figure {int(stem.name[3:5])}. {entry.title}"
-        if quick:
-            figure.suptitle(f"{title}\n{_QUICK}", color=style.VERMILION)
-        else:
-            figure.suptitle(title)
-    if entry.data == "csv":
-        write_results(stem.with_suffix(".csv"), sheet.rows)
-    else:
-        write_arrays(stem.with_suffix(".npz"), sheet.arrays)
