@@ -39,7 +39,7 @@ h2,h3{padding-top:.6em;margin-bottom:.4em}p{margin:.4em 0}.parameter{font-size:1
 figure{flex:1 1 26em;max-width:38em;min-width:0;margin:0;overflow-x:auto;text-align:center}
 figure.wide,figure:focus{flex-basis:100%;max-width:100%}figcaption{color:#555;text-align:left}
 img{max-width:100%;cursor:zoom-in}figure:focus img{max-width:max(100%,60em);cursor:auto}
-table{border-collapse:collapse}td,th{padding:.15em .6em;border-bottom:1px solid #ddd}
+table{border-collapse:collapse;font-size:13px}td,th{padding:.15em .5em;border-bottom:1px solid #ddd}
 td,th{text-align:right}details,pre{margin:.5em 0;overflow-x:auto}
 .passed,.doubtful,.unchecked,.warning{border-left:4px solid #999;padding:.3em .8em;background:#eee}
 .passed{background:#ddf2ea;border-color:#009e73}
@@ -107,7 +107,7 @@ def page(sections: Mapping[str, Sequence[str]], captions: Mapping[str, str], set
     for name, files in groups.items():
         parts.append(f'<h3><a href="#{name}">{name}</a></h3>')
         parts += _answer(files)
-    parts.append('<p><a href="#_settings">Settings</a></p>')
+    parts.append('<p><a href="#_settings">Settings</a>. Click or tap a figure to enlarge it.</p>')
     for name, files in groups.items():
         parts.append(f'<h2 id="{name}">{name}</h2>')
         parts += _details(files, {**CAPTIONS, **captions})
