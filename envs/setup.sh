@@ -1,4 +1,4 @@
-# Sourced by ./run and ./check, with $root set to the checkout.
+# Sourced by ./run, ./check and docs/build, with $root set to the checkout.
 # use_environment FILE makes .venv from the pins in envs/FILE, once, and puts it on PATH.
 use_environment() {
     local venv="$root/.venv" stamp wanted
