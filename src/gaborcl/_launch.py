@@ -6,14 +6,15 @@ import gc
 import json
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from gaborcl._errors import InputError
 from gaborcl._location import PROFILES, SNAKEFILE
-from gaborcl._workflow import engine, forks
-from gaborcl._workflow.ending import stop
+from gaborcl._workflow import engine, forks, lock
+from gaborcl._workflow.ending import stop, stop_interrupted
 
 
 def _machine_mb() -> int:
@@ -85,13 +86,12 @@ def _with_profile(options: Sequence[str]) -> list[str]:
     ]
 
 
-def launch(options: Sequence[str]) -> int:
-    """Run Snakemake with these command-line options, and return its exit status."""
+def _run(options: Sequence[str]) -> int:
     _find_caches()
     # Collecting all of Snakemake's objects would hold the exit for a third of a second.
     atexit.register(gc.freeze)
-    if not {"-n", "--dry-run", "--dryrun", "-h", "--help"} & {*options}:
-        forks.start_server()
+    runs_jobs = not {"-n", "--dry-run", "--dryrun", "-t", "--touch", "-h", "--help"} & {*options}
+    can_fork = runs_jobs and forks.start_server()
     command = engine.CommandLine(["--snakefile", str(SNAKEFILE), *_with_profile(options)])
     try:
         for path in command.config_files:
@@ -99,14 +99,25 @@ def launch(options: Sequence[str]) -> int:
         command.config = command.config and [_nested(entry) for entry in command.config]
     except InputError as error:
         stop(str(error))
-    if command.is_local:
+    if command.is_local and can_fork:
         engine.run_scripts_with(forks.run_script)
+    if command.is_local:
         command.lift_rate_limit()
         command.default_memory(_machine_mb())
     if sys.stderr.isatty():
         # This comes before the Snakefile, which takes the terminal over, is read.
         engine.hide_message("Assuming unrestricted")
     return 0 if command.run() else 1
+
+
+def launch(options: Sequence[str]) -> int:
+    """Run Snakemake with these command-line options, and return its exit status."""
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        stop_interrupted(signal.SIGINT)
+    finally:
+        lock.release_all()
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def test_the_version_to_install_is_the_pinned_one():
     assert f"snakemake=={engine.TESTED_VERSION}" in pins
 
 
-@pytest.mark.parametrize("name", ["included_stack", "rules", "executor_plugin", "iocache"])
+@pytest.mark.parametrize("name", ["included_stack", "rules", "executor_plugin", "touch", "iocache"])
 def test_what_the_plan_needs_names_the_version_to_install(tmp_path, monkeypatch, name):
     rename(monkeypatch, name)
     with pytest.raises(InputError, match=f"{name}.*pip install snakemake==9"):

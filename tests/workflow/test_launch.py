@@ -5,12 +5,29 @@ import os
 import pty
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-from studies import WINDOW, command, config, experiment, plan, run_and_read, sky, table, write_map
+from snakemake.script import PythonScript
+from studies import (
+    WINDOW,
+    command,
+    config,
+    experiment,
+    plan,
+    run,
+    run_and_read,
+    run_here,
+    sky,
+    table,
+    write_map,
+)
 
 from gaborcl import InputError, _launch
+from gaborcl._workflow import forks
+
+PLAIN_SCRIPTS = PythonScript.execute_script
 
 
 def test_a_terminal_gets_a_bar_and_the_results_even_with_no_home_folder(tmp_path):
@@ -91,3 +108,23 @@ def test_the_manual_shows_the_rule_graph(tmp_path):
     real = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
     assert set(names.values()) - {"all"} == {name for edge in drawn for name in edge}
     assert drawn <= real
+
+
+def test_a_long_tmpdir_works_and_jobs_are_still_forked(tmp_path, monkeypatch):
+    (scratch := tmp_path / ("a scratch folder é " * 6).strip()).mkdir()
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    data = config(tmp_path)
+    run(tmp_path, data, "--cores=1", target := f"{data['outdir']}/_work/a/spectrum.npz")
+    assert Path(target).exists()
+    started = "from gaborcl._workflow import forks; assert forks.start_server()"
+    subprocess.run([sys.executable, "-c", started], check=True)
+
+
+def test_jobs_run_where_no_socket_can_be_made(tmp_path, monkeypatch):
+    def refuse():
+        raise PermissionError
+
+    monkeypatch.setattr(forks.forkserver, "ensure_running", refuse)
+    # An earlier test's run may have put the forks in place.
+    monkeypatch.setattr("snakemake.script.PythonScript.execute_script", PLAIN_SCRIPTS)
+    assert run_here(config(tmp_path), "_work/a/spectrum.npz") == ["a/spectrum"]

@@ -167,6 +167,14 @@ def test_comments_are_not_part_of_the_numerics(tmp_path):
     assert plain != digest("def f(x):\n    return 3 * x\n")
 
 
+def other_bytes_of_the_same_size(path):
+    """The same values, with another comment in the header or other white space."""
+    old, new = b" ", b"\t"
+    if path.suffix == ".fits":
+        old, new = b"array data type", b"Array data type"
+    return path.read_bytes().replace(old, new, 1)
+
+
 def test_an_edit_to_any_input_file_is_seen_even_with_its_date_kept(tmp_path):
     np.savetxt(tmp_path / "beam.txt", np.transpose([np.arange(96), np.ones(96)]))
     np.savetxt(tmp_path / "window.txt", [[0, 1], [40, 0.5]])
@@ -186,7 +194,7 @@ def test_an_edit_to_any_input_file_is_seen_even_with_its_date_kept(tmp_path):
     assert run_here(data, survey) == []
     for path in files:
         times = path.stat()
-        path.write_bytes(path.read_bytes())
+        path.write_bytes(other_bytes_of_the_same_size(path))
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
         assert "a/survey" in run_here(data, survey), path.name
 

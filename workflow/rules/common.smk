@@ -107,12 +107,14 @@ def settings(stage):
 
     def inputs(wildcards):
         name = wildcards.experiment
+        # Snakemake would expand {…} and <…>. `settings` still follows such a file.
         files = stage_files(study.costs[name].settings, stage)
+        files = [path for path in files if not re.search("[{}<]", str(path))]
         return {
             "settings": study.stage_trigger(name, stage.format(**wildcards)),
             "config": ancient(study.experiment_file(name)),
-            # Snakemake would expand {…} and <…>. `settings` still follows such a file.
-            "files": [path for path in files if not re.search("[{}<]", str(path))],
+            # `settings` follows what a user's file holds, so its date does not matter.
+            "files": [path if study.made(path) else ancient(path) for path in files],
         }
 
     return inputs

@@ -140,6 +140,12 @@ class Engine:
         with _required():
             return self._workflow.executor_plugin is not None and not self._workflow.dryrun
 
+    @property
+    def only_touches(self) -> bool:
+        """Whether --touch marks outputs as up to date, in place of making them."""
+        with _required():
+            return bool(self._workflow.touch)
+
     def forget_files(self) -> None:
         """Have Snakemake look again at folders that it has listed."""
         with _required():

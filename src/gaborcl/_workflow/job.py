@@ -4,6 +4,7 @@ import ctypes
 import errno
 import logging
 import resource
+import signal
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -16,7 +17,7 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
-from gaborcl._workflow.ending import ERRORS_REPEATED
+from gaborcl._workflow.ending import ERRORS_REPEATED, exit_status
 from gaborcl._workflow.products import Products
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -105,6 +106,9 @@ def job(snakemake: Any) -> Iterator[Products]:
         ducc0.misc.resize_thread_pool(snakemake.threads)
         yield Products(snakemake.input)
         _hand_on(snakemake, notices.messages)
+    except KeyboardInterrupt:
+        log.debug("interrupted")
+        sys.exit(exit_status(signal.SIGINT))
     except Exception as error:
         logging.raiseExceptions = False
         cause = f"{label}: {' '.join(_cause(error, snakemake).split())}"

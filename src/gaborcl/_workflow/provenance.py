@@ -1,6 +1,5 @@
 """The record of how an experiment's results were made."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,14 +7,10 @@ from typing import Any
 
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION
+from gaborcl._workflow.checksums import sha256
 from gaborcl._workflow.stages import software
 
 _ALWAYS = {"estimators", "noise_covariance", "patch_covariance", "realisations", "fixed_sky"}
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable[Path]) -> str:
@@ -37,7 +32,7 @@ def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable
         "seed": seed,
         "experiment": resolved,
         "versions": software(),
-        "sha256": {str(file): _checksum(file) for file in settings.files},
-        "tables": {path.name: _checksum(path) for path in results if path.suffix == ".csv"},
+        "sha256": {str(file): sha256(file) for file in settings.files},
+        "tables": {path.name: sha256(path) for path in results if path.suffix == ".csv"},
     }
     return json.dumps(record, indent=1, ensure_ascii=False) + "\n"

@@ -3,6 +3,7 @@
 import json
 import logging
 import re
+import sys
 import tempfile
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,8 @@ from gaborcl._errors import InputError, log
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
+from gaborcl._workflow import lock
+from gaborcl._workflow.checksums import Checksums
 from gaborcl._workflow.costs import Costs
 from gaborcl._workflow.ending import ERRORS_REPEATED, stop
 from gaborcl._workflow.engine import Engine
@@ -55,6 +58,7 @@ class Study:
         self.report = self.outdir / ("paper" if self.config.paper else "") / "report.html"
         self._described: dict[tuple[str, str], str] = {}
         self._owners: dict[tuple[str, str], str] = {}
+        self._passed_as_current: set[str] = set()
         self._made: dict[Path, bool] = {}
         self._batches: dict[tuple[str, str], set[tuple[int, int]]] = {}
 
@@ -97,17 +101,36 @@ class Study:
         log.setLevel(level)
         return found
 
-    def _marks(self, files: list[Path]) -> dict[str, str]:
-        """What changes whenever a file does, even if it is swapped for an older one."""
-        found = {str(path): path.stat() for path in files if not self.made(path)}
-        return {path: f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for path, s in found.items()}
+    def _lock(self) -> None:
+        """Keep other runs out of outdir, before the plan reads or writes anything there."""
+        if self.engine.is_main_process and self.engine.executes:
+            try:
+                lock.acquire(self.work / "lock")
+            except InputError as error:
+                stop(f"{self.outdir} {error}")
+
+    @cached_property
+    def _checksums(self) -> Checksums:
+        """Those of the user's files. A cluster's jobs take them as the plan found them."""
+        files = [path for costs in self.costs.values() for path in costs.settings.files]
+        self._lock()
+        checksums = Checksums(self.work / "checksums.json")
+        if self.engine.is_main_process:
+            try:
+                users = [path for path in files if not self.made(path)]
+                checksums.refresh(users, keep=self.engine.executes)
+            except InputError as error:
+                stop(str(error))
+        return checksums
 
     def _describe(self, name: str, stage: str) -> str:
         if (name, stage) not in self._described:
             settings = self.costs[name].settings
             files = stage_files(settings, stage) if stage in FROM_THE_SPECTRUM else settings.files
             values = stage_settings(settings, self.config.seed, stage)
-            self._described[name, stage] = _text(values | {"files": self._marks(files)})
+            checksums = self._checksums
+            sums = {str(path): checksums[path] for path in files if not self.made(path)}
+            self._described[name, stage] = _text(values | {"files": sums})
         return self._described[name, stage]
 
     def _record(self, name: str, stage: str) -> Path:
@@ -119,6 +142,7 @@ class Study:
 
     def _keep(self, path: Path, text: str, outdated: Path | None = None) -> Path:
         """A file that holds `text`, and is as old as that text. A dry run gets a copy."""
+        self._lock()
         if not self.engine.is_main_process or _holds(path, text):
             return path
         try:
@@ -141,9 +165,18 @@ class Study:
 
     def stage_trigger(self, name: str, stage: str) -> Path:
         """An input that is renewed whenever an edit touches this stage of an experiment."""
-        # Batches of other settings go, since the new ones may be cut differently.
-        batches = self.work / name / stage
-        return self._keep(self._record(name, stage), self._describe(name, stage), batches)
+        record, text = self._record(name, stage), self._describe(name, stage)
+        if not self.engine.only_touches:
+            # Batches of other settings go, since the new ones may be cut differently.
+            return self._keep(record, text, outdated=self.work / name / stage)
+        if record.exists() and not _holds(record, text) and name not in self._passed_as_current:
+            self._passed_as_current.add(name)
+            print(
+                f"{name}: WARNING: --touch marks its results as up to date, though its settings, "
+                "files or software have changed. Use --forceall to compute them again.",
+                file=sys.stderr,
+            )
+        return self._keep(record, text)
 
     def experiment_file(self, name: str) -> Path:
         """The experiment's part of the config, which its jobs read."""
@@ -165,15 +198,24 @@ class Study:
         if (stage, text) not in self._owners:
             alike = [other for other in self.experiments if self._describe(other, stage) == text]
             done = [other for other in alike if _holds(self._record(other, stage), text)]
+            if not done and self.engine.only_touches:
+                done = self._latest_first(alike, stage)
             self._owners[stage, text] = (done or alike)[0]
         return self._owners[stage, text]
+
+    def _latest_first(self, names: list[str], stage: str) -> list[str]:
+        """Those of the experiments that have planned a stage, with any settings."""
+        records = {name: self._record(name, stage) for name in names}
+        dates = {name: path.stat().st_mtime_ns for name, path in records.items() if path.exists()}
+        return sorted(dates, key=lambda name: -dates[name])
 
     def batches(self, name: str, stage: str, count: int) -> list[str]:
         """Names like `0-500` of runs that cover `count` simulations, old ones where they fit."""
         owner, size = self._owner(name, stage), self.costs[name].batch_size()
         if (owner, stage) not in self._batches:
             current = _holds(self._record(owner, stage), self._describe(owner, stage))
-            stored = (self.work / owner / stage).glob("[0-9]*-*[0-9].npz") if current else []
+            kept = current or self.engine.only_touches
+            stored = (self.work / owner / stage).glob("[0-9]*-*[0-9].npz") if kept else []
             ends = (path.stem.split("-") for path in stored)
             self._batches[owner, stage] = {(int(start), int(end)) for start, end in ends}
         known = self._batches[owner, stage]

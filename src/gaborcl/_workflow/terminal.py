@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gaborcl._workflow.digest import terminal_lines
+from gaborcl._workflow.ending import interrupts, stop_interrupted
 from gaborcl._workflow.engine import Message
 from gaborcl._workflow.study import Study
 
@@ -42,6 +43,7 @@ class Terminal:
         return grave or not self._hushed
 
     def start(self) -> None:
+        interrupts.watch()
         if not self._hushed:
             return
         from tqdm import tqdm
@@ -66,6 +68,7 @@ class Terminal:
 
     def succeed(self) -> None:
         """The main numbers of what was asked for, its warnings, and where it is."""
+        interrupts.unwatch()
         if self._bar is not None:
             self._bar.close()
         study, lines = self._study, [""]
@@ -81,15 +84,21 @@ class Terminal:
             sys.stdout.flush()
 
     def fail(self, log: list[str]) -> None:
-        """Repeat what this run's failed jobs logged, wherever they ran."""
+        """Repeat what this run's failed jobs logged, wherever they ran, or say what ended it."""
+        interrupts.unwatch()
         if self._bar is not None:
             self._bar.close()
-        unexplained = (
-            "A job stopped without a message, as it does if it is killed or the disk is full. "
-            f"See {', '.join(log)}. The same command resumes the run."
-        )
-        for cause in logged_errors(self._study.logs, since=self._started) or [unexplained]:
+        causes = logged_errors(self._study.logs, since=self._started)
+        for cause in causes:
             print(f"\ngaborcl: {cause}", file=sys.stderr)
+        if interrupts.received is not None:
+            stop_interrupted(interrupts.received)
+        if not causes:
+            print(
+                "\ngaborcl: A job stopped without a message, as it does if it is killed or the "
+                f"disk is full. See {', '.join(log)}. The same command resumes the run.",
+                file=sys.stderr,
+            )
 
 
 def logged_errors(logs: Path, *, since: float) -> list[str]:

@@ -1,6 +1,7 @@
 # A laptop or workstation.
 cores: all
 scheduler: greedy
-# Files appear whole or not at all, so a killed run leaves nothing to unlock or repair.
+# gaborcl locks outdir itself, and files appear whole or not at all, so a killed run leaves nothing
+# to unlock or repair.
 nolock: true
 rerun-incomplete: true

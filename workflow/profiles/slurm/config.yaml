@@ -7,6 +7,7 @@ scheduler: greedy
 latency-wait: 60
 # All but Snakemake's source cache, which is in a home folder that nodes often cannot write.
 shared-fs-usage: [persistence, input-output, software-deployment, sources, storage-local-copies]
-# Files appear whole or not at all, so a killed run leaves nothing to unlock or repair.
+# gaborcl locks outdir itself, and files appear whole or not at all, so a killed run leaves nothing
+# to unlock or repair.
 nolock: true
 rerun-incomplete: true
