@@ -7,7 +7,7 @@ from gaborcl import Bins, Gaussian, Patch, TopHat
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import likelihood_model
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.probes import ACCURACY
+from gaborcl._moments.pair_stream import ACCURACY
 from gaborcl._sphere import pixels as sphere
 
 WINDOW, BINS = Gaussian(fwhm_deg=30), Bins(edges=(2, 22, 42, 65))

@@ -9,7 +9,7 @@ from montecarlo import threshold
 from surveys import fitted, holes, lumpy, small_survey
 
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.probes import ACCURACY
+from gaborcl._moments.pair_stream import ACCURACY
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._survey.bands import Bins, dl_per_cl
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat

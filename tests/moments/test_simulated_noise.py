@@ -12,7 +12,7 @@ from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.likelihood_model import likelihood_model
 from gaborcl._estimators.model import pseudo_model, true_covariance
 from gaborcl._moments.linalg import packing
-from gaborcl._moments.noise import check_simulations, simulate_noise, simulated_noise
+from gaborcl._moments.simulated_noise import check_simulations, simulate_noise, simulated_noise
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.noise import Stripes

@@ -39,6 +39,7 @@ def simulator_of(survey, fast=True, seed=1, dtype=np.float32):
         (HEMISPHERE, "I", True, 1e-7),
         (TILTED, "IQU", True, 3e-5),
         (TILTED, "IQU", False, 1e-6),
+        (Patch(lon=10, lat=30, window=TopHat(radius_deg=70)), "IQU", True, 1e-6),
     ],
 )
 def test_skies_have_exactly_the_pixel_covariance(patch, stokes, fast, tolerance):
@@ -85,30 +86,20 @@ def test_pseudo_cl_is_the_plain_pixel_sum(patch, fast, tolerance):
 
 @given(
     lat=st.sampled_from([90, -90]) | st.floats(-90, 90),
-    radius=st.floats(25, 80),
+    radius=st.floats(25, 130),
     stokes=st.sampled_from(["I", "QU", "IQU"]),
     masked=st.booleans(),
     cross=st.booleans(),
 )
-def test_each_transposed_operator_is_the_transpose(lat, radius, stokes, masked, cross):
+def test_the_quick_transform_is_the_plain_one(lat, radius, stokes, masked, cross):
+    """On a disc's own rings up to 65°, and on the map's beyond that."""
     patch = Patch(lon=40, lat=lat, window=Adaptive(radius_deg=radius))
     options = {"mask": holes if masked else None, "cross": cross, "remove_dipole": True}
     survey = small_survey([patch], nside=8, stokes=stokes, pattern=lumpy, **options)
-    simulator, rng = simulator_of(survey, dtype=np.float64), np.random.default_rng(0)
-    x, y = rng.normal(size=(2, *simulator.shape, 1))
-    z = rng.normal(size=(1, simulator.sky.draws))
-    forward = simulator.sky.synthesise(z)
-    assert abs(
-        (forward * x).sum() - (simulator.sky.transposed(x) * z).sum()
-    ) < 1e-6 * np.linalg.norm(forward)
-    (analyser,), back = simulator.analyser.patches(), np.zeros_like(x)
-    a, b = np.array(analyser.alms(x)), np.array(analyser.alms(y))
-    analyser.add_transposed(list(b), back)
-    products = (a * b.conj()).real
-    assert (
-        abs(2 * products.sum() - products[:, :, 0].sum() - (x * back).sum())
-        < 1e-9 * np.abs(products).sum()
-    )
+    simulator = simulator_of(survey, dtype=np.float64)
+    maps = np.random.default_rng(0).normal(size=(*simulator.shape, 2))
+    quick, plain = simulator.analyser.pseudo_cl(maps), Analyser(survey).pseudo_cl(maps)
+    assert np.abs(quick - plain).max() < 1e-4 * np.abs(plain).max()
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ rule weights:
 
 
 rule probes:
-    """One stream of random probes of the band powers' covariance. It stops by itself."""
+    """One stream of pairs of maps, for the band powers' covariance. It stops by itself."""
     input:
         unpack(settings("probes/{noise}")),
         survey=shared("survey.npz"),
@@ -47,6 +47,7 @@ rule covariance:
     """The true covariance of the band powers, and the distribution of χ²."""
     input:
         unpack(settings("covariance/{noise}")),
+        survey=shared("survey.npz"),
         noise=shared("noise/{noise}.npz"),
         weights=shared("weights/{noise}.npz"),
         probes=probes,

@@ -1,8 +1,8 @@
-from gaborcl._estimators.covariance import ProbeStream, make_covariance
+from gaborcl._estimators.covariance import CovarianceStream, make_covariance
 from gaborcl._io.store import load, save
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    streams = [load(path, ProbeStream) for path in snakemake.input.probes]
-    parts = (given.weights, given.noise, streams)
+    streams = [load(path, CovarianceStream) for path in snakemake.input.probes]
+    parts = (given.survey.pairing, given.weights, given.noise, streams)
     save(snakemake.output[0], make_covariance(*parts, independent=given.independent))

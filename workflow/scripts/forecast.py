@@ -4,7 +4,6 @@ from gaborcl._errors import log
 from gaborcl._estimators.checks import named_bins, resolution_warnings
 from gaborcl._io.results import write_results
 from gaborcl._io.store import load, write_arrays
-from gaborcl._moments.probes import ACCURACY
 from gaborcl._workflow.job import job
 from gaborcl._workflow.stages import cases
 from gaborcl._workflow.tables import rows, stacked, warn
@@ -18,11 +17,11 @@ with job(snakemake) as given:
         columns = {"ell_eff": found.ell_eff, "expected": found.expected}
         columns |= {"error_fisher": found.errors, "error_knox": knox, "error_bound": bound}
         parts.append(rows((name, noise), found, **columns))
-        probed = given.covariance(choice) if name == "gls" else None
-        accuracy.append(probed.accuracy if probed else np.zeros(len(knox)))
-        probes.append(probed.probes if probed else np.zeros((2, len(knox)), int))
+        sampled = given.covariance(choice) if name == "gls" else None
+        accuracy.append(sampled.accuracy if sampled else np.zeros(len(knox)))
+        probes.append(sampled.probes if sampled else np.zeros((2, len(knox)), int))
         redundancy.append(estimator.redundancy)
-        if (rough := accuracy[-1] > 3 * ACCURACY).any():
+        if (rough := accuracy[-1] > 3 * given.settings.given.error_accuracy).any():
             named = named_bins(found, rough, [f"{x:.0%}" for x in accuracy[-1]])
             warn((name, noise), [f"The errors themselves are uncertain in {named}."])
     for sentence in resolution_warnings(found, given.settings.nside):

@@ -1,7 +1,7 @@
 from gaborcl._estimators.qml.estimator import make_qml
 from gaborcl._io.store import save
-from gaborcl._simulation.random import PROBE_SEED
+from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    save(snakemake.output[0], make_qml(given.simulator(PROBE_SEED), given.settings.bins))
+    save(snakemake.output[0], make_qml(given.simulator(COVARIANCE_SEED), given.settings.bins))

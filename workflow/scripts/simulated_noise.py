@@ -1,8 +1,10 @@
 from gaborcl._io.store import load, save
-from gaborcl._moments.noise import NoiseBatch, check_simulations, simulated_noise
+from gaborcl._moments.simulated_noise import NoiseBatch, check_simulations, simulated_noise
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    check_simulations(int(snakemake.wildcards.noise), len(given.survey.ells))
+    check_simulations(
+        int(snakemake.wildcards.noise), len(given.survey.ells), paired=given.settings.given.paired
+    )
     batches = (load(path, NoiseBatch) for path in snakemake.input.batches)
     save(snakemake.output[0], simulated_noise(given.survey, batches))

@@ -27,9 +27,9 @@ from gaborcl._experiment.aliasing import REACH, Unresolved
 from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._experiment.instrument import beam_to, transfer
 from gaborcl._io.transfer import filter_amplitude
-from gaborcl._moments.pairs import pair_covariance
+from gaborcl._moments.two_patches import pair_covariance
 from gaborcl._simulation.basis import Basis, make_basis
-from gaborcl._simulation.random import PROBE_SEED
+from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import Layout, Source, build_survey, check_band_limit
@@ -76,7 +76,9 @@ class PatchModel:
 
     def _covariance(self) -> Covariance:
         parts = self._parts
-        covariance = parts.covariance or true_covariance(self._simulator(PROBE_SEED), parts.pseudo)
+        covariance = parts.covariance or true_covariance(
+            self._simulator(COVARIANCE_SEED), parts.pseudo
+        )
         self._parts = replace(parts, covariance=covariance)
         return covariance
 
@@ -97,7 +99,7 @@ class PatchModel:
     @cached_property
     def _qml(self) -> Qml:
         parts = self._parts
-        model = parts.qml or make_qml(self._simulator(PROBE_SEED), parts.bins)
+        model = parts.qml or make_qml(self._simulator(COVARIANCE_SEED), parts.bins)
         self._parts = replace(parts, qml=model)
         return Qml(parts.survey, model)
 

@@ -16,6 +16,7 @@ from gaborcl._config.multipoles import Bins, Inputs
 from gaborcl._config.patches import FOOTPRINT, Patches
 from gaborcl._config.section import (
     ANY_CASE,
+    AS_NUMBER,
     AS_WHOLE,
     DISTINCT,
     ONE_OR_MORE,
@@ -147,6 +148,12 @@ class Experiment(Section):
     """`analytic`, or numbers of noise simulations to take the noise terms from. Each is fitted to
     the same data.
     """
+    noise_covariance_from: Annotated[Literal["scatter", "pairs"], ANY_CASE] = "scatter"
+    """How noise simulations give the covariance: by their `scatter`, as in the paper, or by the
+    cross-spectra of their `pairs`, which needs only about 100 of them if they are Gaussian.
+    """
+    error_accuracy: Annotated[float, Field(ge=0.001, le=0.1), AS_NUMBER] = 0.01
+    """The fraction of itself to which each `gls` error is found, where no formula gives it."""
     patch_covariance: Annotated[Literal["full", "independent"], ANY_CASE] = "full"
     """Whether joint errors include the terms between patches, or leave them out as the paper does.
     """
@@ -182,6 +189,11 @@ class Experiment(Section):
     """
     sacc: Sacc | None = None
     """The form of the SACC file; by default, values in D_ℓ with windows on C_ℓ."""
+
+    @property
+    def paired(self) -> bool:
+        """Whether noise simulations are paired."""
+        return self.noise_covariance_from == "pairs"
 
     @property
     def noises(self) -> list[Noise]:

@@ -1,33 +1,38 @@
-"""The true covariance of the `gls` band powers: W M Wᵀ where M is exact, and probes elsewhere."""
+"""The true covariance of the `gls` band powers: W M Wᵀ where M is exact, and else from pairs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.weights import Weights, blockwise
+from gaborcl._estimators.noise_part import noise_part
+from gaborcl._estimators.weights import GlsReadout, Weights
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import Noise
-from gaborcl._moments.probes import Probed, Prober, stream_count
+from gaborcl._moments.pair_block import Controls
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS, PairStream, Request, three_parts
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.survey import Survey
-from gaborcl._types import Floats
+from gaborcl._survey.fields import autos
+from gaborcl._survey.pairing import Pairing
+from gaborcl._types import Floats, Ints
 
-# An input that adds less than this to a band's error is left out of that band's probes.
-_NEGLIGIBLE = 1e-4
-_BATCH_VALUES = 2**21
 # Skies that calibrate χ²: many for small patches, where its tail is long and they cost little.
 _CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
 
 
 @dataclass(frozen=True)
-class ProbeStream:
-    """What one stream `probed`, if M is not exact, and the C̃ of `skies` that calibrate χ²."""
+class CovarianceStream:
+    """One stream's `parts` (3, bins, bins), unless M is exact; the `uncertainty` of their sum's
+    diagonal, as a variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate χ².
+    """
 
-    probed: Probed | None
+    parts: Floats | None
+    uncertainty: Floats
+    counts: Ints
     skies: Floats
 
 
@@ -36,82 +41,92 @@ def calibration_skies(values: float) -> int:
     return int(np.clip(_CALIBRATION_VALUES / values, *_CALIBRATION_SKIES))
 
 
-def _sampled(weights: Weights, noise: Noise, *, independent: bool) -> tuple[Floats, Floats]:
-    """The noise part of the covariance from simulations, and the variance of its diagonal."""
-    assert noise.samples is not None
-    count, mean, values = len(noise.samples), noise.samples.mean(axis=0), []
-    for samples in np.array_split(noise.samples, noise.samples.size // _BATCH_VALUES + 1):
-        # The weights and the mean were fitted to these same simulations, and would do a little
-        # worse on others. So each counts as it would if it had been left out of both.
-        centred = np.moveaxis(samples - mean, 0, -1) * count / (count - 1)
-        residuals = centred - weights.response @ np.tensordot(weights.matrix, centred)
-        leverage = (residuals * blockwise(weights.precision, residuals)).sum(axis=1, keepdims=True)
-        own = weights.reported.transpose(1, 0, 2) @ centred
-        own /= np.maximum(1 - leverage / (count * len(weights.bands.cl)), 0.1)
-        values.append(own if independent else own.sum(axis=0, keepdims=True))
-    every = np.concatenate(values, axis=-1)
-    spread = (every**2).sum(axis=0).var(axis=-1) / count
-    return (every @ every.mT).sum(axis=0) / count, spread
+def _controls(weights: Weights, noise: Noise, sigma: Floats) -> Controls:
+    """Each band's own power, and that of TT, EE and BB in its range of ℓ, in units of `sigma`."""
+    bands = weights.bands
+    every = np.arange(len(sigma))
+    in_range = every % bands.reported_count
+    others = [spectrum * bands.reported_count + in_range for spectrum in autos(bands.stokes)]
+    noise_mean = np.tensordot(weights.reported, weights.noise) / sigma
+    means = (weights.expected / sigma, noise_mean if noise.samples is None else None)
+    return Controls(np.transpose([every, *others]), means)
 
 
-def probe_stream(
-    simulator: Simulator, weights: Weights, noise: Noise, stream: int, *, independent: bool = False
-) -> ProbeStream:
-    """One of the survey's `stream_count` streams. With `independent`, the terms between patches are
-    left out.
-    """
-    survey, probed = simulator.survey, None
-    streams = stream_count(survey.nside)
-    # The user's own noise maps come to an end.
-    available = (
-        len(noise.samples) if noise.samples is not None and any(simulator.stored_noise) else 10**9
-    )
-    if weights.exact is None:
-        sigma = np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal())
-        scaled = weights.reported / sigma[:, None, None]
-        scaled[np.abs(scaled) * weights.sigma < _NEGLIGIBLE / np.sqrt(len(survey.patches))] = 0
-        known = None
-        if noise.samples is not None:
-            known = _sampled(weights, noise, independent=independent)[0].diagonal() / sigma**2
-        found = Prober(simulator, scaled, independent=independent).run(
-            stream, streams, known, available
-        )
-        probed = Probed(found.parts * outer(sigma), found.uncertainty * sigma**4, found.counts)
-    share = min(calibration_skies(_values(survey)), available) // streams
-    indices, skies = range(stream * share, (stream + 1) * share), []
-    for start in range(0, share, simulator.chunk):
-        columns = indices[start : start + simulator.chunk]
+def _calibration(simulator: Simulator, number: int, first: int, stop: int) -> list[Floats]:
+    """The C̃ of a stream's further skies, with their noise."""
+    found = []
+    for start in range(first, stop, simulator.chunk):
+        columns = [k * STREAMS + number for k in range(start, min(stop, start + simulator.chunk))]
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
-        skies.append(simulator.analyser.pseudo_cl(maps))
-    return ProbeStream(probed, np.concatenate(skies))
+        found.append(simulator.analyser.pseudo_cl(maps))
+    return found
 
 
-def _values(survey: Survey) -> int:
-    return len(survey.pixels) * len(survey.stokes) * len(survey.channels)
+def covariance_stream(
+    simulator: Simulator,
+    weights: Weights,
+    noise: Noise,
+    number: int,
+    *,
+    independent: bool = False,
+    accuracy: float = ACCURACY,
+) -> CovarianceStream:
+    """Stream `number` of `STREAMS`. With `independent`, the terms between patches are left out."""
+    pairing, bins = simulator.survey.pairing, len(weights.bands.reported)
+    # The user's own noise maps come to an end.
+    stored = noise.samples is not None and any(simulator.stored_noise)
+    noise_maps = len(noise.samples) if noise.samples is not None and stored else 10**9
+    wanted = min(calibration_skies(prod(simulator.shape)), noise_maps) // STREAMS
+    if weights.exact is not None:
+        skies = np.concatenate(_calibration(simulator, number, 0, wanted))
+        return CovarianceStream(None, np.zeros(bins), np.zeros(2, int), skies)
+    # Band powers in units of their rough errors suit single precision.
+    sigma = weights.guided_errors
+    known = None
+    if noise.samples is not None:
+        part = noise_part(pairing, weights, noise, independent=independent)
+        known = part.covariance.diagonal() / sigma**2
+    request = Request(
+        GlsReadout(pairing, weights.reported / sigma[:, None, None]),
+        accuracy,
+        _controls(weights, noise, sigma),
+        known,
+        noise_maps,
+        independent,
+    )
+    found = PairStream(simulator, request, number).run(three_parts, wanted)
+    further = _calibration(simulator, number, len(found.spectra), wanted)
+    return CovarianceStream(
+        found.covariance[0] * outer(sigma),
+        found.uncertainty * sigma**4,
+        found.counts,
+        np.concatenate([pairing.averaged(found.spectra), *further]),
+    )
 
 
 def make_covariance(
+    pairing: Pairing,
     weights: Weights,
     noise: Noise,
-    streams: Sequence[ProbeStream],
+    streams: Sequence[CovarianceStream],
     *,
     independent: bool = False,
 ) -> Covariance:
     """The covariance for the configured spectra, with the distribution of χ²."""
-    bins = len(weights.bands.reported)
-    if probed := [stream.probed for stream in streams if stream.probed is not None]:
-        parts, counts = np.mean([p.parts for p in probed], 0), np.sum([p.counts for p in probed], 0)
-        uncertainty = np.sum([p.uncertainty for p in probed], axis=0) / len(probed) ** 2
-        if noise.samples is not None:
-            parts[2], spread = _sampled(weights, noise, independent=independent)
-            uncertainty += spread
-    else:
-        assert weights.exact is not None
-        parts = weights.exact
-        counts, uncertainty = np.zeros((2, bins), int), np.zeros(bins)
+    parts = weights.exact
+    if parts is None:
+        parts = np.mean([stream.parts for stream in streams if stream.parts is not None], axis=0)
+    uncertainty = np.sum([stream.uncertainty for stream in streams], axis=0) / len(streams) ** 2
+    if noise.samples is not None:
+        part = noise_part(pairing, weights, noise, independent=independent)
+        part.warn(weights.bands)
+        parts[2] = part.covariance
+        uncertainty += part.uncertainty
     parts = (parts + parts.mT) / 2
     accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
+    maps = np.sum([stream.counts for stream in streams], axis=0)
+    counts = np.repeat(maps[:, None], len(accuracy), axis=1)
     unscaled = Covariance(parts, accuracy, counts, Goodness(weights.dof, 1, 1, 1, 0, 1))
     chi2 = Gls(weights, unscaled).estimates(np.concatenate([s.skies for s in streams])).chi2
     return Covariance(parts, accuracy, counts, Goodness.of(chi2, weights.dof))

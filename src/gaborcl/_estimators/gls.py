@@ -21,7 +21,7 @@ class Covariance:
     signal–noise and noise `parts` (3, bins, bins).
 
     `accuracy` is the uncertainty of each error, as a fraction of it, and `probes` the numbers of
-    signal and of noise probes behind it (2, bins). Both are zero where the covariance is exact.
+    skies and of noise maps behind it (2, bins). Both are zero where the covariance is exact.
     """
 
     parts: Floats

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.covariance import make_covariance, probe_stream
+from gaborcl._estimators.covariance import covariance_stream, make_covariance
 from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.weights import Weights, make_weights
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
-from gaborcl._moments.noise import Noise, analytic_noise, simulate_noise, simulated_noise
-from gaborcl._moments.probes import stream_count
+from gaborcl._moments.noise import Noise, analytic_noise
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
+from gaborcl._moments.simulated_noise import simulate_noise, simulated_noise
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.survey import Survey
@@ -20,7 +21,7 @@ from gaborcl._types import Floats
 
 @dataclass(frozen=True)
 class PseudoModel:
-    """All that is known of a survey's pseudo-spectra before any probe."""
+    """All that is known of a survey's pseudo-spectra before any pair of maps is drawn."""
 
     kernel: Kernel
     signal: SignalCovariance
@@ -38,27 +39,38 @@ class PseudoModel:
 
 
 def pseudo_model(
-    survey: Survey, bins: Bins, simulated: tuple[Simulator, int] | None = None
+    survey: Survey,
+    bins: Bins,
+    simulated: tuple[Simulator, int] | None = None,
+    *,
+    paired: bool = False,
 ) -> PseudoModel:
     """With analytic noise, or with that of a number of a simulator's noise maps."""
     kernel, signal = make_kernel(survey), signal_covariance(survey)
     if simulated is None:
         noise = analytic_noise(survey, signal)
     else:
-        noise = simulated_noise(survey, [simulate_noise(simulated[0], range(simulated[1]))])
+        noise = simulated_noise(
+            survey, [simulate_noise(simulated[0], range(simulated[1]), paired=paired)]
+        )
     return PseudoModel(kernel, signal, noise, make_weights(survey, bins, kernel, signal, noise))
 
 
 def true_covariance(
-    simulator: Simulator, model: PseudoModel, *, independent: bool = False
+    simulator: Simulator,
+    model: PseudoModel,
+    *,
+    independent: bool = False,
+    accuracy: float = ACCURACY,
 ) -> Covariance:
-    """The covariance of the `gls` band powers, from every stream of probes."""
-    weights, noise, survey = model.weights, model.noise, simulator.survey
+    """The covariance of the `gls` band powers, from every stream."""
+    weights, noise = model.weights, model.noise
     streams = [
-        probe_stream(simulator, weights, noise, stream, independent=independent)
-        for stream in range(stream_count(survey.nside))
+        covariance_stream(simulator, weights, noise, n, independent=independent, accuracy=accuracy)
+        for n in range(STREAMS)
     ]
-    return make_covariance(weights, noise, streams, independent=independent)
+    pairing = simulator.survey.pairing
+    return make_covariance(pairing, weights, noise, streams, independent=independent)
 
 
 def widens_likelihood(survey: Survey, *, independent: bool) -> bool:

@@ -16,6 +16,7 @@ from gaborcl._moments.noise import Noise
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import autos
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -75,10 +76,28 @@ class Weights:
         """The reported ones."""
         return self.powers(data)[:, self.bands.reported]
 
+    @property
+    def guided_errors(self) -> Floats:
+        """The errors of the reported bins according to M₀."""
+        return np.asarray(np.sqrt(self.guided_covariance(self.reported).sum(axis=0).diagonal()))
+
     def guided_covariance(self, weights: Floats) -> Floats:
         """w M₀ wᵀ of each patch, for weights (sums, patches, data): (patches, sums, sums)."""
         each = weights.transpose(1, 2, 0)
         return np.asarray(each.mT @ blockwise(self.guide, each))
+
+
+class GlsReadout:
+    """Rows of W (bands, patches, spectra × inputs), as they act on each measured pair's C̃."""
+
+    def __init__(self, pairing: Pairing, rows: Floats) -> None:
+        by_spectrum = rows.reshape(*rows.shape[:2], len(pairing.shares), -1)
+        by_pair = pairing.shares.T @ by_spectrum
+        self.count = len(rows)
+        self._rows = by_pair.reshape(*rows.shape[:2], -1).swapaxes(0, 1).astype(np.float32, "C")
+
+    def of_patch(self, patch: int, spectra: Floats) -> Floats:
+        return np.asarray(self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1]))
 
 
 def blockwise(blocks: Floats, columns: Floats) -> Floats:
@@ -109,6 +128,7 @@ def make_weights(
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = np.sqrt(np.abs(noise.power[:, 0] * noise.power[:, -1]))
     exact, reported = exact_covariance(survey.stokes, kernel, signal, noise), matrix[bands.reported]
+    omitted = ((0, 0), (0, 0), (0, survey.omitted_multipoles))
     return Weights(
         bands=bands,
         ells=survey.ells,
@@ -119,6 +139,6 @@ def make_weights(
         level=level.reshape(count, -1),
         guide=covariances,
         precision=precision,
-        windows=windows_on_dl(kernel.through(reported)),
+        windows=windows_on_dl(np.pad(kernel.through(reported), omitted)),
         exact=None if exact is None else reported[:, 0] @ exact @ reported[:, 0].T,
     )

@@ -1,25 +1,28 @@
-"""The noise's mean and covariance: analytic, or from simulations (the paper's section 4.2)."""
+"""The noise's mean and covariance, and both for white noise."""
 
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._errors import InputError, log
 from gaborcl._moments.linalg import outer, ratio
 from gaborcl._moments.removal import template_removal
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
-from gaborcl._simulation.analysis import pair_power
 from gaborcl._simulation.basis import Matrices
-from gaborcl._simulation.random import Stream
-from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, field_of, pair_means, pairs
-from gaborcl._survey.rings import input_reach
+from gaborcl._survey.fields import autos, field_of, pair_means
 from gaborcl._survey.survey import Channel, PatchView, Survey
 from gaborcl._survey.weights import term_factor
-from gaborcl._types import Floats
+from gaborcl._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class NoiseMaps:
+    """The `coefficients` of noise simulations, and the `ends` of each input's run of them."""
+
+    coefficients: Floats
+    ends: Ints
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class Noise:
     (patches, spectra, inputs, inputs).
 
     From simulations it also has their C̃ as `samples` (count, patches, spectra × inputs), and for
-    one patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs).
+    one patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs). Simulations
+    that are paired are kept as `maps`.
     """
 
     mean: Floats
@@ -37,6 +41,7 @@ class Noise:
     covariance: Floats
     samples: Floats | None = None
     modes: Matrices | None = None
+    maps: NoiseMaps | None = None
 
 
 def _white_mean(view: PatchView, channel: Channel) -> Floats:
@@ -89,7 +94,9 @@ def analytic_noise(survey: Survey, signal: SignalCovariance) -> Noise:
         white = np.array([_white_mean(view, channel) for channel in survey.channels])
         mean = white.copy()
         if white.any() and (removal := template_removal(view)) is not None:
-            mean += [removal.noise_change(channel) for channel in survey.channels]
+            mean += [
+                removal.white_change(channel.variance[:, view.index]) for channel in survey.channels
+            ]
         covariance = moments.parts[2] * outer(noise_scale(survey, mean[:, own], moments.noise))
         if "I" in survey.stokes and white[:, 0].all() and not survey.footprint:
             even = not any(
@@ -102,68 +109,3 @@ def analytic_noise(survey: Survey, signal: SignalCovariance) -> Noise:
         covariances.append(covariance)
     each = np.array(means)
     return Noise(each[:, 0] * (len(survey.channels) == 1), each[:, :, own], np.array(covariances))
-
-
-def check_simulations(count: int, inputs: int) -> None:
-    """Refuse, or warn of, too few simulations for the number of inputs."""
-    if count < 2 * inputs:
-        raise InputError(
-            f"noise_covariance: {count} simulations are too few for {inputs} inputs. At least "
-            f"{2 * inputs} are needed, and {20 * inputs} keep the errors within about 5%."
-        )
-    if count < 10 * inputs:
-        log.warning(
-            "noise_covariance: with %d simulations for %d inputs, errors where noise dominates "
-            "may be %.0f%% larger than they need be. %d keep them within about 5%%.",
-            *(count, inputs, 100 * inputs / count, 20 * inputs),
-        )
-
-
-@dataclass(frozen=True)
-class NoiseBatch:
-    """The `samples` of some simulations, with their sums of `Noise.power` and `Noise.modes`."""
-
-    samples: Floats
-    power: Floats
-    modes: Matrices | None
-
-
-def simulate_noise(simulator: Simulator, indices: range) -> NoiseBatch:
-    """Simulate noise `indices` of the covariance's own stream."""
-    survey, grid, samples = simulator.survey, simulator.basis.grid, []
-    channels, inputs = len(survey.channels), len(survey.ells)
-    power = np.zeros((len(survey.patches), channels, len(survey.components), inputs))
-    modes = []
-    if grid is not None and survey.stokes == "I" and len(survey.patches) == 1:
-        reach = input_reach(survey.ells, grid.rings.theta)
-        modes = [np.zeros((channels, *[(reach >= m).sum()] * 2)) for m in range(reach[-1] + 1)]
-    for columns, filled in simulator.chunks(indices):
-        maps, found = simulator.noises(columns, Stream.NOISE_COVARIANCE), []
-        for patch, total in zip(simulator.analyser.patches(), power, strict=True):
-            alms = patch.alms(maps)
-            found.append(simulator.analyser.power(alms)[filled])
-            for channel, alm in enumerate(alms):
-                total[channel] += pair_power(survey, alm, alm)[autos(survey.stokes)].sum(axis=-1)
-                for mode, parts in zip(modes, alm[0].view(maps.dtype), strict=False):
-                    seen = parts[-mode.shape[1] :].astype(float)
-                    mode[channel] += seen @ seen.T
-        samples.append(np.stack(found, axis=1))
-    return NoiseBatch(np.concatenate(samples), power, Matrices.of(modes) if modes else None)
-
-
-def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> Noise:
-    """The moments that batches of simulations give."""
-    parts, power, total, modes = [], np.zeros(()), np.zeros(()), None
-    for batch in batches:
-        parts.append(batch.samples)
-        power, modes = power + batch.power, batch.modes
-        total = total + (0 if modes is None else modes.values)
-    samples = np.concatenate(parts)
-    count, cross = len(samples), len(survey.channels) > 1
-    by_input = samples.reshape(count, len(survey.patches), len(pairs(survey.stokes)), -1)
-    mean = by_input.mean(axis=0)
-    centred = np.moveaxis(by_input - mean, 0, -1)
-    modes = None if modes is None else replace(modes, values=total / count)
-    return Noise(
-        mean * (not cross), power / count, centred @ centred.mT / (count - 1), samples, modes
-    )

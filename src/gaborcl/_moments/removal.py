@@ -4,93 +4,111 @@ The map t becomes t − Σ_k T_k c_k, with c_k = D_k·t. So ã loses Σ_k c_k u_
 pseudo-coefficients of T_k, and ⟨C̃⟩ changes by −2 Σ_k u_k·⟨c_k ã⟩ + Σ_kk′ ⟨c_k c_k′⟩ u_k·u_k′.
 """
 
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from gaborcl._simulation.analysis import PatchAnalyser, pair_power
+from gaborcl._simulation.analysis import PatchAnalyser
 from gaborcl._simulation.basis import Basis
+from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.fields import links, pairs
-from gaborcl._survey.survey import Channel, PatchView
-from gaborcl._types import Floats
+from gaborcl._survey.survey import PatchView
+from gaborcl._types import Complexes, Floats
+
+# On more pixels than this, the change is tiny and its cost is not. It is then found in single
+# precision, and a dipole's for wide ranges of ℓ′ only.
+_MANY_PIXELS = 4e6
 
 
 class TemplateRemoval:
-    """Corrections to the means of one patch, mask included."""
+    """Corrections to the means of one patch, mask included. `duals` is (k, Stokes, pixels)."""
 
     def __init__(self, view: PatchView) -> None:
         self._view, self._survey = view, view.survey
-        self._analyser = PatchAnalyser(view, Basis(), {})
-        shape = (len(view.survey.stokes), len(view.pixels))
-        basis: list[Floats] = []
-        duals: list[Floats] = []
+        self._large = len(view.pixels) > _MANY_PIXELS
+        dtype = np.float32 if self._large else np.float64
+        self._analyser = PatchAnalyser(view, Basis(), dtype)
+        duals, self._templates = [], []
         for field in view.survey.fields:
-            removal = view.removal(field)
-            for maps, own in ((basis, removal.basis), (duals, removal.duals)):
-                maps.append(np.zeros((*shape, len(own))))
-                maps[-1][field.rows] = np.moveaxis(own, 0, -1)
-        self._duals = np.concatenate(duals, axis=-1)
-        self._templates = self._analyser.of_patch(np.concatenate(basis, axis=-1))
+            removal = view.removal(field).astype(dtype)
+            for template in removal.basis:
+                whole = np.zeros((len(view.survey.stokes), len(view.pixels)), dtype)
+                whole[field.rows] = template
+                self._templates.append(self._coefficients(whole))
+                whole[field.rows] *= removal.weight
+                duals.append(whole)
+        self.duals = np.array(duals)
 
-    def _change(self, smoothed: Floats) -> Floats:
-        """The change (spectra, inputs) for maps of covariance C, from C·D (Stokes, pixels, k)."""
-        amplitudes = np.tensordot(self._duals, smoothed, ((0, 1), (0, 1)))
-        rest = self._templates @ amplitudes - 2 * self._analyser.of_patch(smoothed)
-        return np.asarray(pair_power(self._survey, self._templates, rest).sum(axis=-1))
+    def _coefficients(self, maps: Floats) -> Complexes:
+        return self._analyser.of_patch(maps[..., None].astype(maps.dtype, copy=False))[..., 0]
 
-    def noise_change(self, channel: Channel) -> Floats:
-        """The change in the mean of a channel's white noise."""
-        smoothed = np.empty_like(self._duals)
+    def change(self, covariance_with: Callable[[int], Floats]) -> Floats:
+        """The change (spectra, inputs) for maps of covariance C, given C·D_k (Stokes, pixels)."""
+        ells, spectra = self._survey.ells, pairs(self._survey.stokes)
+        change = np.zeros((len(spectra), len(ells)))
+        for k, template in enumerate(self._templates):
+            response = covariance_with(k).astype(self.duals.dtype, copy=False)
+            amplitudes = np.tensordot(self.duals, response)
+            rest = -2 * self._coefficients(response)
+            for amplitude, other in zip(amplitudes, self._templates, strict=True):
+                rest += amplitude * other
+            for out, (a, b) in zip(change, spectra, strict=True):
+                out += cross_power(template[a], rest[b], ells) / 2
+                out += cross_power(template[b], rest[a], ells) / 2
+        return change
+
+    def white_change(self, variance: Floats) -> Floats:
+        """The change for white noise, given the rows of `Channel.variance` on the patch."""
+
+        def covariance_with(k: int) -> Floats:
+            response = np.empty_like(self.duals[k])
+            for field in self._survey.fields:
+                rows, dual = variance[field.noise_rows], self.duals[k, field.rows]
+                for part, out in enumerate(response[field.rows]):
+                    out[:] = (rows[part : part + field.parts] * dual).sum(axis=0)
+            return response
+
+        return self.change(covariance_with)
+
+    def harmonics(self, maps: Floats) -> Complexes:
+        """The coefficients R and I of maps (Stokes, pixels), as plain sums: (components, m, ℓ)."""
+        transform, survey = self._view.transform, self._survey
+        each = [
+            transform.analyse(f.joined(maps), survey.lmax, f.spin, f.parts) for f in survey.fields
+        ]
+        return np.asarray(np.concatenate(each) / transform.area)
+
+    def smoothed(self, harmonics: Complexes, spectra: Floats) -> Floats:
+        """C·D for an isotropic field of `spectra` (spectra, ℓ), given the `harmonics` of D."""
+        stop, components = spectra.shape[1], self._survey.components
+        harmonics = harmonics[:, :stop, :stop]
+        alm = np.zeros_like(harmonics)
+        for (a, b), spectrum in zip(pairs(self._survey.stokes), spectra, strict=True):
+            if spectrum.any():
+                # R and I are −E and −B.
+                sign = -1 if (components[a] == "T") != (components[b] == "T") else 1
+                for row, column in {(a, b), (b, a)}:
+                    alm[row] += harmonics[column] * (sign * spectrum).astype(alm.real.dtype)
+        maps = np.zeros_like(self.duals[0])
         for field in self._survey.fields:
-            noise, duals = (
-                channel.variance[field.noise_rows, self._view.index],
-                self._duals[field.rows],
-            )
-            for part, out in enumerate(smoothed[field.rows]):
-                out[:] = (noise[part : part + field.parts, :, None] * duals).sum(axis=0)
-        return self._change(smoothed)
+            if alm[field.rows].any():
+                values = self._view.transform.synthesise(alm[field.rows], field.spin)
+                maps[field.rows] = field.split(values)
+        return maps
 
     def _edges(self) -> list[int]:
         """Ranges of ℓ′: single multipoles at first, and then wider."""
         # Beyond this a dipole's fit barely responds to the sky, and wide ranges do.
-        smooth_above = np.inf if len(self._survey.templates) else 20 / self._view.radius
+        smooth_above = 0 if self._large else 20 / self._view.radius
+        widest = 5.0 if self._large else 3.0
         edges, lmax = [2], self._survey.lmax
         while edges[-1] <= lmax:
-            growth = 1.3 if edges[-1] < smooth_above else 3.0
-            edges.append(min(lmax + 1, max(edges[-1] + 1, int(edges[-1] * growth))))
+            narrow = len(self._survey.templates) or edges[-1] < smooth_above
+            following = int(edges[-1] * (1.3 if narrow else widest))
+            edges.append(min(lmax + 1, max(edges[-1] + 1, following)))
         return edges
-
-    def _harmonics(self) -> Floats:
-        """The coefficients R and I of each dual, as plain sums: (k, components, m, ℓ)."""
-        transform, survey = self._view.transform, self._survey
-        return np.array(
-            [
-                np.concatenate(
-                    [
-                        transform.analyse(
-                            f.joined(dual) / transform.area, survey.lmax, f.spin, f.parts
-                        )
-                        for f in survey.fields
-                    ]
-                )
-                for dual in np.moveaxis(self._duals, -1, 0)
-            ]
-        )
-
-    def _smoothed(self, harmonics: Floats, pair: tuple[int, int], spectrum: Floats) -> Floats:
-        """C·D_k for a sky in which one pair of components alone has a `spectrum`."""
-        (a, b), stop, components = pair, len(spectrum), self._survey.components
-        # R and I are −E and −B.
-        signed = spectrum * (-1 if (components[a] == "T") != (components[b] == "T") else 1)
-        smoothed = np.zeros_like(self._duals)
-        for k, dual in enumerate(harmonics[:, :, :stop, :stop]):
-            alm = np.zeros_like(dual)
-            alm[a], alm[b] = dual[b] * signed, dual[a] * signed
-            for field in self._survey.fields:
-                if alm[field.rows].any():
-                    values = self._view.transform.synthesise(alm[field.rows], field.spin)
-                    smoothed[field.rows, :, k] = field.split(values)
-        return smoothed
 
     def correct(self, kernel: Floats) -> None:
         """Turn K (links, inputs, lmax + 1), without the beam, into that after the removal.
@@ -98,15 +116,21 @@ class TemplateRemoval:
         The change is found for ranges of ℓ′, and shared out in proportion to K. So it is exact for
         any spectrum that is proportional to the configured one within each range.
         """
-        survey, harmonics = self._survey, self._harmonics()
+        survey, harmonics = self._survey, [self.harmonics(dual) for dual in self.duals]
+
+        def covariance_with(spectra: Floats, k: int) -> Floats:
+            return self.smoothed(harmonics[k], spectra)
+
         kernel[..., :2] = 0
         for source, pair in enumerate(pairs(survey.stokes)):
-            if not harmonics[:, pair].any():
+            if not any(own[list(pair)].any() for own in harmonics):
                 continue
             for first, stop in pairwise(self._edges()):
                 shape = (survey.cl * survey.transfer)[source, first:stop]
                 shape = shape if shape.any() else np.arange(first, stop) ** -2.0
-                change = self._change(self._smoothed(harmonics, pair, np.pad(shape, (first, 0))))
+                spectra = np.zeros((len(survey.cl), stop))
+                spectra[source, first:] = shape
+                change = self.change(partial(covariance_with, spectra))
                 for (observed, linked), rows in zip(links(survey.stokes), kernel, strict=True):
                     if linked == source:
                         share = (np.abs(rows[:, first:stop]) + 1e-100) * np.sign(shape)
@@ -115,5 +139,6 @@ class TemplateRemoval:
 
 def template_removal(view: PatchView) -> TemplateRemoval | None:
     """The corrections, if the patch has anything to remove."""
-    removes = any(view.templates(field).any() for field in view.survey.fields)
+    survey = view.survey
+    removes = survey.remove_dipole or survey.templates[..., view.index].any()
     return TemplateRemoval(view) if removes else None

@@ -1,102 +1,56 @@
-"""From maps to pseudo-spectra: the one treatment that maps, realisations and probes share.
+"""From maps to pseudo-spectra: the one treatment that observed and simulated maps share.
 
 Maps are (channels, Stokes parameters, pixels, sets), in µK. A patch's pseudo-coefficients are
-(channels, components, m, inputs, sets).
+(components, m, inputs, sets), with the components of each channel in turn.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gaborcl._simulation.basis import Basis
+from gaborcl._simulation.basis import Basis, ring_transform
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.disc import DiscTransform
 from gaborcl._sphere.transform import cross_power
-from gaborcl._survey.fields import Field, field_of, pairs
-from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.fields import Field, field_of
+from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.rings import RingPatch, input_reach
 from gaborcl._survey.survey import PatchView, Survey
+from gaborcl._survey.templates import Removal
 from gaborcl._survey.weights import term_factor
 from gaborcl._types import Complexes, Floats, Ints
 
 # Patches are kept ready up to this many pixels in all; each holds about 350 bytes.
 _READY_PIXELS = 1_500_000
 
+# For each m that reaches them, some inputs and the matrices that give their coefficients.
+_Matrices = list[tuple[Ints | slice, Floats]]
+
 
 @dataclass(frozen=True)
-class _Term:
-    """One transform of `weight` times a field, which adds to a component at the inputs `rows`."""
+class _Window:
+    """One window of a component, which serves the inputs `rows`. Its coefficients are a sum of
+    terms: for each of `spins`, the transform of the field times that term's weight.
+    """
 
     field: Field
     component: int
-    spin: int
     rows: Ints
-    weight: Complexes
+    spins: list[int]
+    weights: Complexes
 
 
-def _terms(view: PatchView) -> Iterator[_Term]:
+def _windows(view: PatchView) -> Iterator[tuple[Field, int, Ints, dict[int, Complexes]]]:
+    """Each window's field, component, inputs and terms."""
     survey = view.survey
     for index, component in enumerate(survey.components):
         window_of = view.windows(component).window_of
         for window in range(window_of.max() + 1):
-            for spin, weight in view.terms(component, window).items():
-                rows = np.flatnonzero(window_of == window)
-                yield _Term(field_of(survey.stokes, component), index, spin, rows, weight)
-
-
-class _OnMapRings:
-    """A patch through ducc0's transforms, in double precision and in the map's frame."""
-
-    def __init__(self, view: PatchView) -> None:
-        self._survey, self._transform, self._terms = view.survey, view.transform, list(_terms(view))
-        self.orders = view.transform.mmax(int(view.survey.ells[-1])) + 1
-
-    def _each(self) -> Iterator[tuple[_Term, Ints, Floats]]:
-        for term in self._terms:
-            ells = self._survey.ells[term.rows]
-            yield term, ells, term_factor(term.field.spin, term.spin, ells)
-
-    def analyse(self, maps: Floats, alm: Complexes) -> None:
-        for term, ells, factor in self._each():
-            for k in range(maps.shape[2]):
-                values = term.weight * term.field.joined(maps[..., k])
-                (part,) = self._transform.analyse(values, int(ells[-1]), term.spin)
-                alm[term.component, : len(part), :, k][:, term.rows] += part[:, ells] * factor
-
-    def transposed(self, alm: Complexes, maps: Floats) -> None:
-        for term, ells, factor in self._each():
-            top = int(ells[-1])
-            whole = np.zeros((1, self._transform.mmax(top) + 1, top + 1), complex)
-            for k in range(maps.shape[2]):
-                own = alm[term.component, : whole.shape[1], :, k][:, term.rows]
-                if own.any():
-                    whole[0][:, ells] = own * (factor * self._transform.area)
-                    values = self._transform.synthesise(whole, term.spin) * term.weight.conj()
-                    maps[term.field.rows, :, k] += term.field.split(values)
-
-
-@dataclass(frozen=True)
-class _Pass:
-    """A field times the real matrix `mixing` (parts out, parts in, pixels), if there is one, is
-    summed along the rings. For each m, a matrix then takes it to `rows` of the `components`.
-    """
-
-    field: Field
-    mixing: Floats | None
-    components: slice
-    rows: list[Ints | slice]
-    matrices: list[Floats]
-
-
-def _mixed(mixing: Floats | None, maps: Floats) -> Floats:
-    if mixing is None:
-        return maps
-    mixed = mixing[:, 0, :, None] * maps[0]
-    for column, part in zip(mixing.transpose(1, 0, 2)[1:], maps[1:], strict=True):
-        mixed += column[..., None] * part
-    return np.asarray(mixed)
+            rows = np.flatnonzero(window_of == window)
+            yield field_of(survey.stokes, component), index, rows, view.terms(component, window)
 
 
 def _real(values: Complexes) -> Floats:
@@ -104,132 +58,171 @@ def _real(values: Complexes) -> Floats:
     return values.view(values.real.dtype).reshape(-1, 2 * values.shape[-1])
 
 
-class _OnOwnRings:
-    """A patch through the quick transform, in its own frame."""
+class _MapByMap:
+    """A patch through ducc0's transforms, in the map's frame."""
 
-    def __init__(self, view: PatchView, basis: Basis, shared: dict[Hashable, Any]) -> None:
-        assert basis.grid is not None
-        self._basis, self._shared, self._ells = basis, shared, view.survey.ells
-        self._dtype, self._first_ring = basis.tables[0].values.dtype, basis.grid.first_ring
-        self.disc = DiscTransform(basis.grid, view.vectors(), view.axes, self._dtype)
-        self.orders = len(basis.tables[0].each)
-        # If the weights depend on the ring alone, one transform serves all of a field's windows.
-        self._folded = basis.grid.polar and not view.survey.masked
-        if self._folded:
-            self._passes = [self._fold(view.survey, field) for field in view.survey.fields]
-        else:
-            self._passes = [self._weighted(view, term) for term in _terms(view)]
-
-    def _fold(self, survey: Survey, field: Field) -> _Pass:
-        patch, rows, matrices = RingPatch.of(survey, 0), [], []
-        for m in range(self.orders):
-            tables = zip(self._basis.spins, self._basis.tables, strict=True)
-            functions = {spin: list(table.each[m].transpose(2, 0, 1)) for spin, table in tables}
-            first = len(self._ells) - len(functions[field.spin][0])
-            matrix = patch.analysis(field, first, slice(self._first_ring[m], None), functions)
-            rows.append(slice(first, None))
-            matrices.append(matrix.astype(self._dtype))
-        return _Pass(field, None, field.rows, list(rows), matrices)
-
-    def _weighted(self, view: PatchView, term: _Term) -> _Pass:
-        weight = term.weight * (view.phase.conj() ** term.spin if term.spin else 1)
-        mixing = np.array([[weight.real, -weight.imag], [weight.imag, weight.real]])
-        mixing = mixing[: 1 + bool(term.spin), : term.field.parts] * sphere.pixel_area(view.nside)
-        if (key := (term.field.spin, term.spin, term.rows.tobytes())) not in self._shared:
-            factor = term_factor(term.field.spin, term.spin, self._ells).astype(self._dtype)
-            self._shared[key] = rows, matrices = [], []
-            for table in self._basis.tables[self._basis.spins.index(term.spin)].each:
-                first = len(self._ells) - len(table)
-                if len(seen := term.rows[term.rows >= first]):
-                    in_a_row = seen[-1] - seen[0] == len(seen) - 1
-                    rows.append(slice(seen[0], seen[-1] + 1) if in_a_row else seen)
-                    matrices.append(
-                        table[seen - first].reshape(1, len(seen), -1) * factor[seen, None]
-                    )
-        components = slice(term.component, term.component + 1)
-        return _Pass(term.field, mixing.astype(self._dtype), components, *self._shared[key])
+    def __init__(self, view: PatchView, dtype: Any) -> None:
+        self._ells, self._transform = view.survey.ells, view.transform
+        self.orders = view.transform.mmax(int(self._ells[-1])) + 1
+        self._windows = []
+        for field, component, rows, terms in _windows(view):
+            precision = np.result_type(dtype, 1j) if field.spin else dtype
+            weights = np.array(list(terms.values()), precision)
+            self._windows.append(_Window(field, component, rows, list(terms), weights))
 
     def analyse(self, maps: Floats, alm: Complexes) -> None:
-        for step in self._passes:
-            leg = self.disc.analyse(_mixed(step.mixing, maps[step.field.rows]))
-            own = alm[step.components].view(self._dtype)
-            for m, (rows, matrix) in enumerate(zip(step.rows, step.matrices, strict=True)):
-                own[:, m, rows] += matrix @ _real(leg[m, self._first_ring[m] :])
-            if self._folded and step.field.spin:
-                alm[-1] *= -1j
+        for window in self._windows:
+            ells = self._ells[window.rows]
+            for k in range(maps.shape[2]):
+                values = window.field.joined(maps[..., k])
+                for spin, weight in zip(window.spins, window.weights, strict=True):
+                    (term,) = self._transform.analyse(weight * values, int(ells[-1]), spin)
+                    term = term.take(ells, axis=1)
+                    term *= term_factor(window.field.spin, spin, ells).astype(maps.dtype)
+                    alm[window.component, : len(term), :, k][:, window.rows] += term
 
-    def transposed(self, alm: Complexes, maps: Floats) -> None:
-        for step in self._passes:
-            own = alm[step.components]
-            if not own[:, :, step.rows[0]].any():
-                continue
-            if self._folded and step.field.spin:
-                own = own * np.array([1, 1j], own.dtype)[:, None, None, None]
-            leg = self.disc.room(
-                step.field.parts if step.mixing is None else len(step.mixing), alm.shape[-1]
+
+class _Tabled:
+    """A patch through sums along the basis's rings, and then a matrix for each m."""
+
+    def __init__(self, view: PatchView, basis: Basis) -> None:
+        assert basis.grid is not None
+        self._basis, self._ells, self._spans = basis, view.survey.ells, basis.grid.spans
+        self._transform = ring_transform(basis.grid, view, basis.dtype)
+        self.orders = len(basis.tables[0].each)
+        self._windows = []
+        for field, component, rows, terms in _windows(view):
+            scaled = np.array(list(terms.values())) * sphere.pixel_area(view.nside)
+            weights = self._transform.weights(scaled, list(terms))
+            self._windows.append(_Window(field, component, rows, list(terms), weights))
+
+    def _selected(self, window: _Window, spin: int) -> Iterator[tuple[Ints | slice, Floats]]:
+        """For each m, the window's inputs that see it and their rows of a spin's table."""
+        rows = window.rows
+        in_a_row = rows[-1] - rows[0] == len(rows) - 1
+        for table in self._basis.tables[self._basis.spins.index(spin)].each:
+            first = len(self._ells) - len(table)
+            if first > rows[-1]:
+                return
+            flat = table.reshape(len(table), -1)
+            if in_a_row:
+                low, high = max(first, rows[0]), rows[-1] + 1
+                yield slice(low, high), flat[low - first : high - first]
+            else:
+                seen = rows[rows >= first]
+                yield seen, flat[seen - first]
+
+    def analyse(self, maps: Floats, alm: Complexes) -> None:
+        fields = {window.field.index: window.field for window in self._windows}
+        prepared = {n: self._transform.prepared(maps[field.rows]) for n, field in fields.items()}
+        first_inputs = len(self._ells) - self._basis.tables[0].shapes[:, 0]
+        for window in self._windows:
+            orders = int((first_inputs <= window.rows[-1]).sum())
+            legs = self._transform.analyse_weighted(
+                prepared[window.field.index], window.weights, window.spins, orders
             )
-            leg[len(step.rows) :] = 0
-            for m, (rows, matrix) in enumerate(zip(step.rows, step.matrices, strict=True)):
-                out, flat = (
-                    _real(leg[m, self._first_ring[m] :]),
-                    matrix.reshape(-1, matrix.shape[2]),
-                )
-                np.matmul(flat.T, _real(np.ascontiguousarray(own[:, m, rows])), out=out)
-            mixing = None if step.mixing is None else step.mixing.transpose(1, 0, 2)
-            maps[step.field.rows] += _mixed(mixing, self.disc.synthesise(leg))
+            out = alm[window.component].view(maps.dtype)
+            for spin, leg in zip(window.spins, legs, strict=True):
+                factor = term_factor(window.field.spin, spin, self._ells).astype(maps.dtype)
+                for m, (rows, matrix) in enumerate(self._selected(window, spin)):
+                    out[m, rows] += factor[rows, None] * (matrix @ _real(leg[m, self._spans[m]]))
+
+
+class _Folded:
+    """An unmasked disc on a pole. Its weights depend on the ring alone, so they go into the
+    matrices, and one sum along the rings serves all of a field's windows.
+    """
+
+    def __init__(self, view: PatchView, basis: Basis) -> None:
+        assert basis.grid is not None
+        transform = ring_transform(basis.grid, view, basis.dtype)
+        assert isinstance(transform, DiscTransform)
+        self._transform, self._spans, self._fields = transform, basis.grid.spans, view.survey.fields
+        self.orders = len(basis.tables[0].each)
+        patch = RingPatch.of(view.survey, 0)
+        self._matrices: list[_Matrices] = [[] for _ in self._fields]
+        for m in range(self.orders):
+            tables = zip(basis.spins, basis.tables, strict=True)
+            functions = {spin: list(table.each[m].transpose(2, 0, 1)) for spin, table in tables}
+            first = len(view.survey.ells) - len(basis.tables[0].each[m])
+            for field, matrices in zip(self._fields, self._matrices, strict=True):
+                matrix = patch.analysis(field, first, self._spans[m], functions)
+                matrices.append((slice(first, None), matrix.astype(basis.dtype)))
+
+    def analyse(self, maps: Floats, alm: Complexes) -> None:
+        for field, matrices in zip(self._fields, self._matrices, strict=True):
+            leg = self._transform.analyse(maps[field.rows])
+            out = alm[field.rows].view(maps.dtype)
+            for m, (rows, matrix) in enumerate(matrices):
+                out[:, m, rows] = matrix @ _real(leg[m, self._spans[m]])
+            if field.spin:
+                # The rings hold iB.
+                alm[-1] *= -1j
 
 
 class PatchAnalyser:
-    """The linear map from a survey's maps to one patch's pseudo-coefficients, and its transpose."""
+    """The linear map from a survey's maps, of precision `dtype`, to one patch's coefficients."""
 
-    def __init__(self, view: PatchView, basis: Basis, shared: dict[Hashable, Any]) -> None:
-        self._survey, self._index = view.survey, view.index
-        self.path = _OnMapRings(view) if basis.grid is None else _OnOwnRings(view, basis, shared)
-        self._removals = [view.removal(field) for field in view.survey.fields]
-        self._size = len(view.pixels)
+    def __init__(self, view: PatchView, basis: Basis, dtype: Any) -> None:
+        survey = self._survey = view.survey
+        self._index = view.index
+        self._path: _MapByMap | _Tabled | _Folded
+        if basis.grid is None:
+            self._path = _MapByMap(view, dtype)
+        elif survey.polar and not survey.masked and basis.on_disc:
+            self._path = _Folded(view, basis)
+        else:
+            self._path = _Tabled(view, basis)
+        self._view = view
+        self._dtype = dtype
 
-    def _cleaned(self, maps: Floats, *, transposed: bool = False) -> Floats:
+    @cached_property
+    def _removals(self) -> list[Removal]:
+        return [self._view.removal(field).astype(self._dtype) for field in self._survey.fields]
+
+    def _cleaned(self, maps: Floats) -> Floats:
         if not any(len(removal.basis) for removal in self._removals):
             return maps
         each = zip(self._survey.fields, self._removals, strict=True)
-        return np.concatenate([r.apply(maps[f.rows], transposed=transposed) for f, r in each])
+        cleaned = [removal.apply(maps[field.rows]) for field, removal in each]
+        return np.concatenate(cleaned) if len(cleaned) > 1 else np.asarray(cleaned[0])
+
+    def _room(self, components: int, like: Floats) -> Complexes:
+        shape = (components, self._path.orders, len(self._survey.ells), like.shape[-1])
+        return np.zeros(shape, np.result_type(like.dtype, 1j))
 
     def of_patch(self, maps: Floats) -> Complexes:
         """The coefficients of one channel's maps on the patch's pixels, with nothing removed."""
-        shape = (len(maps), self.path.orders, len(self._survey.ells), maps.shape[2])
-        alm = np.zeros(shape, np.result_type(maps.dtype, 1j))
-        self.path.analyse(maps, alm)
+        alm = self._room(len(maps), maps)
+        self._path.analyse(maps, alm)
         return alm
 
-    def alms(self, maps: Floats) -> list[Complexes]:
-        """The coefficients of each channel."""
-        return [self.of_patch(self._cleaned(channel[:, self._index])) for channel in maps]
-
-    def add_transposed(self, alms: list[Complexes], maps: Floats) -> None:
-        """Add the transpose of `alms` to the survey's maps. Orders m > 0 count twice."""
-        for alm, channel in zip(alms, maps, strict=True):
-            own = np.zeros((len(channel), self._size, channel.shape[2]), maps.dtype)
-            self.path.transposed(alm, own)
-            channel[:, self._index] += self._cleaned(own, transposed=True)
+    def alms(self, maps: Floats) -> Complexes:
+        """The coefficients of every channel, without the templates."""
+        channels, parameters = maps.shape[:2]
+        alm = self._room(channels * parameters, maps)
+        for channel, out in zip(maps, np.split(alm, channels), strict=True):
+            self._path.analyse(self._cleaned(channel[:, self._index]), out)
+        return alm
 
 
-def pair_power(survey: Survey, first: Complexes, second: Complexes) -> Floats:
-    """C̃ (spectra, inputs, sets) between two channels' coefficients. XY is the mean of both ways."""
-    found = []
-    for a, b in pairs(survey.stokes):
-        ways = [(a, b)] if a == b or first is second else [(a, b), (b, a)]
-        found.append(
-            sum(cross_power(first[x], second[y], survey.ells) for x, y in ways) / len(ways)
-        )
-    return np.array(found)
+def pair_power(
+    pairing: Pairing, ells: Ints, alm: Complexes, other: Complexes | None = None
+) -> Floats:
+    """C̃ of each measured pair (pairs, inputs, sets), whose second component is from `other`."""
+    other = alm if other is None else other
+    each = zip(pairing.first, pairing.second, strict=True)
+    return np.array([cross_power(alm[a], other[b], ells) for a, b in each])
 
 
 class Analyser:
-    """Analyses maps patch by patch. With a `basis` they must have its precision."""
+    """Analyses maps patch by patch. They must have the precision of a `basis` that has tables, and
+    else that of `dtype`.
+    """
 
-    def __init__(self, survey: Survey, basis: Basis | None = None) -> None:
+    def __init__(self, survey: Survey, basis: Basis | None = None, dtype: Any = np.float64) -> None:
         self.survey, self._basis = survey, basis or Basis()
-        self._shared: dict[Hashable, Any] = {}
+        self._dtype = dtype if self._basis.grid is None else self._basis.dtype
 
     @cached_property
     def _ready(self) -> list[PatchAnalyser]:
@@ -237,19 +230,30 @@ class Analyser:
         pixels = 0
         while len(ready) < len(self.survey.patches) and pixels < _READY_PIXELS:
             view = self.survey.view(len(ready))
-            ready.append(PatchAnalyser(view, self._basis, self._shared))
+            ready.append(PatchAnalyser(view, self._basis, self._dtype))
             pixels += len(view.pixels)
         return ready
 
     def patches(self) -> Iterator[PatchAnalyser]:
         yield from self._ready
         for number in range(len(self._ready), len(self.survey.patches)):
-            yield PatchAnalyser(self.survey.view(number), self._basis, self._shared)
+            yield PatchAnalyser(self.survey.view(number), self._basis, self._dtype)
 
-    def power(self, alms: list[Complexes]) -> Floats:
-        """C̃ of one patch: (sets, spectra × inputs)."""
-        return pair_power(self.survey, alms[0], alms[-1]).reshape(-1, alms[0].shape[-1]).T
+    @cached_property
+    def orders_seen(self) -> Ints:
+        """How many m reach each input, in any patch."""
+        survey, grid = self.survey, self._basis.grid
+        if grid is not None:
+            return input_reach(survey.ells, grid.rings.theta) + 1
+        rings = sphere.touched_rings(survey.nside, survey.pixels)
+        return input_reach(survey.ells, sphere.all_rings(survey.nside).theta[rings]) + 1
+
+    def pair_spectra(self, maps: Floats) -> Floats:
+        """C̃ of each measured pair, in µK²: (sets, patches, pairs, inputs)."""
+        pairing, ells = self.survey.pairing, self.survey.ells
+        each = [pair_power(pairing, ells, patch.alms(maps)) for patch in self.patches()]
+        return np.moveaxis(np.array(each), -1, 0)
 
     def pseudo_cl(self, maps: Floats) -> Floats:
-        """C̃ at the inputs, in µK²: (sets, patches, spectra × inputs)."""
-        return np.stack([self.power(patch.alms(maps)) for patch in self.patches()], axis=1)
+        """C̃ of each spectrum, the mean over its pairs: (sets, patches, spectra × inputs)."""
+        return self.survey.pairing.averaged(self.pair_spectra(maps))

@@ -1,21 +1,26 @@
-"""The tables of the quick transform: for each m, matrices on the rings about a disc's centre.
+"""The tables of the quick transform: for each m, matrices on a set of rings.
 
-For each m the signal on the rings has a covariance of low rank. Drawing from its factor is exact
+Those are the rings about a disc's centre, or the map's own across a footprint or a large disc.
+For each m the signal on a disc's rings has a covariance of low rank. Drawing from its factor is exact
 in distribution, and needs a tenth of the sky's a_ℓm.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from gaborcl._progress import progress
-from gaborcl._sphere.disc import DiscGrid
+from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.band import BandGrid, BandTransform
+from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.legendre import legendre_by_m
 from gaborcl._survey.fields import as_matrix
-from gaborcl._survey.rings import input_reach, synthesis, term_spins
-from gaborcl._survey.survey import Survey
+from gaborcl._survey.rings import Functions, input_reach, synthesis, term_spins
+from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats, Ints
 
@@ -23,6 +28,9 @@ from gaborcl._types import Floats, Ints
 _SPARE_MODES = 14
 _ROUNDING = 1e-15
 MAX_BASIS_BYTES = 1.8e9
+# Each chunk of maps reads a band's tables from end to end, so larger ones gain little.
+MAX_BAND_BYTES = 1.1e9
+MAX_SKY_BYTES = 3e8
 # Beyond this, off the pole, transforms on the map's own rings are as quick.
 _MAX_RADIUS = np.radians(65)
 
@@ -51,14 +59,34 @@ class Basis:
     """Without a `grid` it is empty, and maps are transformed on their own rings.
 
     `tables` holds, for each of `spins`, its functions at the inputs that see each m: (inputs,
-    rings, parts). `factors` holds the signal's factor (rings × parts of each field, modes), if one
-    map of one patch is to be drawn.
+    rings, parts). The sky of one patch is drawn from `factors` (rings × parts of each field, modes)
+    if that is one map of a disc, or else from each field's `sky_tables` (parts, rings, ℓ), where
+    the parts of spin 2 are F₊ + F₋ and F₊ − F₋.
     """
 
-    grid: DiscGrid | None = None
+    grid: DiscGrid | BandGrid | None = None
     spins: tuple[int, ...] = ()
     tables: tuple[Matrices, ...] = ()
     factors: Matrices | None = None
+    sky_tables: tuple[Matrices, ...] = ()
+
+    @property
+    def dtype(self) -> Any:
+        """The precision of the maps that go with it."""
+        return self.tables[0].values.dtype.type if self.tables else np.float32
+
+    @property
+    def on_disc(self) -> bool:
+        return isinstance(self.grid, DiscGrid)
+
+
+def ring_transform(
+    grid: DiscGrid | BandGrid, view: PatchView, dtype: Any
+) -> DiscTransform | BandTransform:
+    """Between a patch's pixels and the grid's rings."""
+    if isinstance(grid, BandGrid):
+        return BandTransform(grid, view.pixels, dtype)
+    return DiscTransform(grid, view.vectors(), view.axes, dtype)
 
 
 def _modes(lmax: int, m: int, theta: Floats) -> int:
@@ -133,38 +161,96 @@ def _on_rings(survey: Survey, grid: DiscGrid, factor: Floats, reached: slice, m:
     return np.concatenate(moved)
 
 
-def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
-    """The basis of a survey; empty where it would be too large or no quicker."""
+@dataclass(frozen=True)
+class BasisPlan:
+    """The grid of a survey's basis, if it has one, and the bytes of each kind of table on it."""
+
+    grid: DiscGrid | BandGrid | None = None
+    tables: float = 0
+    factors: float = 0
+    sky_tables: float = 0
+
+
+def _table_bytes(grid: DiscGrid | BandGrid, reach: Ints, functions: int) -> float:
+    """Of so many functions at multipoles that see the orders up to `reach`."""
+    rings = np.array([span.stop - span.start for span in grid.spans])
+    multipoles = len(reach) - np.searchsorted(reach, np.arange(len(rings)))
+    return float(4 * functions * rings @ multipoles)
+
+
+def plan_basis(survey: Survey) -> BasisPlan:
+    """What a survey's basis holds: nothing where it would be too large or no quicker."""
     widest = max(radius(patch.window) for patch in survey.patches)
-    grid = disc_grid(survey.nside, survey.lmax, widest, survey.polar)
-    if grid is None:
+    one_patch, parameters = len(survey.patches) == 1, len(survey.stokes)
+    disc = disc_grid(survey.nside, survey.lmax, widest, survey.polar)
+    grid: DiscGrid | BandGrid
+    if disc is not None:
+        tables, factors = basis_bytes(disc, len(survey.ells), parameters)
+        if tables > MAX_BASIS_BYTES:
+            return BasisPlan()
+        if one_patch and survey.pairing.channels == 1 and tables + factors < MAX_BASIS_BYTES:
+            return BasisPlan(disc, tables, factors)
+        grid = disc
+    elif one_patch:
+        numbers = sphere.touched_rings(survey.nside, survey.pixels)
+        grid = BandGrid(survey.nside, survey.lmax, numbers)
+        functions = sum(2 if spin else 1 for spin in term_spins(survey.stokes, survey.purify))
+        tables = _table_bytes(grid, input_reach(survey.ells, grid.theta), functions)
+        if tables > MAX_BAND_BYTES:
+            return BasisPlan()
+    else:
+        return BasisPlan()
+    sky = _table_bytes(grid, np.arange(survey.lmax + 1), parameters)
+    return BasisPlan(grid, tables, 0, sky if one_patch and sky < MAX_SKY_BYTES else 0)
+
+
+def _sky_table(
+    grid: DiscGrid | BandGrid, halves: Sequence[Floats], reached: slice, m: int
+) -> Floats:
+    """One field's `Basis.sky_tables` for one m."""
+    parts = [halves[0] + halves[1], halves[0] - halves[1]] if len(halves) == 2 else halves
+    return np.array([grid.on_rings(part, reached, m, 0).T for part in parts])
+
+
+def _sky_factor(
+    survey: Survey, grid: DiscGrid, functions: Functions, reached: slice, m: int
+) -> Floats:
+    """`Basis.factors` for one m."""
+    cl = as_matrix(survey.stokes, survey.cl[:, m:] * survey.transfer[:, m:])
+    matrices = [synthesis(field, functions) for field in survey.fields]
+    # An order m > 0 splits its variance between its real and imaginary parts.
+    covariance = _ring_covariance(survey, cl / (2 if m else 1), matrices)
+    modes = len(survey.stokes) * _modes(survey.lmax, m, grid.theta)
+    return _on_rings(survey, grid, _factor(covariance, modes), reached, m)
+
+
+def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
+    """The basis of a survey, as `plan_basis` lays it out."""
+    plan = plan_basis(survey)
+    if (grid := plan.grid) is None:
         return Basis()
-    table_bytes, factor_bytes = basis_bytes(grid, len(survey.ells), len(survey.stokes))
-    if table_bytes > MAX_BASIS_BYTES:
-        return Basis()
-    alone = len(survey.patches) == len(survey.channels) == 1
-    factored = alone and table_bytes + factor_bytes < MAX_BASIS_BYTES
-    spins, reach = (
-        term_spins(survey.stokes, survey.purify),
-        input_reach(survey.ells, grid.rings.theta),
-    )
-    cl = as_matrix(survey.stokes, survey.cl * survey.transfer)
+    spins = term_spins(survey.stokes, survey.purify)
+    reach = input_reach(survey.ells, grid.rings.theta)
     tables: list[list[Floats]] = [[] for _ in spins]
+    sky_tables: list[list[Floats]] = [[] for _ in survey.fields] if plan.sky_tables else []
     factors: list[Floats] = []
-    orders = len(grid.first_ring)
-    by_m = legendre_by_m(grid.theta, survey.lmax, spins)
-    for _, (m, reached, functions) in progress(zip(range(orders), by_m, strict=False), orders, "m"):
+    only_inputs = isinstance(grid, BandGrid) and not plan.sky_tables
+    by_m = legendre_by_m(grid.theta, int(survey.ells[-1]) if only_inputs else survey.lmax, spins)
+    for m, reached, functions in progress(islice(by_m, len(grid.spans)), len(grid.spans), "m"):
         if len(seen := survey.ells[reach >= m]):
-            for number, spin in enumerate(spins):
+            for spin, table in zip(spins, tables, strict=True):
                 rows = [grid.on_rings(x[seen - m], reached, m, spin) for x in functions[spin]]
-                tables[number].append(np.stack(rows, axis=-1, dtype=dtype))
-        if factored:
-            # An order m > 0 splits its variance between its real and imaginary parts.
-            own = [synthesis(field, functions) for field in survey.fields]
-            covariance = _ring_covariance(survey, cl[..., m:] / (2 if m else 1), own)
-            modes = len(survey.stokes) * _modes(survey.lmax, m, grid.theta)
-            factor = _on_rings(survey, grid, _factor(covariance, modes), reached, m)
-            factors.append(factor.astype(dtype))
+                table.append(np.stack(rows, axis=-1, dtype=dtype))
+        for field, table in zip(survey.fields, sky_tables, strict=False):
+            table.append(_sky_table(grid, functions[field.spin], reached, m).astype(dtype))
+        if plan.factors:
+            assert isinstance(grid, DiscGrid)
+            factors.append(_sky_factor(survey, grid, functions, reached, m).astype(dtype))
     # Each list goes as soon as it has been copied.
-    stored = tuple(Matrices.of(tables.pop(0)) for _ in spins)
-    return Basis(grid, tuple(spins), stored, Matrices.of(factors) if factored else None)
+    return Basis(
+        grid,
+        tuple(spins),
+        tuple(Matrices.of(tables.pop(0)) for _ in spins),
+        Matrices.of(factors) if factors else None,
+        tuple(Matrices.of(table) for table in sky_tables),
+    )

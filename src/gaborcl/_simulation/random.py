@@ -7,7 +7,7 @@ import numpy as np
 from gaborcl._types import Floats
 
 # The same for every config, so that errors do not change with the realisations' seed.
-PROBE_SEED = 1
+COVARIANCE_SEED = 1
 
 
 class Stream(IntEnum):
@@ -16,9 +16,9 @@ class Stream(IntEnum):
     SKY = 0
     NOISE = 1
     NOISE_COVARIANCE = 2
-    PROBE_SKY = 3
-    PROBE_NOISE = 4
-    PROBE_SIGNS = 5
+    PAIR_SKY = 3
+    PAIR_NOISE = 4
+    PAIR_SIGNS = 5
     CALIBRATION_SKY = 6
     CALIBRATION_NOISE = 7
 
@@ -47,9 +47,3 @@ def normals(rng: np.random.Generator, count: int) -> Floats:
     np.sin(angle, out=angle)
     deviates *= radius
     return deviates.ravel()[:count]
-
-
-def signs(rng: np.random.Generator, count: int) -> Floats:
-    """±1. They have a normal deviate's variance, and make less noisy probes."""
-    bits = np.unpackbits(rng.bit_generator.random_raw(count // 64 + 1).view(np.uint8), count=count)
-    return np.asarray(1 - 2 * bits.astype(np.float32))

@@ -8,9 +8,9 @@ import numpy as np
 from gaborcl._progress import progress
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import Basis
-from gaborcl._simulation.random import Stream, generator, normals, signs
+from gaborcl._simulation.random import Stream, generator, normals
 from gaborcl._simulation.sky import FactoredSky, HarmonicSky
-from gaborcl._sphere.disc import DiscTransform
+from gaborcl._simulation.synthesis import Synthesis, make_synthesis
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._types import Floats
@@ -56,19 +56,25 @@ class Simulator:
         stored_noise: Sequence[StoredNoise | None] = (None, None),
     ) -> None:
         self.survey, self.seed, self.basis = survey, seed, basis or Basis()
-        self.analyser, self.stored_noise = Analyser(survey, basis), stored_noise
-        self.dtype: type = self.basis.tables[0].values.dtype.type if self.basis.grid else np.float32
+        self.dtype, self.stored_noise = self.basis.dtype, stored_noise
+        self.analyser = Analyser(survey, basis, self.dtype)
         self.noise_roots = [noise_root(survey, channel) for channel in survey.channels]
         self.shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
         self.chunk = chunk_size(float(np.prod(self.shape)))
 
+    @property
+    def has_noise(self) -> bool:
+        return any(self.noise_roots) or any(self.stored_noise)
+
+    @cached_property
+    def synthesis(self) -> Synthesis:
+        return make_synthesis(self.survey, self.basis)
+
     @cached_property
     def sky(self) -> FactoredSky | HarmonicSky:
-        if self.basis.grid is None or self.basis.factors is None:
-            return HarmonicSky(self.survey, self.dtype)
-        view = self.survey.view(0)
-        disc = DiscTransform(self.basis.grid, view.vectors(), view.axes, self.dtype)
-        return FactoredSky(self.survey, self.basis, disc)
+        if self.basis.factors is None:
+            return HarmonicSky(self.survey, self.synthesis)
+        return FactoredSky(self.survey, self.basis)
 
     @cached_property
     def _transform(self) -> Transform:
@@ -87,10 +93,9 @@ class Simulator:
     def skies(self, columns: Columns, stream: Stream = Stream.SKY) -> Floats:
         """The same skies through each channel's beam."""
         deviates = np.zeros((len(columns), self.sky.draws), np.float32)
-        draw = signs if stream is Stream.PROBE_SKY else normals
         for index, row in zip(columns, deviates, strict=True):
             if index is not None:
-                row[:] = draw(generator(self.seed, stream, index), len(row))
+                row[:] = normals(generator(self.seed, stream, index), len(row))
         return self.sky.synthesise(deviates)
 
     def _noise(self, number: int, stream: Stream, index: int, out: Floats) -> None:

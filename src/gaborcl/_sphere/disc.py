@@ -4,6 +4,7 @@ On a pole the rings are HEALPix's own. Elsewhere they form a grid twice as fine 
 needs, which reaches the pixels as a non-uniform FFT does, to a few parts in 10⁶.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -75,6 +76,11 @@ class DiscGrid:
         return np.searchsorted(self.reach, np.arange(self.reach[-1] + 1))
 
     @cached_property
+    def spans(self) -> list[slice]:
+        """The rings that each m reaches."""
+        return [slice(first, len(self.reach)) for first in self.first_ring.tolist()]
+
+    @cached_property
     def rings(self) -> sphere.Rings:
         if self.polar:
             return sphere.cap_rings(self.nside, self.radius)
@@ -138,6 +144,7 @@ class DiscTransform:
 
     def __init__(self, grid: DiscGrid, vectors: Floats, axes: Floats, dtype: Any) -> None:
         self._size, self._dtype, self._matrix = len(vectors), dtype, None
+        self._vectors, self._axes = vectors, axes
         # Counted from the south pole, RING pixels run backward.
         self._order = slice(None, None, -1 if grid.polar and axes[2, 2] < 0 else 1)
         rings = grid.rings
@@ -172,3 +179,31 @@ class DiscTransform:
             grid = values[self._order] if self._matrix is None else self._matrix.T @ values
             self._fourier.analyse(grid, leg[:, :, part].transpose(1, 0, 2), 1j**part)
         return leg
+
+    def weights(self, weights: Complexes, spins: list[int]) -> Complexes:
+        """Weights (terms, pixels) in the map's frame, as `analyse_weighted` takes them."""
+        if any(spins):
+            turn = sphere.frame_phase(self._vectors, self._axes).conj()
+            weights = weights * np.array([turn**spin for spin in spins])
+        precision = np.result_type(self._dtype, 1j) if np.iscomplexobj(weights) else self._dtype
+        return weights.astype(precision)
+
+    def prepared(self, maps: Floats) -> Floats:
+        """A field's maps, as `analyse_weighted` takes them."""
+        return maps
+
+    def analyse_weighted(
+        self, prepared: Floats, weights: Complexes, spins: list[int], orders: int
+    ) -> Iterator[Complexes]:
+        """For each term, the coefficients of a + ib = its weight times I, or times Q + iU. A term
+        of spin 0 has only a.
+        """
+        for spin, weight in zip(spins, weights[..., None], strict=True):
+            products = np.empty((2 if spin else 1, *prepared.shape[1:]), self._dtype)
+            np.multiply(weight.real, prepared[0], out=products[0])
+            if len(prepared) == 2:
+                products[0] -= weight.imag * prepared[1]
+            if spin:
+                np.multiply(weight.imag, prepared[0], out=products[1])
+                products[1] += weight.real * prepared[1]
+            yield self.analyse(products)

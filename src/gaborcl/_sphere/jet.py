@@ -29,6 +29,14 @@ class Jet:
     def __getitem__(self, index: Ints | slice) -> "Jet":
         return Jet(self.value[index], self.first[index], self.second[index])
 
+    def in_single(self) -> "Jet":
+        derivatives = (x.astype(np.complex64) for x in (self.first, self.second))
+        return Jet(self.value.astype(np.float32), *derivatives)
+
+    def in_double(self) -> "Jet":
+        derivatives = (np.asarray(x, complex) for x in (self.first, self.second))
+        return Jet(np.asarray(self.value, float), *derivatives)
+
     def linear(self, slope: float, offset: float) -> "Jet":
         """slope·W + offset."""
         return Jet(slope * self.value + offset, slope * self.first, slope * self.second)

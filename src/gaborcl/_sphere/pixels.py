@@ -1,6 +1,6 @@
 """HEALPix geometry. Pixels are RING indices and angles are in radians unless named `_deg`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
@@ -13,6 +13,7 @@ from gaborcl._types import Complexes, Floats, Ints
 
 # Rounding must not decide whether a ring that lies on a disc's rim belongs to it.
 _RIM = 1e-9
+_BLOCK = 2**17
 
 
 @cache
@@ -65,6 +66,19 @@ def angle_between(vectors: Floats, centre: Floats) -> Floats:
     return np.asarray(2 * np.arctan2(near, far))
 
 
+def blocks(count: int) -> Iterator[slice]:
+    """Runs of pixels, short enough that temporary arrays for them stay small."""
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
+
+
+def pixel_angles(nside: int, pixels: Ints, centre: Floats) -> Floats:
+    """The angle from a unit vector to each pixel."""
+    angles = np.empty(len(pixels))
+    for block in blocks(len(pixels)):
+        angles[block] = angle_between(pixel_vectors(nside, pixels[block]), centre)
+    return angles
+
+
 def azimuth(vectors: Floats, axes: Floats) -> Floats:
     """φ in [0, 2π) of unit vectors (n, 3) in the frame whose rows are `axes`."""
     return np.asarray(np.arctan2(vectors @ axes[1], vectors @ axes[0]) % (2 * np.pi))
@@ -106,15 +120,14 @@ def union(nside: int, sets: Iterable[Ints]) -> Ints:
 
 def bounding_disc(nside: int, pixels: Ints) -> tuple[float, float, float]:
     """The longitude, latitude and radius, in degrees, of nearly the least disc around `pixels`."""
-    vectors = pixel_vectors(nside, pixels)
-    sample, trials = vectors[:: len(vectors) // 4000 + 1], pixel_vectors(8, np.arange(768))
-    around = pixel_vectors(2, np.arange(48))
+    sample = pixel_vectors(nside, np.ascontiguousarray(pixels[:: len(pixels) // 4000 + 1]))
+    trials, around = pixel_vectors(8, np.arange(768)), pixel_vectors(2, np.arange(48))
     for step in 0.2 * 0.6 ** np.arange(14):
         best = trials[(trials @ sample.T).min(axis=1).argmax()]
         trials = np.vstack([best, best + step * around])
         trials /= np.linalg.norm(trials, axis=1, keepdims=True)
     lon, lat = np.degrees([np.arctan2(best[1], best[0]), np.arcsin(best[2])])
-    reach = angle_between(vectors, frame(lon, lat)[2]).max() + pixel_size(nside) / 2
+    reach = pixel_angles(nside, pixels, frame(lon, lat)[2]).max() + pixel_size(nside) / 2
     return float(lon), float(lat), min(float(np.degrees(reach)), 180.0)
 
 
@@ -166,3 +179,19 @@ def cap_rings(nside: int, radius: float) -> Rings:
     """The rings within `radius` of the north pole."""
     rings = all_rings(nside)
     return rings.select(np.flatnonzero(rings.theta <= radius + _RIM))
+
+
+def touched_rings(nside: int, pixels: Ints) -> Ints:
+    """The numbers of the rings that hold any of the sorted `pixels`."""
+    before = np.searchsorted(pixels, all_rings(nside).start)
+    return np.flatnonzero(np.diff(before, append=len(pixels)))
+
+
+def on_rings(nside: int, pixels: Ints, numbers: Ints) -> Ints:
+    """A mask that finds the sorted `pixels` among all those of the rings `numbers`."""
+    rings = all_rings(nside)
+    first, stop = rings.start[numbers[0]], rings.start[numbers[-1]] + rings.nphi[numbers[-1]]
+    inside = np.zeros(stop - first, bool)
+    inside[pixels - first] = True
+    between = np.arange(numbers[0], numbers[-1] + 1)
+    return inside[np.isin(between, numbers).repeat(rings.nphi[between])]

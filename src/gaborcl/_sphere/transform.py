@@ -10,7 +10,7 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from gaborcl._sphere.pixels import all_rings, m_cut, pixel_area
+from gaborcl._sphere.pixels import all_rings, m_cut, on_rings, pixel_area, touched_rings
 from gaborcl._types import Complexes, Floats, Ints
 
 
@@ -28,15 +28,16 @@ def cross_power(a: Complexes, b: Complexes, ells: Ints) -> Floats:
 
 
 class Transform:
-    """Transforms between a sorted set of pixels and harmonics, on the rings it touches only."""
+    """Transforms between a sorted set of pixels and harmonics, on the rings it touches only.
+
+    Single precision in gives single precision out. `inside` finds the pixels on those rings.
+    """
 
     def __init__(self, nside: int, pixels: Ints) -> None:
-        sphere = all_rings(nside)
-        ring = np.searchsorted(sphere.start, pixels, side="right") - 1
-        touched, ring_index = np.unique(ring, return_inverse=True)
+        numbers = touched_rings(nside, pixels)
         self.area = pixel_area(nside)
-        self.rings = sphere.select(touched)
-        self.place = pixels - sphere.start[ring] + self.rings.start[ring_index]
+        self.rings = all_rings(nside).select(numbers)
+        self.inside = on_rings(nside, pixels, numbers)
 
     def mmax(self, lmax: int) -> int:
         """The largest m that reaches these rings."""
@@ -48,6 +49,8 @@ class Transform:
             "spin": spin,
             "mode": "GRAD_ONLY" if spin and len(alm) == 1 else "STANDARD",
             "theta": self.rings.theta,
+            # Where there are many more rings than the band limit needs.
+            "theta_interpol": True,
             **self.rings.layout(),
             **alm_layout(alm.shape[1] - 1, alm.shape[2] - 1),
         }
@@ -56,20 +59,23 @@ class Transform:
         """R, or R and I, of Δ Σ_j f_j ₛY*(j), the plain pixel sum: (parts, m, ℓ)."""
         if parts == 2 and not spin:
             return np.concatenate([self.analyse(x, lmax) for x in (values.real, values.imag)])
-        alm = np.zeros((parts, self.mmax(lmax) + 1, lmax + 1), complex)
+        precision = np.result_type(values.dtype, np.complex64)
+        alm = np.zeros((parts, self.mmax(lmax) + 1, lmax + 1), precision)
         if not values.any():
             return alm
-        on_rings = np.zeros((2 if spin else 1, self.rings.nphi.sum()))
-        for row, part in zip(on_rings, (values.real, values.imag), strict=False):
-            row[self.place] = part * (-self.area if spin else self.area)
-        ducc0.sht.adjoint_synthesis(map=on_rings, **self._options(alm, spin))
+        whole = np.zeros((2 if spin else 1, len(self.inside)), alm.real.dtype)
+        whole[0][self.inside] = values.real
+        if spin and np.iscomplexobj(values):
+            whole[1][self.inside] = values.imag
+        ducc0.sht.adjoint_synthesis(map=whole, **self._options(alm, spin))
+        alm *= -self.area if spin else self.area
         return alm
 
     def synthesise(self, alm: Complexes, spin: int = 0) -> Complexes:
         """Σ (R + iI) ₛY at the pixels, from R or from both: (parts, m, ℓ). Spin 0 is real."""
-        found = ducc0.sht.synthesis(**self._options(np.ascontiguousarray(alm), spin))
-        values = found[:, self.place]
-        return np.asarray(-(values[0] + 1j * values[1]) if spin else values[0])
+        whole = ducc0.sht.synthesis(**self._options(np.ascontiguousarray(alm), spin))
+        real = whole[0][self.inside]
+        return np.asarray(-(real + 1j * whole[1][self.inside]) if spin else real)
 
     def spectrum(self, values: Floats, lmax: int) -> Floats:
         """W_L, the spectrum of a real map: (lmax + 1,)."""

@@ -41,7 +41,7 @@ class Field:
 
     def split(self, values: Complexes) -> Floats:
         """The inverse of `joined`: (parts, ...)."""
-        return np.array([values.real, values.imag][: self.parts])
+        return np.array([values.real, values.imag]) if self.spin else values.real[None]
 
     def variance(self, noise: Floats) -> Floats:
         """II, or (QQ + UU)/2, of a channel's noise."""

@@ -33,14 +33,14 @@ def uneven_pattern(vectors: Floats, patch: Patch, contrast: float) -> Floats:
 
 
 def variance_for_unit_snr(
-    nside: int, vectors: Floats, pattern: Floats, patch: Patch, signal: float
+    nside: int, pixels: Ints, pattern: Floats, patch: Patch, signal: float
 ) -> float:
     """σ₀² at which noise σ₀·pattern has the power `signal` (C_ℓ B_ℓ², µK²) in the patch.
 
     The noise is averaged under a Gaussian cut at 3σ at the patch's rim, whatever the patch's
     own window, so that changing the window's shape does not change the instrument.
     """
-    x = sphere.angle_between(vectors, centre(patch)) / radius(patch.window)
+    x = sphere.pixel_angles(nside, pixels, centre(patch)) / radius(patch.window)
     weight = np.exp(-9 * x**2) * (x <= 1)
     return float(signal / (np.average(pattern**2, weights=weight) * sphere.pixel_area(nside)))
 
@@ -66,15 +66,18 @@ class NoiseModel:
         self, nside: int, stokes: str, pixels: Ints, patch: Patch, signal: Floats
     ) -> Floats:
         """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or EE."""
-        vectors, pattern = sphere.pixel_vectors(nside, pixels), np.ones(len(pixels))
-        if self.pattern == "radial":
-            pattern = radial_pattern(vectors, patch, self.edge_ratio)
-        elif self.pattern == "pattern":
-            pattern = uneven_pattern(vectors, patch, self.contrast)
+        pattern = np.ones(len(pixels))
+        for block in sphere.blocks(len(pixels)):
+            if self.pattern == "radial":
+                vectors = sphere.pixel_vectors(nside, pixels[block])
+                pattern[block] = radial_pattern(vectors, patch, self.edge_ratio)
+            elif self.pattern == "pattern":
+                vectors = sphere.pixel_vectors(nside, pixels[block])
+                pattern[block] = uneven_pattern(vectors, patch, self.contrast)
         if self.unit_snr_at is None:
             level = white_variance(nside, self.uk_arcmin or 0)
         else:
-            level = variance_for_unit_snr(nside, vectors, pattern, patch, signal[self.unit_snr_at])
+            level = variance_for_unit_snr(nside, pixels, pattern, patch, signal[self.unit_snr_at])
             level /= self.pol_ratio**2 if stokes == "QU" else 1
         return stokes_variance(stokes, level * pattern**2, self.pol_ratio)
 
@@ -106,4 +109,4 @@ class Stripes:
         power = (self.knee / wavenumber) ** self.slope / rings.nphi[:, None]
         power *= (2 * m < rings.nphi[:, None]) * np.where(m == 0, 1.0, 0.5)
         leg = rng.standard_normal((*power.shape, 2)).view(complex)[..., 0] * np.sqrt(power)
-        return np.asarray(ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0, transform.place])
+        return np.asarray(ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0][transform.inside])

@@ -5,7 +5,7 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._survey.fields import autos
 from gaborcl._survey.survey import Channel, Survey
-from gaborcl._survey.templates import Removal, dipoles
+from gaborcl._survey.templates import Removal
 from gaborcl._types import Floats
 
 _MAX_RMS_RATIO = 30
@@ -17,9 +17,11 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
     """
     view, ell = survey.view(0), np.arange(survey.lmax + 1)
     for field in survey.fields:
-        weight, unknown = view.weights(field.components[0])[0], view.templates(field)
-        if not field.spin:
-            unknown = np.concatenate([dipoles(view.axes @ view.vectors().T)[:, None], unknown])
+        weight = view.weight_map(view.windows(field.components[0]).weights[0], field)
+        if field.spin:
+            unknown = view.templates(field)
+        else:
+            unknown = view.with_dipoles(survey.templates[:, field.rows, view.index])
         rest = Removal.of(unknown, weight).apply(maps[field.rows, view.index])
         found = np.average((rest**2).mean(axis=0), weights=weight)
         cl = survey.cl[autos(survey.stokes)[field.rows]].mean(axis=0)

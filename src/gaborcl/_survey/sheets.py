@@ -10,7 +10,7 @@ from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.jet import Jet, smoothed_jet
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import Field
-from gaborcl._survey.mask import chord, hole_distance
+from gaborcl._survey.mask import HoleDistance, chord
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import centre, cosine_ramp, radius
 from gaborcl._types import Floats, Ints
@@ -26,7 +26,7 @@ class Sheets:
         self._survey, self._widest = survey, widest
         self._numbers: dict[Hashable, int] = {}
         self._made: list[Floats | Jet] = []
-        self._distances: dict[int, Floats] = {}
+        self._distances: dict[int, HoleDistance] = {}
 
     @property
     def survey(self) -> Survey:
@@ -64,12 +64,10 @@ class Sheets:
         padded[self._inside] = values
         return padded
 
-    def _distance(self, field: Field) -> Floats:
+    def _distance(self, field: Field) -> HoleDistance:
         if field.index not in self._distances:
-            holes = self._region[self._padded(self._survey.mask[field.index]) == 0]
-            self._distances[field.index] = hole_distance(
-                self._survey.nside, self._region, holes, chord(self._widest)
-            )
+            is_hole = self._padded(self._survey.mask[field.index]) == 0
+            self._distances[field.index] = HoleDistance(self._survey.nside, self._region, is_hole)
         return self._distances[field.index]
 
     def _smoothed(self, values: Floats, width_deg: float, outside: float) -> Jet:
@@ -80,11 +78,11 @@ class Sheets:
 
     def edge(self, field: Field, width_deg: float, *, smooth: bool) -> tuple[int, ...]:
         """The sheet, if any is needed, that rises from 0 at the holes to 1 over `width_deg`."""
-        if width_deg == 0 or self._distance(field).all():
+        if width_deg == 0 or self._padded(self._survey.mask[field.index]).all():
             return ()
 
         def make() -> Floats | Jet:
-            rise = np.minimum(self._distance(field) / chord(width_deg), 1)
+            rise = self._distance(field).up_to(chord(width_deg)) / chord(width_deg)
             if not smooth:
                 return cosine_ramp(rise[self._inside])
             jet = self._smoothed(rise, width_deg, float(not self._survey.footprint))

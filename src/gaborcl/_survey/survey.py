@@ -1,15 +1,17 @@
 """A survey: the patches, the pixels under them, and what the instrument does to those."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 
 import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
-from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields, pairs
+from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields
 from gaborcl._survey.noise import Stripes, ring_average
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
 from gaborcl._survey.windows import Patch, patch_pixels, radius
@@ -39,7 +41,8 @@ class Survey:
     cross-spectra. `pixels` is the sorted union of the patches, and `mask` each field's tapered
     weight on them. A `footprint` has one patch, the disc around those pixels. `windows` runs over
     patches, then components, and `sheets` are the maps that they name. `templates` is (templates,
-    Stokes parameters, pixels).
+    Stokes parameters, pixels). Above the band limit, a map may hold `omitted_multipoles` more that
+    were found not to reach the inputs. Results list them, with no response.
     """
 
     nside: int
@@ -56,6 +59,7 @@ class Survey:
     purify: bool
     windows: tuple[tuple[InputWindows, ...], ...] = ()
     sheets: tuple[Floats | Jet, ...] = ()
+    omitted_multipoles: int = 0
 
     @property
     def lmax(self) -> int:
@@ -73,18 +77,20 @@ class Survey:
     def spectra(self) -> tuple[str, ...]:
         return SPECTRA[self.stokes]
 
+    @cached_property
+    def pairing(self) -> Pairing:
+        return Pairing(self.stokes, len(self.channels), autos=len(self.channels) == 1)
+
     @property
     def beams(self) -> Floats:
         """B_ℓ: (channels, components, lmax + 1)."""
         rows = [int(component != "T") for component in self.components]
         return np.array([channel.beam[rows] for channel in self.channels])
 
-    @property
+    @cached_property
     def transfer(self) -> Floats:
-        """What each spectrum is multiplied by: B_ℓ², or the product of two beams."""
-        one, other = self.beams[0], self.beams[-1]
-        both = [(one[a] * other[b] + one[b] * other[a]) / 2 for a, b in pairs(self.stokes)]
-        return np.array(both)
+        """What each spectrum is multiplied by: the mean product of its pairs' beams."""
+        return np.asarray(self.pairing.shares @ self.pairing.products(self.beams))
 
     @property
     def polar(self) -> bool:
@@ -110,7 +116,10 @@ class PatchView:
         self.index: Ints | slice = slice(None) if alone else survey.pixels.searchsorted(self.pixels)
         self.mask = survey.mask[:, self.index]
         self.axes, self.radius = sphere.frame(patch.lon, patch.lat), radius(patch.window)
-        self.theta = sphere.angle_between(self.vectors(), self.axes[2])
+
+    @cached_property
+    def theta(self) -> Floats:
+        return sphere.pixel_angles(self.nside, self.pixels, self.axes[2])
 
     def vectors(self) -> Floats:
         return sphere.pixel_vectors(self.nside, self.pixels)
@@ -129,19 +138,23 @@ class PatchView:
 
     def jet(self, weight: Weight) -> Jet:
         """A smooth weight on the pixels, in the map's frame."""
-        jet = weight.radial(self.nside, self.theta).turned(self.phase)
-        for sheet in (self.survey.sheets[number] for number in weight.sheets):
-            assert isinstance(sheet, Jet)
-            jet = jet * sheet[self.index]
-        return jet
+        factors = [self.survey.sheets[number][self.index] for number in weight.sheets]
+        if not (weight.flat and factors):
+            factors.insert(0, weight.radial(self.nside, self.theta).turned(self.phase))
+        jets = [factor.in_double() for factor in factors if isinstance(factor, Jet)]
+        return reduce(mul, jets)
 
     def weight_map(self, weight: Weight, field: Field) -> Floats:
         """A weight on the pixels, mask included."""
-        if weight.rim_deg is not None:
-            return self.jet(weight).value
-        sheets = [self.survey.sheets[number][self.index] for number in weight.sheets]
-        factors = [weight.radial(self.nside, self.theta).value, self.mask[field.index], *sheets]
-        return np.asarray(np.prod(np.array(factors), axis=0))
+        if weight.rim_deg is None:
+            product = np.array(self.mask[field.index], float)
+        else:
+            product = np.ones(len(self.pixels))
+        if not weight.flat:
+            product *= weight.radial(self.nside, self.theta).value
+        for sheet in (self.survey.sheets[number] for number in weight.sheets):
+            product *= (sheet.value if isinstance(sheet, Jet) else sheet)[self.index]
+        return product
 
     def weights(self, component: str = "") -> Floats:
         """The weight maps of a component, by default the first: (windows, pixels)."""
@@ -179,7 +192,16 @@ class PatchView:
         given = self.survey.templates[:, field.rows, self.index]
         if field.spin or not self.survey.remove_dipole:
             return given
-        return np.concatenate([dipoles(self.axes @ self.vectors().T)[:, None], given])
+        return self.with_dipoles(given)
+
+    def with_dipoles(self, templates: Floats) -> Floats:
+        """The monopole and the three dipoles, and then other templates of temperature."""
+        every = np.empty((4 + len(templates), 1, len(self.pixels)))
+        every[4:] = templates
+        for block in sphere.blocks(len(self.pixels)):
+            vectors = sphere.pixel_vectors(self.nside, self.pixels[block])
+            every[:4, 0, block] = dipoles(self.axes @ vectors.T)
+        return every
 
     def removal(self, field: Field) -> Removal:
         """The fit of those templates, under the field's first weight."""

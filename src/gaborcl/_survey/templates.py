@@ -1,9 +1,11 @@
 """Maps of unknown amplitude, which are fitted to a patch and removed from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from gaborcl._sphere.pixels import blocks
 from gaborcl._types import Floats
 
 # Templates that differ by less than this, relative to their size, count as one.
@@ -19,29 +21,45 @@ def dipoles(local: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Removal:
-    """t → t − Σ_k T_k (D_k·t), for a `basis` T and its `duals` D: (templates, parts, pixels)."""
+    """t → t − Σ_k T_k (D_k·t), for a `basis` T (templates, parts, pixels) that is orthonormal under
+    the `weight` w of each pixel, and its duals D = w T.
+    """
 
     basis: Floats
-    duals: Floats
+    weight: Floats
 
     @classmethod
     def of(cls, templates: Floats, weight: Floats) -> "Removal":
         """The least-squares fit under `weight`, of the templates that are not zero or repeated."""
         if not len(templates):
-            return cls(templates, templates)
-        weighted = (templates * np.sqrt(weight)).reshape(len(templates), -1)
-        size = np.linalg.norm(weighted, axis=1)
+            return cls(templates, weight)
+        weight = np.broadcast_to(weight, (*np.shape(weight)[:-1], templates.shape[2]))
+        triangles = []
+        for block in blocks(templates.shape[2]):
+            weighted = templates[..., block] * np.sqrt(weight[..., block])
+            triangles.append(np.linalg.qr(weighted.reshape(len(templates), -1).T, mode="r"))
+        triangle = np.linalg.qr(np.concatenate(triangles), mode="r")
+        size = np.linalg.norm(triangle, axis=0)
         scale = np.divide(1, size, out=0 * size, where=size > 0)
-        _, values, vectors = np.linalg.svd(np.linalg.qr(weighted.T * scale, mode="r"))
+        _, values, vectors = np.linalg.svd(triangle * scale)
         kept = np.flatnonzero(values > _DISTINCT)
-        basis = np.tensordot(vectors[kept] * scale / values[kept, None], templates, 1)
-        return cls(basis, basis * weight)
+        return cls(np.tensordot(vectors[kept] * scale / values[kept, None], templates, 1), weight)
+
+    @property
+    def duals(self) -> Floats:
+        return np.asarray(self.basis * self.weight)
+
+    def astype(self, dtype: Any) -> "Removal":
+        return Removal(self.basis.astype(dtype, copy=False), self.weight.astype(dtype, copy=False))
 
     def apply(self, maps: Floats, *, transposed: bool = False) -> Floats:
         """Maps (parts, pixels, ...) without the templates."""
         if not len(self.basis):
             return maps
-        fit, shapes = (self.basis, self.duals) if transposed else (self.duals, self.basis)
-        amplitudes = np.tensordot(fit.astype(maps.dtype, copy=False), maps, 2)
-        fitted: Floats = np.tensordot(shapes.astype(maps.dtype, copy=False), amplitudes, (0, 0))
+        basis = self.basis.astype(maps.dtype, copy=False)
+        weight = self.weight.astype(maps.dtype, copy=False)[(..., *[None] * (maps.ndim - 2))]
+        amplitudes = np.tensordot(basis, maps if transposed else maps * weight, 2)
+        fitted: Floats = np.tensordot(basis, amplitudes, (0, 0))
+        if transposed:
+            fitted *= weight
         return np.subtract(maps, fitted, out=fitted)

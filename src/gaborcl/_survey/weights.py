@@ -6,7 +6,7 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.jet import Jet, radial_jet
-from gaborcl._survey.windows import FixedWindow, profile, radius
+from gaborcl._survey.windows import FixedWindow, TopHat, profile, radius
 from gaborcl._types import Complexes, Floats, Ints
 
 # In pixels: kinks in a window are smoothed over this σ, on a grid of this step.
@@ -24,6 +24,11 @@ class Weight:
     shape: FixedWindow
     rim_deg: float | None = None
     sheets: tuple[int, ...] = ()
+
+    @property
+    def flat(self) -> bool:
+        """Whether the part that depends on θ alone is 1 everywhere."""
+        return isinstance(self.shape, TopHat) and not self.shape.taper_deg and not self.rim_deg
 
     def radial(self, nside: int, theta: Floats) -> Jet:
         """The part that depends on θ alone. Its derivatives are zero unless it is smooth."""

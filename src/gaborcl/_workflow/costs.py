@@ -15,8 +15,8 @@ from gaborcl._errors import InputError
 from gaborcl._estimators.bound import bound_cost
 from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._experiment.settings import Settings, files_of
-from gaborcl._moments.noise import check_simulations
-from gaborcl._moments.probes import stream_count
+from gaborcl._moments.pair_stream import STREAMS
+from gaborcl._moments.simulated_noise import check_simulations
 from gaborcl._simulation.basis import MAX_BASIS_BYTES, basis_bytes, disc_grid
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._sphere.pixels import m_cut
@@ -86,14 +86,14 @@ class Costs:
         if fixed:
             check_band_count(len(edges) - 1, 0, inputs)
         for count in settings.simulations if known or fixed else ():
-            check_simulations(count, inputs)
+            check_simulations(count, inputs, paired=given.paired)
 
         whole_sky = Design(
             nside=nside, lmax=lmax, stokes=given.stokes, radius=np.pi, bins=len(edges)
         )
         self._design = settings.design if known or given.patches == FOOTPRINT else whole_sky
         self.patches, self.inputs, self.lmax = len(patches), inputs, lmax
-        self.streams = stream_count(nside)
+        self.streams = STREAMS
         self.fields, spectra = len(given.stokes), len(SPECTRA[given.stokes])
         self.channels, self.bands = len(given.noises), spectra * (len(edges) + 3)
         self.data = self.patches * spectra * inputs

@@ -16,8 +16,9 @@ from gaborcl._location import PACKAGE
 _LATER = {
     *("bins", "estimators", "noise_covariance", "patch_covariance", "error_bound"),
     *("realisations", "fixed_sky", "seed", "parameters", "sweep", "sacc"),
+    *("noise_covariance_from", "error_accuracy"),
 }
-_FITS = "bins estimators noise_covariance patch_covariance"
+_FITS = "bins estimators noise_covariance patch_covariance error_accuracy"
 _SKIES = "seed fixed_sky"
 # These stages come before the survey, and depend on the spectrum alone.
 FROM_THE_SPECTRUM = ("spectrum", "derivatives")
@@ -26,12 +27,12 @@ FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_map"], "bins"),
-    **dict.fromkeys(["probes", "covariance"], "bins patch_covariance"),
+    **dict.fromkeys(["probes", "covariance"], "bins patch_covariance error_accuracy"),
     "limits": "bins error_bound",
-    "noise_simulations": "seed",
+    "noise_simulations": "seed noise_covariance_from",
     "realisations": _SKIES,
-    "gls": f"bins patch_covariance realisations {_SKIES}",
-    "likelihood": f"bins patch_covariance {_SKIES}",
+    "gls": f"bins patch_covariance error_accuracy realisations {_SKIES}",
+    "likelihood": f"bins patch_covariance error_accuracy {_SKIES}",
     "qml": f"bins {_SKIES}",
 }
 # Likewise for the stages that write results, which any change to the package outdates.
@@ -106,7 +107,7 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     else:
         keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
         if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
-            keys.add("seed")
+            keys |= {"seed", "noise_covariance_from"}
         kept = {key: value for key, value in values.items() if key not in _LATER - keys}
         # Inputs that are not fixed follow the range of the bins.
         if not (given.inputs.ells or (given.inputs.lmin and given.inputs.lmax)):

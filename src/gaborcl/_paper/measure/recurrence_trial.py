@@ -25,7 +25,7 @@ def _ring_weights(survey: Survey) -> list[Complexes]:
     phi = np.arctan2(vectors[:, 1], vectors[:, 0])
     uneven = weight * uneven_pattern(vectors, survey.patches[0], 3)
     maps = [uneven * np.exp(1j * offset * phi) if offset else weight for offset in _OFFSETS]
-    firsts = np.searchsorted(view.transform.place, view.transform.rings.start)
+    firsts = np.searchsorted(np.flatnonzero(view.transform.inside), view.transform.rings.start)
     return [np.add.reduceat(values, firsts) for values in maps]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaborcl._moments.pairs import PatchPair
+from gaborcl._moments.two_patches import PatchPair
 from gaborcl._paper.measure.common import (
     full_width,
     gaussian_family,

@@ -1,0 +1,121 @@
+"""From harmonic coefficients to maps on a survey's pixels.
+
+Coefficients are (T E B, modes, sets). The modes run over m ≥ 0, and then over ℓ = m..lmax.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from gaborcl._simulation.basis import Basis, ring_transform
+from gaborcl._sphere.disc import DiscGrid
+from gaborcl._sphere.transform import Transform
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Complexes, Floats
+
+
+class Synthesis(ABC):
+    """Makes isotropic Gaussian fields. `ell` is each mode's multipole."""
+
+    def __init__(self, survey: Survey, orders: int, dtype: Any) -> None:
+        self._survey, self.dtype = survey, dtype
+        self._exists = np.arange(orders)[:, None] <= np.arange(survey.lmax + 1)
+        self.ell = np.nonzero(self._exists)[1].astype(np.int32)
+        self.draws = 2 * len(survey.stokes) * len(self.ell)
+
+    def unit_modes(self, deviates: Floats) -> Complexes:
+        """Coefficients of unit power, from normal deviates (sets, draws)."""
+        paired = deviates.astype(self.dtype, copy=False).view(np.result_type(self.dtype, 1j))
+        modes = np.array(paired.T, order="C").reshape(len(self._survey.stokes), len(self.ell), -1)
+        # m = 0 is real. The others split their variance between real and imaginary parts.
+        modes.imag[:, : self._survey.lmax + 1] = 0
+        modes[:, self._survey.lmax + 1 :] *= 0.5**0.5
+        return modes
+
+    def coloured(self, root: Floats, modes: Complexes) -> Complexes:
+        """R_ℓ times unit modes, for a root (T E B, T E B, lmax + 1) of their spectra."""
+        alm = np.zeros_like(modes)
+        for a, b in zip(*np.nonzero(root.any(axis=2)), strict=True):
+            alm[a] += root[a, b].astype(self.dtype)[self.ell, None] * modes[b]
+        return alm
+
+    @abstractmethod
+    def maps(self, alm: Complexes) -> Floats:
+        """(Stokes parameters, pixels, sets)."""
+
+
+class _MapByMap(Synthesis):
+    """Through ducc0's transforms."""
+
+    def __init__(self, survey: Survey, dtype: Any) -> None:
+        self._transform = Transform(survey.nside, survey.pixels)
+        super().__init__(survey, self._transform.mmax(survey.lmax) + 1, dtype)
+
+    def maps(self, alm: Complexes) -> Floats:
+        survey = self._survey
+        maps = np.zeros((alm.shape[2], len(survey.stokes), len(survey.pixels)), self.dtype)
+        square = np.zeros((len(alm), *self._exists.shape), alm.dtype)
+        for k in np.flatnonzero(alm.any(axis=(0, 1))):
+            for part, values in zip(square, alm[..., k], strict=True):
+                part[self._exists] = values
+            for field in survey.fields:
+                # Q + iU has the coefficients −(E + iB).
+                own = -square[field.rows] if field.spin else square[field.rows]
+                maps[k, field.rows] = field.split(self._transform.synthesise(own, field.spin))
+        return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
+
+
+class OnRings:
+    """From coefficients on the rings of a one-patch survey's basis to maps in the map's frame."""
+
+    def __init__(self, survey: Survey, basis: Basis) -> None:
+        assert basis.grid is not None
+        view = survey.view(0)
+        self.spans = basis.grid.spans
+        self.transform = ring_transform(basis.grid, view, basis.dtype)
+        self._turn: Floats | None = None
+        if "Q" in survey.stokes and isinstance(basis.grid, DiscGrid) and not basis.grid.polar:
+            turn = view.phase[:, None] ** 2
+            self._turn = np.array([turn.real, turn.imag], basis.dtype)
+
+    def maps(self, leg: Complexes) -> Floats:
+        """I, or Q and U: (parts, pixels, sets)."""
+        maps = self.transform.synthesise(leg)
+        if len(maps) == 1 or self._turn is None:
+            return maps
+        (cos, sin), (q, u) = self._turn, maps
+        return np.array([cos * q - sin * u, sin * q + cos * u])
+
+
+class _Tabled(Synthesis):
+    """Through a matrix for each m, and sums along the basis's rings."""
+
+    def __init__(self, survey: Survey, basis: Basis) -> None:
+        self._tables, self._rings = basis.sky_tables, OnRings(survey, basis)
+        super().__init__(survey, len(self._rings.spans), basis.dtype)
+        self._ends = np.cumsum([0, *self._exists.sum(axis=1)])
+
+    def maps(self, alm: Complexes) -> Floats:
+        maps = []
+        for field, tables in zip(self._survey.fields, self._tables, strict=True):
+            sources = alm[field.rows]
+            if field.spin:
+                # Q ± iU have the coefficients −(E ± iB), and one table each.
+                e, ib = sources[0], 1j * sources[1]
+                sources = np.array([e + ib, e - ib]) * -0.5
+            leg = self._rings.transform.room(field.parts, alm.shape[2])
+            for m, (table, span) in enumerate(zip(tables.each, self._rings.spans, strict=True)):
+                modes = sources[:, self._ends[m] : self._ends[m + 1]]
+                sums = (table @ modes.view(self.dtype)).view(alm.dtype)
+                if field.spin:
+                    np.add(sums[0], sums[1], out=leg[m, span, 0])
+                    np.subtract(sums[0], sums[1], out=leg[m, span, 1])
+                else:
+                    leg[m, span, 0] = sums[0]
+            maps.append(self._rings.maps(leg))
+        return np.concatenate(maps) if len(maps) > 1 else maps[0]
+
+
+def make_synthesis(survey: Survey, basis: Basis) -> Synthesis:
+    return _Tabled(survey, basis) if basis.sky_tables else _MapByMap(survey, basis.dtype)
