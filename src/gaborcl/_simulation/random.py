@@ -21,6 +21,7 @@ class Stream(IntEnum):
     PAIR_SIGNS = 5
     CALIBRATION_SKY = 6
     CALIBRATION_NOISE = 7
+    BAND_LIMIT = 8
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

@@ -8,6 +8,18 @@ from gaborcl._sphere.transform import Transform, cross_power
 from gaborcl._types import Complexes, Floats, Ints
 
 
+def _with_levels(
+    transform: Transform, weight: Floats, levels: list[Floats], lmax: int
+) -> list[Complexes]:
+    """The harmonics of a weight times each level. Levels that are even share one transform."""
+    even = [np.ptp(level) == 0 for level in levels]
+    plain = transform.analyse(weight, lmax)[0] if any(even) else np.zeros(0)
+    return [
+        plain * level[0] if is_even else transform.analyse(weight * level, lmax)[0]
+        for level, is_even in zip(levels, even, strict=True)
+    ]
+
+
 class Coupling:
     """Ξ(ℓ, ℓ′; W) = Σ_L (2L+1) W_L (ℓ ℓ′ L; 0 0 0)² / 4π and its kin of other spins, for rows
     `ells` and ℓ′ ≤ `lmax`.
@@ -57,17 +69,19 @@ class Coupling:
             leg = sign * (np.sign(other) * 1j * leg[1:] - leg[:1])
         return np.asarray(self._weights * leg[0])
 
-    def kernel(self, transform: Transform, weights: Floats, window_of: Ints) -> Floats:
-        """K(ℓ, ℓ′) = (2ℓ′+1) Ξ(ℓ, ℓ′) of spin 0: (ells, lmax + 1).
+    def kernel_rows(self, spectrum: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """K(ℓ, ℓ′) = (2ℓ′+1) Ξ(ℓ, ℓ′) of spin 0, for a weight's spectrum W_L: (rows, lmax + 1)."""
+        xi = (self.rows()[rows] * self.correlation(spectrum).real) @ self.table().T
+        return np.asarray(xi * (2 * np.arange(self.lmax + 1) + 1))
 
-        Row i uses the weight map `weights[window_of[i]]`.
-        """
+    def kernel(self, transform: Transform, weights: Floats, window_of: Ints) -> Floats:
+        """The same for all the rows, of which row i has the weight map `weights[window_of[i]]`."""
         kernel = np.empty((len(self.ells), self.lmax + 1))
         for index in np.unique(window_of):
-            rows = window_of == index
+            rows = np.flatnonzero(window_of == index)
             spectrum = transform.spectrum(weights[index], int(self.ells[rows].max()) + self.lmax)
-            kernel[rows] = (self.rows()[rows] * self.correlation(spectrum).real) @ self.table().T
-        return kernel * (2 * np.arange(self.lmax + 1) + 1)
+            kernel[rows] = self.kernel_rows(spectrum, rows)
+        return kernel
 
     def white_covariance(
         self,
@@ -91,7 +105,7 @@ class Coupling:
                     covariance[..., rows[:, None], columns] = mirror.mT
                     continue
                 top = int(self.ells[rows].max() + self.ells[columns].max())
-                alms = [transform.analyse(row_weight * column_weight * x, top)[0] for x in levels]
+                alms = _with_levels(transform, row_weight * column_weight, levels, top)
                 for i, j in zip(*np.triu_indices(len(levels)), strict=True):
                     spectrum = cross_power(alms[i], alms[j], np.arange(top + 1))
                     scaled = self.rows()[rows] * self.correlation(spectrum).real

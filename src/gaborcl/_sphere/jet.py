@@ -64,7 +64,8 @@ def radial_jet(theta: Floats, value: Floats, slope: Floats, curvature: Floats) -
 def smoothed_jet(transform: Transform, values: Floats, sigma: float, lmax: int) -> Jet:
     """A map smoothed by a Gaussian. It is a sum of harmonics, so its derivatives are exact."""
     ell = np.arange(max(2, min(lmax, int(_GAUSSIAN_REACH / sigma))) + 1)
-    alm = transform.analyse(values, int(ell[-1])) * np.exp(-0.5 * ell * (ell + 1) * sigma**2)
+    alm = transform.analyse(values, int(ell[-1]))
+    alm *= np.exp(-0.5 * ell * (ell + 1) * sigma**2)
     once = alm * np.sqrt(ell * (ell + 1))
     twice = once * np.sqrt(np.maximum((ell + 2) * (ell - 1), 0))
     return Jet(*(transform.synthesise(x, spin) for spin, x in enumerate((alm, once, twice))))

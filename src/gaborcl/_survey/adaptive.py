@@ -5,24 +5,24 @@ Each input takes the candidate with the least Knox-type error. All of it follows
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gaborcl._sphere import pixels as sphere
-from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import Field, field_of
 from gaborcl._survey.sheets import Sheets
+from gaborcl._survey.stand_ins import coarsened, on_pole
 from gaborcl._survey.survey import PatchView, Survey
-from gaborcl._survey.weights import InputWindows, Weight, pure_terms, term_factor
+from gaborcl._survey.weights import InputWindows, Weight
+from gaborcl._survey.window_errors import WindowErrors, signal_power
 from gaborcl._survey.windows import (
     Adaptive,
     FixedWindow,
-    Patch,
     Tabulated,
     TopHat,
     Window,
     outline,
-    patch_pixels,
     profile,
     radius,
 )
@@ -33,13 +33,25 @@ from gaborcl._types import Floats, Ints
 _PIVOT_RATIO = 4.0
 # Tapers on offer, as fractions of the radius.
 _TAPERS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
-_PURE_TAPERS = _TAPERS[1:]
-# Pixel sums keep a B mode pure only if its taper spans this many pixels.
-_MIN_PURE_PIXELS = 8
+# Pixel sums keep a B mode pure only if its taper spans this many pixels. Where holes make area
+# dear, narrower tapers are on offer too, and their leak is counted.
+_PURE_PIXELS, _LEAKY_PIXELS = 8, (3.3, 5)
+# A footprint's tapers go down to this many radians over its last ℓ.
+_NARROWEST_ELL_THETA = 6
 # A wider taper, or for B a narrower one, must gain this much: each window costs a transform.
 _HANDICAP = 1.015
+# Around holes, a taper is kept only if the others would do this much worse at some input.
+_WORTH_A_WINDOW = 1.02
 # A footprint's size counts as at most this, in degrees, where it sets the tapers.
 _MAX_FOOTPRINT_DEG = 30.0
+
+
+class _Choice(NamedTuple):
+    """A window's pivot, the width of its taper and, for pure B on a disc, of that around holes."""
+
+    pivot: float
+    taper: float
+    holes: float = 0.0
 
 
 def _pivots(signal: Floats, low: float, high: float) -> Floats:
@@ -62,152 +74,185 @@ def _shape(window: Window, taper: float, pivot: float, theta: Floats, noise: Flo
     return Tabulated(theta_deg=tuple(knots), weight=tuple(weight / weight.max()))
 
 
-def _knox(squares: Floats, factors: Floats, signal: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """Σ p and √Σ p² over pixels of the local power p = (signal + level) Σ_t factors_t squares_t."""
-    maps = np.concatenate([squares, squares * level])
-    amounts = np.concatenate([factors * signal, factors])
-    return maps.sum(axis=1) @ amounts, np.sqrt((amounts * (maps @ maps.T @ amounts)).sum(axis=0))
+def _pure_tapers(nside: int, size_deg: float, *, leaky: bool) -> list[float]:
+    """The widths on offer for pure B, in degrees, from the narrowest."""
+    pixel = float(np.degrees(sphere.pixel_size(nside)))
+    fractions = _TAPERS[1:] * size_deg
+    wide = fractions[fractions > 1.2 * _PURE_PIXELS * pixel].tolist()
+    narrow = [_PURE_PIXELS] if leaky or len(wide) < len(fractions) else []
+    if leaky:
+        narrow = [*_LEAKY_PIXELS, *narrow]
+    return sorted({min(count * pixel, size_deg) for count in narrow} | set(wide))
 
 
-class _Chooser:
-    """Chooses the windows of one component, patch by patch."""
+def _footprint_tapers(size_deg: float, last_ell: int) -> list[float]:
+    """Those for T and E: none, and the footprint's size halved again and again."""
+    narrowest = min(np.degrees(_NARROWEST_ELL_THETA / last_ell), _TAPERS[1] * size_deg)
+    halvings = np.arange(int(np.log2(size_deg / narrowest)) + 1)
+    return [0.0, *(size_deg / 2.0 ** halvings[::-1]).tolist()]
 
-    def __init__(self, survey: Survey, sheets: Sheets, component: str) -> None:
-        self._survey, self._sheets, self._smooth = survey, sheets, component == "B"
-        self._field: Field = field_of(survey.stokes, component)
-        index = survey.spectra.index(2 * component)
-        power = survey.cl[index] * survey.transfer[index]
-        self._signal = np.maximum(power, 1e-30 * survey.cl.max())
-        self._coupling = Coupling(survey.ells, survey.lmax)
-        self._chosen: dict[Hashable, InputWindows] = {}
 
-    def _tapers(self, size_deg: float) -> list[float]:
-        if not self._smooth:
-            return [float(x) for x in _TAPERS * size_deg]
-        narrowest = _MIN_PURE_PIXELS * np.degrees(sphere.pixel_size(self._survey.nside))
-        wide = (_PURE_TAPERS * size_deg)[_PURE_TAPERS * size_deg > 1.2 * narrowest]
-        least = [min(narrowest, size_deg)] if len(wide) < len(_PURE_TAPERS) else []
-        return [float(x) for x in (*least, *wide)]
+def _handicapped(errors: Floats, *, pure: bool) -> Ints:
+    """Each input's taper, given errors (tapers, inputs)."""
+    steps = np.arange(len(errors))[:, None]
+    return np.asarray((errors * _HANDICAP ** (-steps if pure else steps)).argmin(axis=0))
 
-    def _errors(
-        self, view: PatchView, level: Floats, weights: Sequence[Weight], pivot_of: Ints, size: float
-    ) -> Floats:
-        """Each input's Knox-type error under its pivot's weight.
 
-        For B it counts the noise of the terms that purify. Otherwise it counts, as extra variance,
-        the power that leaks in from brighter multipoles beyond the kernel's core.
-        """
-        ells, signal = self._survey.ells, self._signal
-        errors, power, values = np.empty(len(ells)), np.empty(len(ells)), []
-        for pivot, weight in enumerate(weights):
-            rows = pivot_of == pivot
-            terms = (
-                pure_terms(view.jet(weight))
-                if self._smooth
-                else {2: view.weight_map(weight, self._field)}
+def _fewest(errors: Floats) -> Ints:
+    """Each input's taper, from as few tapers as leave every input's error near its least."""
+    excess, kept = errors / errors.min(axis=0), list(range(len(errors)))
+    while len(kept) > 1:
+        losses = [excess[[k for k in kept if k != gone]].min(axis=0).max() for gone in kept]
+        if not min(losses) < _WORTH_A_WINDOW:
+            break
+        # Of tapers that are equally dispensable, the one that is worst on average goes.
+        ranks = [(loss, -excess[k].mean()) for loss, k in zip(losses, kept, strict=True)]
+        kept.pop(ranks.index(min(ranks)))
+    return np.asarray(np.array(kept)[errors[kept].argmin(axis=0)])
+
+
+def _widening(tapers: Sequence[float], errors_of: Callable[[float], Floats]) -> Floats:
+    """The errors (tapers, inputs) of wider and wider tapers, until two in turn help no input."""
+    errors, idle = [errors_of(tapers[0])], 0
+    for taper in tapers[1:]:
+        errors.append(errors_of(taper))
+        idle = 0 if (errors[-1] < np.min(errors[:-1], axis=0)).any() else idle + 1
+        if idle == 2:
+            break
+    return np.array(errors)
+
+
+def _input_windows(
+    choices: Sequence[_Choice], weight_of: Callable[[_Choice], Weight]
+) -> InputWindows:
+    """The first input's weight comes first: templates are fitted under it."""
+    distinct = list(dict.fromkeys(choices))
+    window_of = np.array([distinct.index(choice) for choice in choices])
+    return InputWindows(tuple(map(weight_of, distinct)), window_of)
+
+
+def _choose(pivots: Floats, choices_for: Callable[[float, Ints], list[_Choice]]) -> list[_Choice]:
+    """Each input's choice, from those of the inputs that share each pivot."""
+    chosen: dict[int, _Choice] = {}
+    for pivot in np.unique(pivots).tolist():
+        rows = np.flatnonzero(pivots == pivot)
+        chosen.update(zip(rows.tolist(), choices_for(pivot, rows), strict=True))
+    return [chosen[row] for row in range(len(pivots))]
+
+
+def _noise_level(view: PatchView, field: Field) -> Floats:
+    """σ²Δ on the pixels, averaged over the channels."""
+    channels = view.survey.channels
+    return np.asarray(sum(view.noise_level(channel, field) for channel in channels) / len(channels))
+
+
+class _Footprint:
+    """The weights of one component of a footprint, on the pixels of `sheets`."""
+
+    def __init__(self, sheets: Sheets, component: str) -> None:
+        survey = sheets.survey
+        self._sheets, self._component = sheets, component
+        self._field, self._pure = field_of(survey.stokes, component), component == "B"
+        level, seen = _noise_level(survey.view(0), self._field), survey.mask[self._field.index] > 0
+        self.level = np.where(seen, level, level[seen].max())
+
+    def weight(self, choice: _Choice) -> Weight:
+        sheets, field = self._sheets, self._field
+        everywhere = outline(sheets.survey.patches[0].window)
+        if self._pure:
+            noise = sheets.smooth_noise(field, self.level, choice.pivot)
+            return Weight(everywhere, 0.0, sheets.smooth_edge(field, choice.taper) + noise)
+        noise = sheets.noise(field, self.level, choice.pivot)
+        return Weight(everywhere, None, sheets.edge(field, choice.taper) + noise)
+
+    def choices(self, size_deg: float) -> list[_Choice]:
+        sheets, survey = self._sheets, self._sheets.survey
+        view = survey.view(0)
+        errors = WindowErrors(survey, self._component, self.level, size_deg, edges=True)
+        if self._pure:
+            tapers = _pure_tapers(survey.nside, size_deg, leaky=True)
+        else:
+            tapers = _footprint_tapers(size_deg, int(survey.ells[-1]))
+
+        def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
+            def errors_of(taper: float) -> Floats:
+                weight = self.weight(_Choice(pivot, taper))
+                view.survey = sheets.survey
+                return errors(view, weight, rows)
+
+            return [_Choice(pivot, tapers[k]) for k in _fewest(_widening(tapers, errors_of))]
+
+        signal = signal_power(survey, self._component)[survey.ells]
+        return _choose(_pivots(signal, self.level.min(), self.level.max()), choices_for)
+
+
+class _Disc:
+    """The weights of one component of a disc."""
+
+    def __init__(self, sheets: Sheets, component: str, number: int) -> None:
+        survey = sheets.survey
+        self._sheets, self._component, self._view = sheets, component, survey.view(number)
+        self._field, self._pure = field_of(survey.stokes, component), component == "B"
+        self._window = survey.patches[number].window
+        self._size_deg = float(np.degrees(self._view.radius))
+        self._rings = sphere.cap_rings(survey.nside, self._view.radius)
+        each = [self._view.ring_noise(channel, self._field) for channel in survey.channels]
+        self._noise = np.mean(each, axis=0)
+        highest = self._noise.max() if isinstance(self._window, Adaptive) else self._noise.min()
+        signal = signal_power(survey, component)[survey.ells]
+        self._pivots = _pivots(signal, self._noise.min(), highest)
+        self.holed = self._pure and bool((self._view.mask[self._field.index] < 1).any())
+        # Unless they are holed, discs with one key have the same windows.
+        self.key = (component, self._window, self._noise.astype(np.float32).tobytes())
+
+    def weight(self, choice: _Choice) -> Weight:
+        taper = 0 if self._pure else choice.taper
+        shape = _shape(self._window, taper, choice.pivot, self._rings.theta, self._noise)
+        if not self._pure:
+            return Weight(shape)
+        around = self._sheets.smooth_edge(self._field, choice.holes) if choice.holes else ()
+        return Weight(shape, choice.taper if self._size_deg < 180 else 0.0, around)
+
+    def choices_on_pole(self) -> list[_Choice]:
+        """Those of the same disc on the pole, with no mask and the noise of its rings."""
+        survey = on_pole(self._view.survey, self._window)
+        view, level = survey.view(0), np.repeat(self._noise, self._rings.nphi)
+        errors = WindowErrors(survey, self._component, level, self._size_deg, edges=False)
+        if self._pure:
+            tapers = _pure_tapers(survey.nside, self._size_deg, leaky=False)
+        else:
+            tapers = (_TAPERS * self._size_deg).tolist()
+
+        def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
+            offered = [_Choice(pivot, taper) for taper in tapers]
+            found = np.array([errors(view, self.weight(choice), rows) for choice in offered])
+            return [offered[k] for k in _handicapped(found, pure=self._pure)]
+
+        return _choose(self._pivots, choices_for)
+
+    def choices_with_holes(self) -> list[_Choice]:
+        """The holes' taper is chosen first, with a rim as wide, and then the rim's."""
+        view = self._view
+        level = _noise_level(view, self._field)
+        errors = WindowErrors(view.survey, self._component, level, self._size_deg, edges=True)
+        tapers = _pure_tapers(view.nside, self._size_deg, leaky=True)
+
+        def best(rows: Ints, choice_of: Callable[[float], _Choice]) -> list[_Choice]:
+            def errors_of(taper: float) -> Floats:
+                weight = self.weight(choice_of(taper))
+                view.survey = self._sheets.survey
+                return errors(view, weight, rows)
+
+            return [choice_of(tapers[k]) for k in _fewest(_widening(tapers, errors_of))]
+
+        def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
+            first = best(rows, lambda taper: _Choice(pivot, taper, taper))
+            widths = np.array([choice.holes for choice in first])
+            return _choose(
+                widths, lambda holes, some: best(rows[some], lambda rim: _Choice(pivot, rim, holes))
             )
-            squares = np.abs(np.array(list(terms.values()))) ** 2
-            factors = np.array([term_factor(2, spin, ells[rows]) ** 2 for spin in terms])
-            power[rows], spread = _knox(squares, factors, signal[ells[rows]], level)
-            errors[rows] = spread / squares[0].sum() if squares[0].any() else np.inf
-            values.append(terms[2])
-        if self._smooth or not power.all():
-            return errors
-        far = np.abs(np.arange(len(signal)) - ells[:, None]) > 6 / np.radians(size)
-        brighter = far * np.maximum(signal - signal[ells, None], 0)
-        kernel = self._coupling.kernel(view.transform, np.array(values), pivot_of)
-        leak = 4 * np.pi * (kernel * brighter).sum(axis=1) / (power * view.transform.area)
-        return np.asarray(errors * (1 + leak))
 
-    def _best(
-        self,
-        survey: Callable[[], PatchView],
-        level: Floats,
-        candidate: Callable[[float, float], Weight],
-        pivots: Floats,
-        size: float,
-    ) -> InputWindows:
-        pivots, pivot_of = np.unique(pivots, return_inverse=True)
-        weights = [[candidate(t, float(p)) for p in pivots] for t in self._tapers(size)]
-        view = survey()
-        errors = np.array([self._errors(view, level, row, pivot_of, size) for row in weights])
-        handicap = _HANDICAP ** (np.arange(len(weights))[:, None] * (-1 if self._smooth else 1))
-        taper_of = (errors * handicap).argmin(axis=0)
-        used, window_of = np.unique(np.stack([taper_of, pivot_of], 1), axis=0, return_inverse=True)
-        # The first input's weight comes first: templates are fitted under it.
-        order = np.argsort(np.unique(window_of, return_index=True)[1])
-        return InputWindows(
-            tuple(weights[t][p] for t, p in used[order]), order.argsort()[window_of]
-        )
-
-    def _level(self, view: PatchView) -> Floats:
-        levels = [view.noise_level(channel, self._field) for channel in self._survey.channels]
-        return np.asarray(np.mean(levels, axis=0))
-
-    def for_footprint(self) -> InputWindows:
-        survey, sheets, field = self._survey, self._sheets, self._field
-        level, everywhere = self._level(survey.view(0)), outline(survey.patches[0].window)
-        seen = survey.mask[field.index] > 0
-        level = np.where(seen, level, level[seen].max())
-        pivots = _pivots(self._signal[survey.ells], level.min(), level.max())
-
-        def candidate(taper: float, pivot: float) -> Weight:
-            edge = sheets.edge(field, taper, smooth=self._smooth)
-            if self._smooth:
-                return Weight(everywhere, 0.0, edge + sheets.smooth_mask(field, 0, level, pivot))
-            return Weight(everywhere, None, edge + sheets.noise(field, level, pivot))
-
-        size = footprint_size(survey)
-        return self._best(lambda: sheets.survey.view(0), level, candidate, pivots, size)
-
-    def for_disc(self, number: int) -> InputWindows:
-        survey, sheets, field = self._survey, self._sheets, self._field
-        window, view = survey.patches[number].window, survey.view(number)
-        size, rings = float(np.degrees(view.radius)), sphere.cap_rings(survey.nside, view.radius)
-        noise = np.mean([view.ring_noise(channel, field) for channel in survey.channels], axis=0)
-        uneven = noise.max() if isinstance(window, Adaptive) else noise.min()
-        pivots = _pivots(self._signal[survey.ells], noise.min(), uneven)
-        holed = self._smooth and (view.mask[field.index] < 1).any()
-
-        def candidate(taper: float, pivot: float) -> Weight:
-            if not self._smooth:
-                return Weight(_shape(window, taper, pivot, rings.theta, noise))
-            around: tuple[int, ...] = ()
-            if holed:
-                mask = sheets.smooth_mask(field, 0, 0 * survey.mask[0], np.inf)
-                around = sheets.edge(field, taper, smooth=True) + mask
-            shape = _shape(window, 0, pivot, rings.theta, noise)
-            return Weight(shape, taper if size < 180 else 0.0, around)
-
-        if holed:
-            level = self._level(view)
-            return self._best(lambda: sheets.survey.view(number), level, candidate, pivots, size)
-        # On the pole, with the noise of its rings, the choice serves every patch that is alike.
-        if (key := (window, noise.astype(np.float32).tobytes())) not in self._chosen:
-            level = np.repeat(noise, rings.nphi)
-            self._chosen[key] = self._best(
-                lambda: on_pole(survey, window).view(0), level, candidate, pivots, size
-            )
-        return self._chosen[key]
-
-
-def on_pole(survey: Survey, window: Window) -> Survey:
-    """A survey's sky through one unmasked window on the north pole, with no noise."""
-    patch = Patch(lon=0, lat=90, window=window)
-    pixels = patch_pixels(survey.nside, patch)
-    quiet = [replace(c, variance=np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
-    plain = InputWindows.single(outline(window), len(survey.ells))
-    return replace(
-        survey,
-        channels=tuple(quiet),
-        pixels=pixels,
-        mask=np.ones((len(survey.mask), len(pixels))),
-        patches=(patch,),
-        footprint=False,
-        templates=np.zeros((0, len(survey.stokes), len(pixels))),
-        purify=False,
-        windows=((plain,) * len(survey.components),),
-    )
+        return _choose(self._pivots, choices_for)
 
 
 def footprint_size(survey: Survey) -> float:
@@ -216,24 +261,46 @@ def footprint_size(survey: Survey) -> float:
     return min(float(np.degrees(np.arccos(max(1 - height, -1)))), _MAX_FOOTPRINT_DEG)
 
 
+def _footprint_windows(sheets: Sheets, size_deg: float) -> tuple[InputWindows, ...]:
+    """They are chosen on coarse pixels, and only those that are chosen are made on the real ones."""
+    survey = sheets.survey
+    coarse = coarsened(survey)
+    trial = sheets if coarse is survey else Sheets(coarse, size_deg)
+    chosen = [_Footprint(trial, component).choices(size_deg) for component in survey.components]
+    return tuple(
+        _input_windows(choices, _Footprint(sheets, component).weight)
+        for component, choices in zip(survey.components, chosen, strict=True)
+    )
+
+
+def _disc_windows(sheets: Sheets, component: str) -> list[InputWindows]:
+    """A component's windows in each patch."""
+    survey, found = sheets.survey, []
+    alike: dict[Hashable, InputWindows] = {}
+    purified = component == "B" and survey.purify
+    for number, patch in enumerate(survey.patches):
+        if not purified and not isinstance(patch.window, Adaptive):
+            found.append(InputWindows.single(patch.window, len(survey.ells)))
+        elif (disc := _Disc(sheets, component, number)).holed:
+            found.append(_input_windows(disc.choices_with_holes(), disc.weight))
+        else:
+            if disc.key not in alike:
+                alike[disc.key] = _input_windows(disc.choices_on_pole(), disc.weight)
+            found.append(alike[disc.key])
+    return found
+
+
 def with_windows(survey: Survey) -> Survey:
     """The survey with a window for each patch, component and input."""
-    widest = max(np.degrees(radius(patch.window)) for patch in survey.patches)
-    sheets = Sheets(survey, footprint_size(survey) if survey.footprint else widest)
-    by_component = []
-    for component in survey.components:
-        chooser, purified = _Chooser(survey, sheets, component), component == "B" and survey.purify
-        by_component.append(
-            [
-                chooser.for_footprint()
-                if survey.footprint
-                else chooser.for_disc(number)
-                if purified or isinstance(patch.window, Adaptive)
-                else InputWindows.single(patch.window, len(survey.ells))
-                for number, patch in enumerate(survey.patches)
-            ]
-        )
-    windows = tuple(zip(*by_component, strict=True))
+    windows: tuple[tuple[InputWindows, ...], ...]
+    if survey.footprint:
+        size_deg = footprint_size(survey)
+        sheets = Sheets(survey, size_deg)
+        windows = (_footprint_windows(sheets, size_deg),)
+    else:
+        sheets = Sheets(survey, max(np.degrees(radius(patch.window)) for patch in survey.patches))
+        by_component = [_disc_windows(sheets, component) for component in survey.components]
+        windows = tuple(zip(*by_component, strict=True))
     used = {n for patch in windows for each in patch for w in each.weights for n in w.sheets}
     kept = tuple(x if n in used else np.zeros(0) for n, x in enumerate(sheets.survey.sheets))
     return replace(survey, windows=windows, sheets=kept)

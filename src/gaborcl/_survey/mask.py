@@ -25,6 +25,7 @@ class HoleDistance:
         self._tree = KDTree(sphere.pixel_vectors(nside, edge), balanced_tree=False)
         self._chords = np.where(is_hole, 0.0, np.inf)
         self._known_to = 0.0 if len(edge) else np.inf
+        self.any_hole = bool(is_hole.any())
 
     def _nearest(self, nside: int, pixels: Ints, limit: float) -> Floats:
         vectors = sphere.pixel_vectors(nside, pixels)

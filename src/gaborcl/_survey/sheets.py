@@ -15,8 +15,12 @@ from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import centre, cosine_ramp, radius
 from gaborcl._types import Floats, Ints
 
-# A smooth weight is smoothed over at least this many pixels, and over this share of its taper.
-_MIN_SIGMA, _SIGMA_PER_WIDTH = 1.3, 1 / 7
+# A smooth taper is smoothed over at least one pixel, and over this share of its width.
+_SIGMA_PER_WIDTH = 1 / 12
+# It starts this many σ from a hole. Narrow ones start sooner, and leak more E into B.
+_SIGMAS_PER_PIXEL_OF_WIDTH, _START_SIGMAS = 1 / 6, (0.5, 2.5)
+# The noise is smoothed over at least this many pixels, and over this share of the widest taper.
+_NOISE_PIXELS, _NOISE_PER_WIDTH = 1.3, 1 / 50
 
 
 class Sheets:
@@ -27,6 +31,9 @@ class Sheets:
         self._numbers: dict[Hashable, int] = {}
         self._made: list[Floats | Jet] = []
         self._distances: dict[int, HoleDistance] = {}
+        self._pixel = sphere.pixel_size(survey.nside)
+        # All around a footprint is a hole, and all around a disc is not.
+        self._outside = 0.0 if survey.footprint else 1.0
 
     @property
     def survey(self) -> Survey:
@@ -35,15 +42,18 @@ class Sheets:
 
     def _number(self, key: Hashable, make: Callable[[], Floats | Jet]) -> int:
         if key not in self._numbers:
+            made = make()
             self._numbers[key] = len(self._made)
-            self._made.append(make())
+            self._made.append(
+                made.in_single() if isinstance(made, Jet) else made.astype(np.float32)
+            )
         return self._numbers[key]
 
     @cached_property
     def _region(self) -> Ints:
         """The patches with a margin, so that smoothing does not feel their rims."""
         nside = self._survey.nside
-        margin = 4 * self._sigma(self._widest)
+        margin = 5 * _NOISE_PIXELS * self._sigma(self._widest)
         discs = (
             sphere.disc(nside, centre(patch), min(np.pi, radius(patch.window) + margin))
             for patch in self._survey.patches
@@ -54,13 +64,16 @@ class Sheets:
     def _inside(self) -> Ints:
         return self._region.searchsorted(self._survey.pixels)
 
+    @cached_property
+    def _transform(self) -> Transform:
+        return Transform(self._survey.nside, self._region)
+
     def _sigma(self, width_deg: float) -> float:
-        smallest = _MIN_SIGMA * sphere.pixel_size(self._survey.nside)
-        return max(smallest, _SIGMA_PER_WIDTH * float(np.radians(width_deg)))
+        return max(self._pixel, _SIGMA_PER_WIDTH * float(np.radians(width_deg)))
 
     def _padded(self, values: Floats) -> Floats:
-        """Values on the region. All around a footprint is a hole, and all around a disc is not."""
-        padded = np.full(len(self._region), float(not self._survey.footprint))
+        """Values on the survey's pixels, continued over the region."""
+        padded = np.full(len(self._region), self._outside)
         padded[self._inside] = values
         return padded
 
@@ -70,29 +83,43 @@ class Sheets:
             self._distances[field.index] = HoleDistance(self._survey.nside, self._region, is_hole)
         return self._distances[field.index]
 
-    def _smoothed(self, values: Floats, width_deg: float, outside: float) -> Jet:
-        """Values on the region, which are `outside` beyond it, smoothed for a taper's width."""
-        nside = self._survey.nside
-        transform, sigma = Transform(nside, self._region), self._sigma(width_deg)
-        return smoothed_jet(transform, values - outside, sigma, 3 * nside - 1).linear(1, outside)
+    def _smoothed(self, values: Floats, sigma: float) -> Jet:
+        """Values on the region, smoothed by a Gaussian of `sigma` radians."""
+        jet = smoothed_jet(
+            self._transform, values - self._outside, sigma, 3 * self._survey.nside - 1
+        )
+        return jet.linear(1, self._outside)
 
-    def edge(self, field: Field, width_deg: float, *, smooth: bool) -> tuple[int, ...]:
+    def _rise(self, field: Field, width_deg: float, start: float = 0.0) -> Floats:
+        """A cosine from 0, at the chord `start` from the holes, to 1 over `width_deg`."""
+        width = chord(width_deg)
+        rise = self._distance(field).up_to(start + width)
+        for block in sphere.blocks(len(rise)):
+            rise[block] = cosine_ramp((rise[block] - start) / width)
+        return rise
+
+    def edge(self, field: Field, width_deg: float) -> tuple[int, ...]:
         """The sheet, if any is needed, that rises from 0 at the holes to 1 over `width_deg`."""
-        if width_deg == 0 or self._padded(self._survey.mask[field.index]).all():
+        if width_deg == 0 or not self._distance(field).any_hole:
             return ()
+        key = ("edge", field.index, width_deg)
+        return (self._number(key, lambda: self._rise(field, width_deg)[self._inside]),)
 
-        def make() -> Floats | Jet:
-            rise = self._distance(field).up_to(chord(width_deg)) / chord(width_deg)
-            if not smooth:
-                return cosine_ramp(rise[self._inside])
-            jet = self._smoothed(rise, width_deg, float(not self._survey.footprint))
-            # Smoothing lifts the holes, so the ramp starts from the highest of them.
-            start = min(jet.value[rise == 0].max(), 0.9)
-            ramp = jet[self._inside].linear(1 / (1 - start), -start / (1 - start)).ramp()
-            seen = self._survey.mask[field.index] > 0
-            return Jet(ramp.value * seen, ramp.first * seen, ramp.second * seen)
+    def smooth_edge(self, field: Field, width_deg: float) -> tuple[int, ...]:
+        """That rise, or the mask where it is lower, smoothed so that it has derivatives.
 
-        return (self._number(("edge", field.index, width_deg, smooth), make),)
+        It is a sum of harmonics, so they are exact, but for the little that is cut off in the holes.
+        """
+
+        def make() -> Jet:
+            mask, sigma = self._survey.mask[field.index], self._sigma(width_deg)
+            pixels = np.radians(width_deg) / self._pixel
+            start = sigma * float(np.clip(_SIGMAS_PER_PIXEL_OF_WIDTH * pixels, *_START_SIGMAS))
+            weight = np.minimum(self._rise(field, width_deg, start), self._padded(mask))
+            jet, seen = self._smoothed(weight, sigma)[self._inside], mask > 0
+            return Jet(jet.value * seen, jet.first * seen, jet.second * seen)
+
+        return (self._number(("smooth edge", field.index, width_deg), make),)
 
     def noise(self, field: Field, level: Floats, pivot: float) -> tuple[int, ...]:
         """The sheet, if any is needed, of 1/(pivot + σ²Δ), scaled to a peak of 1."""
@@ -100,17 +127,20 @@ class Sheets:
             return ()
         return (self._number(("noise", field.index, pivot), lambda: _inverse(level, pivot)),)
 
-    def smooth_mask(
-        self, field: Field, width_deg: float, level: Floats, pivot: float
-    ) -> tuple[int, ...]:
-        """The mask times that same factor, smoothed so that it has derivatives."""
+    def smooth_noise(self, field: Field, level: Floats, pivot: float) -> tuple[int, ...]:
+        """That sheet, continued across the holes and smoothed so that it has derivatives."""
 
         def make() -> Jet:
-            weight = self._survey.mask[field.index] * _inverse(level, pivot)
-            outside = float(not self._survey.footprint)
-            return self._smoothed(self._padded(weight), width_deg, outside)[self._inside]
+            sigma = max(_NOISE_PIXELS * self._pixel, _NOISE_PER_WIDTH * np.radians(self._widest))
+            seen = self._padded(self._survey.mask[field.index] > 0)
+            weight = self._padded(_inverse(level, pivot)) * seen
+            total, share = (self._smoothed(x, 2 * sigma).value for x in (weight, seen))
+            filled = np.where(seen, weight, total / np.maximum(share, 0.05))
+            return self._smoothed(filled, sigma)[self._inside]
 
-        return (self._number(("mask", field.index, width_deg, pivot), make),)
+        return (
+            () if np.isinf(pivot) else (self._number(("smooth noise", field.index, pivot), make),)
+        )
 
 
 def _inverse(level: Floats, pivot: float) -> Floats:

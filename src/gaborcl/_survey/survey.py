@@ -1,6 +1,6 @@
 """A survey: the patches, the pixels under them, and what the instrument does to those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import mul
 
@@ -31,6 +31,9 @@ class Channel:
     variance: Floats
     stripes: Stripes | None = None
     correlated: bool = False
+
+    def up_to(self, lmax: int) -> "Channel":
+        return replace(self, beam=self.beam[:, : lmax + 1])
 
 
 @dataclass(frozen=True)

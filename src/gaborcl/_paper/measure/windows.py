@@ -12,9 +12,9 @@ from gaborcl._paper.measure.common import (
 )
 from gaborcl._paper.stored import Arrays
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.adaptive import on_pole
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.stand_ins import on_pole
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.weights import InputWindows
 from gaborcl._survey.windows import (

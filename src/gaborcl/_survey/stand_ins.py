@@ -1,0 +1,74 @@
+"""Simpler surveys that stand in for a real one while its windows are chosen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.weights import InputWindows
+from gaborcl._survey.windows import Patch, Window, outline, patch_pixels
+
+# A footprint keeps at least this many pixels, so that its shape survives.
+_LEAST_PIXELS = 50_000
+
+
+def on_pole(survey: Survey, window: Window) -> Survey:
+    """A survey's sky through one unmasked window on the north pole, with no noise."""
+    patch = Patch(lon=0, lat=90, window=window)
+    pixels = patch_pixels(survey.nside, patch)
+    quiet = [replace(c, variance=np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
+    plain = InputWindows.single(outline(window), len(survey.ells))
+    return replace(
+        survey,
+        channels=tuple(quiet),
+        pixels=pixels,
+        mask=np.ones((len(survey.mask), len(pixels))),
+        patches=(patch,),
+        footprint=False,
+        templates=np.zeros((0, len(survey.stokes), len(pixels))),
+        purify=False,
+        windows=((plain,) * len(survey.components),),
+    )
+
+
+def with_band_limit(survey: Survey, lmax: int) -> Survey:
+    """The survey without the multipoles above `lmax`."""
+    return replace(
+        survey,
+        cl=survey.cl[:, : lmax + 1],
+        channels=tuple(channel.up_to(lmax) for channel in survey.channels),
+        omitted_multipoles=survey.omitted_multipoles + max(survey.lmax - lmax, 0),
+    )
+
+
+def coarsened(survey: Survey) -> Survey:
+    """A footprint on the coarsest pixels that resolve its inputs, each like the one at its centre."""
+    nside = survey.nside
+    while (
+        nside >= survey.ells[-1]
+        and len(survey.pixels) * (nside / survey.nside) ** 2 > 4 * _LEAST_PIXELS
+    ):
+        nside //= 2
+    if nside == survey.nside:
+        return survey
+    children = (survey.nside // nside) ** 2
+    coarse = np.arange(12 * nside**2)
+    # In NESTED order, this child touches its parent's centre.
+    fine = sphere.to_ring(
+        survey.nside, sphere.to_nested(nside, coarse) * children + children // 4 - 1
+    )
+    present = np.zeros(12 * survey.nside**2, bool)
+    present[survey.pixels] = True
+    kept = present[fine]
+    index = survey.pixels.searchsorted(fine[kept])
+    channels = [replace(c, variance=c.variance[:, index] / children) for c in survey.channels]
+    resampled = replace(
+        survey,
+        nside=nside,
+        channels=tuple(channels),
+        pixels=coarse[kept],
+        mask=survey.mask[:, index],
+        templates=survey.templates[..., index],
+    )
+    return with_band_limit(resampled, 3 * nside - 1)
