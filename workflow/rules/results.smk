@@ -125,6 +125,7 @@ rule bandpowers:
         unpack(settings("bandpowers")),
         unpack(estimator_files()),
         survey=shared("survey.npz"),
+        spectrum=shared("spectrum.npz"),
         data=observed,
         qml_map=if_qml("qml_map.npz"),
     output:

@@ -28,7 +28,7 @@ with job(snakemake) as given:
     write_sacc(
         Path(out.sacc),
         first,
-        given.survey.cl,
+        given.cl,
         cross=config.cross_map is not None,
         metadata={"estimator": name, "noise_covariance": noise},
         **dict(config.sacc or {}),

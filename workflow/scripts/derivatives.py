@@ -7,10 +7,10 @@ with job(snakemake) as given:
     sky = experiment.spectrum
     found = derivatives(
         experiment.parameters,
-        given.cl,
+        given.cl[:, : given.settings.camb_lmax + 1],
         MODELS[sky.model] if sky.model else sky.camb,
         experiment.stokes,
         r=sky.r,
         lensing=sky.lensing,
     )
-    save(snakemake.output[0], found)
+    save(snakemake.output[0], found.up_to(given.settings.lmax))

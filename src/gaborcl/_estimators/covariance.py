@@ -27,7 +27,8 @@ _CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
 @dataclass(frozen=True)
 class CovarianceStream:
     """One stream's `parts` (3, bins, bins), unless M is exact; the `uncertainty` of their sum's
-    diagonal, as a variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate χ².
+    diagonal, as a variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate
+    χ².
     """
 
     parts: Floats | None

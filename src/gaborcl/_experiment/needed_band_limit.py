@@ -20,7 +20,7 @@ from gaborcl._types import Floats
 # What is left out moves no bin by more than this fraction of its error.
 _BIAS_ALLOWED = 0.01
 # Below this, a lower band limit would save too little to look for.
-_WORTH_LOWERING = 800
+WORTH_LOWERING = 800
 # The limits on offer are the last input times the powers of this.
 _STEP = 1.25
 
@@ -64,7 +64,7 @@ def _leak(survey: Survey, low: int, high: int) -> Floats:
 
 def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
     """The survey with the lowest band limit that biases no bin, from a ladder of them."""
-    if survey.lmax < _WORTH_LOWERING:
+    if survey.lmax < WORTH_LOWERING:
         return survey
     ladder = [int(_STEP * max(survey.ells[-1], bins.edges[-1]))]
     while ladder[-1] * _STEP < survey.lmax:

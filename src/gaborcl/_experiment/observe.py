@@ -10,6 +10,7 @@ from gaborcl._errors import InputError, log
 from gaborcl._experiment.aliasing import REACH, Unresolved, aliasing_warnings
 from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._experiment.instrument import beam_to, on_survey, transfer
+from gaborcl._experiment.needed_band_limit import with_needed_band_limit
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
@@ -44,9 +45,9 @@ def _spectra(settings: Settings, lmax: int) -> Floats:
 def read_cl(settings: Settings) -> Floats:
     """The configured C_ℓ in µK²: (spectra, lmax + 1)."""
     given, lmax = settings.given, settings.lmax
-    cl, name = _spectra(settings, lmax), str(given.spectrum.file or "The spectrum")
+    cl, name = _spectra(settings, settings.camb_lmax), str(given.spectrum.file or "The spectrum")
     if given.map:
-        return extend_spectrum(cl, given.stokes, lmax, name)
+        return extend_spectrum(cl, given.stokes, lmax, name if given.spectrum.file else None)
     if cl.any() and not cl[:, lmax].any():
         last = np.flatnonzero(cl[:, :lmax].any(axis=0)).max(initial=0)
         log.warning("%s has no power above ℓ = %d.", name, last)
@@ -110,7 +111,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         templates=[partial(maps.read_template, f, given.stokes) for f in settings.templates],
         purify=given.purify,
     )
-    return build_survey(
+    survey = build_survey(
         nside=settings.nside,
         stokes=given.stokes,
         cl=cl,
@@ -119,6 +120,10 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         bins=settings.bins,
         inputs=Inputs(**given.inputs.model_dump()),
     )
+    # qml weighs every multipole that the pixels hold.
+    if given.map is None or "qml" in given.estimators:
+        return survey
+    return with_needed_band_limit(survey, settings.bins)
 
 
 def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> Floats:
@@ -152,12 +157,15 @@ def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
     beams = np.array([beam_to(_beam(settings, beam), reach) for beam in settings.beams])
     beams *= [filter_amplitude(settings.read_transfer(n), reach) for n in range(len(beams))]
     averaged = settings.switched_on(settings.given.pixel_window)
+    last = min(reach, _LAST_FOR_ALIASING)
+    if settings.cosmology is not None and survey.lmax >= last:
+        return aliasing_warnings(survey, settings.bins, Unresolved(survey.cl, beams, averaged))
     # A guess at the small scales tells whether it is worth running CAMB for them.
     if settings.cosmology is not None and not aliasing_warnings(
         survey, settings.bins, Unresolved(survey.cl, beams, averaged), sigmas=0.01
     ):
         return []
-    cl = _spectra(settings, max(survey.lmax, min(reach, _LAST_FOR_ALIASING)))
+    cl = _spectra(settings, last)
     return aliasing_warnings(survey, settings.bins, Unresolved(cl, beams, averaged))
 
 

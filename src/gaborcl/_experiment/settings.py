@@ -33,6 +33,8 @@ from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
 from gaborcl._types import Floats, Ints
 
+# The CMB has little power beyond this ℓ, and CAMB is slow there.
+_DAMPED_ABOVE = 2500
 _NO_PIXELS = np.zeros(0, np.int64)
 
 
@@ -258,6 +260,16 @@ class Settings:
     def lmax(self) -> int:
         """The band limit that is modelled. A map has power up to its own, whatever was asked."""
         return 3 * self.nside - 1 if self.given.map else self.given.lmax or 2 * self.nside
+
+    @property
+    def camb_lmax(self) -> int:
+        """How far CAMB computes. Under a map, the faint rest is continued smoothly."""
+        if self.given.map is None:
+            return self.lmax
+        last = max(
+            self.bins.edges[-1], self.given.inputs.lmax or 0, *(self.given.inputs.ells or [])
+        )
+        return min(self.lmax, max(_DAMPED_ABOVE, 3 * last // 2))
 
     def switched_on(self, option: bool | None) -> bool:
         """`pixel_window` and `remove_dipole` are on by default with a map only."""

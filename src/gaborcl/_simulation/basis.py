@@ -1,8 +1,8 @@
 """The tables of the quick transform: for each m, matrices on a set of rings.
 
 Those are the rings about a disc's centre, or the map's own across a footprint or a large disc.
-For each m the signal on a disc's rings has a covariance of low rank. Drawing from its factor is exact
-in distribution, and needs a tenth of the sky's a_ℓm.
+For each m the signal on a disc's rings has a covariance of low rank. Drawing from its factor is
+exact in distribution, and needs a tenth of the sky's a_ℓm.
 """
 
 from collections.abc import Sequence

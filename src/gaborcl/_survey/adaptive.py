@@ -262,7 +262,7 @@ def footprint_size(survey: Survey) -> float:
 
 
 def _footprint_windows(sheets: Sheets, size_deg: float) -> tuple[InputWindows, ...]:
-    """They are chosen on coarse pixels, and only those that are chosen are made on the real ones."""
+    """They are chosen on coarse pixels, and only the chosen ones are made on the real pixels."""
     survey = sheets.survey
     coarse = coarsened(survey)
     trial = sheets if coarse is survey else Sheets(coarse, size_deg)

@@ -46,6 +46,13 @@ class Derivatives:
     fiducial: Floats
     slopes: Floats
 
+    def up_to(self, lmax: int) -> "Derivatives":
+        """With zeros above the last multipole, as far as `lmax`."""
+        more = lmax + 1 - self.slopes.shape[-1]
+        return Derivatives(
+            self.names, self.fiducial, np.pad(self.slopes, [(0, 0), (0, 0), (0, more)])
+        )
+
 
 @contextmanager
 def _camb() -> Iterator[Any]:

@@ -108,7 +108,7 @@ class Sheets:
     def smooth_edge(self, field: Field, width_deg: float) -> tuple[int, ...]:
         """That rise, or the mask where it is lower, smoothed so that it has derivatives.
 
-        It is a sum of harmonics, so they are exact, but for the little that is cut off in the holes.
+        It is a sum of harmonics, so they are exact, but for the little that the holes cut off.
         """
 
         def make() -> Jet:

@@ -43,7 +43,7 @@ def with_band_limit(survey: Survey, lmax: int) -> Survey:
 
 
 def coarsened(survey: Survey) -> Survey:
-    """A footprint on the coarsest pixels that resolve its inputs, each like the one at its centre."""
+    """A footprint on the coarsest pixels that resolve its inputs, sampled at their centres."""
     nside = survey.nside
     while (
         nside >= survey.ells[-1]

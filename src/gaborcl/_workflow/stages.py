@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC, Experiment
+from gaborcl._experiment.needed_band_limit import WORTH_LOWERING
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._location import PACKAGE
 
@@ -103,6 +104,7 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
         # A file may end between the bins and the band limit.
         kept["bins"] = edges[-1] if given.spectrum.file else None
+        kept["camb_lmax"] = settings.camb_lmax
         kept["parameters"] = given.parameters if stage == "derivatives" else None
     else:
         keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
@@ -112,6 +114,9 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         # Inputs that are not fixed follow the range of the bins.
         if not (given.inputs.ells or (given.inputs.lmin and given.inputs.lmax)):
             kept["range"] = [edges[0], edges[-1]]
+        # A large map's band limit follows from what its bins can bear.
+        if given.map and settings.lmax >= WORTH_LOWERING:
+            kept["band_limit"] = [edges, "qml" in given.estimators]
     return {
         "settings": kept,
         "software": software(writing=stage not in (*FROM_THE_SPECTRUM, *STAGES)),

@@ -58,7 +58,7 @@ KINDS = {
     "survey": Kind(
         Survey,
         "nside stokes cl channels pixels mask patches footprint ells remove_dipole templates "
-        "purify windows",
+        "purify windows omitted_multipoles",
         weight_maps="sheets",
     ),
     "channel": Kind(Channel, "beam variance stripes correlated"),
@@ -75,7 +75,7 @@ KINDS = {
     "kernel": Kind(Kernel, "stokes ells values signal"),
     "signal_covariance": Kind(SignalCovariance, "groups group_of broadening exact"),
     "patch_moments": Kind(Moments, "parts signal noise levels"),
-    "noise_moments": Kind(Noise, "mean power covariance samples modes"),
+    "noise_moments": Kind(Noise, "mean power covariance samples modes maps"),
     "gls_weights": Kind(
         Weights, "bands ells matrix response by_band noise level guide precision windows exact"
     ),

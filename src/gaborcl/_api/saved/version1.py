@@ -50,9 +50,16 @@ _RENAMED = {
     "band_covariance": {"probes": "simulations"},
 }
 
+# By kind, the fields that format 1 lacked, with the values that they had in effect.
+_ADDED: dict[str, dict[str, Any]] = {
+    "survey": {"omitted_multipoles": 0},
+    "noise_moments": {"maps": None},
+}
+
 
 def migrated(entry: dict[str, Any], fields: dict[str, Any]) -> Record:
     """The record of format 2 for an `entry` of format 1, whose `fields` are migrated already."""
     kind = _KINDS[f"{entry['module']}.{entry['class']}"]
     renamed = _RENAMED.get(kind, {})
-    return Record(kind, {renamed.get(name, name): value for name, value in fields.items()})
+    kept = {renamed.get(name, name): value for name, value in fields.items()}
+    return Record(kind, kept | _ADDED.get(kind, {}))
