@@ -15,7 +15,7 @@ from gaborcl._api.model import Parts
 from gaborcl._api.saved.names import KINDS, VERSION
 
 # Only the workflow has correlated noise, so in a model these fields are None.
-NEVER_SET = {"channel.stripes", "noise_moments.modes"}
+NEVER_SET = {"channel.stripes", "noise_moments.modes", "noise_moments.maps"}
 
 
 @pytest.fixture(scope="module")

@@ -141,7 +141,9 @@ class PairStream:
         if request.independent:
             # A sign for each patch of each map makes the terms between patches vanish on average.
             rng = generator(simulator.seed, Stream.PAIR_SIGNS, self._drawn[SKY], self._number)
-            signs = [rng.choice(np.float32([-1, 1]), (*x.shape[:2], 1, 1)) for x in groups]
+            signs = [
+                rng.choice(np.array([-1, 1], np.float32), (*x.shape[:2], 1, 1)) for x in groups
+            ]
         for group, sign in zip(groups, signs, strict=False):
             group *= sign
         pairing, ends = simulator.survey.pairing, self._coefficients.ends

@@ -42,12 +42,12 @@ class TemplateRemoval:
         self.duals = np.array(duals)
 
     def _coefficients(self, maps: Floats) -> Complexes:
-        return self._analyser.of_patch(maps[..., None].astype(maps.dtype, copy=False))[..., 0]
+        return np.asarray(self._analyser.of_patch(maps[..., None])[..., 0])
 
     def change(self, covariance_with: Callable[[int], Floats]) -> Floats:
         """The change (spectra, inputs) for maps of covariance C, given C·D_k (Stokes, pixels)."""
         ells, spectra = self._survey.ells, pairs(self._survey.stokes)
-        change = np.zeros((len(spectra), len(ells)))
+        change: Floats = np.zeros((len(spectra), len(ells)))
         for k, template in enumerate(self._templates):
             response = covariance_with(k).astype(self.duals.dtype, copy=False)
             amplitudes = np.tensordot(self.duals, response)
@@ -63,7 +63,7 @@ class TemplateRemoval:
         """The change for white noise, given the rows of `Channel.variance` on the patch."""
 
         def covariance_with(k: int) -> Floats:
-            response = np.empty_like(self.duals[k])
+            response: Floats = np.empty_like(self.duals[k])
             for field in self._survey.fields:
                 rows, dual = variance[field.noise_rows], self.duals[k, field.rows]
                 for part, out in enumerate(response[field.rows]):
@@ -91,7 +91,7 @@ class TemplateRemoval:
                 sign = -1 if (components[a] == "T") != (components[b] == "T") else 1
                 for row, column in {(a, b), (b, a)}:
                     alm[row] += harmonics[column] * (sign * spectrum).astype(alm.real.dtype)
-        maps = np.zeros_like(self.duals[0])
+        maps: Floats = np.zeros_like(self.duals[0])
         for field in self._survey.fields:
             if alm[field.rows].any():
                 values = self._view.transform.synthesise(alm[field.rows], field.spin)

@@ -79,7 +79,7 @@ def _pure_tapers(nside: int, size_deg: float, *, leaky: bool) -> list[float]:
     pixel = float(np.degrees(sphere.pixel_size(nside)))
     fractions = _TAPERS[1:] * size_deg
     wide = fractions[fractions > 1.2 * _PURE_PIXELS * pixel].tolist()
-    narrow = [_PURE_PIXELS] if leaky or len(wide) < len(fractions) else []
+    narrow: list[float] = [_PURE_PIXELS] if leaky or len(wide) < len(fractions) else []
     if leaky:
         narrow = [*_LEAKY_PIXELS, *narrow]
     return sorted({min(count * pixel, size_deg) for count in narrow} | set(wide))
