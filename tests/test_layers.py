@@ -15,6 +15,7 @@ LAYERS = [
     "_simulation",
     "_moments",
     "_estimators",
+    "_resolution",
     "_io",
     "_config",
     "_experiment",

@@ -11,8 +11,8 @@ from studies import write_map
 from surveys import toy_spectra
 
 from gaborcl import InputError
-from gaborcl._experiment.aliasing import NOTICEABLE, aliased_power
-from gaborcl._experiment.band_limit import extend_beam, extend_spectrum
+from gaborcl._resolution.aliasing import NOTICEABLE, aliased_power
+from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
 
 NSIDE, ELL = 32, np.arange(385)
 DL = 1000 + 4500 * np.exp(-0.5 * ((ELL - 130) / 50) ** 2)

@@ -23,7 +23,7 @@ OUT, WORK, LOGS = study.outdir, study.work, study.logs
 
 def having(condition):
     """A constraint on {experiment}: those whose config meets a condition."""
-    names = [name for name, one in study.experiments.items() if condition(one.given)]
+    names = [name for name, one in study.experiments.items() if condition(one.config)]
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
@@ -35,7 +35,7 @@ wildcard_constraints:
 
 def given(wildcards):
     """The config of a job's experiment."""
-    return study.experiments[wildcards.experiment].given
+    return study.experiments[wildcards.experiment].config
 
 
 # What a plain run makes.
@@ -43,7 +43,7 @@ def given(wildcards):
 
 def results(name):
     """Each result that an experiment can have, and whether its config asks for it."""
-    one = study.experiments[name].given
+    one = study.experiments[name].config
     studied, observed = one.realisations > 0, one.map is not None
     many = (studied or observed) and study.costs[name].patches > 1
     fitted, swept = bool(one.parameters), bool(one.sweep)
@@ -169,7 +169,7 @@ def for_each_noise(stage):
 def best_weights(wildcards):
     """Those with analytic noise, or else with the most simulations."""
     one = study.experiments[wildcards.experiment]
-    noise = "analytic" if "analytic" in one.given.noise_covariance else one.simulations[-1]
+    noise = "analytic" if "analytic" in one.config.noise_covariance else one.simulations[-1]
     return work_file(wildcards.experiment, f"weights/{noise}.npz")
 
 
@@ -228,7 +228,7 @@ def swept(wildcards):
 
 def compared(wildcards):
     """Each compared experiment's summary, or else its forecast."""
-    studied = {name: study.experiments[name].given.realisations for name in study.config.compare}
+    studied = {name: study.experiments[name].config.realisations for name in study.config.compare}
     return [OUT / name / ("summary.csv" if n else "forecast.csv") for name, n in studied.items()]
 
 

@@ -10,7 +10,7 @@ from gaborcl._workflow.stages import cases
 from gaborcl._workflow.tables import goodness, rows, stacked, warn
 
 with job(snakemake) as given:
-    config, out, (data,) = given.settings.given, snakemake.output, given.data
+    config, out, (data,) = given.settings.config, snakemake.output, given.data
     results, parts = {}, []
     for name, noise, choice in cases(config):
         if name == "qml":

@@ -3,7 +3,7 @@ from gaborcl._survey.cosmology import MODELS, derivatives
 from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
-    experiment = given.settings.given
+    experiment = given.settings.config
     sky = experiment.spectrum
     found = derivatives(
         experiment.parameters,

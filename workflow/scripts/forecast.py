@@ -11,7 +11,7 @@ from gaborcl._workflow.tables import rows, stacked, warn
 with job(snakemake) as given:
     knox, bound = load(snakemake.input.limits, np.ndarray)
     forecasts, parts, accuracy, probes, redundancy = {}, [], [], [], []
-    for name, noise, choice in cases(given.settings.given):
+    for name, noise, choice in cases(given.settings.config):
         estimator = given.qml if name == "qml" else given.estimator(name, choice)
         forecasts[name, noise] = found = estimator.forecast()
         columns = {"ell_eff": found.ell_eff, "expected": found.expected}
@@ -21,7 +21,7 @@ with job(snakemake) as given:
         accuracy.append(sampled.accuracy if sampled else np.zeros(len(knox)))
         probes.append(sampled.probes if sampled else np.zeros((2, len(knox)), int))
         redundancy.append(estimator.redundancy)
-        if (rough := accuracy[-1] > 3 * given.settings.given.error_accuracy).any():
+        if (rough := accuracy[-1] > 3 * given.settings.config.error_accuracy).any():
             named = named_bins(found, rough, [f"{x:.0%}" for x in accuracy[-1]])
             warn((name, noise), [f"The errors themselves are uncertain in {named}."])
     for sentence in resolution_warnings(found, given.settings.nside):

@@ -9,5 +9,5 @@ from gaborcl._workflow.job import job
 with job(snakemake) as given:
     survey = given.survey
     bands = make_bands(given.settings.bins, survey.stokes, survey.cl, survey.ells)
-    bound = error_bound(survey, bands, given.settings.given.error_bound)
+    bound = error_bound(survey, bands, given.settings.config.error_bound)
     save(snakemake.output[0], np.array([knox_error(survey, bands), bound]))

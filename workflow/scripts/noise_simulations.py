@@ -8,6 +8,6 @@ with job(snakemake) as given:
         simulate_noise(
             given.simulator(given.seed),
             snakemake.params.indices,
-            paired=given.settings.given.paired,
+            paired=given.settings.config.paired,
         ),
     )

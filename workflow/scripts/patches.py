@@ -5,7 +5,7 @@ from gaborcl._workflow.tables import rows
 
 with job(snakemake) as given:
     data, each, averages = given.data[0], [], []
-    for name, noise, choice in cases(given.settings.given):
+    for name, noise, choice in cases(given.settings.config):
         estimator = given.estimator(name, choice)
         joint, alone = estimator.band_powers(data), estimator.patch_estimates(data)
         for p, patch in enumerate(given.survey.patches):

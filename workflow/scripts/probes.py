@@ -11,6 +11,6 @@ with job(snakemake) as given:
         given.noise,
         stream,
         independent=given.independent,
-        accuracy=given.settings.given.error_accuracy,
+        accuracy=given.settings.config.error_accuracy,
     )
     save(snakemake.output[0], found)

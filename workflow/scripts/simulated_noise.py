@@ -4,7 +4,7 @@ from gaborcl._workflow.job import job
 
 with job(snakemake) as given:
     check_simulations(
-        int(snakemake.wildcards.noise), len(given.survey.ells), paired=given.settings.given.paired
+        int(snakemake.wildcards.noise), len(given.survey.ells), paired=given.settings.config.paired
     )
     batches = (load(path, NoiseBatch) for path in snakemake.input.batches)
     save(snakemake.output[0], simulated_noise(given.survey, batches))

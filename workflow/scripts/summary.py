@@ -17,7 +17,7 @@ with job(snakemake) as given:
         if found.failed:
             warn(case, [f"{found.failed} of {count} fits did not converge."])
         # One sky is not meant to have the ensemble's mean and scatter.
-        if not given.settings.given.fixed_sky:
+        if not given.settings.config.fixed_sky:
             warn(case, study_warnings(fits.values[fits.converged], forecast))
         columns = {"expected": forecast.expected, "mean": found.mean}
         columns |= {"bias_sigma": found.bias_sigma, "error_mc": found.errors}

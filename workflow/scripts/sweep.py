@@ -3,5 +3,5 @@ from gaborcl._workflow.job import job
 from gaborcl._workflow.parameters import write_sweep
 
 with job(snakemake) as given:
-    grid = points(snakemake.wildcards.experiment, given.settings.given)
+    grid = points(snakemake.wildcards.experiment, given.settings.config)
     write_sweep(snakemake.output[0], grid, snakemake.input.tables)

@@ -10,10 +10,10 @@ from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.checks import map_warnings, resolution_warnings
 from gaborcl._estimators.results import BandPowers
-from gaborcl._experiment.aliasing import aliasing_warnings
-from gaborcl._experiment.cut_off import cut_off_warnings
-from gaborcl._experiment.instrument import masked_zeros, on_survey
 from gaborcl._io.units import microkelvin
+from gaborcl._resolution.aliasing import aliasing_warnings
+from gaborcl._resolution.cut_off import cut_off_warnings
+from gaborcl._resolution.instrument import masked_zeros, on_survey
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._survey.plausibility import check_rms
 from gaborcl._types import Floats

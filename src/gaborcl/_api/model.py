@@ -23,11 +23,11 @@ from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import Model, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance, widens_likelihood
 from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
-from gaborcl._experiment.aliasing import REACH, Unresolved
-from gaborcl._experiment.band_limit import extend_spectrum
-from gaborcl._experiment.instrument import beam_to, transfer
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._moments.two_patches import pair_covariance
+from gaborcl._resolution.aliasing import REACH, Unresolved
+from gaborcl._resolution.band_limit import extend_spectrum
+from gaborcl._resolution.instrument import beam_to, transfer
 from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator

@@ -7,14 +7,14 @@ import numpy as np
 from gaborcl._config.instrument import Beam
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
-from gaborcl._experiment.aliasing import REACH, Unresolved, aliasing_warnings
-from gaborcl._experiment.band_limit import extend_spectrum
-from gaborcl._experiment.instrument import beam_to, on_survey, transfer
-from gaborcl._experiment.needed_band_limit import with_needed_band_limit
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import filter_amplitude
+from gaborcl._resolution.aliasing import REACH, Unresolved, aliasing_warnings
+from gaborcl._resolution.band_limit import extend_spectrum
+from gaborcl._resolution.instrument import beam_to, on_survey, transfer
+from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import StoredNoise
 from gaborcl._survey.build import Layout, Source, build_survey
@@ -34,20 +34,20 @@ _LAST_FOR_ALIASING = 2500
 
 def _spectra(settings: Settings, lmax: int) -> Floats:
     """The configured C_ℓ, to `lmax` from CAMB, or as far as its file goes."""
-    given, spectrum = settings.given, settings.given.spectrum
+    config, spectrum = settings.config, settings.config.spectrum
     if settings.cosmology is None:
         return settings.read_spectrum_file()
     return camb_spectra(
-        settings.cosmology, lmax, given.stokes, r=spectrum.r, lensing=spectrum.lensing
+        settings.cosmology, lmax, config.stokes, r=spectrum.r, lensing=spectrum.lensing
     )
 
 
 def read_cl(settings: Settings) -> Floats:
     """The configured C_ℓ in µK²: (spectra, lmax + 1)."""
-    given, lmax = settings.given, settings.lmax
-    cl, name = _spectra(settings, settings.camb_lmax), str(given.spectrum.file or "The spectrum")
-    if given.map:
-        return extend_spectrum(cl, given.stokes, lmax, name if given.spectrum.file else None)
+    config, lmax = settings.config, settings.lmax
+    cl, name = _spectra(settings, settings.camb_lmax), str(config.spectrum.file or "The spectrum")
+    if config.map:
+        return extend_spectrum(cl, config.stokes, lmax, name if config.spectrum.file else None)
     if cl.any() and not cl[:, lmax].any():
         last = np.flatnonzero(cl[:, :lmax].any(axis=0)).max(initial=0)
         log.warning("%s has no power above ℓ = %d.", name, last)
@@ -67,7 +67,7 @@ def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> 
         axis=0,
     )
     rows = []
-    for field in fields(settings.given.stokes):
+    for field in fields(settings.config.stokes):
         own = squares[field.rows].mean(axis=0)
         level = np.where(seen := own > 0, np.median(own[seen]) if seen.any() else 0, np.nan)
         rows.append(stokes_variance("QU" if field.spin else "I", level, 1.0))
@@ -75,53 +75,53 @@ def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> 
 
 
 def _source(settings: Settings, channel: int) -> Source:
-    given, beam = settings.given.noises[channel], settings.beams[channel]
+    config, beam = settings.config.noises[channel], settings.beams[channel]
     smoothing = transfer(
         _beam(settings, beam),
         settings.nside,
         settings.lmax,
-        averaged=settings.switched_on(settings.given.pixel_window),
+        averaged=settings.switched_on(settings.config.pixel_window),
         name=str(beam.file) if beam and beam.file else "beam.fwhm_arcmin",
     )
     smoothing *= filter_amplitude(settings.read_transfer(channel), settings.lmax)
-    if given.model == "map":
+    if config.model == "map":
         return Source(beam=smoothing, noise=partial(settings.read_noise_map, channel))
-    if given.model == "files":
+    if config.model == "files":
         level = partial(_simulated_level, settings, settings.noise_files[channel])
         return Source(beam=smoothing, noise=level, correlated=True)
     keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
-    options = given.model_dump(include=keys)
-    if given.model in ("radial", "pattern"):
-        options["pattern"] = given.model
-    stripes = Stripes(given.knee, given.slope) if given.model == "one_over_f" else None
+    options = config.model_dump(include=keys)
+    if config.model in ("radial", "pattern"):
+        options["pattern"] = config.model
+    stripes = Stripes(config.knee, config.slope) if config.model == "one_over_f" else None
     return Source(
-        beam=smoothing, noise=NoiseModel(**options), stripes=stripes, correlated=given.correlated
+        beam=smoothing, noise=NoiseModel(**options), stripes=stripes, correlated=config.correlated
     )
 
 
 def read_survey(settings: Settings, cl: Floats) -> Survey:
     """The survey of an experiment whose spectra are `cl`."""
-    given = settings.given
+    config = settings.config
     layout = Layout(
-        patches=None if given.patches == FOOTPRINT else settings.patches,
-        min_unmasked=given.patches.min_unmasked if isinstance(given.patches, Grid) else None,
+        patches=None if config.patches == FOOTPRINT else settings.patches,
+        min_unmasked=config.patches.min_unmasked if isinstance(config.patches, Grid) else None,
         mask=settings.read_mask,
         taper_deg=settings.taper_deg,
-        remove_dipole=settings.switched_on(given.remove_dipole),
-        templates=[partial(maps.read_template, f, given.stokes) for f in settings.templates],
-        purify=given.purify,
+        remove_dipole=settings.switched_on(config.remove_dipole),
+        templates=[partial(maps.read_template, f, config.stokes) for f in settings.templates],
+        purify=config.purify,
     )
     survey = build_survey(
         nside=settings.nside,
-        stokes=given.stokes,
+        stokes=config.stokes,
         cl=cl,
-        sources=[_source(settings, channel) for channel in range(len(given.noises))],
+        sources=[_source(settings, channel) for channel in range(len(config.noises))],
         layout=layout,
         bins=settings.bins,
-        inputs=Inputs(**given.inputs.model_dump()),
+        inputs=Inputs(**config.inputs.model_dump()),
     )
     # qml weighs every multipole that the pixels hold.
-    if given.map is None or "qml" in given.estimators:
+    if config.map is None or "qml" in config.estimators:
         return survey
     return with_needed_band_limit(survey, settings.bins)
 
@@ -134,7 +134,7 @@ def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> 
 def read_maps(settings: Settings, survey: Survey) -> Floats:
     """The observed maps on the survey's pixels, in µK: (channels, Stokes parameters, pixels)."""
     values = np.array([_on_survey(files, survey) for files in settings.observed])
-    sections = (settings.given.map, settings.given.cross_map)
+    sections = (settings.config.map, settings.config.cross_map)
     for (file, *_), section, channel, one in zip(
         settings.observed, sections, survey.channels, values, strict=False
     ):
@@ -156,7 +156,7 @@ def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
     reach = REACH * survey.nside
     beams = np.array([beam_to(_beam(settings, beam), reach) for beam in settings.beams])
     beams *= [filter_amplitude(settings.read_transfer(n), reach) for n in range(len(beams))]
-    averaged = settings.switched_on(settings.given.pixel_window)
+    averaged = settings.switched_on(settings.config.pixel_window)
     last = min(reach, _LAST_FOR_ALIASING)
     if settings.cosmology is not None and survey.lmax >= last:
         return aliasing_warnings(survey, settings.bins, Unresolved(survey.cl, beams, averaged))
@@ -185,5 +185,5 @@ def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]
 
     return [
         reader(settings.noise_files[channel]) if model.model == "files" else None
-        for channel, model in enumerate(settings.given.noises)
+        for channel, model in enumerate(settings.config.noises)
     ]

@@ -16,7 +16,6 @@ from gaborcl._config.maps import Mask, StokesFiles, StokesSource
 from gaborcl._config.patches import FOOTPRINT, Window
 from gaborcl._errors import InputError
 from gaborcl._estimators.qml.plan import Design, check_qml
-from gaborcl._experiment.instrument import masked_zeros
 from gaborcl._io import maps
 from gaborcl._io.beams import read_beam
 from gaborcl._io.map_file import MapFile, Role, check_frames
@@ -24,6 +23,7 @@ from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.transfer import check_bins_have_signal, read_transfer
 from gaborcl._io.window_table import read_window_table
+from gaborcl._resolution.instrument import masked_zeros
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey import windows
 from gaborcl._survey.bands import Bins, even_edges
@@ -118,14 +118,14 @@ def _window(window: Window) -> windows.Window:
 class Settings:
     """An experiment as configured, and what follows from that."""
 
-    given: Experiment
+    config: Experiment
 
     @cached_property
     def observed(self) -> list[list[MapFile]]:
         """The files of the map, then of the cross map."""
-        sections = {"map": self.given.map, "cross_map": self.given.cross_map}
+        sections = {"map": self.config.map, "cross_map": self.config.cross_map}
         return [
-            map_files(section, key, section.file, self.given.stokes, "sky")
+            map_files(section, key, section.file, self.config.stokes, "sky")
             for key, section in sections.items()
             if section and section.file
         ]
@@ -134,25 +134,25 @@ class Settings:
     def templates(self) -> list[list[MapFile]]:
         """The files of each template."""
         return [
-            map_files(section, f"templates[{n}]", section.file, self.given.stokes, "template")
-            for n, section in enumerate(self.given.templates)
+            map_files(section, f"templates[{n}]", section.file, self.config.stokes, "template")
+            for n, section in enumerate(self.config.templates)
         ]
 
     @cached_property
     def mask(self) -> MapFile | None:
-        mask = self.given.mask
+        mask = self.config.mask
         return map_files(mask, "mask", mask.file, "I", "mask")[0] if mask and mask.file else None
 
     @property
     def taper_deg(self) -> float:
-        if self.given.mask and self.given.mask.taper_deg is not None:
-            return self.given.mask.taper_deg
+        if self.config.mask and self.config.mask.taper_deg is not None:
+            return self.config.mask.taper_deg
         return default_taper_deg(min(self.nside, self.mask.nside) if self.mask else self.nside)
 
     @cached_property
     def files(self) -> list[Path]:
         """Every input file."""
-        return list(files_of(self.given))
+        return list(files_of(self.config))
 
     @cached_property
     def noise_files(self) -> list[list[MapFile]]:
@@ -163,28 +163,28 @@ class Settings:
                 for path in files_of(noise)
                 for source in map_files(
                     noise,
-                    "noise" if noise is self.given.noise else "cross_map.noise",
+                    "noise" if noise is self.config.noise else "cross_map.noise",
                     path,
-                    self.given.stokes,
+                    self.config.stokes,
                     "sky" if noise.files else "noise",
                 )
             ]
-            for noise in self.given.noises
+            for noise in self.config.noises
         ]
 
     def read_mask(self, pixels: Ints) -> Floats:
         """Each field's mask, zero also in the holes and where a map has no data."""
-        given, nside = self.given, self.nside
-        mask = np.ones((len(fields(given.stokes)), len(pixels)))
+        config, nside = self.config, self.nside
+        mask = np.ones((len(fields(config.stokes)), len(pixels)))
         if self.mask is not None:
             mask *= maps.read_mask(self.mask, nside, pixels)
-        if given.mask and given.mask.holes:
+        if config.mask and config.mask.holes:
             mask[
-                :, np.isin(pixels, np.concatenate([_hole(nside, *h) for h in given.mask.holes]))
+                :, np.isin(pixels, np.concatenate([_hole(nside, *h) for h in config.mask.holes]))
             ] = 0
         for files in self.observed:
             values = maps.read_sky(files, pixels)
-            for field, weight in zip(fields(given.stokes), mask, strict=True):
+            for field, weight in zip(fields(config.stokes), mask, strict=True):
                 weight[np.isnan(values[field.rows]).any(axis=0)] = 0
                 if (zeros := masked_zeros(values[field.rows], weight)).any():
                     files[-1 if field.spin else 0].notice(
@@ -195,7 +195,7 @@ class Settings:
 
     def read_noise_map(self, channel: int, pixels: Ints) -> Floats:
         """The variance in a channel's noise map: (rows, pixels), NaN where it is unobserved."""
-        noise, source = self.given.noises[channel], self.noise_files[channel][0]
+        noise, source = self.config.noises[channel], self.noise_files[channel][0]
         if noise.uk_arcmin:
             return read_relative_hits(
                 source, self.nside, pixels, uk_arcmin=noise.uk_arcmin, pol_ratio=noise.pol_ratio
@@ -205,26 +205,26 @@ class Settings:
 
     def read_spectrum_file(self) -> Floats:
         """C_ℓ as far as the file goes: (spectra, ℓ)."""
-        spectrum = self.given.spectrum
+        spectrum = self.config.spectrum
         assert spectrum.file is not None
         options = spectrum.model_dump(exclude={"model", "camb", "r", "lensing", "file"})
-        return read_spectrum(spectrum.file, lmax=self._needed, stokes=self.given.stokes, **options)
+        return read_spectrum(spectrum.file, lmax=self._needed, stokes=self.config.stokes, **options)
 
     def read_beam_file(self, beam: Beam) -> Floats:
         """B_ℓ as far as the file goes: (2, ℓ)."""
         assert beam.file is not None
         options = beam.model_dump(include={"hdu", "column", "first_ell"})
-        return read_beam(beam.file, lmax=self._needed, stokes=self.given.stokes, **options)
+        return read_beam(beam.file, lmax=self._needed, stokes=self.config.stokes, **options)
 
     def read_transfer(self, channel: int) -> Floats:
         """The fraction of the power that a channel's filter leaves: (2, ℓ)."""
-        own = self.given.cross_map.transfer if channel and self.given.cross_map else None
-        if (transfer := own or self.given.transfer) is None:
+        own = self.config.cross_map.transfer if channel and self.config.cross_map else None
+        if (transfer := own or self.config.transfer) is None:
             return np.ones((2, 1))
         fraction = read_transfer(
             transfer.file,
             lmax=self._needed,
-            stokes=self.given.stokes,
+            stokes=self.config.stokes,
             key="cross_map.transfer." if own else "transfer.",
             **transfer.model_dump(exclude={"file"}),
         )
@@ -234,58 +234,58 @@ class Settings:
     @property
     def _needed(self) -> int:
         """How far a file must reach. For a map, what lies above the bins may be extrapolated."""
-        return self.bins.edges[-1] - 1 if self.given.map else self.lmax
+        return self.bins.edges[-1] - 1 if self.config.map else self.lmax
 
     @property
     def cosmology(self) -> dict[str, Any] | None:
         """The arguments of CAMB, unless the spectrum is from a file."""
-        spectrum = self.given.spectrum
+        spectrum = self.config.spectrum
         return MODELS[spectrum.model] if spectrum.model else spectrum.camb
 
     @property
     def beams(self) -> list[Beam | None]:
-        cross = self.given.cross_map
-        return [self.given.beam, *([cross.beam or self.given.beam] if cross else [])]
+        cross = self.config.cross_map
+        return [self.config.beam, *([cross.beam or self.config.beam] if cross else [])]
 
     @cached_property
     def nside(self) -> int:
-        if self.given.nside is None and not (source := self.observed[0][0]).path.is_file():
+        if self.config.nside is None and not (source := self.observed[0][0]).path.is_file():
             raise InputError(
                 f"{source.path} is not a file. Check the path; it is relative to {Path.cwd()}. If "
                 "a rule of yours makes it, set nside."
             )
-        return self.given.nside or self.observed[0][0].nside
+        return self.config.nside or self.observed[0][0].nside
 
     @property
     def lmax(self) -> int:
         """The band limit that is modelled. A map has power up to its own, whatever was asked."""
-        return 3 * self.nside - 1 if self.given.map else self.given.lmax or 2 * self.nside
+        return 3 * self.nside - 1 if self.config.map else self.config.lmax or 2 * self.nside
 
     @property
     def camb_lmax(self) -> int:
         """How far CAMB computes. Under a map, the faint rest is continued smoothly."""
-        if self.given.map is None:
+        if self.config.map is None:
             return self.lmax
         last = max(
-            self.bins.edges[-1], self.given.inputs.lmax or 0, *(self.given.inputs.ells or [])
+            self.bins.edges[-1], self.config.inputs.lmax or 0, *(self.config.inputs.ells or [])
         )
         return min(self.lmax, max(_DAMPED_ABOVE, 3 * last // 2))
 
     def switched_on(self, option: bool | None) -> bool:
         """`pixel_window` and `remove_dipole` are on by default with a map only."""
-        return self.given.map is not None if option is None else option
+        return self.config.map is not None if option is None else option
 
     @cached_property
     def bins(self) -> Bins:
-        bins = self.given.bins
-        top = bins.lmax or self.given.lmax or 2 * self.nside
+        bins = self.config.bins
+        top = bins.lmax or self.config.lmax or 2 * self.nside
         edges = bins.edges or even_edges(bins.count or 1, bins.lmin, top)
         return Bins(edges=tuple(edges), shape=bins.shape)
 
     @cached_property
     def patches(self) -> list[windows.Patch]:
         """The patches, before the mask thins a grid. A footprint is at most the whole sky."""
-        patches = self.given.patches
+        patches = self.config.patches
         if isinstance(patches, str):
             return [windows.Patch(lon=0, lat=90, window=windows.Adaptive(radius_deg=180))]
         if isinstance(patches, list):
@@ -299,33 +299,33 @@ class Settings:
         """What decides the cost of `qml` and of the bound. Only for `qml` is a footprint read to
         find its size; otherwise, or while a file is missing, it counts as the whole sky.
         """
-        given, first = self.given, self.patches[0]
+        config, first = self.config, self.patches[0]
         radius = windows.radius(first.window)
-        if given.patches == FOOTPRINT and "qml" in given.estimators and not self.missing:
+        if config.patches == FOOTPRINT and "qml" in config.estimators and not self.missing:
             radius = self._footprint_radius()
-        plain = not (given.templates or self.mask or (given.mask and given.mask.holes))
-        plain &= all(noise.model in ("none", "uniform", "radial") for noise in given.noises)
-        polar = isinstance(given.patches, list) and len(self.patches) == 1 and abs(first.lat) == 90
+        plain = not (config.templates or self.mask or (config.mask and config.mask.holes))
+        plain &= all(noise.model in ("none", "uniform", "radial") for noise in config.noises)
+        polar = isinstance(config.patches, list) and len(self.patches) == 1 and abs(first.lat) == 90
         return Design(
             nside=self.nside,
             lmax=self.lmax,
-            stokes=given.stokes,
+            stokes=config.stokes,
             radius=radius,
             bins=len(self.bins.edges) - 1,
             patches=len(self.patches),
-            channels=len(given.noises),
-            correlated=any(noise.correlated for noise in given.noises),
+            channels=len(config.noises),
+            correlated=any(noise.correlated for noise in config.noises),
             symmetric=plain and polar,
         )
 
     def _footprint_radius(self) -> float:
         pixels = np.arange(12 * self.nside**2)
         seen = self.read_mask(pixels).any(axis=0)
-        for channel, noise in enumerate(self.given.noises):
+        for channel, noise in enumerate(self.config.noises):
             if noise.model == "map":
                 seen &= np.isfinite(self.read_noise_map(channel, pixels)).any(axis=0)
         for files in self.templates:
-            seen &= np.isfinite(maps.read_template(files, self.given.stokes, pixels)).any(axis=0)
+            seen &= np.isfinite(maps.read_template(files, self.config.stokes, pixels)).any(axis=0)
         # An empty footprint is refused, with its cause, when the survey is built.
         return float(
             np.radians(sphere.bounding_disc(self.nside, pixels[seen])[2] if seen.any() else 1)
@@ -334,7 +334,7 @@ class Settings:
     @property
     def simulations(self) -> list[int]:
         """The numbers of noise simulations that are asked for."""
-        return sorted(n for n in self.given.noise_covariance if isinstance(n, int))
+        return sorted(n for n in self.config.noise_covariance if isinstance(n, int))
 
     @property
     def missing(self) -> list[Path]:
@@ -351,12 +351,12 @@ class Settings:
                 f"{path} is not a file. Check the path; it is relative to {Path.cwd()}."
             )
         self._check_maps()
-        check_band_limit(self.nside, self.given.lmax or self.lmax)
-        inputs = self.given.inputs
+        check_band_limit(self.nside, self.config.lmax or self.lmax)
+        inputs = self.config.inputs
         reaches = {
             "bins": self.bins.edges[-1] - 1,
             "inputs": max(inputs.ells or [inputs.lmin or 2, inputs.lmax or 2]),
-            "noise.unit_snr_at": max(noise.unit_snr_at or 2 for noise in self.given.noises),
+            "noise.unit_snr_at": max(noise.unit_snr_at or 2 for noise in self.config.noises),
         }
         for key, ell in reaches.items():
             if ell > self.lmax:
@@ -364,7 +364,7 @@ class Settings:
                     f"{key} reaches ℓ = {ell}, beyond lmax = {self.lmax}. Lower it, or raise lmax "
                     "and nside."
                 )
-        spectrum = self.given.spectrum
+        spectrum = self.config.spectrum
         if spectrum.file and spectrum.file.is_file():
             self.read_spectrum_file()
         for beam in self.beams:
@@ -373,13 +373,13 @@ class Settings:
         if not self.missing:
             for channel in range(len(self.beams)):
                 self.read_transfer(channel)
-        if "qml" in self.given.estimators and not (
-            self.given.patches == FOOTPRINT and self.missing
+        if "qml" in self.config.estimators and not (
+            self.config.patches == FOOTPRINT and self.missing
         ):
             check_qml(self.design)
-        if self.given.parameters:
+        if self.config.parameters:
             fiducial_values(
-                self.given.parameters, self.cosmology, r=spectrum.r, lensing=spectrum.lensing
+                self.config.parameters, self.cosmology, r=spectrum.r, lensing=spectrum.lensing
             )
 
     def _check_headers(self) -> None:
@@ -391,11 +391,11 @@ class Settings:
         for sources in filter(exist, self.observed):
             maps.read_sky(sources, _NO_PIXELS)
         for sources in filter(exist, self.templates):
-            maps.read_template(sources, self.given.stokes, _NO_PIXELS)
+            maps.read_template(sources, self.config.stokes, _NO_PIXELS)
         if self.mask and exist([self.mask]):
             maps.read_mask(self.mask, self.nside, _NO_PIXELS)
         for channel, sources in enumerate(self.noise_files):
-            if exist(sources[:1]) and self.given.noises[channel].files:
+            if exist(sources[:1]) and self.config.noises[channel].files:
                 maps.read_sky(sources[:1], _NO_PIXELS)
             elif exist(sources[:1]):
                 self.read_noise_map(channel, _NO_PIXELS)
@@ -404,7 +404,7 @@ class Settings:
         noises = self.noise_files
         listed = [*self.observed, *self.templates, *(files[:1] for files in noises)]
         sources = [source for files in listed for source in files if source.path.is_file()]
-        by_channel = zip(self.given.noises, noises, strict=True)
+        by_channel = zip(self.config.noises, noises, strict=True)
         any_nside = [file for noise, files in by_channel if noise.uk_arcmin for file in files]
         for source in sources:
             if source.nside != self.nside and source not in any_nside:
@@ -418,8 +418,8 @@ class Settings:
             )
         self._check_headers()
         check_frames([*sources, *([self.mask] if self.mask and self.mask.path.is_file() else [])])
-        needed = max(self.simulations, default=0) + self.given.realisations
-        for noise, files in zip(self.given.noises, noises, strict=True):
+        needed = max(self.simulations, default=0) + self.config.realisations
+        for noise, files in zip(self.config.noises, noises, strict=True):
             if noise.model == "files" and len(files) < needed:
                 raise InputError(
                     f"noise.files has {len(files)} maps, but noise_covariance and realisations "

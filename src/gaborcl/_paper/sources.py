@@ -38,7 +38,7 @@ def check(experiments: dict[str, Settings]) -> None:
         )
     for name, (realisations, estimators) in _NEEDED.items():
         settings = experiments[name]
-        given, counts = settings.given, 2 * (name == "simulated_noise")
+        given, counts = settings.config, 2 * (name == "simulated_noise")
         needs = {
             f"at least {realisations} realisations": given.realisations >= realisations,
             f"estimators: [{', '.join(estimators)}]": {*estimators} <= {*given.estimators},
@@ -78,7 +78,7 @@ class Sources:
         return self.measure(f"patch_pair/{separation_deg}", name)
 
     def _batches(self, name: str, *, first: bool) -> list[str]:
-        count = self._study.experiments[name].given.realisations
+        count = self._study.experiments[name].config.realisations
         return self._study.batches(name, "realisations", count)[: 1 if first else None]
 
     def patch_averages(self, *, first: bool = False) -> list[str]:
@@ -100,7 +100,7 @@ class Sources:
             data = [work(f"realisations/{batch}.npz") for batch in batches]
             return {"weights": work(f"weights/{noise}.npz"), "data": data}
 
-        choices = self._study.experiments[name].given.noise_covariance
+        choices = self._study.experiments[name].config.noise_covariance
         estimates = {e: {str(noise): fits(e, noise) for noise in choices} for e in estimators}
         paths = {"forecast": self.measure("forecast", name), "estimates": estimates}
         return paths | ({"sky": self.measure("first_sky", name)} if sky else {})

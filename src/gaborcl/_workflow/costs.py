@@ -61,7 +61,7 @@ def _threaded(doubles: float, seconds: float) -> Cost:
 
 def _outline(settings: Settings) -> tuple[list[Patch], bool]:
     """The patches and True, or the whole sky and False if unread files decide their size."""
-    given = settings.given.patches
+    given = settings.config.patches
     if given != FOOTPRINT and all(path.is_file() for path in files_of(given)):
         return settings.patches, True
     count = given.grid if isinstance(given, Grid) else 1 if given == FOOTPRINT else len(given)
@@ -72,7 +72,7 @@ class Costs:
     """Making one also refuses numbers of inputs, bins and simulations that cannot work."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, given, edges = settings, settings.given, settings.bins.edges
+        self.settings, given, edges = settings, settings.config, settings.bins.edges
         (patches, known), nside, lmax = _outline(settings), settings.nside, settings.lmax
         spacing, fixed = input_spacing(patches), len(given.inputs.ells or []) or given.inputs.count
         low = given.inputs.lmin or max(2, edges[0] - 1.5 * spacing)
@@ -159,7 +159,7 @@ class Costs:
         self.tensors_size = (self.groups * self.bands / 2 + self.patches) * self.bands * self.packed
 
     def spectrum(self) -> Cost:
-        if self.settings.given.spectrum.file:
+        if self.settings.config.spectrum.file:
             return cost(0, 0)
         return cost(1e7 + 2e4 * self.lmax, 1.5 + self.lmax / 1000, threads=4)
 
@@ -224,7 +224,7 @@ class Costs:
     def batch_size(self) -> int:
         """Large enough that starting a job costs little, and small enough to share and resume."""
         fitting = (n for n in _BATCH_SIZES if n * self._realisation_s <= _BATCH_SECONDS)
-        return self.settings.given.batch_size or next(fitting, 1)
+        return self.settings.config.batch_size or next(fitting, 1)
 
     def realisations(self, count: int = 1) -> Cost:
         return cost(self._simulator_size() + 2 * count * self.data, count * self._realisation_s)
@@ -260,7 +260,7 @@ class Costs:
 
     def results(self) -> Cost:
         """Of any job that holds the estimators and what they found."""
-        given, fitted = self.settings.given, "likelihood" in self.settings.given.estimators
+        given, fitted = self.settings.config, "likelihood" in self.settings.config.estimators
         held = self.weights_size + self.tensors_size * fitted
         size = len(given.noise_covariance) * held + self.survey_size + self.kernel_size
         size += self.signal_size + self._noise_size() + 2e7
@@ -288,7 +288,7 @@ class Costs:
         return cost(size, count * self._fit_s)
 
     def limits(self) -> Cost:
-        bound = bound_cost(self._design, self.settings.given.error_bound)
+        bound = bound_cost(self._design, self.settings.config.error_bound)
         size = self.survey_size + self.view_size + 3 * self.windows * self.pixels + bound.bytes / 8
         seconds = bound.seconds + 1e-6 * self.patches * self.patch_pixels
         return _threaded(size, seconds) if bound.modes else cost(size, seconds)
@@ -306,7 +306,7 @@ class Costs:
         return self.qml_fits(1)
 
     def forecast(self) -> Cost:
-        if "qml" not in self.settings.given.estimators:
+        if "qml" not in self.settings.config.estimators:
             return self.results()
         return max(self.qml_map(), self.results(), key=lambda request: request.mem_mb)
 
@@ -328,7 +328,10 @@ class Costs:
 
     def check_memory(self, available_mb: float) -> None:
         """Refuse an experiment with a job that could not fit."""
-        given, batch = self.settings.given, min(self.batch_size(), self.settings.given.realisations)
+        given, batch = (
+            self.settings.config,
+            min(self.batch_size(), self.settings.config.realisations),
+        )
         stages = ["survey", "basis", "kernel", "signal_covariance", "weights", "probes", "limits"]
         stages += ["results", *["tensors"] * ("likelihood" in given.estimators)]
         stages += ["qml_filter"] * ("qml" in given.estimators)

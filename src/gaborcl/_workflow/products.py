@@ -59,7 +59,7 @@ class Products:
     @property
     def independent(self) -> bool:
         """Whether errors leave out the terms between patches."""
-        return self.settings.given.patch_covariance == "independent"
+        return self.settings.config.patch_covariance == "independent"
 
     @property
     def cl(self) -> Floats:

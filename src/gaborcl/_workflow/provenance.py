@@ -15,17 +15,17 @@ _ALWAYS = {"estimators", "noise_covariance", "patch_covariance", "realisations",
 
 def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable[Path]) -> str:
     """As JSON: the config with its defaults resolved, the software, and the files' checksums."""
-    given = settings.given
-    resolved: dict[str, Any] = given.model_dump(mode="json", exclude_unset=True) | {
-        **given.model_dump(include=_ALWAYS),
+    config = settings.config
+    resolved: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True) | {
+        **config.model_dump(include=_ALWAYS),
         "nside": settings.nside,
         "lmax": settings.lmax,
-        "pixel_window": settings.switched_on(given.pixel_window),
-        "remove_dipole": settings.switched_on(given.remove_dipole),
+        "pixel_window": settings.switched_on(config.pixel_window),
+        "remove_dipole": settings.switched_on(config.remove_dipole),
         "bins": {"edges": settings.bins.edges, "shape": settings.bins.shape},
         "inputs": {"ells": ells},
     }
-    if given.map or given.mask or any(noise.file or noise.files for noise in given.noises):
+    if config.map or config.mask or any(noise.file or noise.files for noise in config.noises):
         resolved["mask"] = resolved.get("mask", {}) | {"taper_deg": settings.taper_deg}
     record = {
         "format_version": FORMAT_VERSION,

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC, Experiment
-from gaborcl._experiment.needed_band_limit import WORTH_LOWERING
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._location import PACKAGE
+from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 
 # Keys that leave the survey alone. Any other changes it, so a new key cannot leave a stale one.
 _LATER = {
@@ -49,7 +49,7 @@ _WRITERS = {
     "paper_fits": f"bins {_SKIES}",
 }
 
-_COMPUTING = "_sphere _survey _simulation _moments _estimators _io _config _experiment"
+_COMPUTING = "_sphere _survey _simulation _moments _estimators _resolution _io _config _experiment"
 _LIBRARIES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy")
 _PROSE = re.compile(r'""".*?"""|# [^\n]*', re.DOTALL)
 
@@ -72,23 +72,23 @@ def software(*, writing: bool = True) -> dict[str, str]:
     return found | {"numerics": source_digest(*(PACKAGE / name for name in _COMPUTING.split()))}
 
 
-def cases(given: Experiment) -> list[tuple[str, str, int]]:
+def cases(config: Experiment) -> list[tuple[str, str, int]]:
     """Each estimator with each choice of noise covariance that it has, and that choice's index."""
     return [
         (name, str(noise), choice)
-        for choice, noise in enumerate(given.noise_covariance)
-        for name in given.estimators
+        for choice, noise in enumerate(config.noise_covariance)
+        for name in config.estimators
         if name != "qml" or noise == ANALYTIC
     ]
 
 
 def stage_files(settings: Settings, stage: str) -> list[Path]:
     """The user's files that a stage opens."""
-    given = settings.given
+    config = settings.config
     if stage in FROM_THE_SPECTRUM:
-        return list(files_of(given.spectrum))
+        return list(files_of(config.spectrum))
     if stage in ("realisations", "noise_simulations", "probes"):
-        return list(files_of([noise for noise in given.noises if noise.files]))
+        return list(files_of([noise for noise in config.noises if noise.files]))
     return settings.files if stage in ("survey", "observed", "qml_map", "provenance") else []
 
 
@@ -98,25 +98,25 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     A stage that exists for each choice of noise covariance is named like `weights/analytic`.
     """
     stage, _, noise = stage.partition("/")
-    given, edges = settings.given, settings.bins.edges
-    values = given.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
+    config, edges = settings.config, settings.bins.edges
+    values = config.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
     if stage in FROM_THE_SPECTRUM:
         kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
         # A file may end between the bins and the band limit.
-        kept["bins"] = edges[-1] if given.spectrum.file else None
+        kept["bins"] = edges[-1] if config.spectrum.file else None
         kept["camb_lmax"] = settings.camb_lmax
-        kept["parameters"] = given.parameters if stage == "derivatives" else None
+        kept["parameters"] = config.parameters if stage == "derivatives" else None
     else:
         keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
         if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
             keys |= {"seed", "noise_covariance_from"}
         kept = {key: value for key, value in values.items() if key not in _LATER - keys}
         # Inputs that are not fixed follow the range of the bins.
-        if not (given.inputs.ells or (given.inputs.lmin and given.inputs.lmax)):
+        if not (config.inputs.ells or (config.inputs.lmin and config.inputs.lmax)):
             kept["range"] = [edges[0], edges[-1]]
         # A large map's band limit follows from what its bins can bear.
-        if given.map and settings.lmax >= WORTH_LOWERING:
-            kept["band_limit"] = [edges, "qml" in given.estimators]
+        if config.map and settings.lmax >= WORTH_LOWERING:
+            kept["band_limit"] = [edges, "qml" in config.estimators]
     return {
         "settings": kept,
         "software": software(writing=stage not in (*FROM_THE_SPECTRUM, *STAGES)),

@@ -183,7 +183,7 @@ class Study:
         path = self.work / name / "experiment.json"
         if path.exists() and not self.engine.executes:
             return path
-        section = self.experiments[name].given.model_dump(mode="json", exclude_unset=True)
+        section = self.experiments[name].config.model_dump(mode="json", exclude_unset=True)
         return self._keep(path, _text({"seed": self.config.seed, "experiment": section}))
 
     def work_file(self, name: str, path: str) -> Path:

@@ -19,10 +19,10 @@ from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.weights import Weights
-from gaborcl._experiment.aliasing import Unresolved
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import Noise
 from gaborcl._moments.signal import Moments, SignalCovariance
+from gaborcl._resolution.aliasing import Unresolved
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
 from gaborcl._survey.survey import Channel, Survey

@@ -76,7 +76,7 @@ def patch_averages(products: Products) -> Arrays:
 
 def noise_slices(products: Products) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
-    ells, choices = products.survey.ells, products.settings.given.noise_covariance
+    ells, choices = products.survey.ells, products.settings.config.noise_covariance
     middle = nearest(ells, scaled(500, products.survey.lmax))
     rows = (load(path, Noise).covariance[0, 0, middle] for path in products.paths.noises)
     slices = {str(choice): row / row[middle] for choice, row in zip(choices, rows, strict=True)}

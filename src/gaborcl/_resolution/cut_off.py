@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gaborcl._estimators.weights import Weights
-from gaborcl._experiment.aliasing import Unresolved, biased_bins
-from gaborcl._experiment.band_limit import extend_spectrum
 from gaborcl._moments.kernel import make_kernel
+from gaborcl._resolution.aliasing import Unresolved, biased_bins
+from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._survey.beams import pixel_window
 from gaborcl._survey.survey import Survey
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from gaborcl._estimators.checks import named_bins
 from gaborcl._estimators.knox import knox_error
-from gaborcl._experiment.band_limit import extend_spectrum
+from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import SPECTRA, autos, pair_means

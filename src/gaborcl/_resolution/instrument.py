@@ -3,7 +3,7 @@
 import numpy as np
 
 from gaborcl._errors import InputError, log
-from gaborcl._experiment.band_limit import extend_beam
+from gaborcl._resolution.band_limit import extend_beam
 from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.beams import gaussian_beam, pixel_window
 from gaborcl._survey.survey import Survey
