@@ -36,7 +36,9 @@ class Spectrum(Section):
     camb: dict[str, Any] | None = None
     """Arguments of `camb.set_params`."""
     r: NotNegative = 0.0
-    """With `model` or `camb`: the tensor-to-scalar ratio."""
+    """With `model` or `camb`: the tensor-to-scalar ratio at 0.05/Mpc, with n_t = 0. `camb.r` means
+    the same.
+    """
     lensing: NotNegative = 1.0
     """With `model` or `camb`: the fraction of the lensing BB that is left."""
     file: File | None = None

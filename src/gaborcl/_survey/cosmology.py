@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,34 @@ MODELS: dict[str, dict[str, Any]] = {
 
 _CAMB_COLUMNS = ("TT", "EE", "BB", "TE")
 _IN_MICROKELVIN = {"CMB_unit": "muK", "raw_cl": True}
-# Half of CAMB's reach in k takes a third off its time. For two of the models, up to ℓ = 1024,
-# that moves TT by under 5e-5 and BB by under 1e-3.
+# Half of CAMB's reach in k takes a third off its time, and half as many k do so again.
 _SHORT_REACH = {"lens_potential_accuracy": 2}
-# Smaller steps than these would be lost in CAMB's own rounding.
-_LEAST_STEPS = {"tau": 0.005, "mnu": 0.03, "nrun": 0.01, "nrunrun": 0.01, "omk": 0.002, "wa": 0.1}
+_FEWER_WAVENUMBERS = {"Accuracy.SourcekAccuracyBoost": 0.5}
+# CAMB takes its settings of accuracy only with this.
+_ANY_LMAX = {"lmax": 2500}
+# Tensor modes are computed apart, so these are kept from the run for the scalars.
+_TENSOR_ARGUMENTS = ("r", "InitPower.r", "nt", "ntrun", "WantTensors")
+# Past this multipole, tensor modes are under a thousandth of lensing.
+_LAST_TENSOR = 1500
+
+# Steps of the central differences. Most of these parameters move the acoustic peaks, and a step
+# must move them by a small part of their spacing, yet by more than CAMB's rounding.
+_STEPS = {
+    "tau": 0.005,
+    "mnu": 0.02,
+    "meffsterile": 0.02,
+    "omk": 0.001,
+    "w": 0.01,
+    "wa": 0.04,
+    "ns": 0.01,
+    "nrun": 0.005,
+    "nrunrun": 0.002,
+    "nt": 0.02,
+    "ntrun": 0.005,
+}
+_RELATIVE_STEPS = {"cosmomc_theta": 0.002, "thetastar": 0.002, "TCMB": 0.002}
+_RELATIVE_STEP, _STEP_FROM_ZERO = 0.01, 0.01
+_NEVER_NEGATIVE = ("tau", "mnu", "meffsterile", "cs2", "Alens")
 
 
 @dataclass(frozen=True)
@@ -55,17 +79,18 @@ class Derivatives:
 
 
 @contextmanager
-def _camb() -> Iterator[Any]:
+def _camb(
+    subject: str = "spectrum.camb",
+    cure: str = "Give arguments of camb.set_params, such as H0, ombh2, omch2, As and ns.",
+) -> Iterator[Any]:
+    """CAMB, whose complaints are laid to the `subject`."""
     import camb
 
     try:
         yield camb
-    except (camb.CAMBError, ValueError, TypeError, AttributeError) as error:
-        cause = " ".join(str(error).split()).rstrip(".")
-        raise InputError(
-            f"spectrum.camb: CAMB says: {cause}. Give arguments of camb.set_params, such as H0, "
-            "ombh2, omch2, As and ns."
-        ) from None
+    except (camb.CAMBError, AssertionError, AttributeError, TypeError, ValueError) as error:
+        cause = " ".join(str(error).split()).rstrip(".") or "the value is not allowed"
+        raise InputError(f"{subject}: CAMB says: {cause}. {cure}") from None
 
 
 def _rows(table: Floats, stokes: Stokes) -> Floats:
@@ -75,30 +100,65 @@ def _rows(table: Floats, stokes: Stokes) -> Floats:
     return np.array([columns.get(name, np.zeros(len(table))) for name in SPECTRA[stokes]])
 
 
-def _lensed(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> tuple[Floats, Floats]:
-    """The spectra of `arguments`, and the part of them that is lensing BB."""
+def _tensor_ratio(arguments: Mapping[str, Any], r: float) -> float:
+    """The one tensor-to-scalar ratio, which is `r` or among the `arguments`."""
+    own = arguments.get("r", arguments.get("InitPower.r", 0.0))
+    if not isinstance(own, int | float) or not 0 <= own < np.inf:
+        raise InputError(f"spectrum.camb.r is {own!r}. Give a number of 0 or more.")
+    if r and own:
+        raise InputError("spectrum.r and spectrum.camb.r are both set. Keep one of them.")
+    if (r or own) and arguments.get("nt", 0.0) is None:
+        raise InputError(
+            "spectrum.camb.nt is empty, but the tilt does not follow r here. Give it a number, "
+            "such as −r/8."
+        )
+    return float(r or own)
+
+
+def _scalar_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if key not in _TENSOR_ARGUMENTS}
+
+
+def _shortcuts(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> dict[str, Any]:
+    """Quicker settings, where they were measured to keep CAMB's own accuracy of about 0.1%."""
+    is_planck = arguments == MODELS["planck2018"]
+    if is_planck and stokes == "QU" and lmax <= 383:
+        return _SHORT_REACH | _FEWER_WAVENUMBERS
+    if is_planck and stokes == "I" and lmax <= 2500:
+        return _SHORT_REACH
+    if (is_planck or arguments == MODELS["scdm"]) and lmax <= 1024:
+        return _SHORT_REACH
+    return {}
+
+
+def _scalars(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> Floats:
+    """The lensed spectra of scalar modes."""
     # Lensing draws power from beyond the last multipole, and BB draws it from all of E's peaks.
     reach = lmax + 300 if stokes == "I" else max(lmax + 1000, 2500)
-    if lmax <= 1024 and arguments in (MODELS["scdm"], MODELS["planck2018"]):
-        arguments = {**arguments, **_SHORT_REACH}
+    arguments = _scalar_arguments(arguments)
+    arguments |= _shortcuts(arguments, lmax, stokes)
     with _camb() as camb:
         settings = camb.set_params(**{**arguments, "lmax": max(reach, arguments.get("lmax", 0))})
-        results = camb.get_results(settings)
-        total = results.get_total_cls(lmax, **_IN_MICROKELVIN)
-        tensors = results.get_tensor_cls(lmax, **_IN_MICROKELVIN) if settings.WantTensors else 0
-    return _rows(total, stokes), _rows((total - tensors) * [0, 0, 1, 0], stokes)
+        return _rows(camb.get_results(settings).get_total_cls(lmax, **_IN_MICROKELVIN), stokes)
 
 
 def _tensors(arguments: Mapping[str, Any], lmax: int, stokes: Stokes) -> Floats:
     """The spectra of tensor modes with r = 1. Their tilt is fixed, so they are linear in r."""
-    # Past ℓ = 1500 they are under a thousandth of lensing.
-    reach = {"lmax": 1500, "max_l_tensor": 1500, "max_eta_k_tensor": 4500}
+    last = min(lmax, _LAST_TENSOR)
+    # CAMB is accurate only well short of where its multipoles and its wavenumbers end.
+    end = min(max(last, 100) + 200, _LAST_TENSOR)
+    reach = {"lmax": end, "max_l_tensor": end, "max_eta_k_tensor": min(5 * end, 4500)}
+    tilt = {key: arguments.get(key) or 0.0 for key in ("nt", "ntrun")}
     only = {"WantScalars": False, "DoLensing": False, "r": 1.0}
     with _camb() as camb:
-        settings = camb.set_params(**{"nt": 0.0, **arguments, **reach, **only})
+        settings = camb.set_params(**(_scalar_arguments(arguments) | tilt | reach | only))
         settings.set_nonlinear_lensing(False)
-        table = camb.get_results(settings).get_tensor_cls(1500, **_IN_MICROKELVIN)
-    return _rows(np.pad(table[: lmax + 1], ((0, max(0, lmax - 1500)), (0, 0))), stokes)
+        table = camb.get_results(settings).get_tensor_cls(last, **_IN_MICROKELVIN)
+    return _rows(np.pad(table, ((0, lmax - last), (0, 0))), stokes)
+
+
+def _only_bb(cl: Floats, stokes: Stokes) -> Floats:
+    return np.where([[name == "BB"] for name in SPECTRA[stokes]], cl, 0.0)
 
 
 def camb_spectra(
@@ -111,24 +171,41 @@ def camb_spectra(
 ) -> Floats:
     """Lensed C_ℓ in µK², (spectra, lmax + 1), for `arguments` of `camb.set_params`.
 
-    `r` adds tensor modes with n_t = 0, and `lensing` is the fraction of lensing BB that is left.
+    `r`, here or among the arguments, adds tensor modes. Its pivot is 0.05/Mpc and n_t is 0, unless
+    the arguments set them. `lensing` is the fraction of lensing BB that is left.
     """
-    if r and arguments.get("r"):
-        raise InputError("spectrum.r and spectrum.camb.r are both set. Keep one of them.")
-    total, lensing_bb = _lensed(arguments, lmax, stokes)
-    cl = total + (lensing - 1) * lensing_bb
+    r = _tensor_ratio(arguments, r)
+    scalars = _scalars(arguments, lmax, stokes)
+    cl = scalars + (lensing - 1) * _only_bb(scalars, stokes)
     return cl + r * _tensors(arguments, lmax, stokes) if r else cl
 
 
+def _ends(name: str, value: float, arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The arguments on either side of a parameter's `value`, for a difference."""
+    step = _STEPS.get(name) or _RELATIVE_STEPS.get(name, _RELATIVE_STEP) * abs(value)
+    step = step or _STEP_FROM_ZERO
+    low = max(value - step, 0.0) if name in _NEVER_NEGATIVE else value - step
+    common = _SHORT_REACH | dict(arguments)
+    # A step may take w across −1, which CAMB's default, a fluid, does not allow.
+    if name == "wa" or (name == "w" and arguments.get("wa")):
+        common.setdefault("dark_energy_model", "ppf")
+    return [common | {name: end} for end in (low, value + step)]
+
+
 def _camb_value(name: str, arguments: Mapping[str, Any]) -> float:
-    """The value that CAMB takes for one of its numerical arguments."""
+    """The value that CAMB takes for a numerical argument, once it is known that it can vary."""
     with _camb() as camb:
-        settings = camb.set_params(**{"lmax": 2500, **arguments})
+        settings = camb.set_params(**(_ANY_LMAX | _scalar_arguments(arguments)))
+    setters = (
+        settings.InitPower.set_params,
+        settings.DarkEnergy.set_params,
+        settings.set_cosmology,
+    )
     defaults = {
         key: parameter.default
-        for part in (settings.InitPower, settings.DarkEnergy)
-        for key, parameter in inspect.signature(part.set_params).parameters.items()
-    } | {key: p.default for key, p in inspect.signature(settings.set_cosmology).parameters.items()}
+        for setter in setters
+        for key, parameter in inspect.signature(setter).parameters.items()
+    } | {"nt": 0.0}
     if name not in defaults and name not in arguments:
         raise InputError(
             f"parameters: CAMB has no parameter {name!r}. Choose r, lensing, amplitude, or "
@@ -140,6 +217,10 @@ def _camb_value(name: str, arguments: Mapping[str, Any]) -> float:
             f"parameters: {name} has no numerical value in this spectrum. Give it one in "
             "spectrum.camb, or take it out of parameters."
         )
+    for end in _ends(name, value, arguments):
+        subject = f"parameters: the derivative for {name} needs {name} = {end[name]:.6g}"
+        with _camb(subject, "Choose a model that allows it, or take it out of parameters.") as camb:
+            camb.set_params(**(_ANY_LMAX | _scalar_arguments(end)))
     return float(value)
 
 
@@ -158,7 +239,7 @@ def fiducial_values(
                 "amplitude, or give spectrum.model or spectrum.camb."
             )
         return np.ones(len(names))
-    own = {"amplitude": 1.0, "r": r or arguments.get("r", 0.0), "lensing": lensing}
+    own = {"amplitude": 1.0, "r": _tensor_ratio(arguments, r), "lensing": lensing}
     return np.array([own[n] if n in own else _camb_value(n, arguments) for n in names], float)
 
 
@@ -176,26 +257,30 @@ def derivatives(
     The spectra are linear in amplitude, r and lensing. The others take central differences.
     """
     fiducial, lmax = fiducial_values(names, arguments, r=r, lensing=lensing), cl.shape[1] - 1
-    given = arguments or {}
+    given = dict(arguments or {})
+    tensors = cache(lambda: _tensors(given, lmax, stokes))
+
+    def lensing_bb() -> Floats:
+        if lensing < 0.01:
+            return _only_bb(_scalars(given, lmax, stokes), stokes)
+        # What is left of it in `cl` spares a run of CAMB.
+        ratio = _tensor_ratio(given, r)
+        return _only_bb(cl - ratio * tensors() if ratio else cl, stokes) / lensing
+
+    def spectra(name: str, end: Mapping[str, Any]) -> Floats:
+        if name in _TENSOR_ARGUMENTS:
+            return _tensor_ratio(given, r) * _tensors(end, lmax, stokes)
+        return camb_spectra(end, lmax, stokes, r=r, lensing=lensing)
 
     def slope(name: str, value: float) -> Floats:
         if name == "amplitude":
             return cl
         if name == "r":
-            return _tensors(given, lmax, stokes)
+            return tensors()
         if name == "lensing":
-            if lensing < 0.01 or given.get("r"):
-                return _lensed(given, lmax, stokes)[1]
-            # What is left of it in `cl` spares a run of CAMB.
-            scalars = cl - r * _tensors(given, lmax, stokes) if r else cl
-            return np.asarray(scalars * [[s == "BB"] for s in SPECTRA[stokes]] / lensing)
-        step = max(0.02 * abs(value), _LEAST_STEPS.get(name, 0.0)) or 0.01
-        ends = (max(value - step, 0.0) if name in ("mnu", "tau") else value - step, value + step)
-        low, high = (
-            camb_spectra({**_SHORT_REACH, **given, name: end}, lmax, stokes, r=r, lensing=lensing)
-            for end in ends
-        )
-        return np.asarray((high - low) / (ends[1] - ends[0]))
+            return lensing_bb()
+        low, high = _ends(name, value, given)
+        return np.asarray((spectra(name, high) - spectra(name, low)) / (high[name] - low[name]))
 
     slopes = [slope(name, value) for name, value in zip(names, fiducial.tolist(), strict=True)]
     return Derivatives(tuple(names), fiducial, np.array(slopes))
