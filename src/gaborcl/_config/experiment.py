@@ -94,6 +94,9 @@ class Sacc(Section):
     """D_ℓ, as MFLike takes, or C_ℓ, as BBPower does."""
     frequency_ghz: Positive | None = None
     """The frequency that the file gives its tracers."""
+    coadded: bool = False
+    """Write the spectra between `map` and `cross_map` as those of one map, as BBPower takes splits.
+    """
 
 
 class Experiment(Section):
