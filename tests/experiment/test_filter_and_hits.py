@@ -86,7 +86,7 @@ def test_a_bad_filter_is_refused(tmp_path, fraction, message):
         python_model(transfer=fraction)
 
 
-def test_a_filter_whose_names_say_more_than_is_modelled_is_refused(tmp_path):
+def test_a_filter_whose_names_say_more_than_is_modelled(tmp_path, caplog):
     def read(header, *columns, **options):
         transfer = table(tmp_path / "f.txt", *columns, header=header) | options
         return settings_of(
@@ -98,6 +98,10 @@ def test_a_filter_whose_names_say_more_than_is_modelled_is_refused(tmp_path):
     with pytest.raises(gc.InputError, match="differs between E and B"):
         read("l EE BB", SOFT, HARD)
     assert_allclose(read("l EE BB", SOFT, HARD, column="BB"), [HARD, HARD])
+    read("l F_l", SOFT)
+    assert not caplog.text
+    read("l TT", SOFT)
+    assert "column TT is read as the filter of Q, U" in caplog.text
 
 
 @pytest.mark.parametrize("fraction", [SOFT, HARD, 0.3 + 0.7 * SOFT])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gaborcl._errors import InputError
+from gaborcl._errors import InputError, log
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
 from gaborcl._types import Floats
@@ -48,10 +48,23 @@ def read_transfer(
     return checked_transfer(fraction, file.label)
 
 
+def _notice_other_field(file: MultipoleFile, name: str, stokes: str) -> None:
+    """Say so if a column that is named for one field serves another."""
+    of_temperature = find_columns([name], f"{_PREFIX}tt|temperature")
+    of_polarisation = find_columns([name], f"{_POLARISATION}|{_B_MODES}")
+    if (of_temperature and "Q" in stokes) or (of_polarisation and "I" in stokes):
+        log.warning(
+            "%s: column %s is read as the filter of %s. See %scolumn.",
+            *(file.label, name, ", ".join(stokes), file.key),
+        )
+
+
 def _by_name(file: MultipoleFile, stokes: str) -> list[int]:
     names, values = file.table.names, file.table.values
     if stokes == "I" or len(names) == 1:
-        return [file.choose(None, _TEMPERATURE)]
+        chosen = file.choose(None, _TEMPERATURE)
+        _notice_other_field(file, names[chosen], stokes)
+        return [chosen]
     e_modes, b_modes = find_columns(names, _POLARISATION), find_columns(names, _B_MODES)
     if len(e_modes) != 1:
         problem = "has no column that is plainly that of Q and U"
