@@ -2,6 +2,7 @@
 
 import tarfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,28 @@ def test_cobaya_finds_the_cosmology_of_all_six_spectra(polarised):
 def test_bad_options_get_a_message(polarised, options, message):
     with pytest.raises(LoggedError, match=message):
         BandPowerLikelihood({"folder": polarised} | options)
+
+
+@pytest.mark.parametrize("stored", ["each map's noise", "their geometric mean"])
+def test_a_cross_spectrum_has_the_likelihood_of_one(tmp_path, stored):
+    """Below minus the noise, an auto-spectrum's bin would have been taken as Gaussian."""
+    labels = {"spectrum": np.array(["TT"]), "lmin": np.array([2])}
+    arrays = labels | {"estimator": ["gls"], "noise_covariance": ["analytic"], "lmax": [2]}
+    arrays |= {"windows": [[[0, 0, 1.0]]], "values": [[-11.0]], "expected": [[1.0]]}
+    arrays |= {"covariance": [[[12.2]]], "noise": [[10.0]]}
+    write_arrays(tmp_path / "forecast.npz", arrays)
+    if stored == "each map's noise":
+        arrays["noise_by_map"] = [[[10.0], [10.0]]]
+    else:
+        (tmp_path / "provenance.json").write_text('{"cross_map": {"file": "b.fits"}}')
+    write_arrays(tmp_path / "bandpowers.npz", arrays)
+    likelihood = BandPowerLikelihood({"folder": str(tmp_path)})
+    likelihood.provider = SimpleNamespace(get_Cl=lambda **_: {"tt": np.ones(3)})
+    # The product of the two maps is the difference of two χ² of 10 modes, with means 6 and 5.
+    b = np.linspace(11.001, 30, 10**5)
+    deviance = sum(10 * (x - np.log(x) - 1) for x in ((b - 11) / 6, b / 5)).min()
+    assert likelihood._likelihood.chi2(np.ones(1)) == pytest.approx(deviance, rel=1e-4)
+    assert -2 * likelihood.logp() == pytest.approx(deviance, abs=1.5)
 
 
 def test_results_of_the_release_are_read(tmp_path):

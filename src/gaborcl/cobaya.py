@@ -24,8 +24,25 @@ def _noise_from_model(folder: Path, forecast: dict[str, Any], case: int) -> Floa
     return np.asarray(forecast["expected"][case] * ratio)
 
 
+def _noise_by_map(
+    folder: Path, data: dict[str, Any], forecast: dict[str, Any], case: int
+) -> Floats:
+    """Each map's noise (maps, bins), as far as the release that wrote the results recorded it."""
+    if "noise_by_map" in data:
+        return np.asarray(data["noise_by_map"][case])
+    provenance = folder / "provenance.json"
+    crossed = provenance.is_file() and '"cross_map": {' in provenance.read_text(encoding="utf-8")
+    if "noise" in forecast:
+        # Only the geometric mean of two maps' noise is there, so they count as equal.
+        return np.tile(forecast["noise"][case], (2 if crossed else 1, 1))
+    if crossed:
+        # The model of a cross-spectrum does not show the noise of its maps.
+        return np.full((1, len(data["lmin"])), np.nan)
+    return _noise_from_model(folder, forecast, case)[None]
+
+
 class BandPowerLikelihood(Likelihood):  # type: ignore[misc]
-    """The Hamimeche–Lewis likelihood of the map whose results are in `folder`.
+    """The likelihood of the map, or of the two crossed maps, whose results are in `folder`.
 
     `estimator` and `noise_covariance` choose the case, by default the first. `spectra`, such as
     [EE, BB], and `lmin` and `lmax` choose the bins, by default all.
@@ -77,13 +94,7 @@ class BandPowerLikelihood(Likelihood):  # type: ignore[misc]
             )
         if not np.isfinite(data["values"][case, used]).all():
             raise InputError(f"{folder}: that fit failed, as chi2.csv shows. Choose another case.")
-        if "noise" in forecast:
-            noise = forecast["noise"][case]
-        else:
-            noise = _noise_from_model(folder, forecast, case)
-            if '"cross_map": {' in (folder / "provenance.json").read_text(encoding="utf-8"):
-                # The model of a cross-spectrum does not show the noise of its maps.
-                noise = np.full_like(noise, np.nan)
+        noise = _noise_by_map(folder, data, forecast, case)
         self._windows = data["windows"][case, used]
         self._top = self._windows.shape[1] // len(self._names) - 1
         self._likelihood = BandLikelihood(
@@ -91,7 +102,7 @@ class BandPowerLikelihood(Likelihood):  # type: ignore[misc]
             lmin=data["lmin"][used],
             values=data["values"][case, used],
             fiducial=forecast["expected"][case, used],
-            noise=noise[used],
+            noise=noise[:, used],
             covariance=forecast["covariance"][case][np.ix_(used, used)],
         )
         if gaussian := int((~self._likelihood.skewed).sum()):

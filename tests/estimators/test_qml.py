@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -87,6 +88,7 @@ def made(name):
     with pytest.MonkeyPatch.context() as patch:
         if name.startswith("per m"):
             patch.setattr(plan, "FEW_MODES", 0)
+            patch.setattr(plan, "MODERATE_MODES", 0)
             even = [replace(c, variance=survey.channels[0].variance) for c in survey.channels]
             survey = replace(survey, channels=tuple(even))
         simulator = Simulator(survey, 1, make_basis(survey))
@@ -218,6 +220,43 @@ def test_a_map_that_is_not_finite_fails_alone():
     fits = Qml(survey, model).estimates(maps)
     assert np.flatnonzero(~fits.converged).tolist() == [3] and np.isnan(fits.values[3]).all()
     assert np.isfinite(np.delete(fits.values, 3, axis=0)).all()
+
+
+def deep(noise, lat=90):
+    """A map that is far deeper than its pixels are fine, with its errors over the bound."""
+    options = {"stokes": "QU", "bb": 0.003, "lmax": 47, "beam_arcmin": 240}
+    survey = small_survey(disc(lat, 28), noise=noise, ells=np.arange(2, 32, 2), **options)
+    model = make_qml(Simulator(survey, 1, make_basis(survey)), Bins(edges=(4, 14, 24, 33)))
+    return model, model.forecast().errors / np.sqrt(
+        optimal_covariance(survey, model.bands).diagonal()
+    )
+
+
+def test_a_deep_map_on_the_pole_is_within_5_percent_of_the_bound(monkeypatch, caplog):
+    monkeypatch.setattr(plan, "FEW_MODES", 0)
+    model, over_bound = deep(1e-2)
+    assert isinstance(model.filter, DenseFilter) and over_bound.max() < 1.05
+    assert not caplog.messages
+
+
+def test_a_shallow_map_on_the_pole_keeps_the_filter_of_each_m(caplog):
+    survey = small_survey(disc(90, 70), nside=32, lmax=95, noise=3, ells=np.arange(2, 50, 2))
+    model = make_qml(Simulator(survey, 1, make_basis(survey)), BINS)
+    assert plan.Design.of(survey, 3).may_be_dense and isinstance(model.filter, RingFilter)
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("noise", "lat", "cause"), [(1e-2, 90, "each m is filtered alone"), (1e-3, 40, "assumes more")]
+)
+def test_errors_above_the_bound_get_a_notice(noise, lat, cause, monkeypatch, caplog):
+    monkeypatch.setattr(plan, "FEW_MODES", 0)
+    monkeypatch.setattr(plan, "MODERATE_MODES", 0)
+    _, over_bound = deep(noise, lat)
+    (notice,) = caplog.messages
+    told = float(re.search(r"BB ℓ 24–32 \((\S+) times", notice)[1])
+    assert cause in notice and over_bound[5] > 1.05
+    assert told == pytest.approx(over_bound[5], rel=0.03)
 
 
 def test_the_window_and_the_taper_play_no_part():

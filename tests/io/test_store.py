@@ -6,7 +6,7 @@ import pytest
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, InputError, Patch
-from gaborcl._estimators.likelihood_model import Model
+from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._io import store
 from gaborcl._survey.survey import Survey
 
@@ -24,8 +24,8 @@ def test_an_object_comes_back_whole_from_plain_arrays(tmp_path):
     assert (back.view(0).weights() == survey.view(0).weights()).all()
     with np.load(tmp_path / "s.npz", allow_pickle=False) as file:
         assert dict(file)["format_version"] == 1
-    with pytest.raises(InputError, match="does not hold a Model"):
-        store.load(tmp_path / "s.npz", Model)
+    with pytest.raises(InputError, match="does not hold a LikelihoodModel"):
+        store.load(tmp_path / "s.npz", LikelihoodModel)
 
 
 def test_damaged_and_newer_files_are_refused(tmp_path):

@@ -23,7 +23,8 @@ with job(snakemake) as given:
         parts.append(rows((name, noise), found, **columns, expected=found.expected))
     write_results(out.table, parts)
     write_results(out.chi2, [goodness(case, found) for case, found in results.items()])
-    write_arrays(out.arrays, stacked(results, "values", "expected", "covariance", "windows"))
+    names = ("values", "expected", "covariance", "windows", "noise_by_map")
+    write_arrays(out.arrays, stacked(results, *names))
     (name, noise), first = next(iter(results.items()))
     write_sacc(
         Path(out.sacc),

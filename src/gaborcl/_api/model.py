@@ -20,7 +20,7 @@ from gaborcl._api.instrument import (
 from gaborcl._errors import InputError
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import Model, likelihood_model
+from gaborcl._estimators.likelihood_model import LikelihoodModel, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance, widens_likelihood
 from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._io.transfer import filter_amplitude
@@ -56,7 +56,7 @@ class Parts:
     check: bool
     pseudo: PseudoModel
     covariance: Covariance | None = None
-    likelihood: Model | None = None
+    likelihood: LikelihoodModel | None = None
     qml: QmlModel | None = None
 
 

@@ -9,7 +9,7 @@ from gaborcl._errors import log
 from gaborcl._estimators.qml.dense import DenseModes
 from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.pixel_noise import pixel_noises, rounding_floors
-from gaborcl._estimators.qml.plan import FEW_MODES, Cost, Design, obstacle, qml_cost
+from gaborcl._estimators.qml.plan import FEW_MODES, Design, FilterCost, obstacle, qml_cost
 from gaborcl._estimators.ring_fisher import RingFisher, sum_over_m
 from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._sphere import pixels as sphere
@@ -68,27 +68,36 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
     return band_sums(bands, DenseModes(survey, bands, rounding_floors(survey)).response())
 
 
+def bound_or_reason(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
+    """`error_bound`, or why there is none, as the end of a sentence."""
+    fisher = _fisher(survey, bands, effort)
+    if isinstance(fisher, str):
+        return fisher
+    if is_singular(fisher):
+        return "needs bins that the patch can tell apart."
+    return np.asarray(np.sqrt(inverse(fisher).diagonal())[bands.reported])
+
+
 def error_bound(survey: Survey, bands: Bands, effort: Effort = "auto") -> Floats:
     """The bound on each reported band's error for the configured spectra, in µK², or NaN.
 
     Under a mask, uneven noise or templates it needs a dense matrix, which is made if `effort` is
     True, or "auto" and it is small.
     """
-    fisher = _fisher(survey, bands, effort)
-    if not isinstance(fisher, str) and not is_singular(fisher):
-        return np.asarray(np.sqrt(inverse(fisher).diagonal())[bands.reported])
+    found = bound_or_reason(survey, bands, effort)
+    if not isinstance(found, str):
+        return found
     if effort is True:
-        reason = fisher if isinstance(fisher, str) else "needs bins that the patch can tell apart."
-        log.warning("error_bound is left empty: the bound %s", reason)
+        log.warning("error_bound is left empty: the bound %s", found)
     return np.full(len(bands.reported), np.nan)
 
 
-def bound_cost(design: Design, effort: Effort) -> Cost:
+def bound_cost(design: Design, effort: Effort) -> FilterCost:
     """An upper estimate: whether the noise is axisymmetric is not known before it is read."""
     if design.patches > 1 or design.channels > 1 or design.correlated:
-        return Cost(0, 2e8, 1)
+        return FilterCost(0, 2e8, 1)
     if effort is True and not design.symmetric and not obstacle(design):
         return qml_cost(design)
     parts, rings = len(design.stokes), design.radius / sphere.pixel_size(design.nside)
     cells, pixels = parts**2 * design.lmax * rings, np.pi * rings**2
-    return Cost(0, 5e8 + 60 * cells + 200 * parts * pixels, 1 + 4e-8 * cells * parts * rings)
+    return FilterCost(0, 5e8 + 60 * cells + 200 * parts * pixels, 1 + 4e-8 * cells * parts * rings)

@@ -4,16 +4,23 @@ from statistics import NormalDist
 
 import numpy as np
 
+from gaborcl._estimators.causes import likely_causes
+from gaborcl._estimators.goodness import probability_expected
 from gaborcl._estimators.results import BandPowers
 from gaborcl._survey.bands import Bands
 from gaborcl._types import Floats, Ints
 
 # The chance that a right study or map draws a warning.
 FALSE_ALARM = 1e-3
+# No configured spectrum is exact, so a map must be less likely still to count as far from it.
+_FAR = 1e-4
 # Departures that are allowed beyond chance: of the mean in σ, and of the scatter as a fraction.
 BIAS_ALLOWED, SCATTER_ALLOWED = 0.03, 0.03
 LEAST_FITS = 30
 _MOST_NAMED = 8
+_CROSSED_NOISE = (
+    "The data point to the noise level: it widens a cross-spectrum's scatter and leaves its mean."
+)
 
 
 def named_bins(result: BandPowers | Bands, chosen: Ints, notes: list[str] | None = None) -> str:
@@ -23,8 +30,9 @@ def named_bins(result: BandPowers | Bands, chosen: Ints, notes: list[str] | None
         + (f" ({notes[b]})" if notes else "")
         for b in np.flatnonzero(chosen)
     ]
-    more = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
-    return ", ".join(names[:_MOST_NAMED] + more)
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED:] = [f"and {len(names) - _MOST_NAMED} more"]
+    return ", ".join(names)
 
 
 def departures(values: Floats, expected: Floats, errors: Floats) -> tuple[Floats, Floats, Floats]:
@@ -61,17 +69,59 @@ def study_warnings(values: Floats, forecast: BandPowers) -> list[str]:
     return found
 
 
+def _cause_of_departure(result: BandPowers) -> str:
+    """Why the band powers are not the configured ones."""
+    if causes := likely_causes(result):
+        return f"The data point to {'; or to '.join(causes)}."
+    if len(result.noise_by_map) > 1 and result.probability < FALSE_ALARM:
+        return _CROSSED_NOISE
+    pulls = (result.values - result.expected) / result.errors
+    notes = [f"{pull:+.0f}σ" for pull in pulls]
+    furthest = named_bins(result, np.abs(pulls) > np.abs(pulls).max() / 2, notes)
+    return (
+        f"No one cause fits. The furthest bins are {furthest}. Check the configured spectrum, the "
+        "noise and the beam, and look for foregrounds."
+    )
+
+
+def _cause_of_scatter(result: BandPowers) -> str:
+    """Why χ² is high although the band powers are as configured."""
+    if len(result.noise_by_map) > 1:
+        return _CROSSED_NOISE
+    return (
+        "The band powers are as configured, which points to something narrow in ℓ or local on the "
+        "sky: stripes, bright sources, or a wrong mask or pattern of noise."
+    )
+
+
+def _chance(probability: float) -> str:
+    return f"p = {probability:.1g}" if probability > 1e-99 else "p < 1e-99"
+
+
 def map_warnings(result: BandPowers) -> list[str]:
-    """Whether the model describes a map."""
+    """Whether the model describes a map, and if not, what the data point to."""
     if not result.converged:
         return ["The fit to the map did not converge: do not trust its band powers."]
-    if not result.probability < FALSE_ALARM:
-        return []
-    return [
-        f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
-        f"improbable (p = {result.probability:.1g}), so its errors may be too small. Check the "
-        "noise, the beam and the mask, and look for foregrounds."
-    ]
+    as_configured = probability_expected(result)
+    improbable = result.probability < FALSE_ALARM
+    far = as_configured < (FALSE_ALARM if improbable else _FAR)
+    sentences = []
+    if improbable:
+        sentences.append(
+            f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
+            f"improbable ({_chance(result.probability)}), so its errors may be too small."
+        )
+    if far:
+        sentences += [
+            f"The map is far from the configured spectrum: χ² is {result.chi2_expected:.1f} for "
+            f"{len(result.values)} bins ({_chance(as_configured)}).",
+            _cause_of_departure(result),
+            "Correct that and run again: the weights are for the configured spectrum, and the "
+            "errors follow the map only roughly.",
+        ]
+    elif improbable:
+        sentences.append(_cause_of_scatter(result))
+    return [" ".join(sentences)] if sentences else []
 
 
 def resolution_warnings(result: BandPowers | Bands, nside: int) -> list[str]:

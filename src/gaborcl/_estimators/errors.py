@@ -1,104 +1,347 @@
 """How a map's errors follow its own spectrum.
 
 Errors taken at each bin's own value are wrong: low values would get small errors. So each of TT, EE
-and BB is fitted as the configured spectrum times a smooth factor: 1, a constant, or a constant with
-a tilt in ℓ or in ln ℓ. Those four fits are averaged by their evidence.
+and BB is fitted smoothly, in several ways that are averaged by their evidence:
+
+- as configured;
+- times a constant, or a constant with a tilt in ℓ or in ln ℓ;
+- plus a power law, such as lensing or dust that the configured spectrum lacks;
+- bin by bin, which wins only if nothing smooth comes near.
 """
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaborcl._moments.linalg import outer, ratio
-from gaborcl._survey.bands import Bands
-from gaborcl._survey.fields import autos, pair_means, pairs
+from gaborcl._estimators.goodness import chi2_about_expected
+from gaborcl._estimators.results import BandPowers, Estimates
+from gaborcl._moments.linalg import outer, ratio, unit_diagonal
+from gaborcl._survey.bands import Bands, dl_per_cl
+from gaborcl._survey.fields import COMPONENTS, SPECTRA, autos, pair_means, pairs
 from gaborcl._types import Floats, Ints
 
-# The prior's σ on the factor's logarithm, and on its change from the middle bin to the last.
-_PRIOR = np.array([3.0, 1.0])
+# The prior's σ on a logarithm in the middle bin, and on its change from there to the last.
+_FACTOR_PRIOR, _ADDED_PRIOR = np.array([3.0, 1.0]), np.array([3.0, 3.0])
+# A spectrum is more often off by a power of ℓ, as with a wrong n_s, than in the other ways.
+_POWER_LAW_ODDS = 3.0
+# −2 ln of the prior odds of added power, and of a spectrum that is not smooth.
+_AGAINST_ADDED, _AGAINST_ROUGH = 14.0, 28.0
+# Those two count only with the evidence that they have beyond that of the configured spectrum, and
+# beyond this fraction of the best. So most skies have neither.
+_NEGLIGIBLE_EVIDENCE = 0.05
+_LOWEST_TILT = -2.2
 _LOG_LIMIT = 14.0
 _ITERATIONS = 20
 
 
+@dataclass(frozen=True)
+class SmoothSky:
+    """Skies whose spectra are `factors` times the configured ones, plus `added` band powers in µK².
+    Both are (sets, bands).
+    """
+
+    factors: Floats
+    added: Floats
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """One fit to one spectrum: ln factor and added power (sets, bands of that spectrum), and
+    −2 ln evidence (sets,).
+    """
+
+    log_factor: Floats
+    added: Floats
+    score: Floats
+
+
+def _misfit(values: Floats, mean: Floats, variance: Floats) -> Floats:
+    """−2 ln L of independent Gaussian bins (sets, bins)."""
+    return np.asarray(((values - mean) ** 2 / variance + np.log(variance)).sum(axis=1))
+
+
+def _fit_logarithm(
+    values: Floats,
+    design: Floats,
+    prior_sigma: Floats,
+    moments: Callable[[Floats], tuple[Floats, Floats, Floats]],
+) -> tuple[Floats, Floats]:
+    """θ (sets, terms) by Fisher scoring, and −2 ln evidence by Laplace's approximation.
+
+    `moments` takes y = `design`·θ to the bins' mean, its slope ∂mean/∂y, and their variance.
+    """
+    prior = prior_sigma[: design.shape[1]] ** -2
+    theta = np.zeros((len(values), len(prior)))
+    for _ in range(_ITERATIONS):
+        mean, slope, variance = moments(theta @ design.T)
+        fisher = np.tensordot(slope**2 / variance, outer(design), 1) + np.diag(prior)
+        gradient = (slope * (values - mean) / variance) @ design - prior * theta
+        step = np.linalg.solve(fisher, gradient[..., None])[..., 0]
+        step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
+        theta = np.clip(theta + step, -_LOG_LIMIT, _LOG_LIMIT)
+    mean, _, variance = moments(theta @ design.T)
+    occam = np.linalg.slogdet(fisher)[1] - np.log(prior).sum()
+    return theta, _misfit(values, mean, variance) + theta**2 @ prior + occam
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """A logarithm that is linear in θ, as (bands of one spectrum, terms). A band's `mean` and its
+    `variance` weigh its multipoles differently, which matters where there is a tilt.
+    """
+
+    mean: Floats
+    variance: Floats
+    odds: float = 1.0
+
+
+def _shapes(bands: Bands, windows: Floats, dl: Floats) -> list[_Shape]:
+    """A constant, then with a tilt in ℓ and in ln ℓ if there are bins for one, given one
+    spectrum's windows on itself (bins, ℓ) and its D_ℓ.
+    """
+    constant = np.ones(bands.per_spectrum)
+    shapes = [_Shape(constant[:, None], constant[:, None])]
+    if bands.reported_count == 1:
+        return shapes
+    ell, reported = np.arange(len(dl)), bands.reported[: bands.reported_count]
+    in_mean = np.ones(len(dl))
+    for band, window in zip(reported, windows, strict=True):
+        inside = slice(*bands.edges[band : band + 2])
+        if (weight := np.abs(window * dl)[inside]).any():
+            in_mean[inside] = weight / weight.max()
+    in_variance = in_mean**2 / (2 * ell + 1)
+    for x, odds in ((ell, 1.0), (np.log(np.maximum(ell, 1)), _POWER_LAW_ODDS)):
+        at_mean = bands.summed(in_mean * x) / bands.summed(in_mean)
+        at_variance = bands.summed(in_variance * x) / bands.summed(in_variance)
+        first, last = at_mean[reported[[0, -1]]]
+        # The tilt runs from −1 in the first bin to 1 in the last, and is followed little further.
+        tilts = 2 * (np.array([at_mean, at_variance]) - first) / (last - first) - 1
+        tilts = np.clip(tilts, _LOWEST_TILT, 1)
+        mean, variance = (np.stack([constant, tilt], axis=1) for tilt in tilts)
+        shapes.append(_Shape(mean, variance, odds))
+    return shapes
+
+
 class ErrorModel:
     """`parts` (3, bins, bins) are the signal, signal–noise and noise terms of the covariance for
-    the configured spectra, whose band powers are `expected`. `share` (bins, bands) says how much of
-    each bin's signal term comes from each band of the sky; by default all of it comes from its own.
+    the configured spectra, and `forecast` has their band powers and the noise.
+
+    `share` (bins, bands) says how much of each bin's signal term comes from each band of the sky.
+    By default it all comes from its own, but for what E leaks into B.
+
+    What added power brings to the variance follows from each bin's number of modes. That misses
+    what comes in from other bins, so `added_growth` may give a larger fraction (sets, bins).
     """
 
     def __init__(
-        self, bands: Bands, expected: Floats, parts: Floats, share: Floats | None = None
+        self,
+        bands: Bands,
+        forecast: BandPowers,
+        parts: Floats,
+        *,
+        share: Floats | None = None,
+        added_growth: Callable[[SmoothSky], Floats] | None = None,
     ) -> None:
+        expected, noise, crossed = forecast.expected, forecast.noise, len(forecast.noise_by_map) > 1
         self._bands, self._expected, self._parts = bands, expected, parts
-        self._share = np.eye(bands.count)[bands.reported] if share is None else share
+        self._forecast = forecast
+        self._added_growth = added_growth
         self._variances = np.maximum(np.einsum("pbb->pb", parts), 0)
+        # The bins of each component's own spectrum: (components, bins of one spectrum).
         self._bins = np.arange(len(expected)).reshape(-1, bands.reported_count)[autos(bands.stokes)]
-        centres = (bands.edges[:-1] + bands.edges[1:] - 1) / 2
-        low, high = centres[bands.first_reported + np.array([0, bands.reported_count - 1])]
-        self._designs = [np.ones((len(centres), 1))]
-        for f in (np.positive, np.log) if high > low else ():
-            tilt = np.interp(f(centres), f([low, high]), [-1, 1])
-            self._designs.append(np.stack([np.ones(len(centres)), tilt], axis=1))
+        # Where a spectrum is configured as nearly zero, most of `expected` leaks in from others.
+        self._scalable = np.clip(expected, 0, 2 * np.abs(bands.fiducial[bands.reported]))
+        windows = forecast.windows.reshape(len(expected), *bands.cl.shape)
+        dl = bands.cl * dl_per_cl(bands.cl.shape[1] - 1)
+        self._shapes = [
+            _shapes(bands, windows[bins, spectrum], dl[spectrum])
+            for bins, spectrum in zip(self._bins, autos(bands.stokes), strict=True)
+        ]
+        self.noise_by_map = self._crossed_noises(noise) if crossed else noise[None]
+        # The noise of the maps' mean, which is what multiplies the signal in the mixed term.
+        self._mean_noise = self.noise_by_map.sum(axis=0) / len(self.noise_by_map) ** 2
+        self._per_power = self._error_per_power(noise, crossed)
+        self._share = self._default_share() if share is None else share
 
-    def _variance(self, scale: Floats, bins: Ints) -> Floats:
+    def _crossed_noises(self, noise: Floats) -> Floats:
+        """N₁ ≥ N₂ (2, bins). The three terms are 2S², S(N₁ + N₂) and N₁N₂, each over ν."""
+        signal, mixed, pure_noise = self._variances[:, self._bins]
+        mean_over_geometric = np.maximum(ratio(mixed, np.sqrt(2 * signal * pure_noise)), 1)
+        if "B" in COMPONENTS[self._bands.stokes]:
+            # B has the noise of E, and its signal term may be nothing but leakage.
+            mean_over_geometric[-2:] = mean_over_geometric[-2:].max(axis=0)
+        imbalance = np.ones(len(noise))
+        imbalance[self._bins] = mean_over_geometric + np.sqrt(mean_over_geometric**2 - 1)
+        return np.array([noise * imbalance, noise / imbalance])
+
+    def _error_per_power(self, noise: Floats, crossed: bool) -> Floats:
+        """√(2/ν) in the bins of the auto-spectra, from the signal term and from the noise term.
+
+        Leakage and uneven noise can only raise those, so the lesser counts.
+        """
+        signal, _, pure_noise = self._variances[:, self._bins]
+        variances = np.array([signal, 2 * pure_noise if crossed else pure_noise])
+        powers = np.array([self._scalable[self._bins], noise[self._bins]])
+        unknown = np.full(powers.shape, np.inf)
+        from_signal, from_noise = np.divide(
+            np.sqrt(variances), powers, out=unknown, where=(powers > 0) & (variances > 0)
+        )
+        # With no noise, the best measured component stands in.
+        from_noise = np.where(np.isfinite(from_noise), from_noise, from_signal.min(axis=0))
+        per_power = np.zeros(len(noise))
+        per_power[self._bins] = np.nan_to_num(np.minimum(from_signal, from_noise), posinf=0)
+        return per_power
+
+    def _default_share(self) -> Floats:
+        bands = self._bands
+        share = np.eye(bands.count)[bands.reported]
+        if "B" in COMPONENTS[bands.stokes]:
+            ee, bb = self._bins[-2:]
+            own_error = self._per_power[bb] * self._scalable[bb]
+            own = np.minimum(ratio(own_error, np.sqrt(self._variances[0, bb])), 1)[:, None]
+            share[bb] = own * share[bb] + (1 - own) * share[ee]
+        return share
+
+    def _auto_variance(self, bins: Ints, scale: Floats, added: Floats | float = 0.0) -> Floats:
+        """Of an auto-spectrum's bins, with the signal times `scale` and `added` power."""
         signal, mixed, noise = self._variances[:, bins]
-        return np.asarray((signal * scale + mixed) * scale + noise)
+        added_error = self._per_power[bins] * added
+        signal_error = np.sqrt(signal) * scale + added_error
+        noise_error = self._per_power[bins] * self._mean_noise[bins]
+        return np.asarray(signal_error**2 + mixed * scale + 2 * added_error * noise_error + noise)
 
-    def _fit(self, values: Floats, bins: Ints, own: Floats, other: Floats) -> Floats:
-        """ln of one spectrum's factor f in each band. Its bins' signal scales as own·f + other."""
-        place = self._bands.reported[: len(bins)]
-        logs = [np.zeros((len(values), self._bands.per_spectrum))]
+    def _candidates(
+        self, values: Floats, component: int, own: Floats, leaked: Floats
+    ) -> list[_Candidate]:
+        """The fits to one spectrum. For a factor f, its bins' signal scales as own·f + leaked."""
+        bins, shapes = self._bins[component], self._shapes[component]
+        expected, scalable = self._expected[bins], self._scalable[bins]
+        reported = self._bands.reported[: len(bins)]
+        nothing = np.zeros((len(values), self._bands.per_spectrum))
+        variance = self._auto_variance(bins, own + leaked)
+        candidates = [_Candidate(nothing, nothing, _misfit(values, expected, variance))]
 
-        def moments(log_factor: Floats) -> tuple[Floats, Floats]:
+        def scaled(log_factor: Floats) -> tuple[Floats, Floats, Floats]:
             factor = np.exp(log_factor)
-            return self._expected[bins] * factor, self._variance(own * factor + other, bins)
+            power = scalable * factor
+            scale = own * factor + leaked
+            return expected - scalable + power, power, self._auto_variance(bins, scale)
 
-        def misfit(mean: Floats, variance: Floats) -> Floats:
-            return np.asarray(((values - mean) ** 2 / variance + np.log(variance)).sum(axis=1))
+        for shape in shapes:
+            theta, score = _fit_logarithm(values, shape.mean[reported], _FACTOR_PRIOR, scaled)
+            score -= 2 * np.log(shape.odds)
+            candidates.append(_Candidate(theta @ shape.variance.T, nothing, score))
 
-        scores = [misfit(*moments(logs[0][:, place]))]
-        for design in self._designs:
-            x, prior = design[place], _PRIOR[: design.shape[1]] ** -2
-            theta = np.zeros((len(values), len(prior)))
-            for _ in range(_ITERATIONS):
-                mean, variance = moments(theta @ x.T)
-                fisher = np.tensordot(mean**2 / variance, outer(x), 1) + np.diag(prior)
-                slope = (mean * (values - mean) / variance) @ x - prior * theta
-                step = np.linalg.solve(fisher, slope[..., None])[..., 0]
-                step /= np.maximum(np.abs(step).max(axis=1, keepdims=True), 1)
-                theta = np.clip(theta + step, -_LOG_LIMIT, _LOG_LIMIT)
-            occam = np.linalg.slogdet(fisher)[1] - np.log(prior).sum()
-            scores.append(misfit(*moments(theta @ x.T)) + theta**2 @ prior + occam)
-            logs.append(theta @ design.T)
-        evidence = np.exp(-0.5 * (np.array(scores) - np.min(scores, axis=0)))
-        return np.asarray(np.einsum("ks,ksb->sb", evidence / evidence.sum(axis=0), logs))
+        excess = np.maximum(values - expected, np.sqrt(variance))
+        typical_excess = np.exp(np.log(excess).mean(axis=1, keepdims=True))
 
-    def factors(self, values: Floats) -> Floats:
-        """The smooth fit to band powers (sets, bins) over the configured spectra: (sets, bands)."""
-        stokes, size = self._bands.stokes, self._bands.per_spectrum
-        factors = np.ones((len(values), len(self._bins), size))
-        for component, (s, bins) in enumerate(zip(autos(stokes), self._bins, strict=True)):
-            own = self._share[bins, s * size : (s + 1) * size].sum(axis=1)
-            total = pair_means(stokes, factors, 1).reshape(len(values), -1) @ self._share[bins].T
-            factors[:, component] = np.exp(
-                self._fit(values[:, bins], bins, own, np.abs(total - own))
-            )
-        return pair_means(stokes, factors, 1).reshape(len(values), -1)
+        def raised(log_added: Floats) -> tuple[Floats, Floats, Floats]:
+            added = typical_excess * np.exp(log_added)
+            return expected + added, added, self._auto_variance(bins, own + leaked, added)
 
-    def _scales(self, factors: Floats) -> tuple[Floats, Floats]:
-        """What multiplies each bin's signal, and the signal in its signal–noise term."""
-        own = np.abs(factors @ self._share[self._bins.ravel()].T).reshape(-1, *self._bins.shape)
+        power_law = shapes[-1].mean
+        theta, score = _fit_logarithm(values, power_law[reported], _ADDED_PRIOR, raised)
+        # A configured spectrum that is too weak to be seen is no evidence against other power.
+        score += np.minimum((scalable**2 / variance).sum(axis=1), _AGAINST_ADDED)
+        added = typical_excess * np.exp(theta @ power_law.T)
+        candidates.append(_Candidate(nothing, added, score))
+        return [*candidates, self._bin_by_bin(values, bins, own, leaked)]
+
+    def _bin_by_bin(self, values: Floats, bins: Ints, own: Floats, leaked: Floats) -> _Candidate:
+        factor = np.clip(ratio(np.abs(values), self._scalable[bins]), np.exp(-_LOG_LIMIT), 1)
+        added = np.maximum(values - self._expected[bins], 0)
+        variance = self._auto_variance(bins, own * factor + leaked, added)
+        occam = np.log1p(_FACTOR_PRIOR[0] ** 2 * (1 + values**2 / variance)).sum(axis=1)
+        score = _misfit(values, np.maximum(values, 0), variance) + occam + _AGAINST_ROUGH
+        bands = np.arange(self._bands.per_spectrum)
+        nearest = np.clip(bands - self._bands.first_reported, 0, len(bins) - 1)
+        return _Candidate(np.log(factor)[:, nearest], added[:, nearest], score)
+
+    def smooth_sky(self, values: Floats) -> SmoothSky:
+        """The smooth fit to band powers (sets, bins)."""
+        stokes, size, sets = self._bands.stokes, self._bands.per_spectrum, len(values)
+        factors = np.ones((sets, len(self._bins), size))
+        added = np.zeros((sets, len(SPECTRA[stokes]), size))
+        # E comes before B, so B's fit knows how much leaks in.
+        for component, spectrum in enumerate(autos(stokes)):
+            bins = self._bins[component]
+            own = self._share[bins, spectrum * size : (spectrum + 1) * size].sum(axis=1)
+            total = pair_means(stokes, factors, 1).reshape(sets, -1) @ self._share[bins].T
+            candidates = self._candidates(values[:, bins], component, own, np.abs(total - own))
+            scores = np.array([one.score for one in candidates])
+            evidence = np.exp(-0.5 * (scores - scores.min(axis=0)))
+            hurdle = np.maximum(evidence[0], _NEGLIGIBLE_EVIDENCE)
+            evidence[-2:] = np.maximum(evidence[-2:] - hurdle, 0)
+            weights = (evidence / evidence.sum(axis=0))[..., None]
+            log_factor = (weights * [one.log_factor for one in candidates]).sum(axis=0)
+            factors[:, component] = np.exp(log_factor)
+            added[:, spectrum] = (weights * [one.added for one in candidates]).sum(axis=0)
+        return SmoothSky(pair_means(stokes, factors, 1).reshape(sets, -1), added.reshape(sets, -1))
+
+    def _own_scale(self, sky: SmoothSky) -> Floats:
+        """What multiplies the signal in the auto-spectra: (sets, components, bins of one)."""
+        scale = np.abs(sky.factors @ self._share[self._bins.ravel()].T)
+        return np.asarray(scale.reshape(-1, *self._bins.shape))
+
+    def _scales(self, sky: SmoothSky) -> tuple[Floats, Floats]:
+        """What multiplies the signal in the signal term and in the mixed term: (sets, bins)."""
+        stokes, scale = self._bands.stokes, self._own_scale(sky)
         signal, _, noise = np.sqrt(self._variances[:, self._bins])
         mixed = []
+        for a, b in pairs(stokes):
+            from_a = ratio(signal[a] * noise[b], signal[a] * noise[b] + signal[b] * noise[a])
+            mixed.append(from_a * scale[:, a] + (1 - from_a) * scale[:, b])
+        return pair_means(stokes, scale, 1).reshape(len(scale), -1), np.hstack(mixed)
+
+    def _added_by_modes(self, sky: SmoothSky) -> Floats:
+        """What the added power brings to Wick's (C_aa C_bb + C_ab²)/ν: (sets, bins)."""
+        # Each component's powers, times √(2/ν).
+        added = (self._per_power * sky.added[:, self._bands.reported])[:, self._bins]
+        signal = np.sqrt(self._variances[0, self._bins]) * self._own_scale(sky)
+        before = signal + (self._per_power * self._mean_noise)[self._bins]
+        variances = []
         for a, b in pairs(self._bands.stokes):
-            weight = ratio(signal[a] * noise[b], signal[a] * noise[b] + signal[b] * noise[a])
-            mixed.append(weight * own[:, a] + (1 - weight) * own[:, b])
-        return pair_means(self._bands.stokes, own, 1).reshape(len(own), -1), np.hstack(mixed)
+            growth = added[:, a] * (before[:, b] + added[:, b]) + added[:, b] * before[:, a]
+            variances.append(growth if a == b else growth / 2)
+        return np.hstack(variances)
 
-    def errors(self, factors: Floats) -> Floats:
-        """The errors (sets, bins) of skies with these factors."""
-        (scale, mixed), variances = self._scales(factors), self._variances
-        return np.asarray(np.sqrt(variances[0] * scale**2 + variances[1] * mixed + variances[2]))
+    def _variance(self, sky: SmoothSky) -> tuple[Floats, Floats]:
+        """That of the scaled spectra, and what the added power brings: (sets, bins)."""
+        signal_scale, mixed_scale = self._scales(sky)
+        signal, mixed, noise = self._variances
+        scaled = signal * signal_scale**2 + mixed * mixed_scale + noise
+        added = self._added_by_modes(sky)
+        if self._added_growth is not None:
+            added = np.maximum(added, scaled * self._added_growth(sky))
+        return scaled, added
 
-    def covariance(self, factors: Floats) -> Floats:
-        """The whole covariance (bins, bins), for one sky's factors (bands,)."""
-        ((scale,), (mixed,)), (signal, both, noise) = self._scales(factors[None]), self._parts
-        return np.asarray(signal * outer(scale) + both * outer(np.sqrt(mixed)) + noise)
+    def errors(self, sky: SmoothSky) -> Floats:
+        """The errors (sets, bins) of such skies."""
+        scaled, added = self._variance(sky)
+        return np.asarray(np.sqrt(scaled + added))
+
+    def covariance(self, sky: SmoothSky) -> Floats:
+        """The whole covariance (bins, bins) of one such sky."""
+        (signal_scale,), (mixed_scale,) = self._scales(sky)
+        signal, mixed, noise = self._parts
+        scaled = signal * outer(signal_scale) + mixed * outer(np.sqrt(mixed_scale)) + noise
+        _, (added,) = self._variance(sky)
+        correlation = unit_diagonal(self._forecast.covariance)[0]
+        return np.asarray(scaled + correlation * outer(np.sqrt(added)))
+
+    def band_powers(self, fit: Estimates) -> BandPowers:
+        """The result of a fit to one map."""
+        as_configured = replace(
+            self._forecast,
+            values=fit.values[0],
+            chi2=float(fit.chi2[0]),
+            probability=float(fit.probability[0]),
+            converged=bool(fit.converged[0]),
+            noise_by_map=self.noise_by_map,
+        )
+        return replace(
+            as_configured,
+            covariance=self.covariance(self.smooth_sky(np.nan_to_num(fit.values))),
+            chi2_expected=chi2_about_expected(as_configured, at=self._expected),
+        )

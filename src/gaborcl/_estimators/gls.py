@@ -1,15 +1,21 @@
 """Generalised least squares with fixed weights: one linear estimator for realisations and maps."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from gaborcl._estimators.errors import ErrorModel
+from gaborcl._estimators.errors import ErrorModel, SmoothSky
 from gaborcl._estimators.goodness import Goodness
+from gaborcl._estimators.input_errors import (
+    added_growth,
+    input_scatter,
+    input_signal,
+    signal_share,
+)
 from gaborcl._estimators.results import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.weights import Weights, blockwise
-from gaborcl._moments.linalg import ratio, root, solve
-from gaborcl._survey.fields import autos, pair_means
+from gaborcl._moments.linalg import root, solve
 from gaborcl._types import Floats, Ints
 
 _BATCH_VALUES = 2**21
@@ -34,7 +40,9 @@ def band_powers(
     weights: Weights, values: Floats, covariance: Floats, fit: Estimates | None = None
 ) -> BandPowers:
     """The result of one `fit` to pseudo-spectra, or without one the forecast."""
-    bands = weights.bands
+    bands, noise = weights.bands, np.tensordot(weights.reported, weights.level)
+    # No noise is subtracted from crossed maps. Here the two count as equally noisy.
+    crossed = noise.any() and not weights.noise.any()
     return BandPowers(
         lmin=bands.lmin,
         lmax=bands.lmax,
@@ -43,7 +51,8 @@ def band_powers(
         covariance=covariance,
         windows=weights.windows,
         expected=weights.expected,
-        noise=np.tensordot(weights.reported, weights.level),
+        noise=noise,
+        noise_by_map=np.tile(noise, (2 if crossed else 1, 1)),
         chi2=float(fit.chi2[0]) if fit else np.nan,
         dof=weights.dof,
         probability=float(fit.probability[0]) if fit else np.nan,
@@ -74,22 +83,21 @@ class Gls:
     def __init__(self, weights: Weights, covariance: Covariance) -> None:
         self._weights, self._covariance = weights, covariance
         self.redundancy = covariance.goodness.redundancy
-        # An input's signal counts in a bin's error as its weight times that signal, squared.
-        sizes = np.abs(weights.by_band)
-        share = np.tensordot(weights.reported**2 * sizes.sum(axis=-1), sizes)
-        share = share / np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
-        self.model = ErrorModel(weights.bands, weights.expected, covariance.parts, share)
+        self.model = ErrorModel(
+            weights.bands,
+            self.forecast(),
+            covariance.parts,
+            share=signal_share(weights),
+            added_growth=partial(added_growth, weights),
+        )
 
-    def _chi2(self, data: Floats, factors: Floats) -> Floats:
+    def _chi2(self, data: Floats, sky: SmoothSky) -> Floats:
         """dᵀM⁻¹d of the residuals, with M₀ scaled to each sky's smooth fit."""
-        weights, stokes = self._weights, self._weights.bands.stokes
-        signal = weights.by_band @ factors.T
+        weights = self._weights
+        signal = input_signal(weights, sky)
         departure = np.moveaxis(data - weights.noise, 0, -1) - signal
         residuals = departure - weights.response @ np.tensordot(weights.matrix, departure)
-        level = weights.level[..., None]
-        scale = ratio(np.abs(signal + level), weights.signal[..., None] + level)
-        own = scale.reshape(*weights.guide.shape[:3], -1)[:, autos(stokes)]
-        residuals /= pair_means(stokes, own, axis=1).reshape(residuals.shape)
+        residuals /= input_scatter(weights, signal)
         chi2 = (residuals * blockwise(weights.precision, residuals)).sum(axis=(0, 1))
         return np.asarray(chi2 * self._covariance.goodness.scale)
 
@@ -103,8 +111,8 @@ class Gls:
         finite = np.asarray(np.isfinite(data).all(axis=(1, 2)))
         data = np.where(finite[:, None, None], data, self._weights.signal + self._weights.noise)
         values, failed = self._weights.values(data), np.where(finite, 0, np.nan)
-        factors = self.model.factors(values)
-        chi2, errors = self._chi2(data, factors) + failed, self.model.errors(factors)
+        sky = self.model.smooth_sky(values)
+        chi2, errors = self._chi2(data, sky) + failed, self.model.errors(sky)
         probability = self._covariance.goodness.probability(chi2)
         return Estimates(
             values + failed[:, None], errors + failed[:, None], chi2, probability, finite
@@ -118,9 +126,7 @@ class Gls:
 
     def band_powers(self, data: Floats) -> BandPowers:
         """The joint fit to one map's C̃ (patches, data)."""
-        fit = self.estimates(data[None])
-        covariance = self.model.covariance(self.model.factors(fit.values)[0])
-        return band_powers(self._weights, fit.values[0], covariance, fit)
+        return self.model.band_powers(self.estimates(data[None]))
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
         """The fit to each patch alone. Its errors come from M₀, at the joint smooth fit."""

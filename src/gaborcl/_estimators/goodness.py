@@ -1,7 +1,8 @@
 """The distribution of χ², measured on simulated skies.
 
 M₀ is only a guide, patches may overlap, and inputs with few modes have long tails. So no formula
-gives it. A power of χ², chosen to leave no skewness, is taken as normal.
+gives it. Instead y = (χ²/mean)^p is computed for each sky, with the p that leaves y least skewed.
+A map's probability is then that of its y under a Gaussian with the skies' mean and scatter.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from math import erfc
 
 import numpy as np
 
+from gaborcl._estimators.band_likelihood import BandLikelihood
+from gaborcl._estimators.results import BandPowers
 from gaborcl._types import Floats
 
 _POWERS = np.linspace(-1.5, 0.5, 41) + 0.01
@@ -35,16 +38,22 @@ class Goodness:
         relative = samples / samples.mean()
         powered = relative ** _POWERS[:, None]
         centred = powered - powered.mean(axis=1, keepdims=True)
-        best = np.abs((centred**3).mean(axis=1) / centred.std(axis=1) ** 3).argmin()
-        moments = (_POWERS[best], powered[best].mean(), powered[best].std(ddof=1))
-        return cls(dof, *map(float, (dof / samples.mean(), dof * relative.var() / 2, *moments)))
+        skewness = (centred**3).mean(axis=1) / centred.std(axis=1) ** 3
+        best = np.abs(skewness).argmin()
+        return cls(
+            dof=dof,
+            scale=float(dof / samples.mean()),
+            redundancy=float(dof * relative.var() / 2),
+            power=float(_POWERS[best]),
+            centre=float(powered[best].mean()),
+            width=float(powered[best].std(ddof=1)),
+        )
 
     def probability(self, chi2: Floats) -> Floats:
         """The chance of a larger scaled χ²."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            pull = (
-                np.sign(self.power) * ((chi2 / self.dof) ** self.power - self.centre) / self.width
-            )
+            powered = (chi2 / self.dof) ** self.power
+            pull = np.sign(self.power) * (powered - self.centre) / self.width
         return np.array([erfc(x) / 2 for x in pull / np.sqrt(2)])
 
 
@@ -53,3 +62,25 @@ def chi2_probability(chi2: Floats | float, dof: int, redundancy: float = 1.0) ->
     from scipy.special import chdtrc
 
     return np.asarray(chdtrc(dof / redundancy if dof > 0 else np.nan, chi2 / redundancy))
+
+
+def chi2_about_expected(result: BandPowers, *, at: Floats) -> float:
+    """−2 ln L of the configured band powers, for a result whose covariance is that of a sky with
+    the band powers `at`. Unlike dᵀM⁻¹d it follows a χ² even where modes are few.
+    """
+    if not np.isfinite(result.values).all() or not np.isfinite(result.covariance).all():
+        return np.nan
+    likelihood = BandLikelihood(
+        spectrum=result.spectrum,
+        lmin=result.lmin,
+        values=result.values,
+        fiducial=at,
+        noise=result.noise_by_map,
+        covariance=result.covariance,
+    )
+    return likelihood.chi2(result.expected)
+
+
+def probability_expected(result: BandPowers) -> float:
+    """The chance that the configured spectra give a larger `chi2_expected`."""
+    return float(chi2_probability(result.chi2_expected, len(result.values)))

@@ -1,14 +1,14 @@
 """The paper's estimator: minimise L = Σ_patches dᵀM⁻¹d + ln det M, with d = C̃ − Ñ − P D."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gaborcl._estimators.gls import Covariance, band_powers, inflation, patch_powers
-from gaborcl._estimators.goodness import chi2_probability
-from gaborcl._estimators.likelihood_model import Model
+from gaborcl._estimators.goodness import chi2_about_expected, chi2_probability
+from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._estimators.results import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.linalg import inverse, is_singular, packing, solve
@@ -24,7 +24,7 @@ _LONGEST_STEP = 3
 
 
 @dataclass(frozen=True)
-class Derivatives:
+class SecondDerivatives:
     """∂²L/∂D∂D′ (appendix G), the Fisher matrix ½⟨∂²L/∂D∂D′⟩, and χ² = Σ dᵀM⁻¹d."""
 
     hessian: Floats
@@ -33,7 +33,7 @@ class Derivatives:
 
 
 @dataclass(frozen=True)
-class Point:
+class Evaluation:
     """L and ∂L/∂D at `powers`. `blocks` holds each block's M⁻¹ and its residuals d (patches,
     inputs), and `curvature` is the term of the Hessian that comes from ∂²M/∂D∂D′.
     """
@@ -45,7 +45,7 @@ class Point:
     blocks: list[tuple[Floats, Floats]]
 
 
-def evaluate(model: Model, data: Floats, powers: Floats) -> Point | None:
+def evaluate(model: LikelihoodModel, data: Floats, powers: Floats) -> Evaluation | None:
     """For C̃ (patches, inputs); None where M is not positive definite."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 
@@ -69,7 +69,7 @@ def evaluate(model: Model, data: Floats, powers: Floats) -> Point | None:
     contracted = np.sum([chi @ w for chi, w in zip(model.chis, chi_weights, strict=True)], axis=0)
     curvature = 2 * packing(len(powers)).unpack(contracted) * model.follows_fit[:, None]
     gradient += curvature @ amplitudes
-    return Point(powers, float(value), gradient, curvature * model.follows_fit, blocks)
+    return Evaluation(powers, float(value), gradient, curvature * model.follows_fit, blocks)
 
 
 def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
@@ -85,7 +85,7 @@ def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
     return np.asarray(csr_array(weights, shape=(rows, len(chi))) @ chi)
 
 
-def derivatives(model: Model, point: Point) -> Derivatives:
+def derivatives(model: LikelihoodModel, point: Evaluation) -> SecondDerivatives:
     """The second derivatives of L, which cost ten times as much as the first."""
     bands, packed = len(point.powers), packing(model.inputs)
     hessian, fisher = point.curvature.copy(), np.zeros((bands, bands))
@@ -107,10 +107,10 @@ def derivatives(model: Model, point: Point) -> Derivatives:
         hessian += 2 * (least_squares + mixed + mixed.T) - count * trace
         fisher += least_squares + count * trace / 2
         chi2 += float((residuals.T * f).sum())
-    return Derivatives(hessian, fisher, chi2)
+    return SecondDerivatives(hessian, fisher, chi2)
 
 
-def _inverse_fisher(model: Model, powers: Floats) -> Floats:
+def _inverse_fisher(model: LikelihoodModel, powers: Floats) -> Floats:
     """Of all the bands. Inside M, none is below a tenth of its configured power."""
     no_data = np.zeros((max(block.members.max() for block in model.blocks) + 1, model.inputs))
     if (point := evaluate(model, no_data, np.maximum(powers, 0.1 * model.fiducial))) is None:
@@ -118,7 +118,9 @@ def _inverse_fisher(model: Model, powers: Floats) -> Floats:
     return inverse(derivatives(model, point).fisher)
 
 
-def _descend(model: Model, data: Floats, point: Point, step: Floats) -> Point | None:
+def _descend(
+    model: LikelihoodModel, data: Floats, point: Evaluation, step: Floats
+) -> Evaluation | None:
     """The step, halved until it lowers L."""
     for halvings in range(_MAX_HALVINGS):
         lower = evaluate(model, data, point.powers + step / 2**halvings)
@@ -132,7 +134,9 @@ def _is_last(step: Floats, covariance: Floats) -> bool:
     return bool((step**2 < TOLERANCE * covariance.diagonal() / 100).all())
 
 
-def _approach(model: Model, data: Floats, start: Point, covariance: Floats) -> Point:
+def _approach(
+    model: LikelihoodModel, data: Floats, start: Evaluation, covariance: Floats
+) -> Evaluation:
     """BFGS from a guess of the `covariance`. It needs only gradients.
 
     Near a singular M, L is steep and has several minima, and a long step would end in a false one.
@@ -153,7 +157,9 @@ def _approach(model: Model, data: Floats, start: Point, covariance: Floats) -> P
     return point
 
 
-def _minimise(model: Model, data: Floats, point: Point) -> tuple[Floats, Derivatives, bool]:
+def _minimise(
+    model: LikelihoodModel, data: Floats, point: Evaluation
+) -> tuple[Floats, SecondDerivatives, bool]:
     """Newton's method, with Fisher scoring where L is not convex."""
     for _ in range(MAX_ITERATIONS):
         local = derivatives(model, point)
@@ -168,7 +174,7 @@ def _minimise(model: Model, data: Floats, point: Point) -> tuple[Floats, Derivat
 
 
 def fit(
-    model: Model, data: Floats, start: Floats, guess: Floats
+    model: LikelihoodModel, data: Floats, start: Floats, guess: Floats
 ) -> tuple[Floats, Floats, float, bool]:
     """The reported band powers of C̃ (patches, inputs), their covariance, χ² and convergence.
 
@@ -198,7 +204,7 @@ class Likelihood:
     """
 
     def __init__(
-        self, model: Model, weights: Weights, covariance: Covariance | None = None
+        self, model: LikelihoodModel, weights: Weights, covariance: Covariance | None = None
     ) -> None:
         self._model, self._weights = model, weights
         self._own = np.ix_(model.reported, model.reported)
@@ -225,7 +231,8 @@ class Likelihood:
     def band_powers(self, data: Floats) -> BandPowers:
         """The joint fit to one map's C̃ (patches, inputs)."""
         found, (covariance,) = self._fits(data[None])
-        return band_powers(self._weights, found.values[0], covariance, found)
+        result = band_powers(self._weights, found.values[0], covariance, found)
+        return replace(result, chi2_expected=chi2_about_expected(result, at=result.values))
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectrum, with no data."""

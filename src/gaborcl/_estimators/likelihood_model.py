@@ -20,15 +20,15 @@ from gaborcl._types import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Block:
+class PatchBlock:
     """The patches `members`, which share one mean and one covariance.
 
     Matrices over inputs are packed. For band powers D the mean is response·D + noise, and
 
         M = (scale scaleᵀ) χ(D, D) + χ′(D) + constant.
 
-    χ is `Model.chis[chi]`, that of the unmasked patch on the pole. The constant holds M^N, and what
-    lifts M to the floored M₀ at the configured spectrum.
+    χ is the model's `chis[chi]`, that of the unmasked patch on the pole. The constant holds M^N,
+    and what lifts M to the floored M₀ at the configured spectrum.
     """
 
     members: Ints
@@ -45,7 +45,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Model:
+class LikelihoodModel:
     """`follows_fit` marks the bands whose fitted power enters M. The others, extra bands that the
     inputs barely see, keep their `fiducial` power there.
     """
@@ -54,10 +54,10 @@ class Model:
     fiducial: Floats
     reported: Ints
     chis: tuple[Floats, ...]
-    blocks: tuple[Block, ...]
+    blocks: tuple[PatchBlock, ...]
     follows_fit: Ints
 
-    def informed(self) -> "Model":
+    def informed(self) -> "LikelihoodModel":
         """The model in which the extra bands that are well measured follow the fit."""
         fisher = sum(
             len(block.members) * block.response.T @ inverse(covariance) @ block.response
@@ -67,7 +67,7 @@ class Model:
         follows_fit[self.reported] = True
         return replace(self, follows_fit=follows_fit)
 
-    def alone(self, block: Block) -> "Model":
+    def alone(self, block: PatchBlock) -> "LikelihoodModel":
         """The model of any one patch of a block."""
         return replace(self, blocks=(replace(block, members=np.array([0])),)).informed()
 
@@ -75,7 +75,7 @@ class Model:
         """What band powers stand for inside M."""
         return np.where(self.follows_fit, powers, self.fiducial)
 
-    def covariances(self, amplitudes: Floats) -> Iterator[tuple[Block, Floats]]:
+    def covariances(self, amplitudes: Floats) -> Iterator[tuple[PatchBlock, Floats]]:
         """Each block with its M."""
         pairs, packed = packing(len(amplitudes)), packing(self.inputs)
         products = pairs.outer(amplitudes) * pairs.twice
@@ -117,7 +117,7 @@ def _alike(survey: Survey, noise: Noise, members: Ints) -> list[Ints]:
 
 def likelihood_model(
     survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: Noise, weights: Weights
-) -> Model:
+) -> LikelihoodModel:
     """The tensors χ and χ′ over the bands of `weights`, once for each group of patches."""
     check_likelihood(survey.stokes, survey.footprint)
     bands, packed = weights.bands, packing(len(survey.ells))
@@ -134,7 +134,7 @@ def likelihood_model(
             own = guide(survey, kernel, signal, noise, alike[0])
             mixed = own.mixed_scale if noise.modes is None else np.sqrt(own.signal_scale)
             blocks.append(
-                Block(
+                PatchBlock(
                     members=alike,
                     response=weights.response[alike].mean(axis=0),
                     noise=weights.noise[alike].mean(axis=0),
@@ -145,7 +145,7 @@ def likelihood_model(
                 )
             )
     everywhere = np.ones(bands.count, bool)
-    model = Model(
+    model = LikelihoodModel(
         len(survey.ells), bands.fiducial, bands.reported, tuple(chis), tuple(blocks), everywhere
     )
     return model.informed()

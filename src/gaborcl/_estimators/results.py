@@ -15,9 +15,11 @@ class BandPowers:
 
     Bin b of `spectrum[b]` runs from `lmin[b]` to `lmax[b]` inclusive. `windows` is (bins, spectra ×
     (band limit + 1)): for a sky of spectra D_ℓ the mean of `values` is `windows @ D_ℓ.ravel()`,
-    which for the model's own is `expected`. `noise` is the noise's power in each bin. `chi2` is
-    that of the data about the fit, with `dof` degrees of freedom, and `probability` is the chance
-    of a larger one.
+    which for the model's own is `expected`. `noise` is the noise's power in each bin. For two
+    crossed maps that is the geometric mean of `noise_by_map` (maps, bins), which has the noisier
+    first. `chi2` is that of the data about the fit, with `dof` degrees of freedom, and
+    `probability` is the chance of a larger one. `chi2_expected` is that of `values` about
+    `expected`, if the configured spectra are the true ones.
     """
 
     lmin: Ints
@@ -32,10 +34,14 @@ class BandPowers:
     converged: bool
     spectrum: Ints = field(default_factory=lambda: np.array(["TT"]))
     noise: Floats = field(default_factory=lambda: np.zeros(1))
+    noise_by_map: Floats = field(default_factory=lambda: np.zeros(0))
+    chi2_expected: float = np.nan
 
     def __post_init__(self) -> None:
         for name in ("spectrum", "noise"):
             object.__setattr__(self, name, np.resize(getattr(self, name), np.shape(self.lmin)))
+        if not np.size(self.noise_by_map):
+            object.__setattr__(self, "noise_by_map", self.noise[None])
 
     @property
     def errors(self) -> Floats:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import Block
+from gaborcl._estimators.qml.algebra import OrderBlock
 from gaborcl._estimators.qml.modes import without_dipoles
 from gaborcl._moments.linalg import inverse
 from gaborcl._progress import progress
@@ -99,7 +99,7 @@ class RingFisher:
         white = dtrmm(
             1, dtrtri(factor, lower=1)[0], rows.reshape(-1, size).T, lower=1, overwrite_b=1
         )
-        slopes = Block(self._bands, m, white.T.reshape(rows.shape)).slopes
+        slopes = OrderBlock(self._bands, m, white.T.reshape(rows.shape)).slopes
         flat = slopes.reshape(len(slopes), -1)
         return np.asarray((1.0 if m else 0.5) * (flat @ flat.T))
 

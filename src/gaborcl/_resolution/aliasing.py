@@ -28,6 +28,7 @@ REACH = 16
 # The bias, as a fraction of the error, that is worth a notice.
 NOTICEABLE = 0.2
 
+_MOST_SIGMAS = 1000
 _SAMPLED_ELLS = 4
 _SAMPLED_PIXELS = 24
 _DIRECTIONS = 12
@@ -79,8 +80,9 @@ def aliased_power(
         for name, row in zip(SPECTRA[stokes], sky, strict=True)
     }
     seen = {name: values * cos2 ** (2 - name.count("T")) for name, values in power.items()}
-    for name, other in (("EE", "BB"), ("BB", "EE")) if "Q" in stokes else ():
-        seen[name] += power[other] * (1 - cos2**2)
+    if "Q" in stokes:
+        seen["EE"] += power["BB"] * (1 - cos2**2)
+        seen["BB"] += power["EE"] * (1 - cos2**2)
     return np.array([values.sum(axis=-1).mean(axis=(1, 2)) for values in seen.values()])
 
 
@@ -102,14 +104,18 @@ def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
     return np.transpose(shifts).ravel()
 
 
+def _shift_note(shift: float, error: float) -> str:
+    """A bin with no signal and no noise has no error to speak of."""
+    size = f"{float(f'{shift:.2g}'):+g} µK²"
+    if abs(shift) >= _MOST_SIGMAS * error:
+        return f"{size}, over {_MOST_SIGMAS}σ"
+    return f"{size}, {abs(shift) / error:.1f}σ"
+
+
 def biased_bins(bands: Bands, bias: Floats, errors: Floats, sigmas: float = NOTICEABLE) -> str:
     """The bins that move by over `sigmas` of their errors, as text; empty if there are none."""
-    pulls = bias / np.maximum(errors, 1e-300)
-    notes = [
-        f"{float(f'{shift:.2g}'):+g} µK², {abs(pull):.1f}σ"
-        for shift, pull in zip(bias, pulls, strict=True)
-    ]
-    return named_bins(bands, np.abs(pulls) > sigmas, notes)
+    notes = [_shift_note(shift, error) for shift, error in zip(bias, errors, strict=True)]
+    return named_bins(bands, np.abs(bias) > sigmas * errors, notes)
 
 
 def aliasing_warnings(

@@ -11,7 +11,7 @@ import numpy as np
 from gaborcl._config.schema import Experiment
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import Model
+from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._estimators.model import widens_likelihood
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.results import Estimates
@@ -111,5 +111,5 @@ class Products:
             assert covariance is not None
             return Gls(weights, covariance)
         widened = covariance and widens_likelihood(self.survey, independent=self.independent)
-        model = load(self.paths.tensors[choice], Model)
+        model = load(self.paths.tensors[choice], LikelihoodModel)
         return Likelihood(model, weights, covariance if widened else None)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.goodness import chi2_probability
+from gaborcl._estimators.goodness import probability_expected
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import Location, read_arrays
-from gaborcl._moments.linalg import solve
 
 # An estimator, and a choice of noise covariance.
 Case = tuple[str, str]
@@ -47,15 +46,13 @@ def read_forecasts(path: Location) -> dict[Case, BandPowers]:
 
 def goodness(case: Case, result: BandPowers) -> dict[str, Any]:
     """A row of chi2.csv: χ² of the data about the fit, and of the fit about `expected`."""
-    departure = result.values - result.expected
-    chi2 = float(departure @ solve(result.covariance, departure[:, None])[:, 0])
     return {
         "estimator": case[0],
         "noise_covariance": case[1],
         **{name: getattr(result, name) for name in ("converged", "chi2", "dof", "probability")},
-        "chi2_expected": chi2,
-        "dof_expected": len(departure),
-        "probability_expected": float(chi2_probability(chi2, len(departure))),
+        "chi2_expected": result.chi2_expected,
+        "dof_expected": len(result.values),
+        "probability_expected": probability_expected(result),
     }
 
 
@@ -66,7 +63,7 @@ def input_labels(spectra: Iterable[str], ells: Iterable[int]) -> dict[str, Any]:
 
 
 def warn(case: Case, sentences: Iterable[str]) -> None:
+    estimator, noise = case
+    label = f"{estimator}, {noise} noise simulations" if noise.isdecimal() else estimator
     for sentence in sentences:
-        log.warning(
-            "%s%s: %s", case[0], f", {case[1]} noise simulations" * case[1].isdecimal(), sentence
-        )
+        log.warning("%s: %s", label, sentence)

@@ -1,7 +1,7 @@
 """The inputs of every_key.yaml, and how the pins of the second release are recorded.
 
 Run as `python -m release.second.pins` with the Python of commit 5969e54, this file writes
-pins.json, program.npz, models.tar.xz and results.tar.xz again. Nothing else may write them.
+the .json, .npz and .tar.xz files here again. Nothing else may write them.
 """
 
 import inspect

@@ -1,5 +1,6 @@
 """Models of every kind as release 5969e54 saved them, in format 1, with what they gave."""
 
+import json
 import tarfile
 import tempfile
 from pathlib import Path
@@ -76,6 +77,7 @@ def _results(model, maps, estimators):
 
 
 def write(folder):
+    at_mean = {}
     for name, (before, after) in ESTIMATORS.items():
         model, maps = build_case(name)
         # Only discs of many modes are filtered one m at a time, and their files are large.
@@ -87,6 +89,8 @@ def write(folder):
         found |= {"ells": model.ells, "spectra": model.spectra, "mean": model.mean}
         found |= {"covariance": model.covariance(), "pseudo": gc.pseudo_cl(model, *maps, unit="uK")}
         np.savez(folder / f"{name}_results.npz", maps=maps, **found)
+        at_mean[name] = gc.estimate(model, model.mean).errors.tolist()
+    ARCHIVE.with_name("errors_at_mean.json").write_text(json.dumps(at_mean, sort_keys=True) + "\n")
 
 
 def record():

@@ -11,7 +11,7 @@ from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
 from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.likelihood_model import Block, Model
+from gaborcl._estimators.likelihood_model import LikelihoodModel, PatchBlock
 from gaborcl._estimators.model import PseudoModel
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import QmlModel
@@ -82,8 +82,8 @@ KINDS = {
     "band_covariance": Kind(Covariance, "parts accuracy goodness", simulations="probes"),
     "chi2_calibration": Kind(Goodness, "dof scale redundancy power centre width"),
     # The paper's likelihood.
-    "likelihood": Kind(Model, "inputs fiducial reported chis blocks follows_fit"),
-    "likelihood_block": Kind(Block, "members response noise chi scale chi_prime constant"),
+    "likelihood": Kind(LikelihoodModel, "inputs fiducial reported chis blocks follows_fit"),
+    "likelihood_block": Kind(PatchBlock, "members response noise chi scale chi_prime constant"),
     # The optimal estimator.
     "qml": Kind(QmlModel, "bands filter weights response parts residuals goodness"),
     "dense_filter": Kind(DenseFilter, "modes floors posteriors"),

@@ -31,7 +31,7 @@ def _turned(tile: Floats, axis: int, sign: int = 1) -> Floats:
 
 
 @dataclass(frozen=True)
-class Block:
+class OrderBlock:
     """The modes of one m, z = Σ `rows`·a, for T, E and iB: (components, ℓ = m..lmax, modes)."""
 
     bands: Bands
@@ -113,7 +113,9 @@ def folded(tiles: Floats) -> Floats:
     return np.asarray(np.einsum("stippj->stij", np.array(both)))
 
 
-def traces(left: Block, first: Sequence[Floats], second: Sequence[Floats], right: Block) -> Floats:
+def traces(
+    left: OrderBlock, first: Sequence[Floats], second: Sequence[Floats], right: OrderBlock
+) -> Floats:
     """tr(Aᵀ S_bᵀ B S_b′) for each tile A of `first` and B of `second`, which join the modes of
     `left` to those of `right`: (first, second, bands, bands).
     """

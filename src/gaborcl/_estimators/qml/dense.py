@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import Block
+from gaborcl._estimators.qml.algebra import OrderBlock
 from gaborcl._estimators.qml.modes import Modes, disc_modes, grid_of, noise_spectra, ring_weights
-from gaborcl._estimators.qml.moments import Moments, Spread
+from gaborcl._estimators.qml.moments import ModeCovariance, QuadraticMoments
 from gaborcl._estimators.qml.pixel_noise import pixel_noises
 from gaborcl._estimators.qml.transform import ModeTransform
 from gaborcl._progress import progress
@@ -77,9 +77,9 @@ class DenseModes:
         self.filter = DenseFilter(modes, floors, tuple(posteriors))
         self._ends = self._transform.ends
 
-    def _block(self, index: int) -> Block:
+    def _block(self, index: int) -> OrderBlock:
         own = self.filter.modes[index]
-        return Block(self._bands, own.m, own.rows.astype(float))
+        return OrderBlock(self._bands, own.m, own.rows.astype(float))
 
     def _span(self, group: range) -> slice:
         return slice(self._ends[group.start], self._ends[group.stop])
@@ -102,7 +102,7 @@ class DenseModes:
         return [unit - posterior[rows] for posterior in self.filter.posteriors]
 
     def response(self) -> Floats:
-        """`Moments.response`, from the diagonal tiles of X₁ S_b X₂."""
+        """`QuadraticMoments.response`, from the diagonal tiles of X₁ S_b X₂."""
         found = np.zeros((self._bands.count, *self._bands.shapes.shape))
         for group in self._groups("windows"):
             panels, sums = self._responses(self._span(group)), dict.fromkeys(group, np.zeros(1))
@@ -126,7 +126,9 @@ class DenseModes:
             matrix[rows] = matrix[rows] @ self.filter.posteriors[channel]
         return matrix
 
-    def _covariance_rows(self, rows: slice, true_noises: Sequence[Floats | float]) -> Spread:
+    def _covariance_rows(
+        self, rows: slice, true_noises: Sequence[Floats | float]
+    ) -> ModeCovariance:
         """These rows of the covariance of y, as far as the diagonal."""
         responses, posteriors, stop = self._responses(rows), self.filter.posteriors, rows.stop
 
@@ -142,9 +144,9 @@ class DenseModes:
                 own.append([square, noise * (responses[c][:, :stop] - square)])
             else:
                 own.append([square, posteriors[c][rows] @ noise[:, :stop]])
-        return Spread(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
+        return ModeCovariance(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
 
-    def moments(self) -> Moments:
+    def moments(self) -> QuadraticMoments:
         bands, channels = self._bands, len(self.filter.posteriors)
         true_noises = [self._true_noise(channel) for channel in range(channels)]
         lower = np.zeros((3, bands.count, bands.count))
@@ -159,4 +161,4 @@ class DenseModes:
                     lower += tiles.covariance(blocks[row], block) / (2 if row == column else 1)
                     if row == column:
                         means += tiles.means(block)
-        return Moments(self.response(), lower + lower.mT, means[0], means[1:])
+        return QuadraticMoments(self.response(), lower + lower.mT, means[0], means[1:])

@@ -6,19 +6,17 @@ from math import prod
 
 import numpy as np
 
-from gaborcl._errors import InputError
 from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.errors import ErrorModel
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.qml.dense import DenseFilter, DenseModes
+from gaborcl._estimators.qml.choice import band_weights, choose_filter
+from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.moments import band_sums
-from gaborcl._estimators.qml.per_m import RingFilter, RingModes, ring_filter
-from gaborcl._estimators.qml.pixel_noise import filter_floors
+from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.plan import Design, check_qml
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results import BandPowers, Estimates, windows_on_dl
-from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bands, Bins, make_bands
@@ -48,6 +46,9 @@ class QmlModel:
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectra, with no data."""
         bands, expected = self.bands, np.tensordot(self.response, self.bands.cl)
+        noise = self.weights @ band_sums(bands, self.residuals.level)
+        # No noise is subtracted from crossed maps. Here the two count as equally noisy.
+        crossed = noise.any() and not self.residuals.noise.any()
         return BandPowers(
             lmin=bands.lmin,
             lmax=bands.lmax,
@@ -56,7 +57,8 @@ class QmlModel:
             covariance=self.parts.sum(axis=0),
             windows=windows_on_dl(self.response),
             expected=expected,
-            noise=self.weights @ band_sums(bands, self.residuals.level),
+            noise=noise,
+            noise_by_map=np.tile(noise, (2 if crossed else 1, 1)),
             chi2=np.nan,
             dof=self.residuals.dof,
             probability=np.nan,
@@ -69,7 +71,8 @@ class Qml:
 
     def __init__(self, survey: Survey, model: QmlModel) -> None:
         self._survey, self._model, self._filtered = survey, model, model.filter.on(survey)
-        self._errors = ErrorModel(model.bands, model.forecast().expected, model.parts)
+        self._forecast = model.forecast()
+        self._errors = ErrorModel(model.bands, self._forecast, model.parts)
         self.redundancy = model.goodness.redundancy
 
     def spectra(self, maps: Floats) -> Floats:
@@ -89,20 +92,23 @@ class Qml:
         return np.asarray(np.moveaxis(found[..., ::2] + found[..., 1::2], -1, 0) / 2)
 
     def fit(self, spectra: Floats) -> tuple[Floats, Floats, Floats]:
-        """Filtered spectra's band powers, the factors of their smooth fit, and the terms of χ²."""
+        """Filtered spectra's band powers and errors (sets, bins), and the terms of their χ²."""
         model = self._model
         values = band_sums(model.bands, spectra - model.residuals.noise) @ model.weights.T
-        factors = self._errors.factors(values)
-        return values, factors, model.residuals.squares(spectra, factors)
+        sky = self._errors.smooth_sky(values)
+        errors = self._errors.errors(sky)
+        squares = model.residuals.squares(spectra, sky.factors, errors / self._forecast.errors)
+        return values, errors, squares
 
     def estimates(self, maps: Floats) -> Estimates:
         """The fit to each set. It fails only if the data are not finite."""
-        goodness, finite = self._model.goodness, np.asarray(np.isfinite(maps).all(axis=(0, 1, 2)))
-        values, factors, squares = self.fit(self.spectra(np.where(finite, maps, 0)))
-        failed = np.where(finite, 0, np.nan)
-        chi2 = squares.sum(axis=(1, 2)) * goodness.scale + failed
-        errors = self._errors.errors(factors) + failed[:, None]
-        return Estimates(values + failed[:, None], errors, chi2, goodness.probability(chi2), finite)
+        goodness = self._model.goodness
+        finite = np.asarray(np.isfinite(maps).all(axis=(0, 1, 2)))
+        values, errors, squares = self.fit(self.spectra(np.where(finite, maps, 0)))
+        chi2 = squares.sum(axis=(1, 2)) * goodness.scale
+        for found in (values, errors, chi2):
+            found[~finite] = np.nan
+        return Estimates(values, errors, chi2, goodness.probability(chi2), finite)
 
     def realisations(
         self, simulator: Simulator, indices: range, *, fixed_sky: bool = False
@@ -118,16 +124,7 @@ class Qml:
 
     def band_powers(self, maps: Floats) -> BandPowers:
         """The fit to one set of maps (channels, Stokes parameters, pixels)."""
-        fit = self.estimates(maps[..., None])
-        factors = self._errors.factors(np.nan_to_num(fit.values))[0]
-        return replace(
-            self.forecast(),
-            values=fit.values[0],
-            covariance=self._errors.covariance(factors),
-            chi2=float(fit.chi2[0]),
-            probability=float(fit.probability[0]),
-            converged=bool(fit.converged[0]),
-        )
+        return self._errors.band_powers(self.estimates(maps[..., None]))
 
 
 def _calibrated(simulator: Simulator, model: QmlModel) -> QmlModel:
@@ -152,25 +149,14 @@ def make_qml(simulator: Simulator, bins: Bins) -> QmlModel:
     """The estimator of the simulator's survey. Its skies serve only to calibrate χ²."""
     survey = simulator.survey
     bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
-    check_qml(design := Design.of(survey, bands.reported_count))
-    made: DenseFilter | RingFilter
-    if design.per_m:
-        made, moments = ring_filter(survey, bands, filter_floors(survey, bands))
-    else:
-        dense = DenseModes(survey, bands, filter_floors(survey, bands))
-        made, moments = dense.filter, dense.moments()
-    if is_singular(fisher := band_sums(bands, moments.response)):
-        raise InputError(
-            f"qml cannot tell the bins (ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart on this "
-            "patch. Use fewer, wider bins that end before the beam does."
-        )
-    weights = inverse(fisher)[bands.reported]
+    design = Design.of(survey, bands.reported_count)
+    check_qml(design)
+    chosen, moments = choose_filter(survey, bands, design)
+    weights = band_weights(bands, moments)
+    response = np.tensordot(weights, moments.response, 1)
+    parts = weights @ moments.covariance @ weights.T
     width = kernel_width(TopHat(radius_deg=min(np.degrees(design.radius), 180)))
     residuals = Residuals.of(bands, moments, width)
-    response, parts = (
-        np.tensordot(weights, moments.response, 1),
-        weights @ moments.covariance @ weights.T,
-    )
     unscaled = Goodness(residuals.dof, 1, 1, 1, 0, 1)
-    model = QmlModel(bands, made, weights, response, (parts + parts.mT) / 2, residuals, unscaled)
+    model = QmlModel(bands, chosen, weights, response, (parts + parts.mT) / 2, residuals, unscaled)
     return _calibrated(simulator, model)

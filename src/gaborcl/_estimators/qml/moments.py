@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import Block, folded, traces
+from gaborcl._estimators.qml.algebra import OrderBlock, folded, traces
 from gaborcl._survey.bands import Bands
 from gaborcl._types import Floats
 
 
 @dataclass(frozen=True)
-class Moments:
+class QuadraticMoments:
     """`response` is ∂⟨q_b⟩/∂C_ℓ: (bands, spectra, lmax + 1). `covariance` is the signal,
     signal–noise and noise terms of that of q: (3, bands, bands).
 
@@ -34,7 +34,7 @@ def band_sums(bands: Bands, spectra: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Spread:
+class ModeCovariance:
     """A part of the covariance of y. `own` is each map's signal and noise, and `between` the signal
     of maps 1 and 2, then of 2 and 1; it is empty for one map.
     """
@@ -42,17 +42,17 @@ class Spread:
     own: Sequence[Sequence[Floats]]
     between: Sequence[Floats]
 
-    def map(self, function: Callable[[Floats], Floats]) -> "Spread":
+    def map(self, function: Callable[[Floats], Floats]) -> "ModeCovariance":
         own = [list(map(function, each)) for each in self.own]
-        return Spread(own, list(map(function, self.between)))
+        return ModeCovariance(own, list(map(function, self.between)))
 
-    def means(self, block: Block) -> Floats:
-        """The terms of `Moments.signal`, then `Moments.noise`, if these are a block's own tiles."""
+    def means(self, block: OrderBlock) -> Floats:
+        """The terms of the mean `signal`, then of `noise`, if these are a block's own tiles."""
         tiles = [(self.between or self.own[0])[0], *(noise for _, noise in self.own)]
         return block.by_multipole(folded(np.array(tiles)))
 
-    def covariance(self, left: Block, right: Block) -> Floats:
-        """The term of `Moments.covariance`, by Wick's theorem, of tiles between two blocks."""
+    def covariance(self, left: OrderBlock, right: OrderBlock) -> Floats:
+        """The term of the covariance of q, by Wick's theorem, of tiles between two blocks."""
         found = traces(left, self.own[0], self.own[-1], right) / 2
         if self.between:
             found = (found + traces(left, self.own[1], self.own[0], right) / 2) / 4

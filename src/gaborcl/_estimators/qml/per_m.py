@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import Block, parities
+from gaborcl._estimators.qml.algebra import OrderBlock, parities
 from gaborcl._estimators.qml.modes import (
     Modes,
     chosen_spectra,
@@ -19,7 +19,7 @@ from gaborcl._estimators.qml.modes import (
     ring_weights,
     without_dipoles,
 )
-from gaborcl._estimators.qml.moments import Moments, Spread
+from gaborcl._estimators.qml.moments import ModeCovariance, QuadraticMoments
 from gaborcl._estimators.qml.pixel_noise import pixel_noises
 from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.legendre import legendre_by_m
@@ -116,7 +116,9 @@ def _tile(matrix: Floats) -> Floats:
     return matrix[:, None, None]
 
 
-def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilter, Moments]:
+def ring_filter(
+    survey: Survey, bands: Bands, floors: Floats
+) -> tuple[RingFilter, QuadraticMoments]:
     """The filter, and the moments of what it gives."""
     rings, channels, kept = _Rings(survey, bands, floors), range(len(survey.channels)), []
     response = np.zeros((bands.count, *bands.shapes.shape))
@@ -125,9 +127,9 @@ def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilte
     for own in disc_modes(survey, rings.grid, rings.weights, rings.spectra):
         filters, x, noises = zip(*(rings.filter(own, c) for c in channels), strict=True)
         kept.append(RingModes(own.m, own.rows, np.array(filters, np.float32)))
-        block, copies = Block(bands, own.m, own.rows.astype(float)), 2 if own.m else 1
+        block, copies = OrderBlock(bands, own.m, own.rows.astype(float)), 2 if own.m else 1
         between = [x[0] @ x[1], x[1] @ x[0]] if len(x) > 1 else []
-        tiles = Spread([[x[c] @ x[c], noises[c]] for c in channels], between).map(_tile)
+        tiles = ModeCovariance([[x[c] @ x[c], noises[c]] for c in channels], between).map(_tile)
         response += copies * block.by_multipole(block.sandwich(_tile(x[0]), _tile(x[-1])))
         covariance += copies * tiles.covariance(block, block)
         means += copies * tiles.means(block)
@@ -137,5 +139,5 @@ def ring_filter(survey: Survey, bands: Bands, floors: Floats) -> tuple[RingFilte
     response *= (by_band == parity)[..., None]
     covariance *= by_band == by_band.T
     means *= (parity > 0)[:, None]
-    moments = Moments(response, (covariance + covariance.mT) / 2, means[0], means[1:])
+    moments = QuadraticMoments(response, (covariance + covariance.mT) / 2, means[0], means[1:])
     return RingFilter(tuple(kept)), moments

@@ -15,6 +15,9 @@ from gaborcl._types import Floats
 _OF_PIXEL, _OF_MODE = 1e-9, 1e-11
 # Off the pole, the modes reach the pixels with errors of about 1e-10 of the signal's variance.
 _OF_PIXEL_INTERPOLATED = 3e-7
+# The least noise against the signal at the pixels' limit, by spin. With less, a real sky's aliased
+# power biases qml more than gls. Polarisation goes lower: its floor is set by E and paid for in B.
+_OF_LAST = {0: 1.0, 2: 0.1}
 # What stands in for no noise at all, against the weakest signal in the bins.
 _OF_WEAKEST = 1e-3
 
@@ -46,13 +49,29 @@ def filter_floors(survey: Survey, bands: Bands) -> Floats:
         signal = _signal(survey, channel, field) / pixel_area(survey.nside)
         least = [float(floors[channel, index])]
         if survey.lmax == 3 * survey.nside - 1:
-            least.append(signal[:, -1].max())
+            least.append(_OF_LAST[field.spin] * signal[:, -1].max())
         if not survey.channels[channel].variance[field.noise_rows].any():
             binned = signal[:, bands.lmin[0] : bands.lmax[-1] + 1]
             least.append(_OF_WEAKEST * min(binned[binned > 0], default=0))
         # A field with neither signal nor noise has no scale of its own.
         floors[channel, index] = max(least) or floors[channel].max()
     return floors
+
+
+def floor_over_power(survey: Survey, bands: Bands, floors: Floats) -> float:
+    """The most that the floors add to the deepest pixels' signal and noise, at any reported ℓ."""
+    reported = slice(bands.lmin[0], bands.lmax[-1] + 1)
+    largest = 0.0
+    for channel, index in np.ndindex(floors.shape):
+        field = survey.fields[index]
+        variance = field.variance(survey.channels[channel].variance)
+        deepest = variance[survey.mask[index] > 0].min()
+        added = floors[channel, index] - deepest
+        weakest = _signal(survey, channel, field)[:, reported].min() / pixel_area(survey.nside)
+        if added > 0:
+            # With no signal and no noise, the floor is all the power there is.
+            largest = max(largest, added / max(weakest + deepest, added))
+    return float(largest)
 
 
 def times(matrices: Floats, maps: Floats) -> Floats:

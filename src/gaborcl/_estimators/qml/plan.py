@@ -13,6 +13,8 @@ from gaborcl._survey.windows import radius
 MAX_MODES = 20_000
 # Up to here a dense matrix takes a second or two.
 FEW_MODES = 2_000
+# Up to here it may replace the filter of each m alone, so every such job must have room for it.
+MODERATE_MODES = 10_000
 # Each m has this many modes beyond its share of f_sky·ℓ², at the rim.
 _RIM_MODES = 2.5
 # Noise that differs by less than this, along a ring or between Q and U, counts as the same.
@@ -66,8 +68,17 @@ class Design:
 
     @property
     def per_m(self) -> bool:
-        """Whether each m is filtered alone. Small discs would lose by it, and need not."""
+        """Whether each m may be filtered alone. Small discs would lose by it, and need not."""
         return self.symmetric and self.modes > FEW_MODES
+
+    @property
+    def may_be_dense(self) -> bool:
+        """Whether the filter may couple the m. Past ℓ = 2·nside the rings of a symmetric disc
+        alias, and a deep map needs that.
+        """
+        if not self.per_m:
+            return True
+        return self.lmax > 2 * self.nside and self.modes * np.sqrt(self.channels) <= MODERATE_MODES
 
 
 def _is_symmetric(survey: Survey) -> bool:
@@ -128,7 +139,7 @@ def check_qml(design: Design) -> None:
 
 
 @dataclass(frozen=True)
-class Cost:
+class FilterCost:
     """The peak memory and the time on one core of a set-up, the size of what it stores, and the
     time of one fit.
     """
@@ -140,19 +151,21 @@ class Cost:
     fit_seconds: float = 0.0
 
 
-def qml_cost(design: Design) -> Cost:
+def qml_cost(design: Design) -> FilterCost:
+    """An upper estimate: whether a deep map needs the dense filter is not known beforehand."""
     modes, maps, parts = float(design.modes), design.channels, len(design.stokes)
-    bands, size = (design.bins + 2) * len(SPECTRA[design.stokes]), modes / design.orders
-    values = 12.0 * design.nside**2 * np.sin(design.radius / 2) ** 2 * parts * maps
-    tables = 2.5 * modes * parts * design.lmax * (1 + maps * design.radius / 2)
-    if design.per_m:
-        stored = tables
-        flops = modes * size * (bands + 10) * (parts * design.lmax + 8 * size) * 1.5
-        peak = 2 * stored + 100 * bands * size**2
+    bands = (design.bins + 2) * len(SPECTRA[design.stokes])
+    modes_per_m = modes / design.orders
+    map_values = 12.0 * design.nside**2 * np.sin(design.radius / 2) ** 2 * parts * maps
+    stored = 2.5 * modes * parts * design.lmax * (1 + maps * design.radius / 2)
+    if design.may_be_dense:
+        stored += 8 * maps * modes**2
+        flops = maps * modes**2 * (3 * modes + bands * (12 * modes_per_m + 4 * bands))
+        flops += 4e3 * modes * map_values
+        peak = 2 * stored + 150 * bands * modes_per_m * modes
     else:
-        stored = tables + 8 * maps * modes**2
-        flops = maps * modes**2 * (3 * modes + bands * (12 * size + 4 * bands))
-        flops += 4e3 * modes * values
-        peak = 2 * stored + 150 * bands * size * modes
-    fit = 1e-7 * values + 4 * stored / 8 / _FLOPS
-    return Cost(design.modes, peak + 5e8, 2 + flops / _FLOPS + 500 * fit, stored, fit)
+        flops = 1.5 * modes * modes_per_m * (bands + 10) * (parts * design.lmax + 8 * modes_per_m)
+        peak = 2 * stored + 100 * bands * modes_per_m**2
+    fit_seconds = 1e-7 * map_values + 4 * stored / 8 / _FLOPS
+    seconds = 2 + flops / _FLOPS + 500 * fit_seconds
+    return FilterCost(design.modes, peak + 5e8, seconds, stored, fit_seconds)

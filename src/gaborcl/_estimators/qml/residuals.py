@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.qml.moments import Moments, band_sums
-from gaborcl._moments.linalg import ratio, solve
+from gaborcl._estimators.qml.moments import QuadraticMoments, band_sums
+from gaborcl._moments.linalg import solve
 from gaborcl._survey.bands import Bands
-from gaborcl._survey.fields import autos, pair_means
+from gaborcl._survey.fields import autos
 from gaborcl._types import Floats, Ints
 
 _PIECES = (2, 5)
@@ -38,9 +38,10 @@ class Residuals:
     variance: Floats
 
     @classmethod
-    def of(cls, bands: Bands, moments: Moments, width: float) -> "Residuals":
+    def of(cls, bands: Bands, moments: QuadraticMoments, width: float) -> "Residuals":
         """With a variance of 1, until skies have measured it."""
-        noise, own = moments.noise[0] * (len(moments.noise) == 1), autos(bands.stokes)
+        crossed, own = len(moments.noise) > 1, autos(bands.stokes)
+        noise = np.zeros_like(moments.signal) if crossed else moments.noise[0]
         level = np.zeros_like(noise)
         level[own] = np.sqrt(np.abs(moments.noise[0, own] * moments.noise[-1, own]))
         # ∂⟨q_b⟩/∂C_ℓ is also the filtered spectrum's response to band b.
@@ -59,17 +60,17 @@ class Residuals:
         weighted = (spectra * self.bands.shapes)[..., : self.edges[-1]]
         return np.asarray(np.add.reduceat(weighted, self.edges[:-1], axis=-1))
 
-    def squares(self, spectra: Floats, factors: Floats) -> Floats:
-        """The terms of χ² (sets, spectra, pieces) for filtered spectra (sets, spectra, lmax + 1),
-        about skies that are `factors` (sets, bands) times the configured one.
+    def squares(self, spectra: Floats, factors: Floats, growth: Floats) -> Floats:
+        """The terms of χ² (sets, spectra, pieces) for filtered spectra (sets, spectra, lmax + 1).
+
+        Their skies are `factors` (sets, bands) times the configured one, and their errors `growth`
+        (sets, bins) times the forecast.
         """
-        bands, stokes = self.bands, self.bands.stokes
+        bands, by_spectrum = self.bands, (*spectra.shape[:2], -1)
         widths = np.diff([0, *bands.edges[1:]])
-        signal = self.signal * factors.reshape(*spectra.shape[:2], -1).repeat(widths, axis=-1)
+        signal = self.signal * factors.reshape(by_spectrum).repeat(widths, axis=-1)
         departure = spectra - self.noise - signal
         departure -= np.tensordot(band_sums(bands, departure), self.taken, 1)
-        scale = ratio(
-            np.abs(self._pieces(signal + self.level)), self._pieces(self.signal + self.level)
-        )
-        scaled = self._pieces(departure) / pair_means(stokes, scale[:, autos(stokes)], axis=1)
+        bin_of_piece = bands.edges.searchsorted(self.edges[:-1], "right") - 1 - bands.first_reported
+        scaled = self._pieces(departure) / growth.reshape(by_spectrum)[..., bin_of_piece]
         return np.asarray(scaled**2 / self.variance)

@@ -5,7 +5,7 @@ import numpy as np
 from gaborcl._estimators.gls import patch_powers
 from gaborcl._estimators.knox import knox_error
 from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import Model
+from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._io.store import load
 from gaborcl._moments.noise import Noise
 from gaborcl._paper.measure.common import nearest, scaled
@@ -15,7 +15,7 @@ from gaborcl._workflow.products import Products
 
 
 def _likelihood(products: Products) -> Likelihood:
-    return Likelihood(load(products.paths.tensors, Model), products.weights)
+    return Likelihood(load(products.paths.tensors, LikelihoodModel), products.weights)
 
 
 def forecast(products: Products) -> Arrays:

@@ -1,0 +1,47 @@
+"""What the weights of `gls` say of how its errors depend on the sky, input by input."""
+
+import numpy as np
+
+from gaborcl._estimators.errors import SmoothSky
+from gaborcl._estimators.weights import Weights
+from gaborcl._moments.linalg import ratio
+from gaborcl._survey.fields import autos, pair_means
+from gaborcl._types import Floats
+
+
+def signal_share(weights: Weights) -> Floats:
+    """How much of each bin's signal term comes from each band of the sky: (bins, bands).
+
+    An input's signal counts in a bin's error as its weight times that signal, squared.
+    """
+    sizes = np.abs(weights.by_band)
+    share = np.tensordot(weights.reported**2 * sizes.sum(axis=-1), sizes)
+    return np.asarray(share / np.maximum(share.sum(axis=1, keepdims=True), 1e-300))
+
+
+def input_signal(weights: Weights, sky: SmoothSky) -> Floats:
+    """The mean C̃ of each sky, without noise: (patches, data, sets)."""
+    return np.asarray(weights.by_band @ sky.factors.T + weights.response @ sky.added.T)
+
+
+def input_scatter(weights: Weights, signal: Floats) -> Floats:
+    """The scatter of C̃ for an `input_signal`, over that for the configured sky."""
+    stokes, level = weights.bands.stokes, weights.level[..., None]
+    power = ratio(np.abs(signal + level), weights.signal[..., None] + level)
+    of_autos = power.reshape(*weights.guide.shape[:3], -1)[:, autos(stokes)]
+    return pair_means(stokes, of_autos, axis=1).reshape(signal.shape)
+
+
+def added_growth(weights: Weights, sky: SmoothSky) -> Floats:
+    """By what fraction added power raises W M₀ Wᵀ, with M₀ scaled to each sky: (sets, bins)."""
+
+    def variance(factors: Floats, added: Floats) -> Floats:
+        signal = input_signal(weights, SmoothSky(factors[None], added[None]))
+        scaled = weights.reported * input_scatter(weights, signal)[..., 0]
+        return np.asarray(weights.guided_covariance(scaled).sum(axis=0).diagonal())
+
+    growth = np.zeros((len(sky.added), len(weights.reported)))
+    for index in np.flatnonzero(sky.added.any(axis=1)):
+        factors, added = sky.factors[index], sky.added[index]
+        growth[index] = ratio(variance(factors, added), variance(factors, np.zeros_like(added))) - 1
+    return np.maximum(growth, 0)
