@@ -13,7 +13,7 @@ import gaborcl as gc
 from gaborcl._estimators.checks import map_warnings
 from gaborcl._estimators.goodness import chi2_about_expected, chi2_probability
 from gaborcl._estimators.qml.estimator import Qml, make_qml
-from gaborcl._experiment.aliasing import biased_bins
+from gaborcl._resolution.aliasing import biased_bins
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import make_bands
