@@ -9,9 +9,10 @@ import yaml
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
 from gaborcl._paper import catalogue, sources
+from gaborcl._workflow.cases import case_of, cases, patch_count
 from gaborcl._workflow.costs import cost
 from gaborcl._workflow.ending import stop
-from gaborcl._workflow.stages import cases, software, stage_files
+from gaborcl._workflow.stages import software, stage_files
 from gaborcl._workflow.study import Study
 from gaborcl._workflow.terminal import Terminal
 
@@ -28,12 +29,12 @@ def having(condition):
 
 
 wildcard_constraints:
-    experiment=having(lambda given: True),
+    experiment=having(lambda experiment: True),
     noise=r"analytic|\d+",
     batch=r"\d+-\d+",
 
 
-def given(wildcards):
+def config_of(wildcards):
     """The config of a job's experiment."""
     return study.experiments[wildcards.experiment].config
 
@@ -45,7 +46,7 @@ def results(name):
     """Each result that an experiment can have, and whether its config asks for it."""
     one = study.experiments[name].config
     studied, observed = one.realisations > 0, one.map is not None
-    many = (studied or observed) and study.costs[name].patches > 1
+    many = (studied or observed) and patch_count(one) > 1
     fitted, swept = bool(one.parameters), bool(one.sweep)
     later = {"parameters": fitted, "sweep": swept, "sweep_parameters": fitted and swept}
     figures = {
@@ -130,7 +131,7 @@ def batches(name, stage, count):
 
 
 def realisations(wildcards):
-    return batches(wildcards.experiment, "realisations", given(wildcards).realisations)
+    return batches(wildcards.experiment, "realisations", config_of(wildcards).realisations)
 
 
 def noise_simulations(wildcards):
@@ -143,7 +144,7 @@ def indices(wildcards):
 
 
 def observed(wildcards):
-    return work_file(wildcards.experiment, "observed.npz") if given(wildcards).map else []
+    return work_file(wildcards.experiment, "observed.npz") if config_of(wildcards).map else []
 
 
 def first_data(wildcards):
@@ -156,14 +157,10 @@ def probes(wildcards):
     return [work_file(wildcards.experiment, f"probes/{wildcards.noise}/{n}.npz") for n in streams]
 
 
-def for_each_noise(stage):
-    """A stage's file for the job's choice of noise covariance, or else for every choice."""
-
-    def paths(wildcards):
-        choices = [wildcards.noise] if wildcards.get("noise") else given(wildcards).noise_covariance
-        return [work_file(wildcards.experiment, f"{stage}/{noise}.npz") for noise in choices]
-
-    return paths
+def noises(wildcards):
+    """The noise's moments for every choice of noise covariance."""
+    choices = config_of(wildcards).noise_covariance
+    return [work_file(wildcards.experiment, f"noise/{noise}.npz") for noise in choices]
 
 
 def best_weights(wildcards):
@@ -173,37 +170,63 @@ def best_weights(wildcards):
     return work_file(wildcards.experiment, f"weights/{noise}.npz")
 
 
-def estimator_files(*names):
-    """What the named estimators are made of; by default those of the experiment."""
+def part_files(name, chosen):
+    """The work files that some cases of an experiment are made of."""
+    return {
+        case.part_input(part): work_file(name, case.part_file(part))
+        for case in chosen
+        for part in case.parts
+    }
+
+
+def estimator_files(wildcards):
+    """What all the experiment's estimators are made of."""
+    return part_files(wildcards.experiment, cases(config_of(wildcards)))
+
+
+def patch_estimator_files(wildcards):
+    chosen = [case for case in cases(config_of(wildcards)) if case.method.fits_single_patches]
+    return part_files(wildcards.experiment, chosen)
+
+
+def fitting(estimator):
+    """What an estimator is made of, and the `data` of the job's batch or of all realisations."""
 
     def inputs(wildcards):
-        one, costs = given(wildcards), study.costs[wildcards.experiment]
-        chosen = names or one.estimators
-        fitted = "likelihood" in chosen
-        # The likelihood's errors are widened as masks and overlaps widen those of gls.
-        overlaps = costs.patches > 1 and one.patch_covariance == "full"
-        used = {
-            "weights": "gls" in chosen or fitted,
-            "covariance": "gls" in chosen or (fitted and (costs.uneven or overlaps)),
-            "tensors": fitted,
-        }
-        return {stage: for_each_noise(stage)(wildcards) for stage, on in used.items() if on}
+        name, experiment = wildcards.experiment, config_of(wildcards)
+        case = case_of(experiment, estimator, wildcards.noise)
+        stage = case.method.reads.realisations
+        if "batch" in wildcards.keys():
+            data = work_file(name, f"{stage}/{wildcards.batch}.npz")
+        else:
+            data = batches(name, stage, experiment.realisations)
+        return part_files(name, [case]) | {"data": data}
 
     return inputs
 
 
-def if_qml(path):
-    return lambda wildcards: shared(path) if "qml" in given(wildcards).estimators else []
-
-
 def fits(wildcards):
-    """The fits to all the realisations, named like gls_analytic."""
-    name, one, found = wildcards.experiment, given(wildcards), {}
-    runs = study.batches(name, "realisations", one.realisations)
-    for estimator, noise, _ in cases(one):
-        stage = f"{estimator}/{noise}"
-        stems = [stage] if estimator == "gls" else [f"{stage}/{run}" for run in runs]
-        found[f"{estimator}_{noise}"] = [work_file(name, f"{stem}.npz") for stem in stems]
+    """Each case's fits to all the realisations."""
+    name, experiment = wildcards.experiment, config_of(wildcards)
+    runs = study.batches(name, "realisations", experiment.realisations)
+    found = {}
+    for case in cases(experiment):
+        stage = f"{case.method.name}/{case.noise}"
+        stems = [stage] if case.method.quick else [f"{stage}/{run}" for run in runs]
+        found[case.fits_input] = [work_file(name, f"{stem}.npz") for stem in stems]
+    return found
+
+
+def map_fits(wildcards):
+    """For each case, its parts and what it reads of the map, or else the fit to the pixels."""
+    name, found = wildcards.experiment, {}
+    for case in cases(config_of(wildcards)):
+        stage = case.method.reads.observed
+        if stage is None:
+            found[case.fits_input] = work_file(name, f"{case.method.name}_map.npz")
+        else:
+            found[stage] = work_file(name, f"{stage}.npz")
+            found |= part_files(name, [case])
     return found
 
 
@@ -223,7 +246,9 @@ def band_powers(wildcards):
 def swept(wildcards):
     """A table of each point of a sweep."""
     table = "forecast.csv" if wildcards.sweep == "sweep" else "parameters.csv"
-    return [OUT / point.name / table for point in points(wildcards.experiment, given(wildcards))]
+    return [
+        OUT / point.name / table for point in points(wildcards.experiment, config_of(wildcards))
+    ]
 
 
 def compared(wildcards):

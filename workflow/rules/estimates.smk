@@ -68,8 +68,7 @@ rule gls_fits:
     """The gls fits to all the realisations."""
     input:
         unpack(settings("gls/{noise}")),
-        unpack(estimator_files("gls")),
-        data=realisations,
+        unpack(fitting("gls")),
     output:
         WORK / "{experiment}/gls/{noise}.npz",
     log:
@@ -79,8 +78,10 @@ rule gls_fits:
         environment
     resources:
         **needs("results"),
+    params:
+        estimator="gls",
     script:
-        "../scripts/gls_fits.py"
+        "../scripts/fits.py"
 
 
 rule tensors:
@@ -110,9 +111,8 @@ rule likelihood_fits:
     """The likelihood's fits to a batch of realisations."""
     input:
         unpack(settings("likelihood/{noise}")),
-        unpack(estimator_files("likelihood")),
+        unpack(fitting("likelihood")),
         survey=shared("survey.npz"),
-        data=shared("realisations/{batch}.npz"),
     output:
         WORK / "{experiment}/likelihood/{noise}/{batch}.npz",
     log:
@@ -122,8 +122,10 @@ rule likelihood_fits:
         environment
     resources:
         **needs("likelihood_fits"),
+    params:
+        estimator="likelihood",
     script:
-        "../scripts/likelihood_fits.py"
+        "../scripts/fits.py"
 
 
 rule limits:

@@ -108,7 +108,7 @@ rule paper_noise_slices:
     input:
         unpack(settings("paper")),
         survey=shared("survey.npz"),
-        noises=for_each_noise("noise"),
+        noises=noises,
     output:
         WORK / "{experiment}/paper/{measure}.npz",
     log:

@@ -32,7 +32,7 @@ rule parameters:
     log:
         LOGS / "{experiment}/parameters.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.parameters),
+        experiment=having(lambda experiment: experiment.parameters),
     conda:
         environment
     resources:

@@ -48,7 +48,7 @@ rule pseudo_cl:
     log:
         LOGS / "{experiment}/pseudo_cl.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.realisations or given.map),
+        experiment=having(lambda experiment: experiment.realisations or experiment.map),
     conda:
         environment
     resources:
@@ -78,9 +78,8 @@ rule forecast:
     """The errors and windows for the configured spectrum, with no data."""
     input:
         unpack(settings("forecast")),
-        unpack(estimator_files()),
+        unpack(estimator_files),
         survey=shared("survey.npz"),
-        qml=if_qml("qml_filter.npz"),
         limits=shared("limits.npz"),
     output:
         table=report(OUT / "{experiment}/forecast.csv", category="{experiment}"),
@@ -109,7 +108,7 @@ rule summary:
     log:
         LOGS / "{experiment}/summary.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.realisations),
+        experiment=having(lambda experiment: experiment.realisations),
     priority: 2
     conda:
         environment
@@ -123,11 +122,9 @@ rule bandpowers:
     """The map's band powers."""
     input:
         unpack(settings("bandpowers")),
-        unpack(estimator_files()),
+        unpack(map_fits),
         survey=shared("survey.npz"),
         spectrum=shared("spectrum.npz"),
-        data=observed,
-        qml_map=if_qml("qml_map.npz"),
     output:
         table=report(OUT / "{experiment}/bandpowers.csv", category="{experiment}"),
         arrays=OUT / "{experiment}/bandpowers.npz",
@@ -136,7 +133,7 @@ rule bandpowers:
     log:
         LOGS / "{experiment}/bandpowers.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.map),
+        experiment=having(lambda experiment: experiment.map),
     conda:
         environment
     resources:
@@ -149,7 +146,7 @@ rule patches:
     """Each patch's own band powers and their average, for the map or the first realisation."""
     input:
         unpack(settings("patches")),
-        unpack(estimator_files()),
+        unpack(patch_estimator_files),
         survey=shared("survey.npz"),
         data=first_data,
     output:
@@ -158,7 +155,7 @@ rule patches:
     log:
         LOGS / "{experiment}/patches.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.realisations or given.map),
+        experiment=having(lambda experiment: experiment.realisations or experiment.map),
     conda:
         environment
     resources:

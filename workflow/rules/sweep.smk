@@ -15,7 +15,7 @@ rule sweep:
     log:
         LOGS / "{experiment}/{sweep}.log",
     wildcard_constraints:
-        experiment=having(lambda given: given.sweep),
+        experiment=having(lambda experiment: experiment.sweep),
     localrule: True
     conda:
         environment

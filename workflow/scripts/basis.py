@@ -2,5 +2,5 @@ from gaborcl._io.store import save
 from gaborcl._simulation.basis import make_basis
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    save(snakemake.output[0], make_basis(given.survey))
+with job(snakemake) as inputs:
+    save(snakemake.output[0], make_basis(inputs.survey))

@@ -2,7 +2,7 @@ from gaborcl._estimators.covariance import CovarianceStream, make_covariance
 from gaborcl._io.store import load, save
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
+with job(snakemake) as inputs:
     streams = [load(path, CovarianceStream) for path in snakemake.input.probes]
-    parts = (given.survey.pairing, given.weights, given.noise, streams)
-    save(snakemake.output[0], make_covariance(*parts, independent=given.independent))
+    parts = (inputs.survey.pairing, inputs.weights, inputs.noise, streams)
+    save(snakemake.output[0], make_covariance(*parts, independent=inputs.independent))

@@ -2,15 +2,15 @@ from gaborcl._io.store import save
 from gaborcl._survey.cosmology import MODELS, derivatives
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    experiment = given.settings.config
+with job(snakemake) as inputs:
+    experiment = inputs.config
     sky = experiment.spectrum
     found = derivatives(
         experiment.parameters,
-        given.cl[:, : given.settings.camb_lmax + 1],
+        inputs.cl[:, : inputs.settings.camb_lmax + 1],
         MODELS[sky.model] if sky.model else sky.camb,
         experiment.stokes,
         r=sky.r,
         lensing=sky.lensing,
     )
-    save(snakemake.output[0], found.up_to(given.settings.lmax))
+    save(snakemake.output[0], found.up_to(inputs.settings.lmax))

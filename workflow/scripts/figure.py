@@ -3,6 +3,6 @@ from pathlib import Path
 from gaborcl._figures import experiment
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
+with job(snakemake) as inputs:
     stem = Path(snakemake.output[0]).with_suffix("")
-    experiment.draw(stem, snakemake.wildcards.experiment, given.cl, snakemake.input.results)
+    experiment.draw(stem, snakemake.wildcards.experiment, inputs.cl, snakemake.input.results)

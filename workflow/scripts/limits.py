@@ -6,8 +6,8 @@ from gaborcl._io.store import save
 from gaborcl._survey.bands import make_bands
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    survey = given.survey
-    bands = make_bands(given.settings.bins, survey.stokes, survey.cl, survey.ells)
-    bound = error_bound(survey, bands, given.settings.config.error_bound)
+with job(snakemake) as inputs:
+    survey = inputs.survey
+    bands = make_bands(inputs.settings.bins, survey.stokes, survey.cl, survey.ells)
+    bound = error_bound(survey, bands, inputs.config.error_bound)
     save(snakemake.output[0], np.array([knox_error(survey, bands), bound]))

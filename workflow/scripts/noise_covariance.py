@@ -1,7 +1,5 @@
-from gaborcl._io.store import write_arrays
+from gaborcl._workflow.input_tables import write_noise_covariance
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    labels = {"ell": given.survey.ells, "spectrum": given.survey.spectra}
-    moments = {"mean": given.noise.mean, "covariance": given.noise.covariance}
-    write_arrays(snakemake.output[0], labels | moments)
+with job(snakemake) as inputs:
+    write_noise_covariance(inputs, snakemake.output[0])

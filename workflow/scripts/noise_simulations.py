@@ -2,12 +2,12 @@ from gaborcl._io.store import save
 from gaborcl._moments.simulated_noise import simulate_noise
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
+with job(snakemake) as inputs:
     save(
         snakemake.output[0],
         simulate_noise(
-            given.simulator(given.seed),
+            inputs.simulator(inputs.seed),
             snakemake.params.indices,
-            paired=given.settings.config.paired,
+            paired=inputs.config.paired,
         ),
     )

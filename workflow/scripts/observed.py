@@ -3,6 +3,6 @@ from gaborcl._io.store import save
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    maps = read_maps(given.settings, given.survey)
-    save(snakemake.output[0], Analyser(given.survey).pseudo_cl(maps[..., None]))
+with job(snakemake) as inputs:
+    maps = read_maps(inputs.settings, inputs.survey)
+    save(snakemake.output[0], Analyser(inputs.survey).pseudo_cl(maps[..., None]))

@@ -1,12 +1,5 @@
-from gaborcl._io.store import write_arrays
+from gaborcl._workflow.input_tables import write_pseudo_cl
 from gaborcl._workflow.job import job
-from gaborcl._workflow.products import joined_arrays
-from gaborcl._workflow.tables import input_labels
 
-with job(snakemake) as given:
-    arrays = input_labels(given.survey.spectra, given.survey.ells)
-    if snakemake.input.data:
-        arrays["realisations"] = given.data
-    if snakemake.input.observed:
-        arrays["map"] = joined_arrays(snakemake.input.observed)[0]
-    write_arrays(snakemake.output[0], arrays)
+with job(snakemake) as inputs:
+    write_pseudo_cl(inputs, snakemake.output[0])

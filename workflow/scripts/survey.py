@@ -2,7 +2,7 @@ from gaborcl._experiment.observe import read_survey
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
+with job(snakemake) as inputs:
     # Files that a rule makes could not be checked before.
-    given.settings.check()
-    save(snakemake.output[0], read_survey(given.settings, given.cl))
+    inputs.settings.check()
+    save(snakemake.output[0], read_survey(inputs.settings, inputs.cl))

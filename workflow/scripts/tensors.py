@@ -2,6 +2,6 @@ from gaborcl._estimators.likelihood_model import likelihood_model
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 
-with job(snakemake) as given:
-    moments = (given.kernel, given.signal, given.noise)
-    save(snakemake.output[0], likelihood_model(given.survey, *moments, given.weights))
+with job(snakemake) as inputs:
+    moments = (inputs.kernel, inputs.signal, inputs.noise)
+    save(snakemake.output[0], likelihood_model(inputs.survey, *moments, inputs.weights))

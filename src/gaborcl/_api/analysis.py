@@ -9,24 +9,24 @@ from gaborcl._api.arrays import check_choice, numbers, stated_scale
 from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.checks import map_warnings, resolution_warnings
+from gaborcl._estimators.registry import PIXELS
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.units import microkelvin
 from gaborcl._resolution.aliasing import aliasing_warnings
 from gaborcl._resolution.cut_off import cut_off_warnings
 from gaborcl._resolution.instrument import masked_zeros, on_survey
-from gaborcl._simulation.analysis import Analyser
 from gaborcl._survey.plausibility import check_rms
 from gaborcl._types import Floats
 
 
 def _factor(sky: ArrayLike, name: str, unit: str | None) -> float:
     """From a map's unit to µK."""
-    stated, given = stated_scale(sky, name), None if unit is None else microkelvin(str(unit))
-    if not given and not (stated and unit is None):
+    stated, named = stated_scale(sky, name), None if unit is None else microkelvin(str(unit))
+    if not named and not (stated and unit is None):
         raise InputError(f"unit is {unit!r}. Use K, mK or uK.")
-    if stated and given and stated != given:
+    if stated and named and stated != named:
         raise InputError(f"{name} has a unit of its own, which is not {unit}. Leave unit out.")
-    return stated or given or 1.0
+    return stated or named or 1.0
 
 
 def _observed(model: PatchModel, maps: tuple[ArrayLike, ...], unit: str | None) -> Floats:
@@ -74,23 +74,24 @@ def pseudo_cl(model: PatchModel, *maps: ArrayLike, unit: str | None = None) -> F
     Astropy quantities need none.
     """
     values = _observed(model, maps, unit)
-    return np.asarray(Analyser(model._parts.survey).pseudo_cl(values[..., None])[0])
+    return np.asarray(model._analyser.pseudo_cl(values[..., None])[0])
 
 
 def estimate(
     model: PatchModel, pseudo: ArrayLike, *, estimator: Literal["gls", "likelihood"] = "gls"
 ) -> BandPowers:
     """Band powers from one map's pseudo-C_ℓ. The first call also computes the errors."""
-    if str(estimator) == "qml":
-        raise InputError("qml works on the pixels, not on pseudo-C_ℓ. Call estimate_map.")
-    check_choice("estimator", estimator, ("gls", "likelihood"))
+    on_pixels = [name for name, method in model._methods.items() if method.reads == PIXELS]
+    if str(estimator) in on_pixels:
+        raise InputError(f"{estimator} works on the pixels, not on pseudo-C_ℓ. Call estimate_map.")
+    check_choice("estimator", estimator, [name for name in model._methods if name not in on_pixels])
     data = np.atleast_2d(np.ma.filled(numbers(pseudo, "pseudo").astype(float), np.nan))
     if data.shape != model.mean.shape or not np.isfinite(data).all():
         raise InputError(
             f"pseudo must be finite, with shape {model.mean.shape}. Take it from pseudo_cl."
         )
-    fitter = model._gls if estimator == "gls" else model._likelihood
-    return _told(fitter.band_powers(data * (stated_scale(pseudo, "pseudo", 2) or 1.0)))
+    scale = stated_scale(pseudo, "pseudo", 2) or 1.0
+    return _told(model._estimator(estimator).band_powers(scale * data))
 
 
 def estimate_map(
@@ -102,11 +103,12 @@ def estimate_map(
     """Band powers straight from maps, given as to `pseudo_cl`. The first call with `qml` builds its
     filter, which the model keeps.
     """
-    check_choice("estimator", estimator, ("gls", "likelihood", "qml"))
-    if estimator != "qml":
-        return estimate(model, pseudo_cl(model, *maps, unit=unit), estimator=estimator)
-    values = _observed(model, maps, unit)
-    return _told(model._qml.band_powers(values))
+    check_choice("estimator", estimator, model._methods)
+    if model._methods[estimator].reads == PIXELS:
+        data = _observed(model, maps, unit)
+    else:
+        data = pseudo_cl(model, *maps, unit=unit)
+    return _told(model._estimator(estimator).band_powers(data))
 
 
 def _told(result: BandPowers) -> BandPowers:
@@ -122,4 +124,4 @@ def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
     whole = all(isinstance(number, int | np.integer) for number in (realisations, seed))
     if not whole or realisations < 1 or seed < 0:
         raise InputError("Ask for at least one realisation, with a seed of 0 or more, as integers.")
-    return model._simulator(int(seed)).pseudo_cl(range(realisations))
+    return model._store.simulator(int(seed)).pseudo_cl(range(realisations))

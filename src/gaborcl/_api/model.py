@@ -1,8 +1,9 @@
 """The costly part of an analysis, and how it is made."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +19,27 @@ from gaborcl._api.instrument import (
     variance_of,
 )
 from gaborcl._errors import InputError
-from gaborcl._estimators.gls import Covariance, Gls
-from gaborcl._estimators.likelihood import Likelihood
+from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.likelihood_model import LikelihoodModel, likelihood_model
-from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance, widens_likelihood
-from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
+from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance
+from gaborcl._estimators.qml.estimator import QmlModel, make_qml
+from gaborcl._estimators.registry import (
+    COVARIANCE,
+    QML_FILTER,
+    TENSORS,
+    WEIGHTS,
+    Estimator,
+    Method,
+    Part,
+    Situation,
+    methods,
+)
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._moments.two_patches import pair_covariance
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, transfer
+from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
@@ -38,6 +50,8 @@ from gaborcl._survey.inputs import Inputs
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import Patch
 from gaborcl._types import Floats, Ints
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -60,48 +74,81 @@ class Parts:
     qml: QmlModel | None = None
 
 
+class _Store:
+    """A model's parts. It makes those that it lacks when an estimator asks, and keeps them."""
+
+    independent = False
+
+    def __init__(self, parts: Parts) -> None:
+        self.parts = parts
+
+    @property
+    def survey(self) -> Survey:
+        return self.parts.survey
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return make_basis(self.survey)
+
+    def simulator(self, seed: int) -> Simulator:
+        return Simulator(self.survey, seed, self._basis)
+
+    def part(self, part: Part[T]) -> T:
+        makers: dict[Part[Any], Callable[[], Any]] = {
+            WEIGHTS: lambda: self.parts.pseudo.weights,
+            COVARIANCE: self._covariance,
+            TENSORS: self._tensors,
+            QML_FILTER: self._qml_filter,
+        }
+        return cast(T, makers[part]())
+
+    def _covariance(self) -> Covariance | None:
+        if self.parts.covariance is None:
+            covariance = true_covariance(self.simulator(COVARIANCE_SEED), self.parts.pseudo)
+            self.parts = replace(self.parts, covariance=covariance)
+        return self.parts.covariance
+
+    def _tensors(self) -> LikelihoodModel | None:
+        if self.parts.likelihood is None:
+            pseudo = self.parts.pseudo
+            tensors = likelihood_model(
+                self.survey, pseudo.kernel, pseudo.signal, pseudo.noise, pseudo.weights
+            )
+            self.parts = replace(self.parts, likelihood=tensors)
+        return self.parts.likelihood
+
+    def _qml_filter(self) -> QmlModel | None:
+        if self.parts.qml is None:
+            qml = make_qml(self.simulator(COVARIANCE_SEED), self.parts.bins)
+            self.parts = replace(self.parts, qml=qml)
+        return self.parts.qml
+
+
 class PatchModel:
     """The costly part of an analysis, which `build_model` makes once for any number of maps."""
 
     def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+        self._store = _Store(parts)
+        self._estimators: dict[str, Estimator] = {}
         self._has_seen_a_map = False
 
-    @cached_property
-    def _basis(self) -> Basis:
-        return make_basis(self._parts.survey)
+    @property
+    def _parts(self) -> Parts:
+        return self._store.parts
 
-    def _simulator(self, seed: int) -> Simulator:
-        return Simulator(self._parts.survey, seed, self._basis)
-
-    def _covariance(self) -> Covariance:
-        parts = self._parts
-        covariance = parts.covariance or true_covariance(
-            self._simulator(COVARIANCE_SEED), parts.pseudo
-        )
-        self._parts = replace(parts, covariance=covariance)
-        return covariance
+    @property
+    def _methods(self) -> dict[str, Method]:
+        return methods(Situation())
 
     @cached_property
-    def _gls(self) -> Gls:
-        return Gls(self._parts.pseudo.weights, self._covariance())
+    def _analyser(self) -> Analyser:
+        """Kept, so that many maps share its transforms and windows."""
+        return Analyser(self._parts.survey)
 
-    @cached_property
-    def _likelihood(self) -> Likelihood:
-        survey, pseudo = self._parts.survey, self._parts.pseudo
-        model = self._parts.likelihood or likelihood_model(
-            survey, pseudo.kernel, pseudo.signal, pseudo.noise, pseudo.weights
-        )
-        self._parts = replace(self._parts, likelihood=model)
-        widened = widens_likelihood(survey, independent=False)
-        return Likelihood(model, pseudo.weights, self._covariance() if widened else None)
-
-    @cached_property
-    def _qml(self) -> Qml:
-        parts = self._parts
-        model = parts.qml or make_qml(self._simulator(COVARIANCE_SEED), parts.bins)
-        self._parts = replace(parts, qml=model)
-        return Qml(parts.survey, model)
+    def _estimator(self, name: str) -> Estimator:
+        if name not in self._estimators:
+            self._estimators[name] = self._methods[name].make(self._store)
+        return self._estimators[name]
 
     @property
     def ells(self) -> Ints:
@@ -185,13 +232,13 @@ def build_model(
     if not isinstance(templates, list | tuple):
         raise InputError("templates is not a list. Write one template as [template].")
     instruments = [instrument] if cross is None else [instrument, cross]
-    nside, given = int(instrument.nside), spectra(cl, stokes, check=check)
+    nside, theory = int(instrument.nside), spectra(cl, stokes, check=check)
     if instruments[-1].nside != nside:
         raise InputError("The two instruments differ in nside. Resample one of the maps.")
-    top = min(given.shape[1], 3 * nside) - 1 if lmax is None else checked_lmax(lmax)
+    top = min(theory.shape[1], 3 * nside) - 1 if lmax is None else checked_lmax(lmax)
     needed = bins.edges[-1] - 1
     check_band_limit(nside, top)
-    if needed > (end := min(top, given.shape[1] - 1)):
+    if needed > (end := min(top, theory.shape[1] - 1)):
         raise InputError(
             f"The bins reach ℓ = {needed}, but cl, lmax or 3·nside − 1 ends at ℓ = {end}. End them "
             "sooner."
@@ -221,12 +268,12 @@ def build_model(
     survey = build_survey(
         nside=nside,
         stokes=stokes,
-        cl=given[:, : top + 1] if lmax is None else extend_spectrum(given, stokes, top, "cl"),
+        cl=theory[:, : top + 1] if lmax is None else extend_spectrum(theory, stokes, top, "cl"),
         sources=sources,
         layout=layout,
         bins=bins,
         inputs=_inputs(inputs),
     )
     long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams]) * filters
-    beyond = Unresolved(given, long_beams, bool(instrument.pixel_window))
+    beyond = Unresolved(theory, long_beams, bool(instrument.pixel_window))
     return PatchModel(Parts(survey, bins, layouts, beyond, bool(check), pseudo_model(survey, bins)))

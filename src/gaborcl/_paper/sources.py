@@ -38,11 +38,11 @@ def check(experiments: dict[str, Settings]) -> None:
         )
     for name, (realisations, estimators) in _NEEDED.items():
         settings = experiments[name]
-        given, counts = settings.config, 2 * (name == "simulated_noise")
+        config, counts = settings.config, 2 * (name == "simulated_noise")
         needs = {
-            f"at least {realisations} realisations": given.realisations >= realisations,
-            f"estimators: [{', '.join(estimators)}]": {*estimators} <= {*given.estimators},
-            "analytic in noise_covariance": ANALYTIC in given.noise_covariance,
+            f"at least {realisations} realisations": config.realisations >= realisations,
+            f"estimators: [{', '.join(estimators)}]": {*estimators} <= {*config.estimators},
+            "analytic in noise_covariance": ANALYTIC in config.noise_covariance,
             "two numbers of simulations in noise_covariance": len(settings.simulations) >= counts,
             "a grid of patches": name != "whole_sky" or len(settings.patches) > 1,
         }

@@ -10,7 +10,7 @@ from gaborcl._estimators.statistics import Statistics, statistics
 from gaborcl._estimators.weights import Weights
 from gaborcl._io.store import load, read_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.products import joined_arrays, joined_fits
+from gaborcl._workflow.inputs import joined_arrays, joined_fits
 
 Arrays = dict[str, Any]
 

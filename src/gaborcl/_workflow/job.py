@@ -18,7 +18,7 @@ import numpy as np
 from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
 from gaborcl._workflow.ending import ERRORS_REPEATED, exit_status
-from gaborcl._workflow.products import Products
+from gaborcl._workflow.inputs import JobInputs
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -83,7 +83,7 @@ def keep_freed_memory() -> None:
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[Products]:
+def job(snakemake: Any) -> Iterator[JobInputs]:
     """Run a script's work, and give it the rule's inputs.
 
     Warnings go to the terminal, the log and the .npz outputs. An error ends the job with one
@@ -100,11 +100,11 @@ def job(snakemake: Any) -> Iterator[Products]:
     terminal.addFilter(lambda record: _line(record) not in notices.messages)
     log.handlers, log.propagate = [file, terminal, notices], False
     log.setLevel(logging.DEBUG)
-    start = time.monotonic()
+    start, cpu_start = time.monotonic(), time.process_time()
     keep_freed_memory()
     try:
         ducc0.misc.resize_thread_pool(snakemake.threads)
-        yield Products(snakemake.input)
+        yield JobInputs(snakemake.input)
         _hand_on(snakemake, notices.messages)
     except KeyboardInterrupt:
         log.debug("interrupted")
@@ -119,10 +119,12 @@ def job(snakemake: Any) -> Iterator[Products]:
         sys.exit(1)
     unit = 1 if sys.platform == "darwin" else 1024
     log.debug(
-        "done in %.2f s (estimate %.2f) on %d threads, with a peak of %d MB (request %s)",
+        "done in %.2f s (estimate %.2f) on %d threads, using %.2f s of CPU, "
+        "with a peak of %d MB (request %s)",
         time.monotonic() - start,
         snakemake.resources.get("work_ms", 0) / 1000,
         snakemake.threads,
+        time.process_time() - cpu_start,
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6,
         snakemake.resources.get("mem_mb"),
     )

@@ -22,9 +22,9 @@ def write_parameters(
     found = {Path(path).stem: read_arrays(path) for path in files}
     forecast, parts, stored = found["forecast"], [], []
     for case, estimator in enumerate(forecast["estimator"]):
-        given = {name: forecast[name][case] for name in ("expected", "covariance", "windows")}
-        fit = linear_fit(derivatives, **given)
-        kept = {"covariance": fit.covariance(given["covariance"])}
+        moments = {name: forecast[name][case] for name in ("expected", "covariance", "windows")}
+        fit = linear_fit(derivatives, **moments)
+        kept = {"covariance": fit.covariance(moments["covariance"])}
         part = {
             "estimator": estimator,
             "noise_covariance": forecast["noise_covariance"][case],

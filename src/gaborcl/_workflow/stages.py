@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gaborcl._config.schema import ANALYTIC, Experiment
+from gaborcl._config.schema import ANALYTIC
 from gaborcl._experiment.settings import Settings, files_of
 from gaborcl._location import PACKAGE
 from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
@@ -70,16 +70,6 @@ def software(*, writing: bool = True) -> dict[str, str]:
         return software(writing=False) | writers | {"source": source_digest(PACKAGE)}
     found = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
     return found | {"numerics": source_digest(*(PACKAGE / name for name in _COMPUTING.split()))}
-
-
-def cases(config: Experiment) -> list[tuple[str, str, int]]:
-    """Each estimator with each choice of noise covariance that it has, and that choice's index."""
-    return [
-        (name, str(noise), choice)
-        for choice, noise in enumerate(config.noise_covariance)
-        for name in config.estimators
-        if name != "qml" or noise == ANALYTIC
-    ]
 
 
 def stage_files(settings: Settings, stage: str) -> list[Path]:

@@ -52,7 +52,7 @@ class Study:
             stop(str(error))
         if engine.standalone:
             config[ERRORS_REPEATED] = True
-        self.experiments = {name: Settings(given) for name, given in experiments.items()}
+        self.experiments = {name: Settings(one) for name, one in experiments.items()}
         self.outdir = self.config.outdir
         self.work, self.logs = self.outdir / "_work", self.outdir / "_logs"
         self.report = self.outdir / ("paper" if self.config.paper else "") / "report.html"

@@ -11,7 +11,7 @@ from gaborcl._paper.stored import Arrays
 from gaborcl._survey.noise import uneven_pattern
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes
-from gaborcl._workflow.products import Products
+from gaborcl._workflow.inputs import JobInputs
 
 _RESTART = 50
 _ORDERS = (0, 20, 50, 100, 150, 200, 250, 300)
@@ -29,12 +29,12 @@ def _ring_weights(survey: Survey) -> list[Complexes]:
     return [np.add.reduceat(values, firsts) for values in maps]
 
 
-def recurrence(products: Products) -> Arrays:
+def recurrence(inputs: JobInputs) -> Arrays:
     """`error` (pairs of orders, with and without restarts), relative to the largest element of
     h(m = 0); and `seconds` (orders, 3) of the recurrence and of the product for all rows and for
     the inputs' rows. No time includes the table of λ_ℓm, which each way needs.
     """
-    survey = products.survey
+    survey = inputs.survey
     theta, lmax = survey.view(0).transform.rings.theta, survey.lmax
     weights, errors, seconds = _ring_weights(survey), [], []
     size = np.abs(RingSum(theta, weights[0], 0, 0, lmax).direct()).max()
@@ -44,7 +44,7 @@ def recurrence(products: Products) -> Arrays:
             exact = sums.direct()
             errors.append([np.abs(sums.recurred(n) - exact).max() for n in (_RESTART, lmax + 1)])
             if not offset:
-                inputs = survey.ells[survey.ells >= m] - m
-                ways = (partial(sums.recurred, _RESTART), sums.direct, partial(sums.direct, inputs))
+                rows = survey.ells[survey.ells >= m] - m
+                ways = (partial(sums.recurred, _RESTART), sums.direct, partial(sums.direct, rows))
                 seconds.append([min(repeat(way, number=1, repeat=5)) for way in ways])
     return {"error": np.array(errors) / size, "seconds": seconds}

@@ -11,21 +11,21 @@ from gaborcl._moments.noise import Noise
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Arrays
 from gaborcl._survey.bands import dl_per_cl
-from gaborcl._workflow.products import Products
+from gaborcl._workflow.inputs import JobInputs
 
 
-def _likelihood(products: Products) -> Likelihood:
-    return Likelihood(load(products.paths.tensors, LikelihoodModel), products.weights)
+def _likelihood(inputs: JobInputs) -> Likelihood:
+    return Likelihood(load(inputs.paths.tensors, LikelihoodModel), inputs.weights)
 
 
-def forecast(products: Products) -> Arrays:
+def forecast(inputs: JobInputs) -> Arrays:
     """What is known before any data, with patches taken as independent.
 
     At the inputs `ells`: the mean `signal` and `noise` over the coverage, in µK², and the noise
     as a D_ℓ. In the bins: the `binned` spectrum, the `expected` estimate, the Knox
     errors, and each estimator's Fisher errors.
     """
-    survey, weights = products.survey, products.weights
+    survey, weights = inputs.survey, inputs.weights
     bands, view, factor = weights.bands, survey.view(0), dl_per_cl(survey.lmax)
     covered = view.coverage(view.weights()[0])
     noise = weights.noise.mean(axis=0) / covered
@@ -41,31 +41,31 @@ def forecast(products: Products) -> Arrays:
         "knox": knox_error(survey, bands),
         "knox_signal": knox_error(survey, bands, noise=False),
         "fisher_gls": np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal()),
-        "fisher_likelihood": _likelihood(products).forecast().errors,
+        "fisher_likelihood": _likelihood(inputs).forecast().errors,
     }
 
 
-def first_sky(products: Products) -> Arrays:
+def first_sky(inputs: JobInputs) -> Arrays:
     """`dl` (inputs,): the first realisation without its noise, averaged over the patches, as
     D_ℓ free of coverage and beam.
     """
-    survey, view = products.survey, products.survey.view(0)
-    pseudo = products.simulator(products.seed).pseudo_cl(range(1), noise=False)[0]
+    survey, view = inputs.survey, inputs.survey.view(0)
+    pseudo = inputs.simulator(inputs.seed).pseudo_cl(range(1), noise=False)[0]
     factor = (dl_per_cl(survey.lmax) / survey.transfer[0])[survey.ells]
     return {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights()[0])}
 
 
-def standardised(products: Products) -> Arrays:
+def standardised(inputs: JobInputs) -> Arrays:
     """`x` (realisations, inputs): C̃ less its analytic mean, over its analytic scatter."""
-    weights = products.weights
-    x = (products.data - weights.signal - weights.noise) / weights.sigma
-    return {"ells": weights.ells, "x": x[:, 0], "lmax": products.settings.lmax}
+    weights = inputs.weights
+    x = (inputs.data - weights.signal - weights.noise) / weights.sigma
+    return {"ells": weights.ells, "x": x[:, 0], "lmax": inputs.settings.lmax}
 
 
-def patch_averages(products: Products) -> Arrays:
+def patch_averages(inputs: JobInputs) -> Arrays:
     """For each estimator, the mean of the converged fits to single patches: (skies, bins)."""
-    weights, skies = products.weights, products.data
-    fits = map(_likelihood(products).patch_estimates, skies)
+    weights, skies = inputs.weights, inputs.data
+    fits = map(_likelihood(inputs).patch_estimates, skies)
     return {
         "likelihood": [each.values[each.converged].mean(axis=0) for each in fits],
         "gls": [
@@ -74,10 +74,10 @@ def patch_averages(products: Products) -> Arrays:
     }
 
 
-def noise_slices(products: Products) -> Arrays:
+def noise_slices(inputs: JobInputs) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
-    ells, choices = products.survey.ells, products.settings.config.noise_covariance
-    middle = nearest(ells, scaled(500, products.survey.lmax))
-    rows = (load(path, Noise).covariance[0, 0, middle] for path in products.paths.noises)
+    ells, choices = inputs.survey.ells, inputs.config.noise_covariance
+    middle = nearest(ells, scaled(500, inputs.survey.lmax))
+    rows = (load(path, Noise).covariance[0, 0, middle] for path in inputs.paths.noises)
     slices = {str(choice): row / row[middle] for choice, row in zip(choices, rows, strict=True)}
     return {"ells": ells, "ell": ells[middle], **slices}

@@ -23,7 +23,7 @@ from gaborcl._survey.windows import (
     radius,
 )
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.products import Products
+from gaborcl._workflow.inputs import JobInputs
 
 _WHOLE_KERNEL_FWHMS = (5, 15)
 _SLICE_FWHMS = (5, 6, 7.5, 10, 12.5, 15, 20, 25, 30)
@@ -40,9 +40,9 @@ def _kernels(survey: Survey, fwhm_deg: float, coupling: Coupling) -> tuple[Float
     return np.array(found), view.coverage(weights)
 
 
-def kernels(products: Products) -> Arrays:
+def kernels(inputs: JobInputs) -> Arrays:
     """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
-    survey = products.survey
+    survey = inputs.survey
     cl, coupling = survey.cl[0], Coupling(np.arange(survey.lmax + 1), survey.lmax)
     parts = [_kernels(survey, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
     kernel, covered = map(np.array, zip(*parts, strict=True))
@@ -57,9 +57,9 @@ def _gaussian_fit(row: Floats) -> Floats:
     return np.asarray(np.exp(np.polyval(parabola, ell)))
 
 
-def kernel_slices(products: Products) -> Arrays:
+def kernel_slices(inputs: JobInputs) -> Arrays:
     """Row `ell` of K with a unit peak (fwhm, window, ℓ′), its Gaussian `fit` and its `width`."""
-    survey = products.survey
+    survey = inputs.survey
     lmax, ell = survey.lmax, scaled(500, survey.lmax)
     coupling = Coupling(np.array([ell]), lmax)
     rows = np.array([_kernels(survey, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
@@ -93,18 +93,18 @@ def _every(step: int, lmax: int) -> Ints:
     return np.union1d([2, 4], np.arange(step, lmax + 1, step))
 
 
-def patch_pair(products: Products, separation: int) -> Arrays:
+def patch_pair(inputs: JobInputs, separation: int) -> Arrays:
     """The `relative_covariance` of the survey's patch with a copy of it, at `ells`."""
-    survey = products.survey
+    survey = inputs.survey
     # Only the narrow ridge of a patch with itself needs the finer step, and that case is cheap.
     ells = _every(8 if separation else 4, survey.lmax)
     matrix = relative_covariance(survey, survey.windows[0][0].weights[0].shape, ells, separation)
     return {"ells": ells, "matrix": matrix, "separation": separation}
 
 
-def covariance_widths(products: Products) -> Arrays:
+def covariance_widths(inputs: JobInputs) -> Arrays:
     """`ratio` (fwhm, W_G and W_A): the relative covariance's width over the kernel's."""
-    survey = products.survey
+    survey = inputs.survey
     middle, ratios = scaled(500, survey.lmax), []
     for fwhm in _COVARIANCE_FWHMS:
         for window in gaussian_family(fwhm)[:2]:
@@ -116,14 +116,14 @@ def covariance_widths(products: Products) -> Arrays:
     return {"ratio": np.reshape(ratios, (-1, 2))}
 
 
-def one_sky(products: Products) -> Arrays:
+def one_sky(inputs: JobInputs) -> Arrays:
     """One noiseless sky through the three windows, as D_ℓ free of coverage and beam.
 
     `pseudo` is (window, ℓ), and `scatter` the standard deviation over the mean, for W_G and W_A.
     """
-    survey = products.survey
+    survey = inputs.survey
     view, windows = survey.view(0), three_windows(survey.windows[0][0].weights[0].shape)
-    sky = products.simulator(products.seed).skies([0])[0, 0, view.index, 0].astype(float)
+    sky = inputs.simulator(inputs.seed).skies([0])[0, 0, view.index, 0].astype(float)
     weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
     pseudo *= factor / survey.transfer[0] / view.coverage(weights)[:, None]
@@ -133,9 +133,9 @@ def one_sky(products: Products) -> Arrays:
     return {"dl": survey.cl[0] * factor, "pseudo": pseudo, "scatter": everywhere}
 
 
-def order_cut(products: Products) -> Arrays:
+def order_cut(inputs: JobInputs) -> Arrays:
     """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond m = `cut`."""
-    survey = products.survey
+    survey = inputs.survey
     signal, losses = survey.cl[0] * survey.transfer[0], []
     windows = three_windows(survey.windows[0][0].weights[0].shape)[:2]
     cuts = [scaled(m, survey.lmax) for m in _PAPER_ORDER_CUTS]

@@ -2,19 +2,17 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gaborcl._config.schema import Experiment
-from gaborcl._estimators.gls import Covariance, Gls
-from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import LikelihoodModel
-from gaborcl._estimators.model import widens_likelihood
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
-from gaborcl._estimators.results import Estimates
+from gaborcl._estimators.registry import Estimator, Part, Supplier
+from gaborcl._estimators.results import BandPowers, Estimates
 from gaborcl._estimators.weights import Weights
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
@@ -26,6 +24,9 @@ from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
+from gaborcl._workflow.cases import Case, cases
+
+T = TypeVar("T")
 
 
 def joined_fits(paths: Sequence[str]) -> Estimates:
@@ -38,19 +39,23 @@ def joined_arrays(paths: str | Sequence[str]) -> Floats:
     return np.concatenate([load(path, np.ndarray) for path in listed])
 
 
-class Products:
+class JobInputs:
     """Each attribute comes from the input of its name; `settings` and `seed` from `config`."""
 
-    def __init__(self, inputs: Any) -> None:
-        self.paths = inputs
+    def __init__(self, paths: Any) -> None:
+        self.paths = paths
 
     @cached_property
     def _config(self) -> Any:
         return json.loads(Path(self.paths.config).read_text(encoding="utf-8"))
 
     @cached_property
+    def config(self) -> Experiment:
+        return Experiment.model_validate(self._config["experiment"])
+
+    @cached_property
     def settings(self) -> Settings:
-        return Settings(Experiment.model_validate(self._config["experiment"]))
+        return Settings(self.config)
 
     @property
     def seed(self) -> int:
@@ -59,7 +64,7 @@ class Products:
     @property
     def independent(self) -> bool:
         """Whether errors leave out the terms between patches."""
-        return self.settings.config.patch_covariance == "independent"
+        return self.config.patch_covariance == "independent"
 
     @property
     def cl(self) -> Floats:
@@ -100,16 +105,38 @@ class Products:
     def qml(self) -> Qml:
         return Qml(self.survey, load(self.paths.qml, QmlModel))
 
-    def covariance(self, choice: int = 0) -> Covariance | None:
-        paths = self.paths.get("covariance")
-        return load(paths[choice], Covariance) if paths else None
+    @property
+    def cases(self) -> list[Case]:
+        return cases(self.config)
 
-    def estimator(self, name: str, choice: int = 0) -> Gls | Likelihood:
-        """gls or the likelihood, from the inputs of `estimator_files`, with a choice of noise."""
-        weights, covariance = load(self.paths.weights[choice], Weights), self.covariance(choice)
-        if name == "gls":
-            assert covariance is not None
-            return Gls(weights, covariance)
-        widened = covariance and widens_likelihood(self.survey, independent=self.independent)
-        model = load(self.paths.tensors[choice], LikelihoodModel)
-        return Likelihood(model, weights, covariance if widened else None)
+    def supplier(self, case: Case) -> Supplier:
+        """A case's parts, from the inputs that `estimator_files` names."""
+        return _StoredParts(self, case)
+
+    def estimator(self, case: Case) -> Estimator:
+        return case.method.make(self.supplier(case))
+
+    def map_fit(self, case: Case) -> BandPowers:
+        """A case's fit to the observed map, from the inputs that `map_fits` names."""
+        stage = case.method.reads.observed
+        if stage is None:
+            return load(self.paths[case.fits_input], BandPowers)
+        (data,) = joined_arrays(self.paths[stage])
+        return self.estimator(case).band_powers(data)
+
+
+@dataclass(frozen=True)
+class _StoredParts:
+    inputs: JobInputs
+    case: Case
+
+    @property
+    def survey(self) -> Survey:
+        return self.inputs.survey
+
+    @property
+    def independent(self) -> bool:
+        return self.inputs.independent
+
+    def part(self, part: Part[T]) -> T:
+        return load(self.inputs.paths[self.case.part_input(part)], part.cls)

@@ -1,0 +1,158 @@
+"""An experiment's tables and arrays of band powers, each from a loop over its cases."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gaborcl._errors import log
+from gaborcl._estimators.checks import map_warnings, named_bins, resolution_warnings, study_warnings
+from gaborcl._estimators.results import BandPowers
+from gaborcl._estimators.statistics import statistics
+from gaborcl._io.results import write_results
+from gaborcl._io.sacc_file import write_sacc
+from gaborcl._io.store import Location, load, write_arrays
+from gaborcl._types import Floats, Ints
+from gaborcl._workflow.cases import Case
+from gaborcl._workflow.inputs import JobInputs, joined_fits
+from gaborcl._workflow.tables import goodness, read_forecasts, rows, stacked, warn
+
+# Errors that are this many times as uncertain as was asked for get a warning.
+_ROUGH = 3
+
+
+def _sampling(inputs: JobInputs, case: Case, forecast: BandPowers) -> tuple[Floats, Ints]:
+    """Each error's accuracy (bins,), and the skies and noise maps behind it (2, bins)."""
+    if case.method.sampled_errors is None:
+        bins = len(forecast.expected)
+        return np.zeros(bins), np.zeros((2, bins), int)
+    covariance = inputs.supplier(case).part(case.method.sampled_errors)
+    rough = covariance.accuracy > _ROUGH * inputs.config.error_accuracy
+    if rough.any():
+        named = named_bins(forecast, rough, [f"{x:.0%}" for x in covariance.accuracy])
+        warn(case.label, [f"The errors themselves are uncertain in {named}."])
+    return covariance.accuracy, covariance.probes
+
+
+def write_forecast(inputs: JobInputs, *, table: Location, arrays: Location) -> None:
+    """forecast.csv and forecast.npz."""
+    knox, bound = load(inputs.paths.limits, np.ndarray)
+    forecasts, parts, samplings, redundancies = {}, [], [], []
+    for case in inputs.cases:
+        estimator = inputs.estimator(case)
+        forecast = estimator.forecast()
+        columns = {
+            "ell_eff": forecast.ell_eff,
+            "expected": forecast.expected,
+            "error_fisher": forecast.errors,
+            "error_knox": knox,
+            "error_bound": bound,
+        }
+        forecasts[case.label] = forecast
+        parts.append(rows(case.label, forecast, **columns))
+        samplings.append(_sampling(inputs, case, forecast))
+        redundancies.append(estimator.redundancy)
+    for sentence in resolution_warnings(forecast, inputs.settings.nside):
+        log.warning("%s", sentence)
+    accuracy, probes = zip(*samplings, strict=True)
+    stored = stacked(forecasts, "expected", "covariance", "windows", "dof", "noise")
+    stored |= {"redundancy": redundancies[0], "accuracy": accuracy, "probes": probes}
+    write_arrays(arrays, stored)
+    write_results(table, parts)
+
+
+def write_summary(inputs: JobInputs, *, table: Location, arrays: Location) -> None:
+    """summary.csv and estimates.npz."""
+    knox, bound = load(inputs.paths.limits, np.ndarray)
+    forecasts = read_forecasts(inputs.paths.forecast)
+    parts, every = [], []
+    for case in inputs.cases:
+        forecast = forecasts[case.label]
+        fits = joined_fits(inputs.paths[case.fits_input])
+        found = statistics(fits, forecast.expected)
+        count = len(fits.values)
+        if found.failed:
+            warn(case.label, [f"{found.failed} of {count} fits did not converge."])
+        # One sky is not meant to have the ensemble's mean and scatter.
+        if not inputs.config.fixed_sky:
+            warn(case.label, study_warnings(fits.values[fits.converged], forecast))
+        columns = {
+            "expected": forecast.expected,
+            "mean": found.mean,
+            "bias_sigma": found.bias_sigma,
+            "error_mc": found.errors,
+            "error_fisher": forecast.errors,
+            "error_knox": knox,
+            "realisations": count,
+            "failed": found.failed,
+            "error_bound": bound,
+            "error_quoted": found.quoted,
+        }
+        parts.append(rows(case.label, forecast, **columns))
+        every.append(vars(fits) | {"covariance": found.covariance})
+    by_name = {name: [one[name] for one in every] for name in every[0]}
+    write_arrays(arrays, stacked(forecasts, "dof") | by_name)
+    write_results(table, parts)
+
+
+def write_patches(inputs: JobInputs, *, table: Location, average: Location) -> None:
+    """patches.csv and patch_average.csv, for the first set of the data."""
+    data = inputs.data[0]
+    each, averages = [], []
+    for case in inputs.cases:
+        if not case.method.fits_single_patches:
+            continue
+        estimator: Any = inputs.estimator(case)
+        joint = estimator.band_powers(data)
+        alone = estimator.patch_estimates(data)
+        for number, patch in enumerate(inputs.survey.patches):
+            columns = {
+                "value": alone.values[number],
+                "error": alone.errors[number],
+                "departure_sigma": (alone.values[number] - joint.values) / alone.scatter[number],
+                "converged": alone.converged[number],
+            }
+            place = {"patch": number, "lon": patch.lon, "lat": patch.lat}
+            each.append(place | rows(case.label, joint, **columns))
+        columns = {
+            "value": alone.average,
+            "error": alone.average_errors,
+            "joint": joint.values,
+            "joint_error": joint.errors,
+            "patches": len(data),
+            "failed": (~alone.converged).sum(),
+        }
+        averages.append(rows(case.label, joint, **columns))
+    write_results(table, each)
+    write_results(average, averages)
+
+
+def write_band_powers(
+    inputs: JobInputs, *, table: Location, arrays: Location, sacc: Location, chi2: Location
+) -> None:
+    """The map's bandpowers.csv, .npz and .sacc.fits, and chi2.csv."""
+    results, parts = {}, []
+    for case in inputs.cases:
+        fit = inputs.map_fit(case)
+        warn(case.label, map_warnings(fit))
+        columns = {
+            "ell_eff": fit.ell_eff,
+            "value": fit.values,
+            "error": fit.errors,
+            "expected": fit.expected,
+        }
+        results[case.label] = fit
+        parts.append(rows(case.label, fit, **columns))
+    write_results(table, parts)
+    write_results(chi2, [goodness(label, fit) for label, fit in results.items()])
+    names = ("values", "expected", "covariance", "windows", "noise_by_map")
+    write_arrays(arrays, stacked(results, *names))
+    first = inputs.cases[0]
+    write_sacc(
+        Path(sacc),
+        results[first.label],
+        inputs.cl,
+        cross=inputs.config.cross_map is not None,
+        metadata={"estimator": first.method.name, "noise_covariance": first.noise},
+        **dict(inputs.config.sacc or {}),
+    )

@@ -1,0 +1,35 @@
+"""What is written once all of an experiment's results are there."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from gaborcl._io.store import remove, write_text
+from gaborcl._workflow.digest import by_case
+from gaborcl._workflow.inputs import JobInputs
+from gaborcl._workflow.job import stored_notices
+from gaborcl._workflow.provenance import provenance
+
+
+def write_warnings(inputs: JobInputs, path: str) -> None:
+    """warnings.txt."""
+    lines = stored_notices(inputs.paths.results)
+    results = [Path(result) for result in inputs.paths.results]
+    for label, rows in by_case(results, "patch_average.csv").items():
+        failed = int(rows[0]["failed"])
+        if failed:
+            lines.append(f"{label}: {failed} of the fits to single patches did not converge.")
+    write_text(path, "".join(f"{line}\n" for line in lines))
+
+
+def write_provenance(inputs: JobInputs, path: str, asked: Mapping[str, bool]) -> None:
+    """provenance.json. The results beside it that the config has not `asked` for are deleted."""
+    folder = Path(path).parent
+    noises = [str(file.relative_to(folder)) for file in folder.glob("noise_covariance/*.npz")]
+    for file in [*asked, *noises]:
+        if not asked.get(file):
+            remove(folder / file)
+    ells = np.load(inputs.paths.kernel)["ell"].tolist()
+    results = map(Path, inputs.paths.results)
+    write_text(path, provenance(inputs.settings, inputs.seed, ells, results))

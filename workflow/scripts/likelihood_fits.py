@@ -1,5 +1,0 @@
-from gaborcl._io.store import save
-from gaborcl._workflow.job import job
-
-with job(snakemake) as given:
-    save(snakemake.output[0], given.estimator("likelihood").estimates(given.data))
