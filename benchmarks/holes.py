@@ -22,6 +22,7 @@ from gaborcl._config.load import parse_config, read_yaml
 from gaborcl._estimators.bound import error_bound
 from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._estimators.qml.plan import obstacle
+from gaborcl._experiment.design import design_of
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import ROOT
@@ -175,7 +176,7 @@ def at_the_limit() -> None:
         window = {"shape": "tophat", "radius_deg": degrees}
         return HOLES | {"patches": [{"lon": 0, "lat": 90, "window": window}], "purify": False}
 
-    design = study(HOLES)[0].design
+    design = design_of(study(HOLES)[0])
     degrees = next(
         x for x in np.arange(90, 0, -0.1) if not obstacle(replace(design, radius=np.radians(x)))
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaborcl._config.load import parse_config
 from gaborcl._estimators.model import pseudo_model
+from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_maps, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._simulation.analysis import Analyser
@@ -21,7 +22,7 @@ def settings_of(experiment):
 def observed(experiment):
     """The survey, and the map's pseudo-spectra (patches, spectra × inputs)."""
     settings = settings_of(experiment)
-    settings.check()
+    check_settings(settings)
     survey = read_survey(settings, read_cl(settings))
     return survey, Analyser(survey).pseudo_cl(read_maps(settings, survey)[..., None])[0]
 

@@ -11,6 +11,8 @@ from studies import NSIDE, write_map
 from surveys import holes, lumpy, toy_spectra
 
 from gaborcl import InputError
+from gaborcl._experiment.checks import check_settings
+from gaborcl._experiment.design import design_of
 from gaborcl._experiment.observe import read_cl, read_survey, stored_noise
 from gaborcl._simulation.random import Stream
 
@@ -48,7 +50,7 @@ def test_inverse_variance(with_map, tmp_path):
 
     assert_same(noise(-2, "inverse_variance"), noise(2, "variance"))
     with pytest.raises(InputError, match=r"Set noise\.kind to inverse_variance"):
-        settings_of(noise(-2, "variance")).check()
+        check_settings(settings_of(noise(-2, "variance")))
 
 
 def test_a_smoothed_mask(with_map, tmp_path):
@@ -113,13 +115,13 @@ def test_polarised_noise_files(with_map, tmp_path):
 def test_files_that_a_rule_will_make_are_passed_over_at_planning(with_map, tmp_path):
     later = {"file": str(tmp_path / "later.fits")}
     experiment = with_map(map=later, mask=later, beam=later, spectrum=later, templates=[later])
-    settings_of(experiment).check(allow_missing=True)
+    check_settings(settings_of(experiment), allow_missing=True)
     with pytest.raises(InputError, match=r"later\.fits is not a file"):
-        settings_of(experiment).check()
+        check_settings(settings_of(experiment))
     with pytest.raises(InputError, match="beyond lmax = 95"):
-        settings_of(experiment | {"bins": {"edges": [2, 200]}}).check(allow_missing=True)
+        check_settings(settings_of(experiment | {"bins": {"edges": [2, 200]}}), allow_missing=True)
     with pytest.raises(InputError, match="set nside"):
-        settings_of(experiment | {"nside": None}).check(allow_missing=True)
+        check_settings(settings_of(experiment | {"nside": None}), allow_missing=True)
 
 
 def test_qml_is_planned_for_the_size_of_a_footprint(tmp_path):
@@ -130,7 +132,7 @@ def test_qml_is_planned_for_the_size_of_a_footprint(tmp_path):
         mask = {"file": write_map(tmp_path, "mask.fits", mask)}
         return settings_of(studies.experiment(tmp_path, patches="footprint", mask=mask, **changes))
 
-    (small := settings(15)).check()
-    assert np.degrees(small.design.radius) == pytest.approx(15, abs=1)
+    check_settings(small := settings(15))
+    assert np.degrees(design_of(small).radius) == pytest.approx(15, abs=1)
     with pytest.raises(InputError, match=r"qml needs about .* would fit"):
-        settings(60).check()
+        check_settings(settings(60))

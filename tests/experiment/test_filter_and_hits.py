@@ -10,7 +10,9 @@ from studies import NSIDE, write_map
 from surveys import toy_cl
 
 import gaborcl as gc
+from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_survey
+from gaborcl._experiment.reading import read_channel_transfer
 
 ELL = np.arange(3 * NSIDE)
 SOFT, HARD = 1 - np.exp(-((ELL / 30) ** 2)), 0.6 * (ELL >= 12)
@@ -23,7 +25,7 @@ def table(path, *columns, header=""):
 
 
 def survey_of(experiment):
-    (settings := settings_of(experiment)).check()
+    check_settings(settings := settings_of(experiment))
     return read_survey(settings, read_cl(settings))
 
 
@@ -81,7 +83,7 @@ def test_in_python_a_constant_fraction_scales_the_pseudo_spectrum():
 def test_a_bad_filter_is_refused(tmp_path, fraction, message):
     experiment = studies.experiment(tmp_path, transfer=table(tmp_path / "f.txt", fraction))
     with pytest.raises(gc.InputError, match=message):
-        settings_of(experiment).check()
+        check_settings(settings_of(experiment))
     with pytest.raises(gc.InputError, match=message):
         python_model(transfer=fraction)
 
@@ -89,9 +91,8 @@ def test_a_bad_filter_is_refused(tmp_path, fraction, message):
 def test_a_filter_whose_names_say_more_than_is_modelled(tmp_path, caplog):
     def read(header, *columns, **options):
         transfer = table(tmp_path / "f.txt", *columns, header=header) | options
-        return settings_of(
-            studies.experiment(tmp_path, stokes="QU", transfer=transfer)
-        ).read_transfer(0)
+        settings = settings_of(studies.experiment(tmp_path, stokes="QU", transfer=transfer))
+        return read_channel_transfer(settings, settings.channels[0])
 
     with pytest.raises(gc.InputError, match="Give its square"):
         read("l B_l", SOFT)
@@ -108,7 +109,7 @@ def test_a_filter_whose_names_say_more_than_is_modelled(tmp_path, caplog):
 def test_a_beam_that_includes_a_filter_is_sent_to_transfer(tmp_path, fraction):
     beam = table(tmp_path / "b.txt", BEAM * np.sqrt(fraction))
     with pytest.raises(gc.InputError, match=r"high-pass filter.* as transfer\.$"):
-        settings_of(studies.experiment(tmp_path, beam=beam)).check()
+        check_settings(settings_of(studies.experiment(tmp_path, beam=beam)))
 
 
 def hit_map(folder, values, **options):

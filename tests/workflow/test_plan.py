@@ -73,6 +73,7 @@ EDITS = {
     "templates": ([ONES_FILE], SURVEY),
     "map": (ONES_FILE, {"spectrum", "observed", "bandpowers", *SURVEY}),
     "cross_map": ({"beam": {"fwhm_arcmin": 5}}, SURVEY),
+    "channels": ({"only": {"frequency_ghz": 93}}, SURVEY),
     "remove_dipole": (True, SURVEY),
     "purify": (False, SURVEY),
     "bins": ({"edges": [2, 30, 65]}, BINNED),
@@ -81,6 +82,8 @@ EDITS = {
         ["analytic", 500],
         {"noise_simulations", "noise", "noise_covariance", *BINNED} - {"limits"},
     ),
+    "noise_covariance_from": ("pairs", set()),
+    "error_accuracy": (0.02, ERRORS),
     "patch_covariance": ("independent", ERRORS),
     "error_bound": (False, {"limits", "forecast", "summary"}),
     "realisations": (20, SKIES),
@@ -116,8 +119,25 @@ def test_the_keys_that_need_other_settings(tmp_path):
     assert "spectrum" in steps(plan(edited(data, stokes="IQU"), *LAST))
 
 
+SYNCHROTRON = {"sed": "power_law", "pivot_ghz": 23, "index": -3, "amplitude": {"TT": 9}, "slope": 0}
+CHANNELS = {"low": {"frequency_ghz": 30}, "high": {"frequency_ghz": 90}}
+EDITS_TO_CHANNELS = {
+    "auto_spectra": False,
+    "foregrounds": {"components": {"synchrotron": SYNCHROTRON}},
+    "channels": dict(reversed(CHANNELS.items())),
+}
+
+
+@pytest.mark.parametrize("key", EDITS_TO_CHANNELS)
+def test_an_edit_to_the_channels_redoes_the_survey_but_not_the_spectrum(tmp_path, key):
+    run_here(data := config(tmp_path, channels=CHANNELS), "_work/a/survey.npz")
+    assert plan(data, "_work/a/survey.npz") == []
+    changed = edited(data, **{key: EDITS_TO_CHANNELS[key]})
+    assert steps(plan(changed, "_work/a/survey.npz")) == {"survey"}
+
+
 def test_every_key_is_tested_above():
-    assert {*EDITS, "stokes", "sacc"} == set(schema.Experiment.model_fields)
+    assert {*EDITS, *EDITS_TO_CHANNELS, "stokes", "sacc"} == set(schema.Experiment.model_fields)
     assert set(schema.Config.model_fields) == {"outdir", "seed", "experiments", "compare", "paper"}
 
 

@@ -45,7 +45,7 @@ def config_of(wildcards):
 def results(name):
     """Each result that an experiment can have, and whether its config asks for it."""
     one = study.experiments[name].config
-    studied, observed = one.realisations > 0, one.map is not None
+    studied, observed = one.realisations > 0, one.observed
     many = (studied or observed) and patch_count(one) > 1
     fitted, swept = bool(one.parameters), bool(one.sweep)
     later = {"parameters": fitted, "sweep": swept, "sweep_parameters": fitted and swept}
@@ -144,7 +144,7 @@ def indices(wildcards):
 
 
 def observed(wildcards):
-    return work_file(wildcards.experiment, "observed.npz") if config_of(wildcards).map else []
+    return work_file(wildcards.experiment, "observed.npz") if config_of(wildcards).observed else []
 
 
 def first_data(wildcards):

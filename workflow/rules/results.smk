@@ -48,7 +48,7 @@ rule pseudo_cl:
     log:
         LOGS / "{experiment}/pseudo_cl.log",
     wildcard_constraints:
-        experiment=having(lambda experiment: experiment.realisations or experiment.map),
+        experiment=having(lambda experiment: experiment.realisations or experiment.observed),
     conda:
         environment
     resources:
@@ -133,7 +133,7 @@ rule bandpowers:
     log:
         LOGS / "{experiment}/bandpowers.log",
     wildcard_constraints:
-        experiment=having(lambda experiment: experiment.map),
+        experiment=having(lambda experiment: experiment.observed),
     conda:
         environment
     resources:
@@ -155,7 +155,7 @@ rule patches:
     log:
         LOGS / "{experiment}/patches.log",
     wildcard_constraints:
-        experiment=having(lambda experiment: experiment.realisations or experiment.map),
+        experiment=having(lambda experiment: experiment.realisations or experiment.observed),
     conda:
         environment
     resources:

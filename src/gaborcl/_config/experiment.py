@@ -1,6 +1,10 @@
 """An experiment in the config: its keys, and how they must agree."""
 
+import itertools
+import math
 import re
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -10,9 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-from gaborcl._config.instrument import Beam, Noise, Transfer
-from gaborcl._config.maps import CrossMap, Map, Mask, Observed, StokesFiles, Template
+from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
+from gaborcl._config.foregrounds import ForegroundsSection
+from gaborcl._config.instrument import Beam, Transfer
+from gaborcl._config.maps import CrossMap, Map, Mask, StokesFiles, Template
 from gaborcl._config.multipoles import Bins, Inputs
+from gaborcl._config.noise import Noise
 from gaborcl._config.patches import FOOTPRINT, Patches
 from gaborcl._config.section import (
     ANY_CASE,
@@ -21,11 +28,14 @@ from gaborcl._config.section import (
     DISTINCT,
     ONE_OR_MORE,
     Count,
+    KeyProblem,
     Multipole,
     Positive,
     Section,
+    problems_of,
 )
 from gaborcl._config.spectrum import Spectrum
+from gaborcl._errors import InputError
 from gaborcl._survey.fields import Stokes
 
 MAX_NSIDE = 16384
@@ -83,6 +93,21 @@ def _parameter(name: str) -> str:
     return name.lower() if name.lower() in ("r", "lensing", "amplitude") else name
 
 
+def _check_stokes(key: str, file: Path | StokesFiles | None, column: Any, stokes: str) -> None:
+    """Refuse a map's files and columns unless there is one for each Stokes parameter."""
+    if isinstance(file, StokesFiles):
+        if lacking := set(stokes) - file.model_fields_set:
+            raise ValueError(f"{key}.file has no {min(lacking)}, but stokes is {stokes}. Add it.")
+        if not isinstance(column, list):
+            return
+    columns = column if isinstance(column, list) else [column]
+    if column is not None and len(columns) != len(stokes):
+        raise ValueError(
+            f"{key}.column does not suit stokes {stokes}. List one column for each of "
+            f"{', '.join(stokes)}, or leave it out to find them by name."
+        )
+
+
 NoiseChoice = Annotated[Literal["analytic"] | int, BeforeValidator(_noise_choice)]
 _Parameter = Annotated[str, AfterValidator(_parameter)]
 
@@ -120,8 +145,16 @@ class Experiment(Section):
     """A filter that the signal has passed through; none by default."""
     pixel_window: bool | None = None
     """Whether the signal is smoothed by the HEALPix pixel window; by default only with a map."""
-    noise: Noise
-    """The noise."""
+    noise: Noise = Field(default_factory=Noise)
+    """The noise. It is required, unless every channel has its own."""
+    channels: Channels | None = None
+    """Up to 32 frequencies or splits, by name; by default one. A name has letters from A to Z,
+    digits, `_` and `-`.
+    """
+    auto_spectra: bool = True
+    """Whether a channel's spectrum with itself is used. Without them, no noise is subtracted."""
+    foregrounds: ForegroundsSection | None = None
+    """The foregrounds that the `channels` see; none by default."""
     patches: Patches
     """A list of patches, a grid, or `footprint`: all that the mask and the noise map leave, as one
     patch with adaptive weights.
@@ -199,18 +232,161 @@ class Experiment(Section):
         return self.noise_covariance_from == "pairs"
 
     @property
+    def all_channels(self) -> list[ChannelSettings]:
+        """Every channel, whether written under `channels`, as `cross_map`, or at the top."""
+        if self.channels:
+            return [
+                self._channel(name, f"channels.{name}.", section)
+                for name, section in self.channels.items()
+            ]
+        first = ChannelSettings(
+            name="map", beam=self.beam, transfer=self.transfer, noise=self.noise, map=self.map
+        )
+        if (cross := self.cross_map) is None:
+            return [first]
+        section = ChannelSection(beam=cross.beam, transfer=cross.transfer, map=cross.as_map())
+        second = self._channel("cross_map", "cross_map.", section)
+        if cross.noise:
+            # Unlike a channel's, it stands alone.
+            second = replace(second, noise=cross.noise, inherited=second.inherited - {"noise"})
+        return [first, second]
+
+    def _channel(self, name: str, prefix: str, section: ChannelSection) -> ChannelSettings:
+        shared = ("beam", "transfer", "noise")
+        return ChannelSettings(
+            name=name,
+            beam=section.beam or self.beam,
+            transfer=section.transfer or self.transfer,
+            noise=section.noise.over(self.noise) if section.noise else self.noise,
+            map=section.map,
+            frequency_ghz=section.frequency_ghz,
+            bandpass=section.bandpass,
+            foreground_map=section.foreground_map,
+            prefix=prefix,
+            inherited=frozenset(key for key in shared if getattr(section, key) is None),
+        )
+
+    @property
     def noises(self) -> list[Noise]:
-        """The noise of each map."""
-        return [self.noise, *([self.cross_map.noise or self.noise] if self.cross_map else [])]
+        """The noise of each channel."""
+        return [channel.noise for channel in self.all_channels]
+
+    @property
+    def observed(self) -> bool:
+        """Whether there are maps to analyse."""
+        return any(channel.map for channel in self.all_channels)
+
+    @property
+    def with_auto_spectra(self) -> bool:
+        """Whether each channel's spectrum with itself is measured."""
+        return self.auto_spectra and self.cross_map is None
+
+    @property
+    def joint(self) -> bool:
+        """Whether there are several pairs of channels to fit together, or foregrounds."""
+        channels = self.all_channels
+        pairs = math.comb(len(channels), 2)
+        if self.with_auto_spectra:
+            pairs += len(channels)
+        fixed_foregrounds = any(channel.foreground_map for channel in channels)
+        return pairs > 1 or self.foregrounds is not None or fixed_foregrounds
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.nside is None and self.map is None:
-            raise ValueError("has no map to take nside from. Add nside.")
+    def _channels_agree(self) -> Self:
+        if self.channels and (self.map or self.cross_map):
+            key = "map" if self.map else "cross_map"
+            raise ValueError(f"has both channels and {key}. Give each channel its own map.")
         if self.cross_map and (self.cross_map.file is None) != (self.map is None):
             raise ValueError(
                 "map and cross_map.file go together. Give both, or neither for a study."
             )
+        if self.cross_map and self.auto_spectra and "auto_spectra" in self.model_fields_set:
+            raise ValueError(
+                "cross_map measures the cross-spectrum alone. For auto_spectra too, write the two "
+                "maps as channels."
+            )
+        channels = self.all_channels
+        if not self.auto_spectra and len(channels) == 1:
+            raise ValueError(
+                "auto_spectra is false, which leaves one channel nothing to measure. Add channels, "
+                "or remove the key."
+            )
+        for key in ("map", "foreground_map"):
+            lacking = [channel.name for channel in channels if getattr(channel, key) is None]
+            if 0 < len(lacking) < len(channels):
+                raise ValueError(
+                    f"the channel {lacking[0]} has no {key}, but others have. Give one to every "
+                    "channel, or to none."
+                )
+        if self.nside is None and not self.observed:
+            raise ValueError("has no map to take nside from. Add nside.")
+        return self
+
+    @model_validator(mode="after")
+    def _noise_is_complete(self) -> Self:
+        for channel in self.all_channels:
+            noise, key = channel.noise, channel.key("noise")
+            if not noise.model_fields_set:
+                raise KeyProblem(channel.prefix + "noise", None)
+            with problems_of(key):
+                noise.check_complete()
+            if noise.spectrum:
+                with problems_of(f"{key}.spectrum"):
+                    noise.spectrum.check_complete()
+        return self
+
+    @model_validator(mode="after")
+    def _suits_foregrounds(self) -> Self:
+        if self.foregrounds is None:
+            return self
+        for channel in self.all_channels:
+            if not (channel.frequency_ghz or channel.bandpass):
+                cure = f"Give the channel {channel.name}" if self.channels else "Add channels with"
+                raise ValueError(
+                    f"there is no frequency at which to see the foregrounds. {cure} a "
+                    "frequency_ghz or a bandpass."
+                )
+        model = self.foregrounds.model()
+        try:
+            model.widths(self.stokes)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        if model.correlation and "correlation" not in model.names(self.stokes):
+            raise ValueError(
+                "foregrounds.correlation joins the first two components, but there are no two "
+                "that share TT, EE or BB. Remove it."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_estimators(self) -> Self:
+        """Only gls takes several pairs, foregrounds, or noise with a spectrum."""
+        if self.joint:
+            beyond = "several pairs of channels or foregrounds"
+        elif any(noise.spectrum for noise in self.noises):
+            beyond = "noise.spectrum"
+        else:
+            return self
+        if others := [name for name in self.estimators if name != "gls"]:
+            raise ValueError(f"the estimator {others[0]} cannot take {beyond}. Use gls alone.")
+        if self.error_bound is True:
+            raise ValueError(f"the Cramér–Rao bound cannot take {beyond}. Remove error_bound.")
+        if not self.joint:
+            return self
+        if correlated := [noise.model for noise in self.noises if noise.correlated]:
+            raise ValueError(
+                f"noise model {correlated[0]} must be simulated, which cannot be done with "
+                f"{beyond}. Use another model, with noise.spectrum for 1/f noise."
+            )
+        if self.noise_covariance != [ANALYTIC]:
+            raise ValueError(
+                f"noise simulations cannot give the covariance with {beyond}. Remove "
+                "noise_covariance."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _suits_noise_covariance(self) -> Self:
         for noise in self.noises:
             if noise.correlated and ANALYTIC in self.noise_covariance:
                 raise ValueError(
@@ -223,11 +399,12 @@ class Experiment(Section):
                 "qml needs the analytic covariance of noise that is independent between pixels. "
                 "Add analytic to noise_covariance, or take qml out of estimators."
             )
-        if self.cross_map and self.noise.files and self.noises[1].files == self.noise.files:
-            raise ValueError(
-                "both maps would have the same noise files, so their noise would not be "
-                "independent. Give cross_map.noise its own."
-            )
+        for first, second in itertools.combinations(self.all_channels, 2):
+            if first.noise.files and first.noise.files == second.noise.files:
+                raise ValueError(
+                    "both maps would have the same noise files, so their noise would not be "
+                    f"independent. Give {second.prefix}noise its own."
+                )
         if all(noise.model == "none" for noise in self.noises) and self.noise_covariance != [
             ANALYTIC
         ]:
@@ -244,24 +421,12 @@ class Experiment(Section):
                 f"the likelihood is for temperature only, but stokes is {stokes}. Use the "
                 "estimators gls or qml."
             )
-        for key, section in (("map", self.map), ("cross_map", self.cross_map)):
-            if section and isinstance(files := section.file, StokesFiles):
-                for name in sorted(set(stokes) - files.model_fields_set):
-                    raise ValueError(f"{key}.file has no {name}, but stokes is {stokes}. Add it.")
-        sources: list[tuple[str, Observed | Noise | None]]
-        sources = [("map", self.map), ("cross_map", self.cross_map)]
-        sources += [("noise", noise) for noise in self.noises if noise.files]
-        for key, source in sources:
-            if source is None or source.column is None:
-                continue
-            listed = isinstance(source.column, list)
-            if not listed and isinstance(getattr(source, "file", None), StokesFiles):
-                continue
-            if (len(source.column) if isinstance(source.column, list) else 1) != len(stokes):
-                raise ValueError(
-                    f"{key}.column does not suit stokes {stokes}. List one column for each of "
-                    f"{', '.join(stokes)}, or leave it out to find them by name."
-                )
+        for channel in self.all_channels:
+            for key, section in (("map", channel.map), ("foreground_map", channel.foreground_map)):
+                if section:
+                    _check_stokes(channel.key(key), section.file, section.column, stokes)
+            if channel.noise.files:
+                _check_stokes(channel.key("noise"), None, channel.noise.column, stokes)
         column = self.spectrum.column
         if stokes != "I" and isinstance(column, int | str):
             raise ValueError(

@@ -9,7 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from gaborcl._config.schema import Config
-from gaborcl._config.section import nearest
+from gaborcl._config.section import KeyProblem, nearest
 from gaborcl._errors import InputError
 from gaborcl._io.text import read_text
 
@@ -91,6 +91,9 @@ def _sentence(error: Mapping[str, Any]) -> str:
     parts = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]]
     where = "".join(part for part in parts if not part.startswith((".<", ".[key]"))).lstrip(".")
     kind, value = error["type"], error["input"]
+    if isinstance(problem := error.get("ctx", {}).get("error"), KeyProblem):
+        where += f".{problem.key}"
+        kind = "missing" if problem.missing else kind
     if kind == "missing":
         return f"{where} is missing. Add it."
     if kind == "value_error":

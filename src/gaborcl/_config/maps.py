@@ -4,7 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gaborcl._config.instrument import Beam, Noise, Transfer
+from gaborcl._config.instrument import Beam, Transfer
+from gaborcl._config.noise import Noise
 from gaborcl._config.section import (
     AS_NUMBER,
     BY_FORM,
@@ -91,6 +92,17 @@ class Map(Observed):
     """The map."""
 
 
+class ForegroundMap(StokesSource):
+    """A map of the foregrounds in one channel, with no beam and of any nside. It is added to every
+    realisation in place of the Gaussian foregrounds.
+    """
+
+    file: Files
+    """The map."""
+    unit: Unit | None = None
+    """`K`, `mK` or `uK`, thermodynamic, if the header has none."""
+
+
 class CrossMap(Observed):
     """A second map of the same sky, with independent noise. Band powers are then those of the
     cross-spectrum.
@@ -104,6 +116,11 @@ class CrossMap(Observed):
     """Its filter; by default the first map's."""
     noise: Noise | None = None
     """Its noise; by default the first map's."""
+
+    def as_map(self) -> Map | None:
+        """The keys that say how to read its file, if it has one."""
+        keys = self.model_dump(include=set(Map.model_fields), exclude_unset=True)
+        return Map(**keys) if self.file else None
 
 
 class Mask(MapSource):

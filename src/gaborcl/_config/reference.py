@@ -6,10 +6,19 @@ from typing import Any
 from gaborcl._config.schema import Config
 
 _ORDER = (
-    "Config Experiment Spectrum Beam Transfer Noise Patch Grid Window Bins Inputs Map CrossMap "
+    "Config Experiment Spectrum Beam Transfer Noise NoiseSpectrum ChannelSection Bandpass "
+    "ForegroundsSection Component Patch Grid Window Bins Inputs Map CrossMap ForegroundMap "
     "StokesFiles Mask Template Sacc Paper"
 )
-_TITLES = {"Config": "Top level", "CrossMap": "cross_map", "StokesFiles": "file"}
+_TITLES = {
+    "Config": "Top level",
+    "CrossMap": "cross_map",
+    "StokesFiles": "file",
+    "NoiseSpectrum": "noise.spectrum",
+    "ChannelSection": "channel",
+    "ForegroundsSection": "foregrounds",
+    "ForegroundMap": "foreground_map",
+}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
 _TYPES = {
     "integer": "whole number",
@@ -35,7 +44,7 @@ def _title(name: str) -> str:
 def _values(schema: dict[str, Any]) -> str:
     if "$ref" in schema:
         title = _title(schema["$ref"].rsplit("/", 1)[1])
-        return f"[{title}](#{title})"
+        return f"[{title}](#{title.replace('.', '')})"
     if options := schema.get("anyOf") or schema.get("oneOf"):
         return " or ".join(_values(option) for option in options if option.get("type") != "null")
     if "enum" in schema or "const" in schema:

@@ -2,7 +2,9 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -18,6 +20,26 @@ from pydantic import (
 )
 
 from gaborcl._io import units
+
+# No CMB is seen above this.
+_HIGHEST_GHZ = 5000
+
+
+class KeyProblem(ValueError):
+    """What is wrong with a `key` below the section that finds it out. No `text`: it is missing."""
+
+    def __init__(self, key: str, text: str | None) -> None:
+        super().__init__(text)
+        self.key, self.missing = key, text is None
+
+
+@contextmanager
+def problems_of(key: str) -> Iterator[None]:
+    """Report what a check refuses as a problem of `key`."""
+    try:
+        yield
+    except ValueError as error:
+        raise KeyProblem(key, str(error)) from None
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -85,6 +107,27 @@ def _known_unit(unit: str) -> str:
     return unit
 
 
+def _in_ghz(frequency: float) -> float:
+    if frequency > _HIGHEST_GHZ:
+        raise ValueError(f"{frequency:g} GHz is far above the CMB. Give it in GHz, not Hz or MHz.")
+    return frequency
+
+
+def by_name(sections: Any, pattern: re.Pattern[str], rule: str) -> Any:
+    """Sections under names that the user chose, as text. `rule` puts the `pattern` into words."""
+    if not isinstance(sections, dict):
+        return sections
+    named: dict[str, Any] = {}
+    for key, section in sections.items():
+        name = str(key)
+        if not pattern.fullmatch(name):
+            raise ValueError(f"the name {name!r} is not allowed. {rule}, and use at most 32.")
+        if name.casefold() in map(str.casefold, named):
+            raise ValueError(f"has the name {name!r} twice, whatever its letter case. Rename one.")
+        named[name] = {} if section is None else section
+    return named
+
+
 def _one_or_several(value: Any) -> str:
     return "<several>" if isinstance(value, list | tuple | dict | Section) else "<one>"
 
@@ -101,6 +144,7 @@ BY_FORM, ONE, SEVERAL = Discriminator(_one_or_several), Tag("<one>"), Tag("<seve
 Number = Annotated[float, AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
 NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
+Gigahertz = Annotated[Positive, AfterValidator(_in_ghz)]
 Count = Annotated[int, Field(ge=1), AS_WHOLE]
 Index = Annotated[int, Field(ge=0), AS_WHOLE]
 Multipole = Annotated[int, Field(ge=2), AS_WHOLE]
@@ -134,16 +178,16 @@ class Section(BaseModel):
         return {key: value for key, value in data.items() if value is not None}
 
     def _one_of(self, *keys: str) -> str:
-        given = [key for key in keys if key in self.model_fields_set]
-        if len(given) != 1:
-            found = f"has both {' and '.join(given)}" if given else "is incomplete"
+        present = [key for key in keys if key in self.model_fields_set]
+        if len(present) != 1:
+            found = f"has both {' and '.join(present)}" if present else "is incomplete"
             raise ValueError(f"{found}. Give exactly one of: {', '.join(keys)}.")
-        return given[0]
+        return present[0]
 
     def _takes(self, form: str, *, needs: str = "", allows: str = "") -> None:
         """Check the keys of one form of the section. Keys are separated by spaces."""
         for key in needs.split():
             if key not in self.model_fields_set:
                 raise ValueError(f"{form} needs {key}. Add it.")
-        for key in sorted(self.model_fields_set - {*needs.split(), *allows.split()}):
-            raise ValueError(f"{key} does not go with {form}. Remove it.")
+        if extra := self.model_fields_set - {*needs.split(), *allows.split()}:
+            raise ValueError(f"{min(extra)} does not go with {form}. Remove it.")

@@ -8,11 +8,14 @@ from typing import Any
 
 from gaborcl._config.load import parse_config
 from gaborcl._config.schema import Config, Experiment
+from gaborcl._config.section import nearest
 from gaborcl._errors import InputError
 
 MAX_POINTS = 200
 # These decide which columns the tables have.
 _FIXED = ("sweep", "parameters")
+# The user names what is under these, so a misspelt name would quietly add one.
+_BY_NAME = ("channels", "foregrounds.components")
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,13 @@ def _steps(axis: str, values: list[Any], where: str) -> list[dict[str, Any]]:
     return [dict(zip(together, row, strict=True)) for row in values]
 
 
+def _parts(key: str) -> list[str]:
+    """The steps down to a dotted key. A prior's name has dots of its own."""
+    return key.split(".", 2 if key.startswith("foregrounds.priors.") else -1)
+
+
 def _set(data: Any, key: str, value: Any, where: str) -> None:
-    parts = key.split(".")
+    parts = _parts(key)
     for depth, part in enumerate(parts):
         above = ".".join(parts[:depth])
         index: Any = part
@@ -54,6 +62,9 @@ def _set(data: Any, key: str, value: Any, where: str) -> None:
                 )
         elif not isinstance(data, dict):
             raise InputError(f"{where}: {key} is not a key, since {above} has none. Sweep {above}.")
+        elif above in _BY_NAME and part not in data and depth < len(parts) - 1:
+            cure = nearest(part, data) if data else f"Add {above}."
+            raise InputError(f"{where}: {key} is not a key, since {above} has no {part}. {cure}")
         if depth == len(parts) - 1:
             data[index] = copy.deepcopy(value)
         else:
@@ -61,7 +72,7 @@ def _set(data: Any, key: str, value: Any, where: str) -> None:
 
 
 def _get(data: Any, key: str) -> Any:
-    for part in key.split("."):
+    for part in _parts(key):
         if data is not None:
             data = data[int(part)] if isinstance(data, list) else data.get(part)
     return data

@@ -4,9 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from gaborcl._config.instrument import Beam
+from gaborcl._config.channels import ChannelSettings
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.reading import (
+    read_channel_beam,
+    read_channel_transfer,
+    read_mask,
+    read_noise_map,
+    read_spectrum_file,
+)
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
@@ -36,7 +43,7 @@ def _spectra(settings: Settings, lmax: int) -> Floats:
     """The configured C_ℓ, to `lmax` from CAMB, or as far as its file goes."""
     config, spectrum = settings.config, settings.config.spectrum
     if settings.cosmology is None:
-        return settings.read_spectrum_file()
+        return read_spectrum_file(settings)
     return camb_spectra(
         settings.cosmology, lmax, config.stokes, r=spectrum.r, lensing=spectrum.lensing
     )
@@ -46,18 +53,12 @@ def read_cl(settings: Settings) -> Floats:
     """The configured C_ℓ in µK²: (spectra, lmax + 1)."""
     config, lmax = settings.config, settings.lmax
     cl, name = _spectra(settings, settings.camb_lmax), str(config.spectrum.file or "The spectrum")
-    if config.map:
+    if config.observed:
         return extend_spectrum(cl, config.stokes, lmax, name if config.spectrum.file else None)
     if cl.any() and not cl[:, lmax].any():
         last = np.flatnonzero(cl[:, :lmax].any(axis=0)).max(initial=0)
         log.warning("%s has no power above ℓ = %d.", name, last)
     return cl[:, : lmax + 1]
-
-
-def _beam(settings: Settings, beam: Beam | None) -> float | Floats:
-    if beam is not None and beam.file is not None:
-        return settings.read_beam_file(beam)
-    return (beam and beam.fwhm_arcmin) or 0.0
 
 
 def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
@@ -68,26 +69,31 @@ def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> 
     )
     rows = []
     for field in fields(settings.config.stokes):
-        own = squares[field.rows].mean(axis=0)
-        level = np.where(seen := own > 0, np.median(own[seen]) if seen.any() else 0, np.nan)
+        power = squares[field.rows].mean(axis=0)
+        level = np.where(seen := power > 0, np.median(power[seen]) if seen.any() else 0, np.nan)
         rows.append(stokes_variance("QU" if field.spin else "I", level, 1.0))
     return np.concatenate(rows)
 
 
-def _source(settings: Settings, channel: int) -> Source:
-    config, beam = settings.config.noises[channel], settings.beams[channel]
-    smoothing = transfer(
-        _beam(settings, beam),
+def _smoothing(settings: Settings, channel: ChannelSettings) -> Floats:
+    """A channel's beam, with its filter and any pixel window: (2, lmax + 1)."""
+    file = channel.beam.file if channel.beam else None
+    beam = transfer(
+        read_channel_beam(settings, channel),
         settings.nside,
         settings.lmax,
         averaged=settings.switched_on(settings.config.pixel_window),
-        name=str(beam.file) if beam and beam.file else "beam.fwhm_arcmin",
+        name=str(file or f"{channel.key('beam')}.fwhm_arcmin"),
     )
-    smoothing *= filter_amplitude(settings.read_transfer(channel), settings.lmax)
+    return beam * filter_amplitude(read_channel_transfer(settings, channel), settings.lmax)
+
+
+def _source(settings: Settings, channel: ChannelSettings) -> Source:
+    config, smoothing = channel.noise, _smoothing(settings, channel)
     if config.model == "map":
-        return Source(beam=smoothing, noise=partial(settings.read_noise_map, channel))
+        return Source(beam=smoothing, noise=partial(read_noise_map, settings, channel))
     if config.model == "files":
-        level = partial(_simulated_level, settings, settings.noise_files[channel])
+        level = partial(_simulated_level, settings, settings.maps[channel.name].noise)
         return Source(beam=smoothing, noise=level, correlated=True)
     keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
     options = config.model_dump(include=keys)
@@ -105,7 +111,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
     layout = Layout(
         patches=None if config.patches == FOOTPRINT else settings.patches,
         min_unmasked=config.patches.min_unmasked if isinstance(config.patches, Grid) else None,
-        mask=settings.read_mask,
+        mask=partial(read_mask, settings),
         taper_deg=settings.taper_deg,
         remove_dipole=settings.switched_on(config.remove_dipole),
         templates=[partial(maps.read_template, f, config.stokes) for f in settings.templates],
@@ -115,13 +121,13 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         nside=settings.nside,
         stokes=config.stokes,
         cl=cl,
-        sources=[_source(settings, channel) for channel in range(len(config.noises))],
+        sources=[_source(settings, channel) for channel in settings.channels],
         layout=layout,
         bins=settings.bins,
         inputs=Inputs(**config.inputs.model_dump()),
     )
     # qml weighs every multipole that the pixels hold.
-    if config.map is None or "qml" in config.estimators:
+    if not config.observed or "qml" in config.estimators:
         return survey
     return with_needed_band_limit(survey, settings.bins)
 
@@ -134,19 +140,16 @@ def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> 
 def read_maps(settings: Settings, survey: Survey) -> Floats:
     """The observed maps on the survey's pixels, in µK: (channels, Stokes parameters, pixels)."""
     values = np.array([_on_survey(files, survey) for files in settings.observed])
-    sections = (settings.config.map, settings.config.cross_map)
-    for (file, *_), section, channel, one in zip(
-        settings.observed, sections, survey.channels, values, strict=False
-    ):
-        if section is not None and section.check:
+    for channel, seen, one in zip(settings.channels, survey.channels, values, strict=True):
+        file = settings.maps[channel.name].observed[0]
+        if channel.map and channel.map.check:
             cure = (
                 f"Correct {file.key}unit, or the spectrum's or noise's. "
                 f"If the map really is like that, set {file.key}check: false."
             )
-            check_rms(survey, channel, one, str(file.path), cure)
-    for (file, *_), beam in zip(settings.observed, settings.beams, strict=False):
-        if beam is None or beam.file is None:
-            file.compare_beam((beam and beam.fwhm_arcmin) or 0.0)
+            check_rms(survey, seen, one, str(file.path), cure)
+        if isinstance(fwhm_arcmin := read_channel_beam(settings, channel), float):
+            file.compare_beam(fwhm_arcmin)
     for text in _aliasing_warnings(settings, survey):
         log.warning("%s", text)
     return values
@@ -154,8 +157,13 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
 
 def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
     reach = REACH * survey.nside
-    beams = np.array([beam_to(_beam(settings, beam), reach) for beam in settings.beams])
-    beams *= [filter_amplitude(settings.read_transfer(n), reach) for n in range(len(beams))]
+    beams = np.array(
+        [
+            beam_to(read_channel_beam(settings, channel), reach)
+            * filter_amplitude(read_channel_transfer(settings, channel), reach)
+            for channel in settings.channels
+        ]
+    )
     averaged = settings.switched_on(settings.config.pixel_window)
     last = min(reach, _LAST_FOR_ALIASING)
     if settings.cosmology is not None and survey.lmax >= last:
@@ -184,6 +192,6 @@ def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]
         return read
 
     return [
-        reader(settings.noise_files[channel]) if model.model == "files" else None
-        for channel, model in enumerate(settings.config.noises)
+        reader(settings.maps[channel.name].noise) if channel.noise.files else None
+        for channel in settings.channels
     ]

@@ -23,10 +23,11 @@ def read_beam(
     hdu: str | int | None = None,
     column: str | int | Sequence[str | int] | None = None,
     first_ell: int | None = None,
+    key: str = "beam.",
 ) -> Floats:
     """The amplitude B_ℓ for spin 0 and spin 2, (2, ℓ), from ℓ = 0 to `lmax` or beyond."""
     given = [column] if isinstance(column, str | int) else list(column or [])
-    file = open_multipoles(path, key="beam.", hdu=hdu, columns=given)
+    file = open_multipoles(path, key=key, hdu=hdu, columns=given)
     chosen = [file.choose(one, "") for one in given] or _by_name(file, stokes)
     columns = [chosen[0], chosen[-1]]
     for name in (file.table.names[n] for n in columns):

@@ -43,7 +43,7 @@ def patch_count(config: Experiment) -> int:
 def may_be_masked(config: Experiment) -> bool:
     """Whether any of the user's files can take pixels or modes away."""
     noise_files = any(noise.file or noise.files for noise in config.noises)
-    own_files = bool(config.mask or config.map or config.templates)
+    own_files = bool(config.mask or config.observed or config.templates)
     return own_files or noise_files or config.patches == FOOTPRINT
 
 

@@ -14,7 +14,9 @@ from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError
 from gaborcl._estimators.bound import bound_cost
 from gaborcl._estimators.qml.plan import Design, qml_cost
-from gaborcl._experiment.settings import Settings, files_of
+from gaborcl._experiment.design import design_of
+from gaborcl._experiment.files import files_of
+from gaborcl._experiment.settings import Settings
 from gaborcl._moments.pair_stream import STREAMS
 from gaborcl._moments.simulated_noise import check_simulations
 from gaborcl._simulation.basis import MAX_BASIS_BYTES, basis_bytes, disc_grid
@@ -91,7 +93,7 @@ class Costs:
         whole_sky = Design(
             nside=nside, lmax=lmax, stokes=given.stokes, radius=np.pi, bins=len(edges)
         )
-        self._design = settings.design if known or given.patches == FOOTPRINT else whole_sky
+        self._design = design_of(settings) if known or given.patches == FOOTPRINT else whole_sky
         self.patches, self.inputs, self.lmax = len(patches), inputs, lmax
         self.streams = STREAMS
         self.fields, spectra = len(given.stokes), len(SPECTRA[given.stokes])
@@ -103,14 +105,16 @@ class Costs:
         self.groups = self.patches if adaptive else len({patch.window for patch in patches})
         # A pure B mode takes three transforms.
         self.terms = self.windows * {1: 1, 2: 4, 3: 5}[self.fields]
-        self.uneven = bool(given.mask or given.map or given.templates or not known) or any(
+        self.uneven = bool(given.mask or given.observed or given.templates or not known) or any(
             noise.file or noise.files for noise in given.noises
         )
         self.templates = len(given.templates) + 4 * settings.switched_on(given.remove_dipole)
         polar = known and self.patches == 1 and abs(patches[0].lat) == 90
         self.folded = polar and not self.uneven
         self.exact = (
-            self.folded and lmax <= 2 * nside and given.noise.model in ("none", "uniform", "radial")
+            self.folded
+            and lmax <= 2 * nside
+            and all(noise.model in ("none", "uniform", "radial") for noise in given.noises)
         )
 
         sky = 12 * nside**2

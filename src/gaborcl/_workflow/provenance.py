@@ -25,7 +25,7 @@ def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable
         "bins": {"edges": settings.bins.edges, "shape": settings.bins.shape},
         "inputs": {"ells": ells},
     }
-    if config.map or config.mask or any(noise.file or noise.files for noise in config.noises):
+    if config.observed or config.mask or any(noise.file or noise.files for noise in config.noises):
         resolved["mask"] = resolved.get("mask", {}) | {"taper_deg": settings.taper_deg}
     record = {
         "format_version": FORMAT_VERSION,

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gaborcl._config.schema import ANALYTIC
-from gaborcl._experiment.settings import Settings, files_of
+from gaborcl._experiment.files import files_of
+from gaborcl._experiment.settings import Settings
 from gaborcl._location import PACKAGE
 from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 
@@ -101,11 +102,14 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
             keys |= {"seed", "noise_covariance_from"}
         kept = {key: value for key, value in values.items() if key not in _LATER - keys}
+        # The order of names matters, which a comparison of mappings would miss.
+        components = config.foregrounds.components if config.foregrounds else {}
+        kept["order"] = [list(config.channels or {}), list(components)]
         # Inputs that are not fixed follow the range of the bins.
         if not (config.inputs.ells or (config.inputs.lmin and config.inputs.lmax)):
             kept["range"] = [edges[0], edges[-1]]
         # A large map's band limit follows from what its bins can bear.
-        if config.map and settings.lmax >= WORTH_LOWERING:
+        if config.observed and settings.lmax >= WORTH_LOWERING:
             kept["band_limit"] = [edges, "qml" in config.estimators]
     return {
         "settings": kept,

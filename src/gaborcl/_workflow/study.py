@@ -12,6 +12,7 @@ from typing import Any
 from gaborcl._config.load import load_config, parse_config
 from gaborcl._config.sweep import with_points
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
@@ -75,7 +76,7 @@ class Study:
                 f"{missing[0]} is not a file. Check the path; it is relative to {Path.cwd()}."
             )
         try:
-            settings.check(allow_missing=True)
+            check_settings(settings, allow_missing=True)
         except InputError as error:
             # A rule may be about to replace that file. The survey's job checks it again.
             if not any(str(path) in str(error) and path.exists() for path in made):

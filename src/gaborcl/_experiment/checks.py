@@ -1,0 +1,160 @@
+"""What can be seen to be wrong in seconds, from the config, small files and headers."""
+
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel
+
+from gaborcl._config.experiment import MAX_NSIDE
+from gaborcl._config.patches import FOOTPRINT
+from gaborcl._errors import InputError
+from gaborcl._estimators.qml.plan import check_qml
+from gaborcl._experiment.design import design_of
+from gaborcl._experiment.files import files_of
+from gaborcl._experiment.reading import (
+    read_channel_beam,
+    read_channel_transfer,
+    read_noise_map,
+    read_noise_ratio,
+    read_passband,
+    read_spectrum_file,
+)
+from gaborcl._experiment.settings import Settings
+from gaborcl._io import maps
+from gaborcl._io.map_file import MapFile, check_frames
+from gaborcl._survey.build import check_band_limit
+from gaborcl._survey.cosmology import fiducial_values
+
+_NO_PIXELS = np.zeros(0, np.int64)
+
+
+def check_settings(settings: Settings, *, allow_missing: bool = False) -> None:
+    """Refuse an experiment that could not run. With `allow_missing`, files that do not exist yet
+    are passed over.
+    """
+    config, missing = settings.config, settings.missing
+    if missing and not allow_missing:
+        raise InputError(
+            f"{missing[0]} is not a file. Check the path; it is relative to {Path.cwd()}."
+        )
+    _check_maps(settings)
+    _check_reach(settings)
+    _check_tables(settings)
+    if "qml" in config.estimators and not (config.patches == FOOTPRINT and missing):
+        check_qml(design_of(settings))
+    if config.parameters:
+        spectrum = config.spectrum
+        fiducial_values(
+            config.parameters, settings.cosmology, r=spectrum.r, lensing=spectrum.lensing
+        )
+
+
+def _exist(section: BaseModel | None) -> bool:
+    """Whether every file that a section names is there."""
+    return all(path.is_file() for path in files_of(section))
+
+
+def _present(files: list[MapFile]) -> bool:
+    return bool(files) and all(file.path.is_file() for file in files)
+
+
+def _check_reach(settings: Settings) -> None:
+    config, inputs = settings.config, settings.config.inputs
+    check_band_limit(settings.nside, config.lmax or settings.lmax)
+    reaches = {
+        "bins": settings.bins.edges[-1] - 1,
+        "inputs": max(inputs.ells or [inputs.lmin or 2, inputs.lmax or 2]),
+        "noise.unit_snr_at": max(noise.unit_snr_at or 2 for noise in config.noises),
+    }
+    for key, ell in reaches.items():
+        if ell > settings.lmax:
+            raise InputError(
+                f"{key} reaches ℓ = {ell}, beyond lmax = {settings.lmax}. Lower it, or raise lmax "
+                "and nside."
+            )
+
+
+def _check_tables(settings: Settings) -> None:
+    """Read every small file, and work out the foregrounds' spectra."""
+    config = settings.config
+    if config.spectrum.file and _exist(config.spectrum):
+        read_spectrum_file(settings)
+    for channel in settings.channels:
+        if _exist(channel.beam):
+            read_channel_beam(settings, channel)
+        if _exist(channel.transfer):
+            read_channel_transfer(settings, channel)
+        if _exist(channel.noise.spectrum):
+            read_noise_ratio(settings, channel)
+    readable = [channel for channel in settings.channels if _exist(channel.bandpass)]
+    passbands = [passband for channel in readable if (passband := read_passband(channel))]
+    if config.foregrounds and passbands:
+        config.foregrounds.model().spectra(config.stokes, passbands, settings.lmax)
+
+
+def _check_maps(settings: Settings) -> None:
+    same_nside = [file for files in [*settings.observed, *settings.templates] for file in files]
+    any_nside = [settings.mask] if settings.mask else []
+    for channel in settings.channels:
+        files = settings.maps[channel.name]
+        any_nside += files.foreground
+        if channel.noise.uk_arcmin:
+            any_nside += files.noise
+        else:
+            same_nside += files.noise[:1]
+    _check_nside(settings, [file for file in same_nside if file.path.is_file()])
+    _check_headers(settings)
+    check_frames([file for file in [*same_nside, *any_nside] if file.path.is_file()])
+    needed = max(settings.simulations, default=0) + settings.config.realisations
+    for channel in settings.channels:
+        count = len(settings.maps[channel.name].noise)
+        if channel.noise.files and count < needed:
+            raise InputError(
+                f"{channel.key('noise')}.files has {count} maps, but noise_covariance and "
+                f"realisations need {needed} independent ones between them. Add files, or lower "
+                "those numbers."
+            )
+
+
+def _check_nside(settings: Settings, files: list[MapFile]) -> None:
+    for file in files:
+        if file.nside == settings.nside:
+            continue
+        if settings.config.nside:
+            other, cure = "the experiment", "Resample the file, or correct nside."
+        else:
+            other, cure = str(settings.observed[0][0]), "Resample them to one nside."
+        raise InputError(
+            f"{file} has nside {file.nside}, but {other} has nside {settings.nside}. {cure}"
+        )
+    if settings.nside > MAX_NSIDE:
+        raise InputError(
+            f"The map's nside {settings.nside} is above the limit of {MAX_NSIDE}. Degrade it."
+        )
+
+
+def _check_headers(settings: Settings) -> None:
+    """Every reader, on no pixels."""
+    for files in filter(_present, settings.observed):
+        maps.read_sky(files, _NO_PIXELS)
+    for files in filter(_present, settings.templates):
+        maps.read_template(files, settings.config.stokes, _NO_PIXELS)
+    if settings.mask and _present([settings.mask]):
+        maps.read_mask(settings.mask, settings.nside, _NO_PIXELS)
+    for channel in settings.channels:
+        noise, foreground = (
+            settings.maps[channel.name].noise[:1],
+            settings.maps[channel.name].foreground,
+        )
+        if _present(noise) and channel.noise.files:
+            maps.read_sky(noise, _NO_PIXELS)
+        elif _present(noise):
+            read_noise_map(settings, channel, _NO_PIXELS)
+        if _present(foreground):
+            _check_one_nside(foreground)
+            maps.read_sky(foreground, _NO_PIXELS)
+
+
+def _check_one_nside(files: list[MapFile]) -> None:
+    if others := [file for file in files if file.nside != files[0].nside]:
+        raise InputError(f"{files[0]} and {others[0]} differ in nside. Resample them to one.")

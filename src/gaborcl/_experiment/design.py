@@ -1,0 +1,49 @@
+"""What decides the cost of `qml` and of the bound, known before the survey is built."""
+
+import numpy as np
+
+from gaborcl._config.patches import FOOTPRINT
+from gaborcl._estimators.qml.plan import Design
+from gaborcl._experiment.reading import read_mask, read_noise_map
+from gaborcl._experiment.settings import Settings
+from gaborcl._io import maps
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey import windows
+
+
+def design_of(settings: Settings) -> Design:
+    """Only for `qml` is a footprint read to find its size; otherwise, or while a file is missing,
+    it counts as the whole sky.
+    """
+    config, first = settings.config, settings.patches[0]
+    radius = windows.radius(first.window)
+    if config.patches == FOOTPRINT and "qml" in config.estimators and not settings.missing:
+        radius = _footprint_radius(settings)
+    plain = not (config.templates or settings.mask or (config.mask and config.mask.holes))
+    plain &= all(noise.model in ("none", "uniform", "radial") for noise in config.noises)
+    polar = isinstance(config.patches, list) and len(settings.patches) == 1 and abs(first.lat) == 90
+    return Design(
+        nside=settings.nside,
+        lmax=settings.lmax,
+        stokes=config.stokes,
+        radius=radius,
+        bins=len(settings.bins.edges) - 1,
+        patches=len(settings.patches),
+        channels=len(settings.channels),
+        correlated=any(noise.correlated or noise.spectrum for noise in config.noises),
+        symmetric=plain and polar,
+    )
+
+
+def _footprint_radius(settings: Settings) -> float:
+    nside, stokes = settings.nside, settings.config.stokes
+    pixels = np.arange(12 * nside**2)
+    seen = read_mask(settings, pixels).any(axis=0)
+    for channel in settings.channels:
+        if channel.noise.file:
+            seen &= np.isfinite(read_noise_map(settings, channel, pixels)).any(axis=0)
+    for files in settings.templates:
+        seen &= np.isfinite(maps.read_template(files, stokes, pixels)).any(axis=0)
+    # An empty footprint is refused, with its cause, when the survey is built.
+    radius_deg = sphere.bounding_disc(nside, pixels[seen])[2] if seen.any() else 1
+    return float(np.radians(radius_deg))

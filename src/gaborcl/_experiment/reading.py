@@ -1,0 +1,107 @@
+"""What is in an experiment's files: its mask and spectrum, and each channel's tables and maps."""
+
+import numpy as np
+
+from gaborcl._config.channels import ChannelSettings
+from gaborcl._experiment.settings import Settings
+from gaborcl._io import maps
+from gaborcl._io.bandpass import read_bandpass
+from gaborcl._io.beams import read_beam
+from gaborcl._io.noise_maps import read_relative_hits, read_variance
+from gaborcl._io.spectra import read_spectrum
+from gaborcl._io.transfer import check_bins_have_signal, read_transfer
+from gaborcl._resolution.instrument import masked_zeros
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.fields import fields
+from gaborcl._survey.foregrounds import Passband
+from gaborcl._types import Floats, Ints
+
+
+def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
+    """The pixels of a disc. One that is smaller than a pixel still takes its own."""
+    centre = sphere.frame(lon, lat)[2]
+    inside = sphere.disc(nside, centre, np.radians(radius_deg))
+    return inside if len(inside) else sphere.pixels_at(nside, centre[None])
+
+
+def read_mask(settings: Settings, pixels: Ints) -> Floats:
+    """Each field's mask, zero also in the holes and where a map has no data."""
+    config, nside = settings.config, settings.nside
+    mask = np.ones((len(fields(config.stokes)), len(pixels)))
+    if settings.mask is not None:
+        mask *= maps.read_mask(settings.mask, nside, pixels)
+    if config.mask and config.mask.holes:
+        holes = np.concatenate([_hole(nside, *hole) for hole in config.mask.holes])
+        mask[:, np.isin(pixels, holes)] = 0
+    for files in settings.observed:
+        values = maps.read_sky(files, pixels)
+        for field, weight in zip(fields(config.stokes), mask, strict=True):
+            weight[np.isnan(values[field.rows]).any(axis=0)] = 0
+            if (zeros := masked_zeros(values[field.rows], weight)).any():
+                files[-1 if field.spin else 0].notice(
+                    f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
+                )
+                weight[zeros] = 0
+    return mask
+
+
+def read_spectrum_file(settings: Settings) -> Floats:
+    """C_ℓ as far as the file goes: (spectra, ℓ)."""
+    spectrum, stokes = settings.config.spectrum, settings.config.stokes
+    assert spectrum.file is not None
+    options = spectrum.model_dump(exclude={"model", "camb", "r", "lensing", "file"})
+    return read_spectrum(spectrum.file, lmax=settings.needed_lmax, stokes=stokes, **options)
+
+
+def read_noise_map(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
+    """The variance in a channel's noise map: (rows, pixels), NaN where it is unobserved."""
+    noise, (file,) = channel.noise, settings.maps[channel.name].noise
+    if noise.uk_arcmin:
+        return read_relative_hits(
+            file, settings.nside, pixels, uk_arcmin=noise.uk_arcmin, pol_ratio=noise.pol_ratio
+        )
+    options = noise.model_dump(include={"kind", "sigma0", "pol_ratio"}, exclude_unset=True)
+    return read_variance(file, pixels, **options)
+
+
+def read_channel_beam(settings: Settings, channel: ChannelSettings) -> float | Floats:
+    """A Gaussian's FWHM in arcmin, or B_ℓ (2, ℓ) as far as its file goes."""
+    beam, stokes = channel.beam, settings.config.stokes
+    if beam is None:
+        return 0.0
+    if beam.file is None:
+        return beam.fwhm_arcmin or 0.0
+    options = beam.model_dump(include={"hdu", "column", "first_ell"})
+    key = f"{channel.key('beam')}."
+    return read_beam(beam.file, lmax=settings.needed_lmax, stokes=stokes, key=key, **options)
+
+
+def read_channel_transfer(settings: Settings, channel: ChannelSettings) -> Floats:
+    """The fraction of the power that a channel's filter leaves: (2, ℓ)."""
+    if (transfer := channel.transfer) is None:
+        return np.ones((2, 1))
+    fraction = read_transfer(
+        transfer.file,
+        lmax=settings.needed_lmax,
+        stokes=settings.config.stokes,
+        key=f"{channel.key('transfer')}.",
+        **transfer.model_dump(exclude={"file"}),
+    )
+    check_bins_have_signal(fraction, settings.bins.edges, str(transfer.file))
+    return fraction
+
+
+def read_noise_ratio(settings: Settings, channel: ChannelSettings) -> Floats | None:
+    """A channel's N_ℓ over its white level, (2, lmax + 1), unless it is white."""
+    if (spectrum := channel.noise.spectrum) is None:
+        return None
+    key, stokes = f"{channel.key('noise')}.spectrum.", settings.config.stokes
+    return spectrum.ratio(settings.lmax, needed=settings.needed_lmax, stokes=stokes, key=key)
+
+
+def read_passband(channel: ChannelSettings) -> Passband | None:
+    """A channel's band-pass or its one frequency, if it has either."""
+    if bandpass := channel.bandpass:
+        key = f"{channel.key('bandpass')}."
+        return Passband(*read_bandpass(bandpass.file, column=bandpass.column, key=key))
+    return Passband.at(channel.frequency_ghz) if channel.frequency_ghz else None
