@@ -4,7 +4,7 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, dl_per_cl
-from gaborcl._survey.fields import as_matrix, field_of, pairs
+from gaborcl._survey.fields import as_matrix, field_of, pair_means
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -33,22 +33,19 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
 
     ν_b = Σ_ℓ (2ℓ+1) f_sky w₂²/w₄. Many patches count as one window, with G² = Σ G²_patch.
     """
-    own = bands.reported[: bands.reported_count]
-    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(own), None] / 2).argmin(axis=1)
+    reported = bands.reported[: bands.reported_count]
+    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(reported), None] / 2).argmin(axis=1)
     fractions, levels = map(
         np.array, zip(*(_effective(survey, x, middle) for x in survey.components), strict=True)
     )
-    per_level = bands.summed(dl_per_cl(survey.lmax))[own] / bands.summed(survey.beams**2)[..., own]
-    power = as_matrix(survey.stokes, bands.fiducial[bands.reported].reshape(-1, len(own)))
-    totals = np.einsum("xxb->xb", power) + noise * levels.swapaxes(0, 1) * per_level
-    modes, errors = bands.summed(2 * np.arange(survey.lmax + 1) + 1)[own], []
-    for a, b in pairs(survey.stokes):
-        first = (totals[0, a] * totals[-1, b] + totals[0, b] * totals[-1, a]) / 2
-        if len(totals) == 1:
-            variance = first + (totals[0, a] if a == b else power[a, b]) ** 2
-        elif a == b:
-            variance = first + power[a, a] ** 2
-        else:
-            variance = (first + power[a, a] * power[b, b]) / 2 + power[a, b] ** 2
-        errors.append(np.sqrt(variance / (modes * np.sqrt(fractions[a] * fractions[b]))))
-    return np.concatenate(errors)
+    per_level = bands.summed(dl_per_cl(survey.lmax))[reported] / bands.summed(survey.beams**2)[..., reported]
+    shapes = np.array([channel.noise.power_over_white(survey.lmax) for channel in survey.channels])
+    spins = [field_of(survey.stokes, component).spin // 2 for component in survey.components]
+    noises = levels.swapaxes(0, 1) * per_level * shapes[:, spins][..., survey.ells[middle]]
+    pairing = survey.pairing
+    cmb = as_matrix(survey.stokes, bands.fiducial[bands.reported].reshape(-1, len(reported)))
+    sky = np.tile(cmb, (pairing.channels, pairing.channels, 1))
+    total = pairing.as_matrix(sky, noises.reshape(len(sky), -1) if noise else np.zeros(()))
+    variance = np.einsum("sp,pqb,sq->sb", pairing.shares, pairing.wick(total), pairing.shares)
+    modes = bands.summed(2 * np.arange(survey.lmax + 1) + 1)[reported]
+    return np.asarray(np.sqrt(variance / (modes * pair_means(survey.stokes, fractions))).ravel())

@@ -15,6 +15,7 @@ from gaborcl._moments.signal import SignalCovariance, signal_covariance
 from gaborcl._moments.simulated_noise import simulate_noise, simulated_noise
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
@@ -28,9 +29,9 @@ class PseudoModel:
     noise: Noise
     weights: Weights
 
-    def input_covariance(self, patch: int) -> Floats:
+    def input_covariance(self, pairing: Pairing, patch: int) -> Floats:
         """M of one patch (data, data): exact if it can be, and else M₀ within each spectrum."""
-        exact = exact_covariance(self.kernel.stokes, self.kernel, self.signal, self.noise)
+        exact = exact_covariance(pairing, self.kernel, self.signal, self.noise)
         if exact is not None:
             return np.asarray(exact.sum(axis=0))
         blocks = self.weights.guide[patch]

@@ -126,8 +126,8 @@ def make_weights(
         )
     matrix = solve(fisher, solved.reshape(-1, bands.count).T).reshape(bands.count, count, -1)
     level = np.zeros_like(noise.mean)
-    level[:, autos(survey.stokes)] = np.sqrt(np.abs(noise.power[:, 0] * noise.power[:, -1]))
-    exact, reported = exact_covariance(survey.stokes, kernel, signal, noise), matrix[bands.reported]
+    level[:, autos(survey.stokes)] = survey.pairing.noise_level(noise.power.swapaxes(0, 1))
+    exact, reported = exact_covariance(survey.pairing, kernel, signal, noise), matrix[bands.reported]
     omitted = ((0, 0), (0, 0), (0, survey.omitted_multipoles))
     return Weights(
         bands=bands,

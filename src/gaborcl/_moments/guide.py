@@ -9,6 +9,7 @@ from gaborcl._moments.linalg import map_eigenvalues, outer, ratio, unit_diagonal
 from gaborcl._moments.noise import Noise, noise_scale
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.fields import autos, pair_means, pairs
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
@@ -47,7 +48,7 @@ def guide(
     rest = noise.covariance[patch]
     if signal.broadening is not None:
         sky = pair_means(stokes, means)
-        level = pair_means(stokes, np.abs(noise.power[patch]).mean(axis=0)) / len(survey.channels)
+        level = pair_means(stokes, survey.pairing.beside_signal(np.abs(noise.power[patch])))
         halved = np.array([1 if a == b else 0.5 for a, b in pairs(stokes)])[:, None, None]
         rest = rest + signal.broadening[patch] * halved * (outer(sky + level) - outer(level))
     total = moments.parts[0] * outer(scale) + moments.parts[1] * outer(mixed) + rest
@@ -55,7 +56,7 @@ def guide(
 
 
 def exact_covariance(
-    stokes: str, kernel: Kernel, signal: SignalCovariance, noise: Noise
+    pairing: Pairing, kernel: Kernel, signal: SignalCovariance, noise: Noise
 ) -> Floats | None:
     """The three parts of the whole M (3, data, data), if the rings give it.
 
@@ -64,11 +65,12 @@ def exact_covariance(
     """
     if signal.exact is None or noise.samples is not None:
         return None
+    stokes = pairing.stokes
     (moments,), sky = signal.groups, kernel.signal[0, autos(stokes)]
     totals = ratio(sky + noise.power[0], moments.signal + moments.noise)
     if np.abs(totals - 1).max() > _MOST_ALIASING:
         return None
-    scale = pair_means(stokes, np.sqrt(totals[0] * totals[-1])).ravel()
+    scale = pair_means(stokes, pairing.noise_level(totals)).ravel()
     return np.asarray(signal.exact * outer(scale))
 
 

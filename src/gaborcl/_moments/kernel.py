@@ -5,6 +5,7 @@ Two terms give the kernel (2ℓ′+1)/2 ∫ d^ℓ_ss′ d^ℓ′_SS′ ξ dx, wh
 their weights. Taking R pairs each term with the other and with its complex conjugate.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -24,13 +25,15 @@ from gaborcl._types import Complexes, Floats, Ints
 class Kernel:
     """`values` is ∂⟨C̃⟩/∂C_ℓ′, beam included: (patches, links, inputs, lmax + 1). Each link of
     `fields.links` leads from a spectrum of the sky to a pseudo-spectrum. `signal` is ⟨C̃⟩ of the
-    configured sky: (patches, spectra, inputs).
+    configured sky: (patches, spectra, inputs). Between two maps EB and BE differ, and `swapped` is
+    the part of the link from EB to EB that is due to BE, if any: (patches, inputs, lmax + 1).
     """
 
     stokes: str
     ells: Ints
     values: Floats
     signal: Floats
+    swapped: Floats | None = None
 
     def summed(self, cl: Floats, edges: Ints) -> Floats:
         """The mean C̃ due to each band of spectra `cl`: (patches, spectra × inputs, bands)."""
@@ -95,42 +98,73 @@ def _field_kernels(
     return kernels
 
 
-def patch_kernel(view: PatchView, coupling: Coupling) -> Floats:
-    """K (links, inputs, lmax + 1) of one patch, without the beam."""
-    survey, names = view.survey, SPECTRA[view.survey.stokes]
-    kernel = np.zeros((len(links(survey.stokes)), len(survey.ells), survey.lmax + 1))
-    choices = np.array([view.windows(component).window_of for component in survey.components])
+def _response(field_kernels: dict[int, Complexes], first: str, second: str) -> Floats:
+    """The kernel of the sky's ⟨first second*⟩, since a field's coefficients are Σ PHASE[X]·X."""
+    total = np.zeros(())
+    for sign, values in field_kernels.items():
+        phase = PHASE[second].conjugate() if sign > 0 else PHASE[second]
+        total = total + (PHASE[first] * phase * values).real
+    return total
+
+
+def _window_groups(view: PatchView) -> Iterator[tuple[Ints, dict[str, dict[int, Complexes]]]]:
+    """The inputs that share all their windows, with the harmonics of each component's."""
+    components = view.survey.components
+    choices = np.array([view.windows(component).window_of for component in components])
     distinct, firsts, choice_of = np.unique(choices, axis=1, return_index=True, return_inverse=True)
-    held: dict[str, tuple[int, dict[int, Complexes]]] = {}
+    window_held: dict[str, int] = {}
+    harmonics: dict[str, dict[int, Complexes]] = {}
     for choice in firsts.argsort():
-        for component, window in zip(survey.components, distinct[:, choice].tolist(), strict=True):
-            if component not in held or held[component][0] != window:
-                held.pop(component, None)
-                held[component] = window, _weight_harmonics(view, component, window)
-        rows = np.flatnonzero(choice_of == choice)
+        for component, window in zip(components, distinct[:, choice].tolist(), strict=True):
+            if window_held.get(component) != window:
+                # The last window's go first, since they are large.
+                harmonics.pop(component, None)
+                harmonics[component] = _weight_harmonics(view, component, window)
+                window_held[component] = window
+        yield np.flatnonzero(choice_of == choice), harmonics
+
+
+def patch_kernel(view: PatchView, coupling: Coupling) -> tuple[Floats, Floats]:
+    """K (links, inputs, lmax + 1) of one patch, with no beam and no template removed, and the part
+    of its link from EB to EB that comes from the sky's BE (inputs, lmax + 1).
+    """
+    survey, names = view.survey, SPECTRA[view.survey.stokes]
+    linked = links(survey.stokes)
+    kernel = np.zeros((len(linked), len(survey.ells), survey.lmax + 1))
+    swapped = np.zeros(kernel.shape[1:] if "EB" in names else (0, survey.lmax + 1))
+    for rows, harmonics in _window_groups(view):
         for observed, name in enumerate(names):
             spins = [field_of(survey.stokes, component).spin for component in name]
-            kernels = _field_kernels(coupling, rows, spins, [held[x][1] for x in name])
-            for link, (target, source) in enumerate(links(survey.stokes)):
-                sky = tuple(names[source])
-                ways = {sky} if "T" in name else {sky, sky[::-1]}
-                for a, b in sorted(ways) if target == observed else ():
-                    for sign, values in kernels.items():
-                        other = PHASE[b].conjugate() if sign > 0 else PHASE[b]
-                        kernel[link, rows] += (PHASE[a] * other * values).real
-    if (removal := template_removal(view)) is not None:
-        removal.correct(kernel)
-    return kernel
+            field_kernels = _field_kernels(coupling, rows, spins, [harmonics[x] for x in name])
+            for source, (first, second) in enumerate(map(tuple, names)):
+                if (observed, source) not in linked:
+                    continue
+                link = linked.index((observed, source))
+                kernel[link, rows] = _response(field_kernels, first, second)
+                if first + second == "EB":
+                    # Both fields are polarisation, so the sky's EB arrives in either order.
+                    other_order = _response(field_kernels, second, first)
+                    kernel[link, rows] += other_order
+                    if name == "EB":
+                        swapped[rows] = other_order
+    return kernel, swapped
 
 
 def make_kernel(survey: Survey) -> Kernel:
     """The kernel of every patch."""
     coupling, linked = Coupling(survey.ells, survey.lmax), links(survey.stokes)
     values = np.empty((len(survey.patches), len(linked), len(survey.ells), survey.lmax + 1))
-    transfer = survey.transfer[[source for _, source in linked], None]
+    transfer, swapped = survey.transfer[[source for _, source in linked], None], []
     for patch, out in enumerate(progress(values, len(values), "kernel, patch")):
-        np.multiply(patch_kernel(survey.view(patch), coupling), transfer, out=out)
+        view = survey.view(patch)
+        out[:], other_order = patch_kernel(view, coupling)
+        swapped.append(other_order * survey.transfer[-1])
+        if (removal := template_removal(view)) is not None:
+            removal.correct(out)
+        out *= transfer
     signal = np.zeros((len(values), len(survey.cl), len(survey.ells)))
     for link, (observed, source) in enumerate(linked):
         signal[:, observed] += values[:, link] @ survey.cl[source]
-    return Kernel(survey.stokes, survey.ells, values, signal)
+    # A pure B mode has no E in it, so then BE cannot pass for EB.
+    mixes = "Q" in survey.stokes and not survey.purify
+    return Kernel(survey.stokes, survey.ells, values, signal, np.array(swapped) if mixes else None)

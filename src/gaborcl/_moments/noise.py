@@ -1,4 +1,4 @@
-"""The noise's mean and covariance, and both for white noise."""
+"""The noise's mean and covariance, and both for noise that has a formula."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaborcl._moments.linalg import outer, ratio
-from gaborcl._moments.removal import template_removal
+from gaborcl._moments.response import PatchResponse
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
 from gaborcl._simulation.basis import Matrices
@@ -44,29 +44,6 @@ class Noise:
     maps: NoiseMaps | None = None
 
 
-def _white_mean(view: PatchView, channel: Channel) -> Floats:
-    """⟨C̃⟩ of white noise, before any removal: (spectra, inputs).
-
-    Terms of unlike spin are uncorrelated. Only a term of spin 0 feels that QQ and UU differ.
-    """
-    survey = view.survey
-    mean = np.zeros((len(survey.cl), len(survey.ells)))
-    for component, s in zip(survey.components, autos(survey.stokes), strict=True):
-        field, window_of = field_of(survey.stokes, component), view.windows(component).window_of
-        level = view.noise_level(channel, field)
-        for window in range(window_of.max() + 1):
-            rows = window_of == window
-            for spin, weight in view.terms(component, window).items():
-                own = level
-                if field.spin and not spin:
-                    qq, qu, uu = channel.variance[field.noise_rows, view.index]
-                    turn = np.exp(2j * np.angle(weight))
-                    own = level + (turn * ((qq - uu) / 2 + 1j * qu)).real * view.transform.area
-                factor = term_factor(field.spin, spin, survey.ells[rows])
-                mean[s, rows] += view.coverage(weight, own) * factor**2
-    return mean
-
-
 def noise_scale(survey: Survey, power: Floats, reference: Floats) -> Floats:
     """By how much noise of mean `power` (channels, components, inputs) exceeds the `reference`, as
     it enters each spectrum: (spectra, inputs).
@@ -80,32 +57,41 @@ def _temperature_covariance(view: PatchView, coupling: Coupling, white: Floats) 
     """M^N of TT, exact for white noise of any pattern, over the product of the means `white`."""
     survey, weights = view.survey, (view.weights("T"), view.windows("T").window_of)
     levels = [view.noise_level(channel, survey.fields[0]) for channel in survey.channels]
-    xi = coupling.white_covariance(view.transform, weights, weights, levels)[0, -1]
-    return np.asarray(xi * 2 / len(levels) / outer(np.sqrt(white[0] * white[-1])))
+    xi = coupling.white_covariance(view.transform, weights, weights, levels)
+    covariance = survey.pairing.noise_noise(xi)
+    return np.asarray(covariance / outer(survey.pairing.noise_level(white)))
 
 
-def analytic_noise(survey: Survey, signal: SignalCovariance) -> Noise:
-    """The moments of white noise. The means are exact, and so is M^N of TT before any removal."""
-    coupling, own = Coupling(survey.ells, survey.lmax), autos(survey.stokes)
-    means, covariances = [], []
+def noise_means(survey: Survey, coupling: Coupling | None = None) -> Floats:
+    """⟨C̃⟩ of each channel's own noise, which is exact: (patches, channels, spectra, inputs)."""
+    coupling, means = coupling or Coupling(survey.ells, survey.lmax), []
+    for patch in progress(range(len(survey.patches)), len(survey.patches), "noise, patch"):
+        response = PatchResponse(survey.view(patch), coupling)
+        means.append([channel.noise.mean(response)[0, 0] for channel in survey.channels])
+    return np.array(means)
+
+
+def analytic_noise(survey: Survey, signal: SignalCovariance) -> NoiseMoments:
+    """The moments of noise that has a formula. The means are exact. For white noise, so is M^N of
+    TT on a disc, before any removal.
+    """
+    coupling, pairing = Coupling(survey.ells, survey.lmax), survey.pairing
+    means = noise_means(survey, coupling)
+    powers, covariances = means[:, :, autos(survey.stokes)], []
     relative: dict[Hashable, Floats] = {}
-    for patch, group in enumerate(progress(signal.group_of, len(survey.patches), "noise, patch")):
-        view, moments = survey.view(patch), signal.groups[group]
-        white = np.array([_white_mean(view, channel) for channel in survey.channels])
-        mean = white.copy()
-        if white.any() and (removal := template_removal(view)) is not None:
-            mean += [
-                removal.white_change(channel.variance[:, view.index]) for channel in survey.channels
-            ]
-        covariance = moments.parts[2] * outer(noise_scale(survey, mean[:, own], moments.noise))
-        if "I" in survey.stokes and white[:, 0].all() and not survey.footprint:
-            even = not any(
-                np.ptp(x) for x in (view.mask[0], *(c.variance[0] for c in survey.channels))
-            )
-            if (key := (group if even else None, None if even else patch)) not in relative:
-                relative[key] = _temperature_covariance(view, coupling, white[:, 0])
-            covariance[0] = relative[key] * outer(np.sqrt(np.abs(mean[0, 0] * mean[-1, 0])))
-        means.append(mean)
+    for patch, (group, power) in enumerate(zip(signal.group_of, powers, strict=True)):
+        moments = signal.groups[group]
+        covariance = moments.parts[2] * outer(noise_scale(survey, power, moments.noise))
+        if "I" in survey.stokes and power[:, 0].all() and not survey.footprint:
+            view = survey.view(patch)
+            maps = (view.mask[0], *(channel.variance[0] for channel in survey.channels))
+            # Patches with the same windows, and nothing uneven, are alike.
+            key = ("patch", patch) if any(np.ptp(x) for x in maps) else ("group", group)
+            if key not in relative:
+                response = PatchResponse(view, coupling)
+                white = np.array([response.before_removal(c.variance)[0] for c in survey.channels])
+                relative[key] = _temperature_covariance(view, coupling, white)
+            covariance[0] = relative[key] * outer(pairing.noise_level(power[:, 0]))
         covariances.append(covariance)
-    each = np.array(means)
-    return Noise(each[:, 0] * (len(survey.channels) == 1), each[:, :, own], np.array(covariances))
+    bias = np.array([np.tensordot(pairing.shares, pairing.noise_bias(mean), 1) for mean in means])
+    return NoiseMoments(bias, powers, np.array(covariances))

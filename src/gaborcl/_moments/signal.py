@@ -17,6 +17,9 @@ from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import autos, field_of, pair_means, pairs
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
+from gaborcl._sphere import pixels as sphere
+from gaborcl._survey.symmetry import Symmetry, symmetry
+from gaborcl._survey.windows import radius
 from gaborcl._types import Floats, Ints
 
 # On fewer rings than this, their aliasing changes M by over a percent.
@@ -51,18 +54,10 @@ class SignalCovariance:
 
 def is_exact(survey: Survey) -> bool:
     """Whether M on the rings is the true covariance under white noise."""
-    if not survey.polar or survey.masked or len(survey.templates) or survey.lmax > 2 * survey.nside:
+    if not survey.polar or survey.lmax > 2 * survey.nside or survey.foregrounds is not None:
         return False
-    view = survey.view(0)
-    starts = view.transform.rings.start
-    for channel in survey.channels:
-        high, low = (f.reduceat(channel.variance, starts, axis=1) for f in (np.maximum, np.minimum))
-        isotropic = "Q" not in survey.stokes or (
-            not high[-2].any() and not low[-2].any() and np.allclose(high[-3], high[-1], 1e-6, 0)
-        )
-        if channel.correlated or not isotropic or not np.allclose(high, low, 1e-6, 0):
-            return False
-    return len(starts) >= _MIN_EXACT_RINGS
+    rings = sphere.cap_rings(survey.nside, radius(survey.patches[0].window))
+    return len(rings.theta) >= _MIN_EXACT_RINGS and symmetry(survey) is Symmetry.EXACTLY
 
 
 def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | None]:
@@ -73,11 +68,12 @@ def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | Non
     exact = is_exact(survey)
     wanted = [(a, b) for a, b in combinations_with_replacement(range(count), 2) if exact or a == b]
     patch = RingPatch.of(survey, members[0])
-    tensor = wick_tensor(patch, survey.cl[None], survey.beams, white_modes(levels), wanted)
+    tensor = wick_tensor(patch, survey.pairing, survey.cl[None], survey.beams, white_modes(levels), wanted)
     blocks = dict(zip(wanted, tensor.chi * np.array([1, 2, 1])[:, None, None], strict=True))
     parts = np.stack([blocks[s, s] for s in range(count)], axis=1)
     noise = np.einsum("xaai->axi", tensor.means[1])
-    moments = Moments(parts, tensor.means[0, :, 0, -1], noise, levels)
+    sky = np.einsum("ab,xabi->xi", survey.pairing.mixing, tensor.means[0])
+    moments = Moments(parts, sky, noise, levels)
     if not exact:
         return moments, None
     whole = np.zeros((3, count, inputs, count, inputs))
@@ -88,15 +84,15 @@ def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | Non
 
 def _of_white_fields(survey: Survey, coupling: Coupling) -> Moments:
     """The moments of a footprint, if the sky is white across each input's kernel."""
-    view, channels = survey.view(0), len(survey.channels)
+    view, pairing = survey.view(0), survey.pairing
     parts, signal, noise = [], [], []
     for component, s in zip(survey.components, autos(survey.stokes), strict=True):
         weights = (view.weights(component), view.windows(component).window_of)
         levels = [view.noise_level(c, field_of(survey.stokes, component)) for c in survey.channels]
         xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1), *levels])
         sky = np.maximum(survey.cl * survey.transfer, 1e-30 * survey.cl.max())[s, survey.ells]
-        mixed = outer(np.sqrt(sky)) * (xi[0, 1] + xi[0, -1])
-        parts.append([2 * outer(sky) * xi[0, 0], mixed * 2 / channels, xi[1, -1] * 2 / channels])
+        mixed = 4 * outer(np.sqrt(sky)) * pairing.beside_signal(xi[0, 1:])
+        parts.append([2 * outer(sky) * xi[0, 0], mixed, pairing.noise_noise(xi[1:, 1:])])
         signal.append(sky * view.coverage(weights[0])[weights[1]])
         noise.append([view.coverage(weights[0], level)[weights[1]] for level in levels])
     own = np.array(parts).swapaxes(0, 1)
@@ -136,5 +132,7 @@ def signal_covariance(survey: Survey) -> SignalCovariance:
     for group, members in enumerate(alike.values()):
         group_of[members] = group
     groups, exact = zip(*(_on_rings(survey, members) for members in alike.values()), strict=True)
-    added = [_broadening(survey.view(patch), coupling) for patch in range(count * survey.masked)]
-    return SignalCovariance(groups, group_of, np.array(added) if added else None, exact[0])
+    broadening = None
+    if survey.masked:
+        broadening = np.array([_broadening(survey.view(patch), coupling) for patch in range(count)])
+    return SignalCovariance(groups, group_of, broadening, exact[0])

@@ -193,5 +193,6 @@ def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> Noise:
         centred = np.moveaxis(by_input - mean, 0, -1)
         covariance = centred @ centred.mT / (count - 1)
     modes = None if modes is None else replace(modes, values=total / count)
+    # Between channels the simulations' mean is chance, and the true one is zero.
     bias = mean if survey.pairing.autos else np.zeros_like(mean)
     return Noise(bias, power / count, covariance, samples, modes, maps)

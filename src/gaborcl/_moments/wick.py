@@ -9,7 +9,7 @@ A cross-spectrum and polarisation only change which coefficients a, b, c and d a
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
 
@@ -18,6 +18,7 @@ import numpy as np
 from gaborcl._moments.linalg import outer, packing
 from gaborcl._progress import progress
 from gaborcl._survey.fields import COMPONENTS, as_matrix, fields, pairs
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import Mode, RingPatch
 from gaborcl._types import Floats
 
@@ -30,7 +31,7 @@ _ELEMENTS_PER_PRODUCT = 128
 
 
 @dataclass(frozen=True)
-class Tensor:
+class WickSums:
     """`chi` is χ, symmetrised and packed over r ≤ r′: (pairs of spectra, packed, inputs, inputs).
 
     `means` is each source's C̃ of each component with itself: (sources, components, channels,
@@ -46,49 +47,51 @@ def white_modes(levels: Floats) -> NoiseModes:
     return lambda mode, channel, field: mode.noise(levels[channel, field], field)
 
 
-def _products(stokes: str, channels: int, first: int, second: int) -> Products:
-    """The products of S in the covariance of two spectra, with their factors.
-
-    Coefficients are numbered by component, then channel. The rings hold iB in place of B.
-    """
-
-    def ways(spectrum: int) -> set[tuple[int, int]]:
-        x, y = pairs(stokes)[spectrum]
-        orders = [(x, y), (y, x)][:channels]
-        return {(a * channels, b * channels + channels - 1) for a, b in orders}
-
-    phase = np.repeat([-1j if name == "B" else 1 for name in COMPONENTS[stokes]], channels)
+def _products(pairing: Pairing, first: int, second: int) -> Products:
+    """The products of S in the covariance of two spectra, with their factors."""
+    # The rings hold iB in place of B.
+    phase = np.tile([-1j if name == "B" else 1 for name in COMPONENTS[pairing.stokes]], pairing.channels)
+    shares = np.outer(pairing.shares[first], pairing.shares[second])
     found: Products = defaultdict(float)
-    count = len(ways(first)) * len(ways(second))
-    for (a, b), pair in product(sorted(ways(first)), sorted(ways(second))):
-        for c, d in (pair, pair[::-1]):
-            if sign := (phase[a] * phase[d] / (phase[b] * phase[c])).real:
-                found[tuple(sorted([(a, c), (b, d)]))] += sign / count
+    for (a, c), (b, d) in pairing.wick_terms():
+        for p, q in zip(*np.nonzero(shares), strict=True):
+            one, other = (int(a[p, 0]), int(c[0, q])), (int(b[p, 0]), int(d[0, q]))
+            sign = (phase[one[0]] * phase[other[1]] / (phase[other[0]] * phase[one[1]])).real
+            if sign:
+                found[tuple(sorted([one, other]))] += sign * shares[p, q]
     return found
 
 
-def _fill(out: Floats, mode: Mode, stokes: str, sources: Floats, beams: Floats) -> None:
-    """Add S of each of `sources` (sources, components, components, ℓ) to `out` (sources,
-    coefficients, inputs, coefficients, inputs).
+def _add_sky(out: Floats, mode: Mode, stokes: str, skies: Floats, beams: Floats) -> None:
+    """Add S = h B C_ℓ B hᵀ of each of `skies` (sources, T E B, T E B, ℓ) to `out` (sources,
+    channels, T E B, inputs, channels, T E B, inputs).
     """
-    channels, inputs, seen = len(beams), out.shape[2], []
-    for field in fields(stokes):
-        for h in mode.h(field.index):
-            beam = beams[:, field.rows.start, None, mode.m :]
-            rows = slice(field.rows.start * channels, field.rows.stop * channels)
-            seen.append(
-                (rows, (h.reshape(field.parts, 1, inputs, -1) * beam).reshape(-1, h.shape[1]))
-            )
-    present = sources[..., mode.m :] != 0
-    for r, a, b in zip(*np.nonzero(present.any(axis=-1)), strict=True):
-        if b <= a:
-            low, high = np.flatnonzero(present[r, a, b])[[0, -1]]
-            (rows, left), (columns, right), span = seen[a], seen[b], slice(low, high + 1)
-            block = (left[:, span] * sources[r, a, b, mode.m :][span]) @ right[:, span].T
-            block = block.reshape(-1, inputs, len(right) // inputs, inputs)
-            out[r, rows, :, columns] += block
-            if a != b:
-                out[r, columns, :, rows] += block.transpose(2, 3, 0, 1)
+    channels, inputs = len(beams), out.shape[3]
+    # For each component of the sky: those that it reaches, and h B (channels × those × inputs, ℓ).
+    reaches = [
+        (field.rows, (h * beams[:, field.rows.start, None, mode.m :]).reshape(-1, h.shape[1]))
+        for field in fields(stokes)
+        for h in mode.h(field.index)
+    ]
+    present = skies[..., mode.m :] != 0
+    for source, a, b in zip(*np.nonzero(present.any(axis=-1)), strict=True):
+        if b > a:
+            continue
+        low, high = np.flatnonzero(present[source, a, b])[[0, -1]]
+        span = slice(low, high + 1)
+        (rows, left), (columns, right) = reaches[a], reaches[b]
+        block = (left[:, span] * skies[source, a, b, mode.m :][span]) @ right[:, span].T
+        block = block.reshape(channels, rows.stop - rows.start, inputs, channels, -1, inputs)
+        out[source, :, rows, :, :, columns] += block
+        if a != b:
+            out[source, :, columns, :, :, rows] += block.transpose(3, 4, 5, 0, 1, 2)
+
+
+def _set_noise(out: Floats, mode: Mode, stokes: str, noise: NoiseModes) -> None:
+    """Write S of the noise, which no two channels or fields share, to one source of `out`."""
+    for field, channel in product(fields(stokes), range(len(out))):
+        block = out[channel, field.rows, :, channel, field.rows]
+        block[:] = noise(mode, channel, field.index).reshape(block.shape)
 
 
 def _summed(first: Floats, second: Floats) -> Floats:
@@ -108,47 +111,58 @@ def _summed(first: Floats, second: Floats) -> Floats:
     return total.reshape(-1, size, size)
 
 
+def _runs_of_modes(
+    patch: RingPatch, skies: Floats, beams: Floats, noise: NoiseModes
+) -> Iterator[tuple[int, Floats, Floats]]:
+    """S for runs of m: the first input that a run sees; S from there on, as (m, sources, channels,
+    T E B, inputs, channels, T E B, inputs); and how many orders each m stands for.
+    """
+    inputs, sources = len(patch.ells), len(skies) + 1
+    per_mode = sources * (beams.shape[0] * beams.shape[1] * inputs) ** 2
+    depth = int(np.clip(_BUFFER_ELEMENTS // per_mode, sources, 32 + sources))
+    modes = iter(progress(patch.modes(), int(patch.reach[-1]) + 1, "covariance, m"))
+    first = 0
+    while True:
+        side = (*beams.shape[:2], inputs - first)
+        run, multiplicities, next_first = np.zeros((depth, sources, *side, *side)), [], first
+        for mode, room in zip(islice(modes, depth), run, strict=False):
+            unseen = mode.first - first
+            seen = room[:, :, :, unseen:, :, :, unseen:]
+            _add_sky(seen, mode, patch.stokes, skies, beams)
+            _set_noise(seen[-1], mode, patch.stokes, noise)
+            multiplicities.append(mode.multiplicity)
+            next_first = mode.first
+        if not multiplicities:
+            return
+        yield first, run[: len(multiplicities)], np.array(multiplicities)
+        first = next_first
+
+
 def wick_tensor(
     patch: RingPatch,
+    pairing: Pairing,
     skies: Floats,
     beams: Floats,
     noise: NoiseModes,
     spectra: Sequence[tuple[int, int]],
-) -> Tensor:
+) -> WickSums:
     """χ between the pairs of `spectra`, in one pass over m.
 
-    `skies` is (sources, spectra, lmax + 1) and `beams` (channels, components, lmax + 1).
+    `skies` is (sources, spectra, lmax + 1) and `beams` (channels, T E B, lmax + 1).
     """
-    inputs, channels, components = len(patch.ells), len(beams), beams.shape[1]
-    count, size = len(skies) + 1, channels * components
-    sources = np.array([as_matrix(patch.stokes, sky) for sky in skies])
-    products = [_products(patch.stokes, channels, *pair) for pair in spectra]
-    chi = np.zeros((len(spectra), packing(count).length, inputs, inputs))
-    means = np.zeros((count, components, channels, channels, inputs))
-    depth = int(np.clip(_BUFFER_ELEMENTS // (count * (size * inputs) ** 2), count, 32 + count))
-    modes, first = iter(progress(patch.modes(), int(patch.reach[-1]) + 1, "covariance, m")), 0
-    while True:
-        buffer = np.zeros((depth, count, size, inputs - first, size, inputs - first))
-        filled, later = 0, first
-        for mode, whole in zip(islice(modes, depth), buffer, strict=False):
-            own, later = whole[:, :, mode.first - first :, :, mode.first - first :], mode.first
-            _fill(own, mode, patch.stokes, sources, beams)
-            for field, channel in product(fields(patch.stokes), range(channels)):
-                rows = slice(
-                    field.rows.start * channels + channel, field.rows.stop * channels, channels
-                )
-                block = own[-1, rows, :, rows]
-                block[:] = noise(mode, channel, field.index).reshape(block.shape)
-            powers = np.einsum("raibi->rabi", own).reshape(count, *(components, channels) * 2, -1)
-            means[..., mode.first :] += mode.multiplicity * np.einsum("rxaxbi->rxabi", powers)
-            own *= np.sqrt(mode.multiplicity)
-            filled += 1
-        if not filled:
-            break
+    inputs, sources = len(patch.ells), len(skies) + 1
+    matrices = np.array([as_matrix(patch.stokes, sky) for sky in skies])
+    products = [_products(pairing, *pair) for pair in spectra]
+    chi = np.zeros((len(spectra), packing(sources).length, inputs, inputs))
+    means = np.zeros((sources, len(patch.stokes), pairing.channels, pairing.channels, inputs))
+    for first, run, multiplicities in _runs_of_modes(patch, matrices, beams, noise):
+        means[..., first:] += np.tensordot(multiplicities, np.einsum("mraxibxi->mrxabi", run), 1)
+        side = (pairing.components, inputs - first)
+        s = run.reshape(len(run), sources, *side, *side)
+        s *= np.sqrt(multiplicities)[:, None, None, None, None, None]
         for out, terms in zip(chi, products, strict=True):
             for ((a, c), (b, d)), factor in terms.items():
-                left, right = buffer[:filled, :, a, :, c], buffer[:filled, :, b, :, d]
-                out[:, first:, first:] += factor * _summed(left, right)
-        first = later
-    chi /= outer(2 * patch.ells + 1.0)
-    return Tensor(chi, means / (2 * patch.ells + 1))
+                out[:, first:, first:] += factor * _summed(s[:, :, a, :, c], s[:, :, b, :, d])
+    modes = 2 * patch.ells + 1.0
+    chi /= outer(modes)
+    return WickSums(chi, means / modes)

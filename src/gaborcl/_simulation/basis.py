@@ -188,7 +188,9 @@ def plan_basis(survey: Survey) -> BasisPlan:
         tables, factors = basis_bytes(disc, len(survey.ells), parameters)
         if tables > MAX_BASIS_BYTES:
             return BasisPlan()
-        if one_patch and survey.pairing.channels == 1 and tables + factors < MAX_BASIS_BYTES:
+        # Factors hold one sky through one beam, and cannot draw any other field.
+        only_the_cmb = survey.beams.shape[0] == 1 and not survey.joint
+        if one_patch and only_the_cmb and tables + factors < MAX_BASIS_BYTES:
             return BasisPlan(disc, tables, factors)
         grid = disc
     elif one_patch:

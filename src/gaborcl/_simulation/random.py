@@ -1,5 +1,6 @@
 """Seeded random numbers. Each realisation has generators of its own, whatever batch draws it."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -22,6 +23,7 @@ class Stream(IntEnum):
     CALIBRATION_SKY = 6
     CALIBRATION_NOISE = 7
     BAND_LIMIT = 8
+    PRIORS = 9
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:
@@ -48,3 +50,12 @@ def normals(rng: np.random.Generator, count: int) -> Floats:
     np.sin(angle, out=angle)
     deviates *= radius
     return deviates.ravel()[:count]
+
+
+def deviates_of(generators: Sequence[np.random.Generator | None], count: int) -> Floats:
+    """So many `normals` from each generator, and zeros for None: (generators, count)."""
+    deviates = np.zeros((len(generators), count), np.float32)
+    for row, rng in zip(deviates, generators, strict=True):
+        if rng is not None:
+            row[:] = normals(rng, count)
+    return deviates

@@ -1,6 +1,7 @@
 """Realisations of sky and noise on a survey's pixels."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,43 +9,39 @@ import numpy as np
 from gaborcl._progress import progress
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import Basis
-from gaborcl._simulation.random import Stream, generator, normals
-from gaborcl._simulation.sky import FactoredSky, HarmonicSky
+from gaborcl._simulation.random import Stream, deviates_of, generator
+from gaborcl._simulation.sky import FactoredSky, HarmonicSky, Sky
 from gaborcl._simulation.synthesis import Synthesis, make_synthesis
 from gaborcl._sphere.transform import Transform
-from gaborcl._survey.survey import Channel, Survey
+from gaborcl._survey.sources.interface import Generators
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
-# Gives a channel's noise (Stokes parameters, pixels) for a stream and an index, in place of a
-# random one. It is asked only for Stream.NOISE and Stream.NOISE_COVARIANCE.
-StoredNoise = Callable[[Stream, int], Floats]
+# Gives a channel's stored noise (Stokes parameters, pixels) for a stream and an index. It is asked
+# only for Stream.NOISE and Stream.NOISE_COVARIANCE.
+NoiseReader = Callable[[Stream, int], Floats]
 # The realisation in each column of a chunk; None leaves a column empty.
 Columns = Sequence[int | None]
 
-# Each size of chunk, with the most values that it may hold. Small chunks waste the vector units.
+# Each size of chunk, with the most values that one channel of it may hold. Small chunks waste the
+# vector units.
 _CHUNKS = ((64, 6e6), (32, 6e6), (16, 1e7), (8, 3e7), (4, 6e7))
+_MOST_VALUES = 6e7
 
 
-def chunk_size(values: float) -> int:
-    """How many realisations of so many values each are drawn together."""
-    return next((size for size, most in _CHUNKS if size * values <= most), 1)
-
-
-def noise_root(survey: Survey, channel: Channel) -> dict[tuple[int, int], Floats]:
-    """The elements (row, column) of L, with L Lᵀ the covariance of a pixel's Stokes parameters."""
-    root = {}
-    for field in survey.fields:
-        k, rows = field.rows.start, channel.variance[field.noise_rows]
-        root[k, k] = first = np.sqrt(rows[0])
-        if field.spin:
-            root[k + 1, k] = np.divide(rows[1], first, out=0 * first, where=first > 0)
-            root[k + 1, k + 1] = np.sqrt(np.maximum(rows[2] - root[k + 1, k] ** 2, 0))
-    return {place: values.astype(np.float32) for place, values in root.items() if values.any()}
+def chunk_size(values: float, channels: int = 1) -> int:
+    """How many realisations are drawn together, if each has so many values in all its channels."""
+    for size, most in _CHUNKS:
+        if size * values <= min(most * channels, _MOST_VALUES):
+            return size
+    return 1
 
 
 class Simulator:
     """Draws maps (channels, Stokes parameters, survey pixels, sets) in µK, in the precision of its
-    `basis`, which is single by default.
+    `basis`, which is single by default. It is the `Canvas` of the survey's sources.
+
+    `stored_noise` has a reader for each channel whose noise is stored, and None for the others.
     """
 
     def __init__(
@@ -53,32 +50,52 @@ class Simulator:
         seed: int,
         basis: Basis | None = None,
         *,
-        stored_noise: Sequence[StoredNoise | None] = (None, None),
+        stored_noise: Sequence[NoiseReader | None] = (),
     ) -> None:
         self.survey, self.seed, self.basis = survey, seed, basis or Basis()
-        self.dtype, self.stored_noise = self.basis.dtype, stored_noise
+        self.fields, self.dtype = survey.fields, self.basis.dtype
+        self.stored_noise = list(stored_noise) or [None] * len(survey.channels)
         self.analyser = Analyser(survey, basis, self.dtype)
-        self.noise_roots = [noise_root(survey, channel) for channel in survey.channels]
         self.shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
-        self.chunk = chunk_size(float(np.prod(self.shape)))
+        self.chunk = chunk_size(float(np.prod(self.shape)), len(survey.channels))
+        self._noisy = [n for n, channel in enumerate(survey.channels) if channel.variance.any()]
 
     @property
     def has_noise(self) -> bool:
-        return any(self.noise_roots) or any(self.stored_noise)
+        return bool(self._noisy)
 
     @cached_property
-    def synthesis(self) -> Synthesis:
+    def transform(self) -> Transform:
+        return Transform(self.survey.nside, self.survey.pixels)
+
+    @cached_property
+    def _synthesis(self) -> Synthesis:
         return make_synthesis(self.survey, self.basis)
 
+    def white(self, generators: Generators) -> Floats:
+        _, parameters, pixels = self.shape
+        deviates = deviates_of(generators, parameters * pixels)
+        return np.array(deviates.T, self.dtype, order="C").reshape(parameters, pixels, -1)
+
+    def isotropic(self, spectra: Floats, generators: Generators) -> Floats:
+        synthesis = self._synthesis
+        deviates = deviates_of(generators, synthesis.draws_per_column * len(spectra))
+        modes = synthesis.unit_modes(deviates)
+        modes *= np.sqrt(spectra).astype(self.dtype)[:, synthesis.ell, None]
+        return synthesis.maps(modes)
+
     @cached_property
-    def sky(self) -> FactoredSky | HarmonicSky:
+    def sky(self) -> Sky:
         if self.basis.factors is None:
-            return HarmonicSky(self.survey, self.synthesis)
+            return HarmonicSky(self.survey, self._synthesis)
         return FactoredSky(self.survey, self.basis)
 
     @cached_property
-    def _transform(self) -> Transform:
-        return Transform(self.survey.nside, self.survey.pixels)
+    def _cmb(self) -> Sky:
+        return HarmonicSky(replace(self.survey, foregrounds=None), self._synthesis)
+
+    def _generators(self, columns: Columns, stream: Stream, channel: int = 0) -> Generators:
+        return [None if k is None else generator(self.seed, stream, k, channel) for k in columns]
 
     def chunks(self, indices: range) -> Iterator[tuple[Columns, slice]]:
         """`indices` in chunks, with the columns that are filled.
@@ -91,36 +108,36 @@ class Simulator:
             yield columns, slice(max(indices.start - start, 0), indices.stop - start)
 
     def skies(self, columns: Columns, stream: Stream = Stream.SKY) -> Floats:
-        """The same skies through each channel's beam."""
-        deviates = np.zeros((len(columns), self.sky.draws), np.float32)
-        for index, row in zip(columns, deviates, strict=True):
-            if index is not None:
-                row[:] = normals(generator(self.seed, stream, index), len(row))
-        return self.sky.synthesise(deviates)
+        """The same skies through each channel's beam.
 
-    def _noise(self, number: int, stream: Stream, index: int, out: Floats) -> None:
-        if (stored := self.stored_noise[number]) is not None:
-            out[:] = stored(stream if stream is Stream.NOISE else Stream.NOISE_COVARIANCE, index)
-            return
-        rng, stripes = (
-            generator(self.seed, stream, index, number),
-            self.survey.channels[number].stripes,
-        )
-        white = normals(rng, out.size).reshape(out.shape)
-        if stripes is not None:
-            white += [stripes.draw(self._transform, rng) for _ in white]
-        for (a, b), root in self.noise_roots[number].items():
-            out[a] += root * white[b]
+        In realisations, and only there, any foreground maps stand in for the Gaussian foregrounds.
+        """
+        generators = self._generators(columns, stream)
+        fixed = [channel.foreground_map for channel in self.survey.channels]
+        if stream is not Stream.SKY or all(foreground is None for foreground in fixed):
+            return self.sky.draw(self, generators)
+        maps = self._cmb.draw(self, generators)
+        for channel, foreground in zip(maps, fixed, strict=True):
+            if foreground is not None:
+                channel += foreground.astype(self.dtype)[..., None]
+        return maps
+
+    def _noise(self, channel: int, columns: Columns, stream: Stream) -> Floats:
+        """One channel's: (Stokes parameters, pixels, sets)."""
+        read = self.stored_noise[channel]
+        if read is None:
+            source = self.survey.channels[channel].noise
+            return np.asarray(source.draw(self, self._generators(columns, stream, channel))[0])
+        maps: Floats = np.zeros((*self.shape[1:], len(columns)), self.dtype)
+        for column, index in enumerate(columns):
+            if index is not None:
+                maps[..., column] = read(stream if stream is Stream.NOISE else Stream.NOISE_COVARIANCE, index)
+        return maps
 
     def add_noise(self, maps: Floats, columns: Columns, stream: Stream = Stream.NOISE) -> None:
         """Add each channel's own noise to `maps`."""
-        for number, channel in enumerate(maps):
-            if self.noise_roots[number] or self.stored_noise[number]:
-                noise = np.zeros((len(columns), *channel.shape[:2]), maps.dtype)
-                for index, out in zip(columns, noise, strict=True):
-                    if index is not None:
-                        self._noise(number, stream, index, out)
-                channel += np.moveaxis(noise, 0, -1)
+        for channel in self._noisy:
+            maps[channel] += self._noise(channel, columns, stream)
 
     def noises(self, columns: Columns, stream: Stream) -> Floats:
         """Noise alone."""
@@ -138,7 +155,12 @@ class Simulator:
                 self.add_noise(maps, columns)
             yield maps, filled
 
-    def pseudo_cl(self, indices: range, *, fixed_sky: bool = False, noise: bool = True) -> Floats:
-        """C̃ of realisations: (sets, patches, spectra × inputs)."""
+    def pair_spectra(self, indices: range, *, fixed_sky: bool = False, noise: bool = True) -> Floats:
+        """C̃ of each measured pair in realisations: (sets, patches, pairs, inputs)."""
         chunks = self.maps(indices, fixed_sky=fixed_sky, noise=noise)
-        return np.concatenate([self.analyser.pseudo_cl(maps)[filled] for maps, filled in chunks])
+        return np.concatenate([self.analyser.pair_spectra(maps)[filled] for maps, filled in chunks])
+
+    def pseudo_cl(self, indices: range, *, fixed_sky: bool = False, noise: bool = True) -> Floats:
+        """C̃ of each spectrum in realisations: (sets, patches, spectra × inputs)."""
+        pairs = self.pair_spectra(indices, fixed_sky=fixed_sky, noise=noise)
+        return self.survey.pairing.averaged(pairs)

@@ -22,20 +22,20 @@ class Synthesis(ABC):
         self._survey, self.dtype = survey, dtype
         self._exists = np.arange(orders)[:, None] <= np.arange(survey.lmax + 1)
         self.ell = np.nonzero(self._exists)[1].astype(np.int32)
-        self.draws = 2 * len(survey.stokes) * len(self.ell)
+        self.draws_per_column = 2 * len(self.ell)
 
     def unit_modes(self, deviates: Floats) -> Complexes:
-        """Coefficients of unit power, from normal deviates (sets, draws)."""
+        """Independent coefficients of unit power (columns, modes, sets), from deviates (sets, draws)."""
         paired = deviates.astype(self.dtype, copy=False).view(np.result_type(self.dtype, 1j))
-        modes = np.array(paired.T, order="C").reshape(len(self._survey.stokes), len(self.ell), -1)
+        modes = np.array(paired.T, order="C").reshape(-1, len(self.ell), len(deviates))
         # m = 0 is real. The others split their variance between real and imaginary parts.
         modes.imag[:, : self._survey.lmax + 1] = 0
         modes[:, self._survey.lmax + 1 :] *= 0.5**0.5
         return modes
 
     def coloured(self, root: Floats, modes: Complexes) -> Complexes:
-        """R_ℓ times unit modes, for a root (T E B, T E B, lmax + 1) of their spectra."""
-        alm = np.zeros_like(modes)
+        """R_ℓ times unit modes, for a root (T E B, columns, lmax + 1) of their spectra."""
+        alm = np.zeros((len(root), *modes.shape[1:]), modes.dtype)
         for a, b in zip(*np.nonzero(root.any(axis=2)), strict=True):
             alm[a] += root[a, b].astype(self.dtype)[self.ell, None] * modes[b]
         return alm

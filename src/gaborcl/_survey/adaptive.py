@@ -15,7 +15,7 @@ from gaborcl._survey.sheets import Sheets
 from gaborcl._survey.stand_ins import coarsened, on_pole
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.weights import InputWindows, Weight
-from gaborcl._survey.window_errors import WindowErrors, signal_power
+from gaborcl._survey.window_errors import WindowErrors, noise_shape, signal_power
 from gaborcl._survey.windows import (
     Adaptive,
     FixedWindow,
@@ -52,6 +52,11 @@ class _Choice(NamedTuple):
     pivot: float
     taper: float
     holes: float = 0.0
+
+
+def _signal_at_inputs(survey: Survey, component: str) -> Floats:
+    """The signal's power, to be set beside the noise's white level."""
+    return np.asarray((signal_power(survey, component) / noise_shape(survey, component))[survey.ells])
 
 
 def _pivots(signal: Floats, low: float, high: float) -> Floats:
@@ -182,7 +187,7 @@ class _Footprint:
 
             return [_Choice(pivot, tapers[k]) for k in _fewest(_widening(tapers, errors_of))]
 
-        signal = signal_power(survey, self._component)[survey.ells]
+        signal = _signal_at_inputs(survey, self._component)
         return _choose(_pivots(signal, self.level.min(), self.level.max()), choices_for)
 
 
@@ -199,7 +204,7 @@ class _Disc:
         each = [self._view.ring_noise(channel, self._field) for channel in survey.channels]
         self._noise = np.mean(each, axis=0)
         highest = self._noise.max() if isinstance(self._window, Adaptive) else self._noise.min()
-        signal = signal_power(survey, component)[survey.ells]
+        signal = _signal_at_inputs(survey, component)
         self._pivots = _pivots(signal, self._noise.min(), highest)
         self.holed = self._pure and bool((self._view.mask[self._field.index] < 1).any())
         # Unless they are holed, discs with one key have the same windows.

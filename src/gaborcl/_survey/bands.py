@@ -129,16 +129,16 @@ def check_band_count(bins: int, extra: int, inputs: int) -> None:
 
 def make_bands(bins: Bins, stokes: str, cl: Floats, ells: Ints) -> Bands:
     """The bands to fit to inputs `ells`, given the configured spectra (spectra, lmax + 1)."""
-    lmax, given = cl.shape[1] - 1, bins.edges
-    if given[-1] > lmax + 1:
+    lmax, asked = cl.shape[1] - 1, bins.edges
+    if asked[-1] > lmax + 1:
         raise InputError(
-            f"The bins reach ℓ = {given[-1] - 1}, beyond lmax = {lmax}. End them sooner or raise "
+            f"The bins reach ℓ = {asked[-1] - 1}, beyond lmax = {lmax}. End them sooner or raise "
             "lmax."
         )
-    below = _extra_edges(given[0], given[0] - given[1], 2, ells)[::-1]
-    above = _extra_edges(given[-1], given[-1] - given[-2], lmax + 1, ells)
-    edges = np.array([*below, *given, *above])
-    reported = range(len(below), len(below) + len(given) - 1)
+    below = _extra_edges(asked[0], asked[0] - asked[1], 2, ells)[::-1]
+    above = _extra_edges(asked[-1], asked[-1] - asked[-2], lmax + 1, ells)
+    edges = np.array([*below, *asked, *above])
+    reported = range(len(below), len(below) + len(asked) - 1)
     check_band_count(len(reported), len(below) + len(above), len(ells))
     factor = dl_per_cl(lmax)
     shapes, fiducial = np.zeros_like(cl), np.zeros((len(cl), len(edges) - 1))

@@ -1,7 +1,7 @@
 """The one function that builds a survey, for the workflow and for notebooks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,9 +10,13 @@ from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.fields import SPECTRA, autos, fields, pair_means
-from gaborcl._survey.inputs import Inputs, choose_inputs
+from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
-from gaborcl._survey.noise import NoiseModel, Stripes
+from gaborcl._survey.noise import NoiseModel
+from gaborcl._survey.combined import combined
+from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.sources.interface import NoiseSource
+from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.windows import Adaptive, Patch, patch_pixels, radius
 from gaborcl._types import Floats, Ints
@@ -26,15 +30,19 @@ _MIN_FOOTPRINT_PIXELS = 24
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
-    """How one map was made. `beam` is as in `Channel`. A `noise` that is read gives the rows of
-    `Channel.variance`, with NaN where a pixel is unobserved.
+class MapRecipe:
+    """How one map was made, before its pixels are known. The attributes are as in `Channel`.
+
+    A `variance` that is read gives the rows of the noise's white level, with NaN where a pixel is
+    unobserved.
     """
 
     beam: Floats
-    noise: NoiseModel | Reader
-    stripes: Stripes | None = None
-    correlated: bool = False
+    variance: NoiseModel | Reader
+    noise: NoiseSource = field(default_factory=WhiteNoise)
+    name: str = ""
+    passband: Passband | None = None
+    foreground_map: Reader | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +111,8 @@ def _kept_patches(nside: int, pixels: Ints, mask: Floats, layout: Layout) -> lis
         [min(unmasked_fraction(nside, pixels, m, p) for m in mask) for p in patches]
     )
     if layout.min_unmasked is None:
-        for number in np.flatnonzero(fractions < _MIN_UNMASKED):
+        if fractions.min() < _MIN_UNMASKED:
+            number = int(np.argmax(fractions < _MIN_UNMASKED))
             raise InputError(
                 f"Patch {number} (lon {patches[number].lon:g}, lat {patches[number].lat:g}) is "
                 f"{'almost wholly' if fractions[number] else 'wholly'} masked or unobserved. "
@@ -132,58 +141,78 @@ def _around(nside: int, mask: Floats) -> Patch:
     return Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))
 
 
+def _usable_mask(
+    nside: int, stokes: str, pixels: Ints, layout: Layout, variances: Sequence[Floats], templates: Floats
+) -> Floats:
+    """Each field's tapered mask, which is zero also where a noise or a template has no data."""
+    mask = np.ones((len(fields(stokes)), len(pixels)))
+    if layout.mask is not None:
+        mask *= layout.mask(pixels)
+    for each, weight in zip(fields(stokes), mask, strict=True):
+        for values in [*(x[each.noise_rows] for x in variances), *templates[:, each.rows]]:
+            weight[np.isnan(values).any(axis=0)] = 0
+        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
+    return mask
+
+
 def build_survey(
     *,
     nside: int,
     stokes: str,
     cl: Floats,
-    sources: Sequence[Source],
+    maps: Sequence[MapRecipe],
     layout: Layout,
     bins: Bins,
-    inputs: Inputs | None = None,
+    inputs: InputChoice | None = None,
+    auto_spectra: bool = True,
+    foregrounds: Foregrounds | None = None,
 ) -> Survey:
-    """The survey of one map, or of two. `cl` is (spectra, lmax + 1) in µK²."""
+    """The survey of any number of maps. `cl` is the CMB's: (spectra, lmax + 1) in µK²."""
     cl = _usable_spectra(stokes, cl)
     check_band_limit(nside, cl.shape[1] - 1)
     footprint = layout.patches is None
     pixels = np.arange(12 * nside**2) if footprint else covered_pixels(nside, layout.patches or [])
-    read = [None if isinstance(s.noise, NoiseModel) else s.noise(pixels) for s in sources]
-    mask = np.ones((len(fields(stokes)), len(pixels))) * (layout.mask(pixels) if layout.mask else 1)
+    read = {
+        number: recipe.variance(pixels)
+        for number, recipe in enumerate(maps)
+        if not isinstance(recipe.variance, NoiseModel)
+    }
     templates = np.zeros((len(layout.templates), len(stokes), len(pixels)))
     for template, reader in zip(templates, layout.templates, strict=True):
         template[:] = reader(pixels)
-    for field, weight in zip(fields(stokes), mask, strict=True):
-        needed = [x[field.noise_rows] for x in read if x is not None]
-        for values in [*needed, *templates[:, field.rows]]:
-            weight[np.isnan(values).any(axis=0)] = 0
-        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
+    mask = _usable_mask(nside, stokes, pixels, layout, list(read.values()), templates)
     if footprint:
         patches, kept = [_around(nside, mask)], np.flatnonzero(mask.any(axis=0))
     else:
         patches = _kept_patches(nside, pixels, mask, layout)
         kept = pixels.searchsorted(covered_pixels(nside, patches))
+    pixels, mask = pixels[kept], mask[:, kept]
     channels, power = [], np.zeros(cl.shape[1])
-    for source, values in zip(sources, read, strict=True):
-        signal = cl[0] * source.beam[int(stokes == "QU")] ** 2
-        if isinstance(source.noise, NoiseModel):
-            variance = source.noise.variance(nside, stokes, pixels[kept], patches[0], signal)
+    for number, recipe in enumerate(maps):
+        signal = cl[0] * recipe.beam[fields(stokes)[0].spin // 2] ** 2
+        if isinstance(recipe.variance, NoiseModel):
+            variance = recipe.variance.variance(nside, stokes, pixels, patches[0], signal)
         else:
-            assert values is not None
-            variance = np.nan_to_num(values[:, kept])
-        channels.append(Channel(source.beam, variance, source.stripes, source.correlated))
-        power += signal + np.median(variance[0, mask[0, kept] > 0]) * sphere.pixel_area(nside)
+            variance = np.nan_to_num(read.pop(number)[:, kept])
+        foreground_map = recipe.foreground_map(pixels) if recipe.foreground_map else None
+        noise = recipe.noise.with_variance(variance)
+        channels.append(Channel(recipe.beam, noise, recipe.name, recipe.passband, foreground_map))
+        power += signal + np.median(variance[0, mask[0] > 0]) * sphere.pixel_area(nside)
     survey = Survey(
         nside=nside,
         stokes=stokes,
         cl=cl,
         channels=tuple(channels),
-        pixels=pixels[kept],
-        mask=mask[:, kept],
+        pixels=pixels,
+        mask=mask,
         patches=tuple(patches),
         footprint=footprint,
-        ells=choose_inputs(patches, bins, power, inputs or Inputs()),
+        ells=choose_inputs(patches, bins, power, inputs or InputChoice()),
         remove_dipole=layout.remove_dipole and "I" in stokes,
         templates=np.nan_to_num(templates[..., kept]),
         purify=layout.purify and "Q" in stokes,
+        auto_spectra=auto_spectra,
+        foregrounds=foregrounds,
     )
-    return with_windows(survey)
+    chosen = with_windows(combined(survey))
+    return replace(survey, windows=chosen.windows, sheets=chosen.sheets)

@@ -57,6 +57,11 @@ def fields(stokes: str) -> tuple[Field, ...]:
     return tuple(found)
 
 
+def stokes_of(present: tuple[Field, ...]) -> str:
+    """The inverse of `fields`."""
+    return "".join("QU" if field.spin else "I" for field in present)
+
+
 def field_of(stokes: str, component: str) -> Field:
     return next(field for field in fields(stokes) if component in field.components)
 

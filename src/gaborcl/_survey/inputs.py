@@ -27,7 +27,7 @@ def input_spacing(patches: Sequence[Patch]) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Inputs:
+class InputChoice:
     """What the user fixed of the input multipoles."""
 
     count: int | None = None
@@ -36,15 +36,15 @@ class Inputs:
     ells: Sequence[int] | Ints | None = None
 
 
-def choose_inputs(patches: Sequence[Patch], bins: Bins, power: Floats, given: Inputs) -> Ints:
+def choose_inputs(patches: Sequence[Patch], bins: Bins, power: Floats, fixed: InputChoice) -> Ints:
     """The user's multipoles, or else evenly spaced ones.
 
     By default they cover the bins and a kernel's width on either side, for as long as `power`,
     the spectrum of the map's signal and noise, is not negligible.
     """
-    if given.ells is not None:
-        return check_inputs(given.ells, len(power) - 1)
-    spacing, count, lmin, lmax = input_spacing(patches), given.count, given.lmin, given.lmax
+    if fixed.ells is not None:
+        return check_inputs(fixed.ells, len(power) - 1)
+    spacing, count, lmin, lmax = input_spacing(patches), fixed.count, fixed.lmin, fixed.lmax
     margin = _PER_WIDTH * spacing
     last_seen = int(np.flatnonzero(power >= _NEGLIGIBLE_POWER * power.max())[-1])
     low = max(2, bins.edges[0] - margin) if lmin is None else lmin

@@ -1,4 +1,4 @@
-"""Noise patterns, noise levels and 1/f stripes."""
+"""The white level of noise, and its patterns."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -89,24 +89,3 @@ def ring_average(ring_theta: Floats, theta: Floats, values: Floats, weight: Floa
     seen = total > 0
     mean = np.bincount(ring, weight * values, len(ring_theta))[seen] / total[seen]
     return np.asarray(np.interp(ring_theta, ring_theta[seen], mean))
-
-
-@dataclass(frozen=True)
-class Stripes:
-    """1/f noise along each HEALPix ring, independent between rings.
-
-    At wavenumber k = max(m, 1)/sin θ along a ring, it adds (knee/k)^slope of the white power.
-    """
-
-    knee: float
-    slope: float
-
-    def draw(self, transform: Transform, rng: np.random.Generator) -> Floats:
-        """One realisation on the transform's pixels, for white noise of unit variance."""
-        rings = transform.rings
-        m = np.arange(rings.nphi.max() // 2)
-        wavenumber = np.maximum(m, 1) / np.sin(rings.theta)[:, None]
-        power = (self.knee / wavenumber) ** self.slope / rings.nphi[:, None]
-        power *= (2 * m < rings.nphi[:, None]) * np.where(m == 0, 1.0, 0.5)
-        leg = rng.standard_normal((*power.shape, 2)).view(complex)[..., 0] * np.sqrt(power)
-        return np.asarray(ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0][transform.inside])

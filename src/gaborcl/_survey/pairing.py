@@ -101,6 +101,20 @@ class Pairing:
         """Σ ω_ab x_a x_b, for values (channels, ...)."""
         return np.asarray((np.tensordot(self.mixing, values, 1) * values).sum(axis=0))
 
+    def noise_level(self, noise: Floats) -> Floats:
+        """The noise power that sets a spectrum's errors, given each channel's (channels, ...)."""
+        return np.asarray(np.sqrt(np.abs(self.mean_product(noise))))
+
+    def beside_signal(self, noise: Floats) -> Floats:
+        """Σ_a (ωω)_aa N_a, of each channel's noise (channels, ...). By Wick's formula, a mode's
+        spectrum has 4 S times this in its variance.
+        """
+        return np.asarray(np.tensordot((self.mixing @ self.mixing).diagonal(), noise, 1))
+
+    def noise_noise(self, products: Floats) -> Floats:
+        """2 Σ ω_ab² N_a N_b, the rest of that variance, of `products` (channels, channels, ...)."""
+        return np.asarray(2 * np.tensordot(self.mixing**2, products))
+
     def noise_bias(self, noise: Floats) -> Floats:
         """What each channel's own noise (channels, spectra, ...) adds to the pairs: (pairs, ...).
 

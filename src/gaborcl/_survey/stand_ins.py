@@ -17,7 +17,7 @@ def on_pole(survey: Survey, window: Window) -> Survey:
     """A survey's sky through one unmasked window on the north pole, with no noise."""
     patch = Patch(lon=0, lat=90, window=window)
     pixels = patch_pixels(survey.nside, patch)
-    quiet = [replace(c, variance=np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
+    quiet = [c.with_variance(np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
     plain = InputWindows.single(outline(window), len(survey.ells))
     return replace(
         survey,
@@ -62,7 +62,7 @@ def coarsened(survey: Survey) -> Survey:
     present[survey.pixels] = True
     kept = present[fine]
     index = survey.pixels.searchsorted(fine[kept])
-    channels = [replace(c, variance=c.variance[:, index] / children) for c in survey.channels]
+    channels = [c.with_variance(c.variance[:, index] / children) for c in survey.channels]
     resampled = replace(
         survey,
         nside=nside,

@@ -1,5 +1,6 @@
 """A survey: the patches, the pixels under them, and what the instrument does to those."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import mul
@@ -9,8 +10,10 @@ import numpy as np
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
-from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields
-from gaborcl._survey.noise import Stripes, ring_average
+from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields, pairs
+from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.noise import ring_average
+from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
@@ -22,26 +25,39 @@ from gaborcl._types import Complexes, Floats, Ints
 class Channel:
     """One map's instrument.
 
-    `beam` is B_ℓ with any pixel window, for spins 0 and 2: (2, lmax + 1). `variance` is the white
-    noise in µK² on the survey's pixels: those of the rows II, QQ, QU and UU that the survey has.
-    If the noise is `correlated`, `variance` only stands in for it in choices of weight.
+    `beam` is B_ℓ with any pixel window and filter, for spins 0 and 2: (2, lmax + 1). Foregrounds
+    are seen through its `passband`. A `foreground_map` (Stokes parameters, pixels), in µK and with
+    the beam, is added to its realisations.
     """
 
     beam: Floats
-    variance: Floats
-    stripes: Stripes | None = None
-    correlated: bool = False
+    noise: NoiseSource
+    name: str = ""
+    passband: Passband | None = None
+    foreground_map: Floats | None = None
+
+    @property
+    def variance(self) -> Floats:
+        """The white level of its noise, as in `NoiseSource`."""
+        return self.noise.variance
+
+    @property
+    def correlated(self) -> bool:
+        return not self.noise.is_white
+
+    def with_variance(self, variance: Floats) -> "Channel":
+        return replace(self, noise=self.noise.with_variance(variance))
 
     def up_to(self, lmax: int) -> "Channel":
-        return replace(self, beam=self.beam[:, : lmax + 1])
+        return replace(self, beam=self.beam[:, : lmax + 1], noise=self.noise.up_to(lmax))
 
 
 @dataclass(frozen=True)
 class Survey:
     """Everything that fixes the distribution of the pseudo-spectra at the input multipoles `ells`.
 
-    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Two `channels` mean
-    cross-spectra. `pixels` is the sorted union of the patches, and `mask` each field's tapered
+    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Every two `channels` are
+    paired and, with `auto_spectra`, each with itself. `pixels` is the sorted union of the patches, and `mask` each field's tapered
     weight on them. A `footprint` has one patch, the disc around those pixels. `windows` runs over
     patches, then components, and `sheets` are the maps that they name. `templates` is (templates,
     Stokes parameters, pixels). Above the band limit, a map may hold `omitted_multipoles` more that
@@ -63,6 +79,8 @@ class Survey:
     windows: tuple[tuple[InputWindows, ...], ...] = ()
     sheets: tuple[Floats | Jet, ...] = ()
     omitted_multipoles: int = 0
+    auto_spectra: bool = True
+    foregrounds: Foregrounds | None = None
 
     @property
     def lmax(self) -> int:
@@ -82,7 +100,36 @@ class Survey:
 
     @cached_property
     def pairing(self) -> Pairing:
-        return Pairing(self.stokes, len(self.channels), autos=len(self.channels) == 1)
+        return Pairing(self.stokes, len(self.channels), self.auto_spectra)
+
+    @property
+    def joint(self) -> bool:
+        """Whether the CMB must be fitted to the pairs of channels, rather than read from one."""
+        fixed = any(channel.foreground_map is not None for channel in self.channels)
+        return len(self.pairing.channel_pairs) > 1 or self.foregrounds is not None or fixed
+
+    @cached_property
+    def foreground_spectra(self) -> Floats:
+        """C_ℓ between the channels, with no beam: (channels, channels, spectra, lmax + 1)."""
+        if self.foregrounds is None:
+            return np.zeros((len(self.channels), len(self.channels), *self.cl.shape))
+        return self.foregrounds.spectra(self.stokes, self.passbands, self.lmax)
+
+    @property
+    def passbands(self) -> tuple[Passband, ...]:
+        """Each channel's, if there are foregrounds to see through them."""
+        return tuple(channel.passband for channel in self.channels if channel.passband)
+
+    @property
+    def sky_spectra(self) -> Floats:
+        """The same with the CMB."""
+        return np.asarray(self.cl + self.foreground_spectra)
+
+    @property
+    def beam_products(self) -> Floats:
+        """B_a B_b, where spectrum XY has X from channel a: (channels, channels, spectra, lmax + 1)."""
+        first, second = (self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True))
+        return np.asarray(first[:, None] * second[None])
 
     @property
     def beams(self) -> Floats:
@@ -118,6 +165,7 @@ class PatchView:
         self.pixels = survey.pixels if alone else patch_pixels(survey.nside, patch)
         self.index: Ints | slice = slice(None) if alone else survey.pixels.searchsorted(self.pixels)
         self.mask = survey.mask[:, self.index]
+        self._envelope: Floats | None = None
         self.axes, self.radius = sphere.frame(patch.lon, patch.lat), radius(patch.window)
 
     @cached_property
@@ -174,7 +222,16 @@ class PatchView:
             terms = pure_terms(self.jet(weight[window]))
         else:
             terms = {field.spin: self.weight_map(weight[window], field)}
-        return {spin: x * PHASE[component].conjugate() for spin, x in terms.items()}
+        factor = PHASE[component].conjugate()
+        if self._envelope is not None:
+            terms = {spin: x * self._envelope[field.index] for spin, x in terms.items()}
+        return {spin: x * factor for spin, x in terms.items()}
+
+    def times(self, envelope: Floats) -> "PatchView":
+        """The patch whose `terms` measure each field times a map: (fields, pixels)."""
+        view = copy(self)
+        view._envelope = envelope
+        return view
 
     def coverage(self, weights: Floats, level: Floats | float = 1.0) -> Floats:
         """∫|G|² level/4π of weight maps (..., pixels): ⟨C̃_ℓ⟩ of a white field of that power."""

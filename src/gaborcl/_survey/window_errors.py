@@ -27,6 +27,13 @@ def signal_power(survey: Survey, component: str) -> Floats:
     )
 
 
+def noise_shape(survey: Survey, component: str) -> Floats:
+    """N_ℓ over the white level, averaged over the channels: (lmax + 1,)."""
+    spin = field_of(survey.stokes, component).spin // 2
+    shapes = [channel.noise.power_over_white(survey.lmax)[spin] for channel in survey.channels]
+    return np.asarray(np.maximum(np.mean(shapes, axis=0), 1e-6))
+
+
 def _knox(squares: Floats, factors: Floats, signal: Floats, level: Floats) -> tuple[Floats, Floats]:
     """Σ p and √Σ p² over pixels of the local power p = (signal + level) Σ_t factors_t squares_t."""
     maps = np.concatenate([squares, squares * level])
@@ -48,6 +55,7 @@ class WindowErrors:
         self._survey, self._level, self._size_deg, self._edges = survey, level, size_deg, edges
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         self._signal = signal_power(survey, component)
+        self._noise_shape = noise_shape(survey, component)
         self._e_skies: list[Complexes] = []
 
     @cached_property
@@ -65,7 +73,8 @@ class WindowErrors:
             return np.full(len(rows), np.inf)
         squares = np.array([np.abs(term) ** 2 for term in terms.values()])
         factors = np.array([term_factor(2, spin, ells) ** 2 for spin in terms])
-        power, spread = _knox(squares, factors, self._signal[ells], self._level)
+        shape = self._noise_shape[ells]
+        power, spread = _knox(squares, factors * shape, self._signal[ells] / shape, self._level)
         errors = spread / squares[0].sum()
         if not power.all() or (self._pure and not self._edges):
             return np.asarray(errors)

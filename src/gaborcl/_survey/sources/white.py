@@ -1,0 +1,44 @@
+"""Noise that is independent between pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gaborcl._survey.sources.interface import Canvas, Generators, NoiseSource, Response
+from gaborcl._types import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhiteNoise(NoiseSource):
+    """Each pixel's Stokes parameters have the covariance `variance`, with none between I and QU."""
+
+    is_white = True
+
+    @cached_property
+    def _root(self) -> dict[tuple[int, int], Floats]:
+        """The elements (row, column) of L that are not zero, where L Lᵀ is that covariance."""
+        root, first = {}, 0
+        # There is one row for I, and three for Q and U.
+        if len(self.variance) != 3:
+            root[0, 0], first = np.sqrt(self.variance[0]), 1
+        if len(self.variance) >= 3:
+            qq, qu, uu = self.variance[-3:]
+            root[first, first] = q = np.sqrt(qq)
+            root[first + 1, first] = shared = np.divide(qu, q, out=0 * q, where=q > 0)
+            root[first + 1, first + 1] = np.sqrt(np.maximum(uu - shared**2, 0))
+        return {place: x.astype(np.float32)[:, None] for place, x in root.items() if x.any()}
+
+    def scaled(self, unit: Floats) -> Floats:
+        """L times maps (Stokes parameters, pixels, sets), in place."""
+        for row in reversed(range(len(unit))):
+            unit[row] *= self._root.get((row, row), 0)
+            if (row, row - 1) in self._root:
+                unit[row] += self._root[row, row - 1] * unit[row - 1]
+        return unit
+
+    def draw(self, canvas: Canvas, generators: Generators) -> Floats:
+        return self.scaled(canvas.white(generators))[None]
+
+    def mean(self, response: Response) -> Floats:
+        return response.to_white(self.variance)[None, None]
