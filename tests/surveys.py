@@ -9,9 +9,9 @@ from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.beams import gaussian_beam
-from gaborcl._survey.build import Layout, Source, build_survey
+from gaborcl._survey.build import Layout, MapRecipe, build_survey
 from gaborcl._survey.fields import SPECTRA
-from gaborcl._survey.inputs import Inputs
+from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.noise import stokes_variance
 
 
@@ -83,16 +83,17 @@ def small_survey(
             rows[-2], rows[-3] = qu * rows[-1], (1 + qu) * rows[-1]
         return rows
 
-    sources = [Source(beam=beam, noise=variance)]
+    maps = [MapRecipe(beam=beam, variance=variance)]
     if cross:
         wider = gaussian_beam(4500 / nside, lmax)
-        sources.append(Source(beam=wider, noise=lambda p: variance(p, 1 / lumpy(nside, p))))
+        maps.append(MapRecipe(beam=wider, variance=lambda p: variance(p, 1 / lumpy(nside, p))))
     ells = np.arange(4, lmax - 1, 5) if ells is None else ells
     return build_survey(
         nside=nside,
         stokes=stokes,
         cl=toy_spectra(stokes, lmax, bb),
-        sources=sources,
+        maps=maps,
+        auto_spectra=not cross,
         layout=Layout(
             patches=patches,
             mask=mask and (lambda pixels: mask(nside, pixels)),
@@ -100,7 +101,7 @@ def small_survey(
             **layout,
         ),
         bins=Bins(edges=(2, lmax + 1)),
-        inputs=Inputs(ells=None if isinstance(ells, str) else ells),
+        inputs=InputChoice(ells=None if isinstance(ells, str) else ells),
     )
 
 

@@ -14,8 +14,8 @@ from gaborcl import InputError, load_model, save_model
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.names import KINDS, VERSION
 
-# Only the workflow has correlated noise, so in a model these fields are None.
-NEVER_SET = {"channel.stripes", "noise_moments.modes", "noise_moments.maps"}
+# Only the workflow has simulated noise, so these fields are None. A channel's noise is any subclass.
+NOT_FOLLOWED = {"channel.noise", "noise_moments.modes", "noise_moments.maps"}
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +60,7 @@ def test_the_format_has_every_field_of_a_class_and_every_class_that_they_can_hol
     assert sorted(kind.attribute_of.values()) == sorted(attributes)
     annotations = typing.get_type_hints(kind.cls)
     for field, attribute in kind.attribute_of.items():
-        if f"{name}.{field}" not in NEVER_SET:
+        if f"{name}.{field}" not in NOT_FOLLOWED:
             assert dataclasses_in(annotations[attribute]) <= {k.cls for k in KINDS.values()}, field
 
 
@@ -88,7 +88,7 @@ def test_a_file_cannot_have_a_module_imported_or_another_class_built(
 ):
     monkeypatch.delitem(sys.modules, "gaborcl._paper.verdict", raising=False)
     structure, arrays = read(released / "unused.npz")
-    inputs = {"module": "_survey.inputs", "class": "Inputs", "fields": {}}
+    inputs = {"module": "_survey.inputs", "class": "InputChoice", "fields": {}}
     for entry in (inputs, {"module": "_paper.verdict", "class": "Verdict", "fields": {}}):
         structure["fields"]["likelihood"] = entry
         with pytest.raises(InputError, match="not from save_model"):

@@ -131,7 +131,7 @@ def test_a_cross_spectrum_needs_no_noise_level():
         [Patch(lon=30, lat=60, window=Gaussian(fwhm_deg=40))], nside=32, cross=True
     )
     data = Simulator(survey, 1, make_basis(survey)).pseudo_cl(range(2000))
-    doubled = tuple(replace(c, variance=4 * c.variance) for c in survey.channels)
+    doubled = tuple(c.with_variance(4 * c.variance) for c in survey.channels)
     weights = pseudo_model(replace(survey, channels=doubled), Bins(edges=(2, 22, 42, 65))).weights
     values = weights.values(data)
     bias = (values.mean(axis=0) - weights.expected) / values.std(axis=0)
@@ -142,7 +142,7 @@ def test_a_cross_spectrum_needs_no_noise_level():
 def test_knox_error_is_right_for_the_whole_sky(stokes, cross):
     everywhere = [Patch(lon=0, lat=90, window=TopHat(radius_deg=180))]
     survey = small_survey(everywhere, stokes=stokes, ells=np.arange(2, 33), purify=False)
-    survey = replace(survey, channels=survey.channels * (1 + cross))
+    survey = replace(survey, channels=survey.channels * (1 + cross), auto_spectra=not cross)
     model, _, _, estimator = fitted(survey, Bins(edges=range(10, 31, 2), shape="template"))
     # The formula averages the spectrum over each bin.
     np.testing.assert_allclose(
@@ -169,7 +169,7 @@ def test_a_maps_errors_do_not_follow_a_wrong_spectrum(wrong, stokes):
         replace(survey, cl=survey.cl * WRONG[wrong](np.arange(257))), bins
     )
     weights = model.weights.reported[:, 0]
-    truth = np.sqrt((weights @ right.input_covariance(0) @ weights.T).diagonal())
+    truth = np.sqrt((weights @ right.input_covariance(survey.pairing, 0) @ weights.T).diagonal())
     assert np.abs(estimator.forecast().errors / truth - 1).max() > 0.3
     errors = estimator.estimates(simulator.pseudo_cl(range(64))).errors
     np.testing.assert_allclose(np.median(errors, axis=0), truth, rtol=0.1)

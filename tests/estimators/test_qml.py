@@ -89,7 +89,7 @@ def made(name):
         if name.startswith("per m"):
             patch.setattr(plan, "FEW_MODES", 0)
             patch.setattr(plan, "MODERATE_MODES", 0)
-            even = [replace(c, variance=survey.channels[0].variance) for c in survey.channels]
+            even = [c.with_variance(survey.channels[0].variance) for c in survey.channels]
             survey = replace(survey, channels=tuple(even))
         simulator = Simulator(survey, 1, make_basis(survey))
         model = make_qml(simulator, BINS if survey.nside == 16 else Bins(edges=(2, 8, 14, 20)))

@@ -88,7 +88,9 @@ def test_right_skies_with_few_modes_have_an_honest_probability_expected(cross):
 def test_each_crossed_map_s_noise_is_found():
     survey = small_survey(CAP, nside=32, stokes="QU", ells="default")
     (quiet,) = survey.channels
-    survey = replace(survey, channels=(quiet, replace(quiet, variance=9 * quiet.variance)))
+    survey = replace(
+        survey, channels=(quiet, quiet.with_variance(9 * quiet.variance)), auto_spectra=False
+    )
     _, simulator, _, gls = fitted(survey, BINS)
     result = gls.band_powers(simulator.pseudo_cl(range(1))[0])
     autos = result.spectrum != "EB"

@@ -49,7 +49,7 @@ def assert_moments(survey, forms, tolerance):
     model, (sky, noise) = pseudo_model(survey, BINS), pixel_covariances(survey)
     np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, sky), rtol=1e-9)
     np.testing.assert_allclose(model.weights.noise[0], dense.mean(forms, noise), rtol=1e-9)
-    covariance = model.input_covariance(0)
+    covariance = model.input_covariance(survey.pairing, 0)
     assert dense.worst_error(covariance, dense.covariance(forms, sky + noise)) < tolerance
 
 
@@ -140,7 +140,7 @@ def test_cross_spectrum(lon, lat, tolerance):
     truth += dense.traces(forms @ ab, forms @ ab)
     np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, ab), rtol=1e-9)
     assert not model.weights.noise.any()
-    assert dense.worst_error(model.input_covariance(0), truth) < tolerance
+    assert dense.worst_error(model.input_covariance(survey.pairing, 0), truth) < tolerance
 
 
 def test_patches_share_what_they_have_in_common():

@@ -15,7 +15,7 @@ from gaborcl._moments.linalg import packing
 from gaborcl._moments.simulated_noise import check_simulations, simulate_noise, simulated_noise
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.noise import Stripes
+from gaborcl._survey.sources.stripes import Stripes
 
 BINS = Bins(edges=(2, 22, 42, 65))
 
@@ -72,7 +72,9 @@ def test_any_patch_is_measured_in_its_own_frame(lats, options):
 @pytest.mark.parametrize("stokes", ["I", "QU"])
 def test_stripes_bias_a_white_model_but_not_a_simulated_one(stokes):
     white = survey_at(25, stokes=stokes)
-    striped = replace(white.channels[0], stripes=Stripes(knee=60, slope=1.5), correlated=True)
+    striped = replace(
+        white.channels[0], noise=Stripes(60, 1.5, variance=white.channels[0].variance)
+    )
     survey = replace(white, channels=(striped,))
     simulator, naive = Simulator(survey, 1, make_basis(survey)), fitted(white, BINS)[-1]
     data = simulator.pseudo_cl(range(1500))
@@ -98,7 +100,7 @@ def test_errors_allow_for_weights_fitted_to_the_same_few_simulations():
     )
     basis, exact = (
         make_basis(survey),
-        pseudo_model(survey, bins := Bins(edges=(2, 17, 33))).input_covariance(0),
+        pseudo_model(survey, bins := Bins(edges=(2, 17, 33))).input_covariance(survey.pairing, 0),
     )
     for seed in range(30):
         model = pseudo_model(survey, bins, (simulator := Simulator(survey, seed, basis), 40))

@@ -19,7 +19,7 @@ from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.random import Stream, generator, normals
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.transform import Transform
-from gaborcl._survey.noise import Stripes
+from gaborcl._survey.sources.stripes import Stripes
 
 WINDOW = Gaussian(fwhm_deg=35)
 NORTH, SOUTH, TILTED = (Patch(lon=40, lat=lat, window=WINDOW) for lat in (90, -90, 25))
@@ -173,9 +173,9 @@ def test_stripes_have_their_spectrum_along_a_ring():
         np.random.default_rng(2),
         2000,
     )
-    modes = np.fft.rfft([Stripes(knee=10, slope=1.5).draw(transform, rng) for _ in range(count)])[
-        :, :-1
-    ]
+    modes = np.fft.rfft(
+        [Stripes(knee=10, slope=1.5).along_rings(transform, rng) for _ in range(count)]
+    )[:, :-1]
     expected = (10 * sin_theta / np.maximum(np.arange(length // 2), 1)) ** 1.5
     ratio = (np.abs(modes) ** 2).mean(axis=0) / length / expected
     assert np.abs(ratio - 1).max() < threshold(len(ratio)) * np.sqrt(2 / count)

@@ -12,7 +12,7 @@ from gaborcl import Bins, Gaussian, InputError, Patch, Tabulated, TopHat
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey import noise
 from gaborcl._survey.bands import even_edges, make_bands
-from gaborcl._survey.inputs import Inputs, choose_inputs
+from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask
 from gaborcl._survey.windows import kernel_width, patch_pixels, profile
 
@@ -114,7 +114,7 @@ def test_bands_cover_every_multipole_once(count, lmin, width, shape):
     lmax=st.none() | st.integers(95, 128),
 )
 def test_inputs_are_distinct_and_keep_to_their_limits(count, lmin, lmax):
-    given = Inputs(count=count, lmin=lmin, lmax=lmax)
+    given = InputChoice(count=count, lmin=lmin, lmax=lmax)
     ells = choose_inputs([PATCH], Bins(edges=(2, 129)), SURVEY.cl[0], given)
     assert (np.diff(ells) > 0).all() and ells[0] >= 2 and ells[-1] <= 128
     assert len(ells) == (count or len(ells))

@@ -44,9 +44,9 @@ from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
-from gaborcl._survey.build import Layout, Source, build_survey, check_band_limit
+from gaborcl._survey.build import Layout, MapRecipe, build_survey, check_band_limit
 from gaborcl._survey.fields import SPECTRA, Stokes
-from gaborcl._survey.inputs import Inputs
+from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import Patch
 from gaborcl._types import Floats, Ints
@@ -177,7 +177,7 @@ class PatchModel:
         numbers = range(len(survey.patches))
         first, second = numbers[first], numbers[first if second is None else second]
         if second == first:
-            return self._parts.pseudo.input_covariance(first)
+            return self._parts.pseudo.input_covariance(survey.pairing, first)
         removes = survey.remove_dipole or len(survey.templates)
         if survey.stokes != "I" or len(survey.channels) > 1 or removes or survey.masked:
             raise InputError(
@@ -196,12 +196,12 @@ def _listed(patches: Patch | Sequence[Patch] | Footprint) -> list[Patch] | None:
     return [patch for patch in listed if isinstance(patch, Patch)]
 
 
-def _inputs(inputs: int | Sequence[int] | None) -> Inputs:
+def _inputs(inputs: int | Sequence[int] | None) -> InputChoice:
     if not isinstance(inputs, int | np.integer):
-        return Inputs(ells=inputs)
+        return InputChoice(ells=inputs)
     if inputs < 1:
         raise InputError(f"inputs is {inputs}. Give a count of 1 or more, or a list of multipoles.")
-    return Inputs(count=int(inputs))
+    return InputChoice(count=int(inputs))
 
 
 def build_model(
@@ -245,11 +245,11 @@ def build_model(
         )
     beams = [beam_of(one, needed) for one in instruments]
     filters = [filter_amplitude(transfer_of(one, bins.edges), REACH * nside) for one in instruments]
-    sources = [
-        Source(
+    recipes = [
+        MapRecipe(
             beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam")
             * passed[:, : top + 1],
-            noise=partial(variance_of, one, stokes),
+            variance=partial(variance_of, one, stokes),
         )
         for one, beam, passed in zip(instruments, beams, filters, strict=True)
     ]
@@ -269,7 +269,8 @@ def build_model(
         nside=nside,
         stokes=stokes,
         cl=theory[:, : top + 1] if lmax is None else extend_spectrum(theory, stokes, top, "cl"),
-        sources=sources,
+        maps=recipes,
+        auto_spectra=cross is None,
         layout=layout,
         bins=bins,
         inputs=_inputs(inputs),

@@ -15,29 +15,10 @@ from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey
+from gaborcl._survey.symmetry import Symmetry, symmetry
 from gaborcl._types import Floats
 
 Effort = Literal["auto"] | bool
-
-# Noise counts as axisymmetric if the pixels' rms scatter about their ring's mean is below this,
-# beyond what the profile's own slope gives across one ring.
-_AXISYMMETRY = 0.02
-
-
-def _axisymmetric_noise(survey: Survey, rings: sphere.Rings) -> Floats | None:
-    """Each field's σ²Δ on the rings, if the disc is whole and has such noise."""
-    if survey.footprint or not survey.mask.all() or survey.templates.any():
-        return None
-    channel, view, levels = survey.channels[0], survey.view(0), []
-    for field in survey.fields:
-        levels.append(level := view.ring_noise(channel, field))
-        smooth = np.interp(view.theta, rings.theta, level) / sphere.pixel_area(survey.nside)
-        relative = channel.variance[field.noise_rows] / smooth
-        relative[::2] -= relative[::2].mean()
-        slope = np.sqrt(np.mean(np.diff(np.log(level)) ** 2))
-        if not np.sqrt(np.mean(relative**2)) < _AXISYMMETRY + slope / 2:
-            return None
-    return np.array(levels)
 
 
 def _has_noise(survey: Survey) -> bool:
@@ -51,15 +32,18 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
     design = replace(Design.of(survey, bands.reported_count), symmetric=False)
     if design.channels > 1:
         return "is for one map, and this is a cross-spectrum."
+    if survey.joint:
+        return "takes no foregrounds."
     reason = obstacle(design)
     if reason and (design.patches > 1 or design.correlated):
         return reason
     if not _has_noise(survey):
         return "needs noise in every pixel."
     rings = sphere.cap_rings(survey.nside, design.radius)
-    levels = _axisymmetric_noise(survey, rings)
     quick = effort is not False and design.modes <= FEW_MODES
-    if levels is not None and (survey.polar or not quick):
+    if symmetry(survey) is not Symmetry.NONE and (survey.polar or not quick):
+        view, (channel,) = survey.view(0), survey.channels
+        levels = np.array([view.ring_noise(channel, field) for field in survey.fields])
         by_m = RingFisher(survey, bands, rings, levels)
         # Off the pole, the rim takes in a few pixels more or fewer.
         return sum_over_m(by_m.terms, by_m.orders) * (len(survey.pixels) / int(rings.nphi.sum()))

@@ -11,7 +11,7 @@ from gaborcl._estimators.goodness import Goodness
 from gaborcl._estimators.noise_part import noise_part
 from gaborcl._estimators.weights import GlsReadout, Weights
 from gaborcl._moments.linalg import outer
-from gaborcl._moments.noise import Noise
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.pair_block import Controls
 from gaborcl._moments.pair_stream import ACCURACY, STREAMS, PairStream, Request, three_parts
 from gaborcl._simulation.random import Stream
@@ -42,7 +42,7 @@ def calibration_skies(values: float) -> int:
     return int(np.clip(_CALIBRATION_VALUES / values, *_CALIBRATION_SKIES))
 
 
-def _controls(weights: Weights, noise: Noise, sigma: Floats) -> Controls:
+def _controls(weights: Weights, noise: NoiseMoments, sigma: Floats) -> Controls:
     """Each band's own power, and that of TT, EE and BB in its range of ℓ, in units of `sigma`."""
     bands = weights.bands
     every = np.arange(len(sigma))
@@ -53,21 +53,21 @@ def _controls(weights: Weights, noise: Noise, sigma: Floats) -> Controls:
     return Controls(np.transpose([every, *others]), means)
 
 
-def _calibration(simulator: Simulator, number: int, first: int, stop: int) -> list[Floats]:
-    """The C̃ of a stream's further skies, with their noise."""
+def calibration_spectra(simulator: Simulator, number: int, first: int, stop: int) -> list[Floats]:
+    """C̃ of each pair in a stream's further skies, with their noise, chunk by chunk."""
     found = []
     for start in range(first, stop, simulator.chunk):
         columns = [k * STREAMS + number for k in range(start, min(stop, start + simulator.chunk))]
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
-        found.append(simulator.analyser.pseudo_cl(maps))
+        found.append(simulator.analyser.pair_spectra(maps))
     return found
 
 
 def covariance_stream(
     simulator: Simulator,
     weights: Weights,
-    noise: Noise,
+    noise: NoiseMoments,
     number: int,
     *,
     independent: bool = False,
@@ -80,7 +80,7 @@ def covariance_stream(
     noise_maps = len(noise.samples) if noise.samples is not None and stored else 10**9
     wanted = min(calibration_skies(prod(simulator.shape)), noise_maps) // STREAMS
     if weights.exact is not None:
-        skies = np.concatenate(_calibration(simulator, number, 0, wanted))
+        skies = pairing.averaged(np.concatenate(calibration_spectra(simulator, number, 0, wanted)))
         return CovarianceStream(None, np.zeros(bins), np.zeros(2, int), skies)
     # Band powers in units of their rough errors suit single precision.
     sigma = weights.guided_errors
@@ -97,19 +97,19 @@ def covariance_stream(
         independent,
     )
     found = PairStream(simulator, request, number).run(three_parts, wanted)
-    further = _calibration(simulator, number, len(found.spectra), wanted)
+    further = calibration_spectra(simulator, number, len(found.spectra), wanted)
     return CovarianceStream(
         found.covariance[0] * outer(sigma),
         found.uncertainty * sigma**4,
         found.counts,
-        np.concatenate([pairing.averaged(found.spectra), *further]),
+        pairing.averaged(np.concatenate([found.spectra, *further])),
     )
 
 
 def make_covariance(
     pairing: Pairing,
     weights: Weights,
-    noise: Noise,
+    noise: NoiseMoments,
     streams: Sequence[CovarianceStream],
     *,
     independent: bool = False,

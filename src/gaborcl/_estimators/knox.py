@@ -34,11 +34,16 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
     ν_b = Σ_ℓ (2ℓ+1) f_sky w₂²/w₄. Many patches count as one window, with G² = Σ G²_patch.
     """
     reported = bands.reported[: bands.reported_count]
-    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(reported), None] / 2).argmin(axis=1)
+    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(reported), None] / 2).argmin(
+        axis=1
+    )
     fractions, levels = map(
         np.array, zip(*(_effective(survey, x, middle) for x in survey.components), strict=True)
     )
-    per_level = bands.summed(dl_per_cl(survey.lmax))[reported] / bands.summed(survey.beams**2)[..., reported]
+    per_level = (
+        bands.summed(dl_per_cl(survey.lmax))[reported]
+        / bands.summed(survey.beams**2)[..., reported]
+    )
     shapes = np.array([channel.noise.power_over_white(survey.lmax) for channel in survey.channels])
     spins = [field_of(survey.stokes, component).spin // 2 for component in survey.components]
     noises = levels.swapaxes(0, 1) * per_level * shapes[:, spins][..., survey.ells[middle]]

@@ -11,7 +11,7 @@ from gaborcl._estimators.weights import Weights
 from gaborcl._moments.guide import floored, guide
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import inverse, packing
-from gaborcl._moments.noise import Noise
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._moments.wick import NoiseModes, white_modes, wick_tensor
 from gaborcl._survey.rings import Mode, RingPatch
@@ -95,7 +95,7 @@ def check_likelihood(stokes: str, footprint: bool) -> None:
         )
 
 
-def _measured(noise: Noise, otherwise: NoiseModes) -> NoiseModes:
+def _measured(noise: NoiseMoments, otherwise: NoiseModes) -> NoiseModes:
     def modes(mode: Mode, channel: int, field: int) -> Floats:
         assert noise.modes is not None
         size = mode.analysis[0].shape[1]
@@ -104,7 +104,7 @@ def _measured(noise: Noise, otherwise: NoiseModes) -> NoiseModes:
     return otherwise if noise.modes is None else modes
 
 
-def _alike(survey: Survey, noise: Noise, members: Ints) -> list[Ints]:
+def _alike(survey: Survey, noise: NoiseMoments, members: Ints) -> list[Ints]:
     """Those of a group's patches that share their moments."""
     blocks: dict[Hashable, list[int]] = {}
     for patch in members.tolist():
@@ -116,7 +116,7 @@ def _alike(survey: Survey, noise: Noise, members: Ints) -> list[Ints]:
 
 
 def likelihood_model(
-    survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: Noise, weights: Weights
+    survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments, weights: Weights
 ) -> LikelihoodModel:
     """The tensors χ and χ′ over the bands of `weights`, once for each group of patches."""
     check_likelihood(survey.stokes, survey.footprint)
@@ -127,7 +127,9 @@ def likelihood_model(
         modes = _measured(noise, white_modes(moments.levels))
         patch = RingPatch.of(survey, members[0])
         tensor = packed.pack(
-            wick_tensor(patch, bands.derivatives(), survey.beams, modes, [(0, 0)]).chi[0]
+            wick_tensor(
+                patch, survey.pairing, bands.derivatives(), survey.beams, modes, [(0, 0)]
+            ).chi[0]
         )
         chis.append(tensor[packing(bands.count).pack(index[:-1, :-1])])
         for alike in _alike(survey, noise, members):

@@ -9,7 +9,7 @@ from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.weights import Weights, make_weights
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
-from gaborcl._moments.noise import Noise, analytic_noise
+from gaborcl._moments.noise import NoiseMoments, analytic_noise
 from gaborcl._moments.pair_stream import ACCURACY, STREAMS
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
 from gaborcl._moments.simulated_noise import simulate_noise, simulated_noise
@@ -26,7 +26,7 @@ class PseudoModel:
 
     kernel: Kernel
     signal: SignalCovariance
-    noise: Noise
+    noise: NoiseMoments
     weights: Weights
 
     def input_covariance(self, pairing: Pairing, patch: int) -> Floats:

@@ -10,7 +10,7 @@ from gaborcl._estimators.checks import FALSE_ALARM, named_bins
 from gaborcl._estimators.weights import GlsReadout, Weights, blockwise
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.map_pairs import pair_powers
-from gaborcl._moments.noise import Noise, NoiseMaps
+from gaborcl._moments.noise import NoiseMaps, NoiseMoments
 from gaborcl._moments.pair_block import PairBlock
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.pairing import Pairing
@@ -101,7 +101,9 @@ def _from_pairs(
     )
 
 
-def noise_part(pairing: Pairing, weights: Weights, noise: Noise, *, independent: bool) -> NoisePart:
+def noise_part(
+    pairing: Pairing, weights: Weights, noise: NoiseMoments, *, independent: bool
+) -> NoisePart:
     """From the pairs of the simulations if those were kept, and else from their scatter."""
     assert noise.samples is not None
     if noise.maps is None:

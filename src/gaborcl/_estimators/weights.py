@@ -12,7 +12,7 @@ from gaborcl._estimators.results import windows_on_dl
 from gaborcl._moments.guide import exact_covariance, floored, guide
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import is_singular, solve
-from gaborcl._moments.noise import Noise
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import autos
@@ -106,7 +106,7 @@ def blockwise(blocks: Floats, columns: Floats) -> Floats:
 
 
 def make_weights(
-    survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: Noise
+    survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments
 ) -> Weights:
     """The weights of the joint fit, in which patches count as independent."""
     bands, count = make_bands(bins, survey.stokes, survey.cl, survey.ells), len(survey.patches)
@@ -127,7 +127,10 @@ def make_weights(
     matrix = solve(fisher, solved.reshape(-1, bands.count).T).reshape(bands.count, count, -1)
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = survey.pairing.noise_level(noise.power.swapaxes(0, 1))
-    exact, reported = exact_covariance(survey.pairing, kernel, signal, noise), matrix[bands.reported]
+    exact, reported = (
+        exact_covariance(survey.pairing, kernel, signal, noise),
+        matrix[bands.reported],
+    )
     omitted = ((0, 0), (0, 0), (0, survey.omitted_multipoles))
     return Weights(
         bands=bands,

@@ -23,13 +23,16 @@ from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, on_survey, transfer
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.random import Stream
-from gaborcl._simulation.simulate import StoredNoise
-from gaborcl._survey.build import Layout, Source, build_survey
+from gaborcl._simulation.simulate import NoiseReader
+from gaborcl._survey.build import Layout, MapRecipe, build_survey
 from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._survey.fields import fields
-from gaborcl._survey.inputs import Inputs
-from gaborcl._survey.noise import NoiseModel, Stripes, stokes_variance
+from gaborcl._survey.inputs import InputChoice
+from gaborcl._survey.noise import NoiseModel, stokes_variance
 from gaborcl._survey.plausibility import check_rms
+from gaborcl._survey.sources.stored import StoredNoise
+from gaborcl._survey.sources.stripes import Stripes
+from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -88,21 +91,19 @@ def _smoothing(settings: Settings, channel: ChannelSettings) -> Floats:
     return beam * filter_amplitude(read_channel_transfer(settings, channel), settings.lmax)
 
 
-def _source(settings: Settings, channel: ChannelSettings) -> Source:
+def _source(settings: Settings, channel: ChannelSettings) -> MapRecipe:
     config, smoothing = channel.noise, _smoothing(settings, channel)
     if config.model == "map":
-        return Source(beam=smoothing, noise=partial(read_noise_map, settings, channel))
+        return MapRecipe(beam=smoothing, variance=partial(read_noise_map, settings, channel))
     if config.model == "files":
         level = partial(_simulated_level, settings, settings.maps[channel.name].noise)
-        return Source(beam=smoothing, noise=level, correlated=True)
+        return MapRecipe(beam=smoothing, variance=level, noise=StoredNoise())
     keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
     options = config.model_dump(include=keys)
     if config.model in ("radial", "pattern"):
         options["pattern"] = config.model
-    stripes = Stripes(config.knee, config.slope) if config.model == "one_over_f" else None
-    return Source(
-        beam=smoothing, noise=NoiseModel(**options), stripes=stripes, correlated=config.correlated
-    )
+    noise = Stripes(config.knee, config.slope) if config.model == "one_over_f" else WhiteNoise()
+    return MapRecipe(beam=smoothing, variance=NoiseModel(**options), noise=noise)
 
 
 def read_survey(settings: Settings, cl: Floats) -> Survey:
@@ -121,10 +122,11 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         nside=settings.nside,
         stokes=config.stokes,
         cl=cl,
-        sources=[_source(settings, channel) for channel in settings.channels],
+        auto_spectra=len(settings.channels) == 1,
+        maps=[_source(settings, channel) for channel in settings.channels],
         layout=layout,
         bins=settings.bins,
-        inputs=Inputs(**config.inputs.model_dump()),
+        inputs=InputChoice(**config.inputs.model_dump()),
     )
     # qml weighs every multipole that the pixels hold.
     if not config.observed or "qml" in config.estimators:
@@ -177,10 +179,10 @@ def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
     return aliasing_warnings(survey, settings.bins, Unresolved(cl, beams, averaged))
 
 
-def stored_noise(settings: Settings, survey: Survey) -> list[StoredNoise | None]:
+def stored_noise(settings: Settings, survey: Survey) -> list[NoiseReader | None]:
     """For each channel with `model: files`, the reader of its noise simulations."""
 
-    def reader(files: list[MapFile]) -> StoredNoise:
+    def reader(files: list[MapFile]) -> NoiseReader:
         def read(stream: Stream, index: int) -> Floats:
             file = files[-1 - index if stream is Stream.NOISE else index]
             if file.nside != survey.nside:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import map_eigenvalues, outer, ratio, unit_diagonal
-from gaborcl._moments.noise import Noise, noise_scale
+from gaborcl._moments.noise import NoiseMoments, noise_scale
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.fields import autos, pair_means, pairs
 from gaborcl._survey.pairing import Pairing
@@ -36,7 +36,7 @@ class Guide:
 
 
 def guide(
-    survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: Noise, patch: int
+    survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments, patch: int
 ) -> Guide:
     """The moments of the patch's group, scaled to the patch's own exact means."""
     stokes, moments = survey.stokes, signal.groups[signal.group_of[patch]]
@@ -56,7 +56,7 @@ def guide(
 
 
 def exact_covariance(
-    pairing: Pairing, kernel: Kernel, signal: SignalCovariance, noise: Noise
+    pairing: Pairing, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments
 ) -> Floats | None:
     """The three parts of the whole M (3, data, data), if the rings give it.
 

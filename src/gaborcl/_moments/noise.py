@@ -11,9 +11,8 @@ from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
 from gaborcl._simulation.basis import Matrices
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, field_of, pair_means
-from gaborcl._survey.survey import Channel, PatchView, Survey
-from gaborcl._survey.weights import term_factor
+from gaborcl._survey.fields import autos, pair_means
+from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._types import Floats, Ints
 
 
@@ -26,7 +25,7 @@ class NoiseMaps:
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseMoments:
     """`mean` is what is subtracted from C̃: (patches, spectra, inputs). `power` is each map's own
     mean C̃: (patches, channels, components, inputs). `covariance` is M^N within each spectrum:
     (patches, spectra, inputs, inputs).

@@ -23,8 +23,8 @@ _MOST_CORRECTION = 4.0
 class Controls:
     """A block's chance power moves its variances, and can be taken out since its mean is known.
 
-    `bands` (bands, k) are those whose power is used for each band. `means` has the bands' true
-    means for the sky and for the noise, or None where they are not known.
+    `bands` (bands, k) are those whose power is used for each of the first bands. `means` has their
+    true means for the sky and for the noise, or None where they are not known.
     """
 
     bands: Ints
@@ -93,7 +93,12 @@ class PairBlock:
         """
         bands = np.arange(len(self._powers))
         step = max(1, _VALUES_AT_ONCE // self._powers[0].size // (4 if controls else 1))
-        runs = [self._assess(bands[start : start + step], controls) for start in bands[::step]]
+        controlled, rest = np.split(bands, [len(controls.bands) if controls else 0])
+        runs = [
+            self._assess(some[start : start + step], used)
+            for some, used in ((controlled, controls), (rest, None))
+            for start in range(0, len(some), step)
+        ]
         variances, excess, per_map, per_pair = (np.hstack(x) for x in zip(*runs, strict=True))
         relative = np.divide(excess, variances, out=np.zeros_like(excess), where=variances > 0)
         factors = np.clip(1 - relative, 1 / _MOST_CORRECTION, _MOST_CORRECTION)
@@ -156,7 +161,7 @@ class PairBlock:
         x /= size
         normal = np.linalg.pinv(x @ x.mT, rtol=1e-6, hermitian=True)
         slopes = normal @ (x @ products.reshape(len(bands), -1, 1))
-        departures = self.own_powers[:, self._maps[source]].mean(axis=1) - means
+        departures = self.own_powers[: len(means), self._maps[source]].mean(axis=1) - means
         shift = ((slopes / size)[..., 0] * departures[chosen]).sum(axis=1)
         return (slopes.mT @ x).reshape(products.shape), shift
 

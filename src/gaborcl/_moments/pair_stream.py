@@ -36,14 +36,16 @@ class Request:
 
     If the noise part is known otherwise, `noise_variance` (bands,) is its diagonal. There are only
     `noise_maps` noises for all the streams. `independent` leaves out the terms between patches.
+    However soon the accuracy is reached, the streams have `least_pairs` pairs between them.
     """
 
     readout: Readout
-    accuracy: float
+    accuracy: float | Floats
     controls: Controls | None = None
     noise_variance: Floats | None = None
     noise_maps: int = _MOST_MAPS
     independent: bool = False
+    least_pairs: int = 0
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,9 @@ class PairStream:
     ) -> float:
         # An error is known twice as well as its variance. The streams' variances differ a little.
         allowed = STREAMS * (1.98 * self._request.accuracy * variances) ** 2
-        return float(np.max(uncertainty.at(*sizes) / np.maximum(allowed, 1e-300)))
+        for_accuracy = np.max(uncertainty.at(*sizes) / np.maximum(allowed, 1e-300))
+        pairs = STREAMS * sum(sizes) * (sum(sizes) - 1) / 2
+        return float(max(for_accuracy, self._request.least_pairs / pairs))
 
     def _best_sizes(self, variances: Floats, uncertainty: Uncertainty) -> list[int]:
         """The sizes, from the present ones up, with which the fewest maps reach the accuracy."""

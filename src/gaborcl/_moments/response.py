@@ -46,7 +46,9 @@ class PatchResponse:
                         turn = np.exp(2j * np.angle(weight))
                         felt = isotropic + (turn * ((qq - uu) / 2 + 1j * qu)).real
                     factor = term_factor(field.spin, spin, survey.ells[rows])
-                    mean[spectrum, rows] += view.coverage(weight, felt) * self.pixel_area * factor**2
+                    mean[spectrum, rows] += (
+                        view.coverage(weight, felt) * self.pixel_area * factor**2
+                    )
         return mean
 
     def to_white(self, variance: Floats) -> Floats:
@@ -69,7 +71,9 @@ class PatchResponse:
         peaks = [[peak[field_of(survey.stokes, x).index] for x in name] for name in survey.spectra]
         cl = cl * np.prod(peaks, axis=1)[:, None]
         mean = np.zeros((len(cl), len(survey.ells)))
-        for (observed, source), kernel in zip(links(survey.stokes), self._kernel(shape), strict=True):
+        for (observed, source), kernel in zip(
+            links(survey.stokes), self._kernel(shape), strict=True
+        ):
             mean[observed] += kernel @ cl[source]
         if (removal := self._removal) is not None:
             by_parameter = shape.repeat([field.parts for field in self.fields], axis=0)

@@ -13,11 +13,11 @@ import numpy as np
 
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
+from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import autos, field_of, pair_means, pairs
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.symmetry import Symmetry, symmetry
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats, Ints
@@ -27,7 +27,7 @@ _MIN_EXACT_RINGS = 10
 
 
 @dataclass(frozen=True)
-class Moments:
+class PatchMoments:
     """`parts` holds the signal, signal–noise and noise terms of M within each spectrum: (3,
     spectra, inputs, inputs). They belong to the mean C̃ of each component `signal` (components,
     inputs) and `noise` (channels, components, inputs). `levels` is σ²Δ (channels, fields, rings).
@@ -46,7 +46,7 @@ class SignalCovariance:
     spectra × inputs, spectra × inputs).
     """
 
-    groups: tuple[Moments, ...]
+    groups: tuple[PatchMoments, ...]
     group_of: Ints
     broadening: Floats | None
     exact: Floats | None
@@ -54,13 +54,13 @@ class SignalCovariance:
 
 def is_exact(survey: Survey) -> bool:
     """Whether M on the rings is the true covariance under white noise."""
-    if not survey.polar or survey.lmax > 2 * survey.nside or survey.foregrounds is not None:
+    if survey.masked or survey.lmax > 2 * survey.nside or survey.foregrounds is not None:
         return False
     rings = sphere.cap_rings(survey.nside, radius(survey.patches[0].window))
     return len(rings.theta) >= _MIN_EXACT_RINGS and symmetry(survey) is Symmetry.EXACTLY
 
 
-def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | None]:
+def _on_rings(survey: Survey, members: list[int]) -> tuple[PatchMoments, Floats | None]:
     """The moments of patches with the same windows under their mean noise, and M if it is exact."""
     views = (survey.view(patch) for patch in members)
     each = [[[v.ring_noise(c, f) for f in survey.fields] for c in survey.channels] for v in views]
@@ -68,12 +68,14 @@ def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | Non
     exact = is_exact(survey)
     wanted = [(a, b) for a, b in combinations_with_replacement(range(count), 2) if exact or a == b]
     patch = RingPatch.of(survey, members[0])
-    tensor = wick_tensor(patch, survey.pairing, survey.cl[None], survey.beams, white_modes(levels), wanted)
+    tensor = wick_tensor(
+        patch, survey.pairing, survey.cl[None], survey.beams, white_modes(levels), wanted
+    )
     blocks = dict(zip(wanted, tensor.chi * np.array([1, 2, 1])[:, None, None], strict=True))
     parts = np.stack([blocks[s, s] for s in range(count)], axis=1)
     noise = np.einsum("xaai->axi", tensor.means[1])
     sky = np.einsum("ab,xabi->xi", survey.pairing.mixing, tensor.means[0])
-    moments = Moments(parts, sky, noise, levels)
+    moments = PatchMoments(parts, sky, noise, levels)
     if not exact:
         return moments, None
     whole = np.zeros((3, count, inputs, count, inputs))
@@ -82,7 +84,7 @@ def _on_rings(survey: Survey, members: list[int]) -> tuple[Moments, Floats | Non
     return moments, whole.reshape(3, count * inputs, -1)
 
 
-def _of_white_fields(survey: Survey, coupling: Coupling) -> Moments:
+def _of_white_fields(survey: Survey, coupling: Coupling) -> PatchMoments:
     """The moments of a footprint, if the sky is white across each input's kernel."""
     view, pairing = survey.view(0), survey.pairing
     parts, signal, noise = [], [], []
@@ -100,7 +102,7 @@ def _of_white_fields(survey: Survey, coupling: Coupling) -> Moments:
     paired = pair_means(survey.stokes, np.abs(own), axis=1)
     paired[1] = pair_means(survey.stokes, np.abs(own.sum(axis=0))) - paired[0] - paired[2]
     paired /= np.array([1 if a == b else 2 for a, b in pairs(survey.stokes)])[:, None, None]
-    return Moments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
+    return PatchMoments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
 
 
 def _broadening(view: PatchView, coupling: Coupling) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from gaborcl._errors import InputError, log
 from gaborcl._moments.linalg import map_eigenvalues, outer
 from gaborcl._moments.map_pairs import Coefficients, cross_spectra, tiles
-from gaborcl._moments.noise import Noise, NoiseMaps
+from gaborcl._moments.noise import NoiseMaps, NoiseMoments
 from gaborcl._simulation.analysis import pair_power
 from gaborcl._simulation.basis import Matrices
 from gaborcl._simulation.random import Stream
@@ -51,7 +51,7 @@ def check_simulations(count: int, inputs: int, *, paired: bool = False) -> None:
 
 @dataclass(frozen=True)
 class NoiseBatch:
-    """The `samples` of some simulations, with their sums of `Noise.power` and `Noise.modes`, and
+    """The `samples` of some simulations, with their sums of `NoiseMoments.power` and `NoiseMoments.modes`, and
     the coefficients of those that are to be paired.
     """
 
@@ -155,7 +155,7 @@ def _shrunk(covariance: Floats, pairs: int) -> Floats:
 
 
 def _covariance_of_pairs(survey: Survey, maps: NoiseMaps) -> Floats:
-    """`Noise.covariance`, as 2⟨C̃(i, j) C̃′(i, j)⟩ over the pairs of maps."""
+    """`NoiseMoments.covariance`, as 2⟨C̃(i, j) C̃′(i, j)⟩ over the pairs of maps."""
     pairing, inputs = survey.pairing, len(survey.ells)
     total = np.zeros((len(survey.patches), len(survey.spectra), inputs, inputs))
     for rows, columns, left, right in tiles(pairing, maps.ends, [maps.coefficients]):
@@ -171,7 +171,7 @@ def _covariance_of_pairs(survey: Survey, maps: NoiseMaps) -> Floats:
     return np.array([_shrunk(2 * own / pairs, pairs) for own in total])
 
 
-def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> Noise:
+def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMoments:
     """The moments that batches of simulations give."""
     parts, paired, power, total, modes = [], [], np.zeros(()), np.zeros(()), None
     for batch in batches:
@@ -195,4 +195,4 @@ def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> Noise:
     modes = None if modes is None else replace(modes, values=total / count)
     # Between channels the simulations' mean is chance, and the true one is zero.
     bias = mean if survey.pairing.autos else np.zeros_like(mean)
-    return Noise(bias, power / count, covariance, samples, modes, maps)
+    return NoiseMoments(bias, power / count, covariance, samples, modes, maps)

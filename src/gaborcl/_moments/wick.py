@@ -17,7 +17,7 @@ import numpy as np
 
 from gaborcl._moments.linalg import outer, packing
 from gaborcl._progress import progress
-from gaborcl._survey.fields import COMPONENTS, as_matrix, fields, pairs
+from gaborcl._survey.fields import COMPONENTS, as_matrix, fields
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import Mode, RingPatch
 from gaborcl._types import Floats
@@ -50,7 +50,9 @@ def white_modes(levels: Floats) -> NoiseModes:
 def _products(pairing: Pairing, first: int, second: int) -> Products:
     """The products of S in the covariance of two spectra, with their factors."""
     # The rings hold iB in place of B.
-    phase = np.tile([-1j if name == "B" else 1 for name in COMPONENTS[pairing.stokes]], pairing.channels)
+    phase = np.tile(
+        [-1j if name == "B" else 1 for name in COMPONENTS[pairing.stokes]], pairing.channels
+    )
     shares = np.outer(pairing.shares[first], pairing.shares[second])
     found: Products = defaultdict(float)
     for (a, c), (b, d) in pairing.wick_terms():

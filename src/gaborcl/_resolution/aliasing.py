@@ -90,7 +90,7 @@ def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
     """The shift of each reported band power, in µK²."""
     stokes, reach = survey.stokes, beyond.beams.shape[-1] - 1
     rows = [int(component != "T") for component in survey.components]
-    smoothing = pair_means(stokes, np.abs(beyond.beams[0] * beyond.beams[-1])[rows])
+    smoothing = pair_means(stokes, np.abs(survey.pairing.mean_product(beyond.beams))[rows])
     sky = extend_spectrum(beyond.cl, stokes, reach, None) * smoothing
     sky[:, : 3 * survey.nside] = 0
     steps, shifts = (np.arange(_SAMPLED_ELLS) + 0.5) / _SAMPLED_ELLS, []

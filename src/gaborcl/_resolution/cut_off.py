@@ -29,7 +29,7 @@ def cut_off_warnings(survey: Survey, weights: Weights, beyond: Unresolved) -> li
     )
     leak = make_kernel(replace(survey, cl=above, channels=channels)).signal
     bias = np.tensordot(weights.reported, leak.reshape(len(leak), -1))
-    errors = np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal())
+    errors = weights.guided_errors
     if not (named := biased_bins(weights.bands, bias, errors)):
         return []
     return [

@@ -56,7 +56,10 @@ def _coverage(survey: Survey) -> Floats:
 def _leak(survey: Survey, low: int, high: int) -> Floats:
     """C̃ (components, inputs) of one sky's multipoles above `low`, up to `high`."""
     shell = with_band_limit(survey, high)
-    shell = replace(shell, cl=shell.cl * (np.arange(high + 1) > low))
+    # The beams cut the shell out of the CMB and the foregrounds alike.
+    inside = np.arange(high + 1) > low
+    channels = tuple(replace(channel, beam=channel.beam * inside) for channel in shell.channels)
+    shell = replace(shell, channels=channels)
     simulator = Simulator(shell, COVARIANCE_SEED)
     spectra = simulator.analyser.pseudo_cl(simulator.skies([low], Stream.BAND_LIMIT))
     return np.asarray(spectra[0].sum(axis=0).reshape(len(survey.cl), -1)[autos(survey.stokes)])
@@ -71,7 +74,7 @@ def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
         ladder.append(int(ladder[-1] * _STEP))
     allowed, coverage = _allowed(survey, bins), _coverage(survey)
     bin_of = np.searchsorted(bins.edges, survey.ells, "right")
-    power = np.abs(survey.cl * survey.transfer).max(axis=0)
+    power = np.abs(survey.sky_spectra * survey.beam_products).max(axis=(0, 1, 2))
     limit, bias = survey.lmax, np.zeros_like(allowed)
     for low in (low for low in reversed(ladder) if low < survey.lmax):
         # A window passes at most all of a shell's power, so a faint shell needs no sky.

@@ -131,7 +131,9 @@ class Simulator:
         maps: Floats = np.zeros((*self.shape[1:], len(columns)), self.dtype)
         for column, index in enumerate(columns):
             if index is not None:
-                maps[..., column] = read(stream if stream is Stream.NOISE else Stream.NOISE_COVARIANCE, index)
+                maps[..., column] = read(
+                    stream if stream is Stream.NOISE else Stream.NOISE_COVARIANCE, index
+                )
         return maps
 
     def add_noise(self, maps: Floats, columns: Columns, stream: Stream = Stream.NOISE) -> None:
@@ -155,7 +157,9 @@ class Simulator:
                 self.add_noise(maps, columns)
             yield maps, filled
 
-    def pair_spectra(self, indices: range, *, fixed_sky: bool = False, noise: bool = True) -> Floats:
+    def pair_spectra(
+        self, indices: range, *, fixed_sky: bool = False, noise: bool = True
+    ) -> Floats:
         """C̃ of each measured pair in realisations: (sets, patches, pairs, inputs)."""
         chunks = self.maps(indices, fixed_sky=fixed_sky, noise=noise)
         return np.concatenate([self.analyser.pair_spectra(maps)[filled] for maps, filled in chunks])

@@ -42,7 +42,11 @@ class FactoredSky(Sky):
     def __init__(self, survey: Survey, basis: Basis) -> None:
         assert basis.factors is not None
         super().__init__(survey)
-        self._rings, self._factors, self._dtype = OnRings(survey, basis), basis.factors.each, basis.dtype
+        self._rings, self._factors, self._dtype = (
+            OnRings(survey, basis),
+            basis.factors.each,
+            basis.dtype,
+        )
         self._ends = np.cumsum([0, *(factor.shape[1] for factor in self._factors)])
         self.draws = 2 * int(self._ends[-1])
 
@@ -71,7 +75,9 @@ def _foreground_root(survey: Survey) -> Floats:
     rest = matrix.reshape(size, size, -1).copy()
     variances = np.maximum(np.einsum("iil->il", rest), 1e-300)
     columns = []
-    while (shares := np.einsum("iil->il", rest) / variances).max() > _NEGLIGIBLE and len(columns) < size:
+    while (shares := np.einsum("iil->il", rest) / variances).max() > _NEGLIGIBLE and len(
+        columns
+    ) < size:
         # Rounding decides no tie, so every machine draws the same sky.
         pivot = np.round(np.log(np.maximum(shares.max(axis=1), 1e-300)), 3).argmax()
         live = shares[pivot] > _NEGLIGIBLE
@@ -87,7 +93,9 @@ class HarmonicSky(Sky):
 
     def __init__(self, survey: Survey, synthesis: Synthesis) -> None:
         super().__init__(survey)
-        cmb = np.broadcast_to(signal_root(survey), (len(survey.channels), *signal_root(survey).shape))
+        cmb = np.broadcast_to(
+            signal_root(survey), (len(survey.channels), *signal_root(survey).shape)
+        )
         roots = np.concatenate([cmb, _foreground_root(survey)], axis=2)
         self._roots, self._synthesis = survey.beams[:, :, None] * roots, synthesis
         self._cmb_draws = synthesis.draws_per_column * len(survey.stokes)

@@ -56,7 +56,9 @@ class _Choice(NamedTuple):
 
 def _signal_at_inputs(survey: Survey, component: str) -> Floats:
     """The signal's power, to be set beside the noise's white level."""
-    return np.asarray((signal_power(survey, component) / noise_shape(survey, component))[survey.ells])
+    return np.asarray(
+        (signal_power(survey, component) / noise_shape(survey, component))[survey.ells]
+    )
 
 
 def _pivots(signal: Floats, low: float, high: float) -> Floats:

@@ -9,12 +9,12 @@ from gaborcl._errors import InputError, log
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
+from gaborcl._survey.combined import combined
 from gaborcl._survey.fields import SPECTRA, autos, fields, pair_means
+from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
-from gaborcl._survey.combined import combined
-from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -142,7 +142,12 @@ def _around(nside: int, mask: Floats) -> Patch:
 
 
 def _usable_mask(
-    nside: int, stokes: str, pixels: Ints, layout: Layout, variances: Sequence[Floats], templates: Floats
+    nside: int,
+    stokes: str,
+    pixels: Ints,
+    layout: Layout,
+    variances: Sequence[Floats],
+    templates: Floats,
 ) -> Floats:
     """Each field's tapered mask, which is zero also where a noise or a template has no data."""
     mask = np.ones((len(fields(stokes)), len(pixels)))

@@ -27,7 +27,9 @@ def _typical_level(survey: Survey, channel: Channel, field: Field) -> float:
     return float((1 / variance).sum() / (1 / variance**2).sum() * pixel_area(survey.nside))
 
 
-def _least_variance(survey: Survey, field: Field, levels: Floats, beam: Floats) -> tuple[Floats, Floats]:
+def _least_variance(
+    survey: Survey, field: Field, levels: Floats, beam: Floats
+) -> tuple[Floats, Floats]:
     """The weights (ℓ, channels) that keep the CMB under `beam` and leave the least of the noise and
     foregrounds, w ∝ M⁻¹b, and the power 1/bᵀM⁻¹b that they leave (ℓ,). Polarisation follows B.
     """

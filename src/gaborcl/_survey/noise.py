@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import ducc0
 import numpy as np
 
 from gaborcl._sphere import pixels as sphere
-from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import fields
 from gaborcl._survey.windows import Patch, centre, radius
 from gaborcl._types import Floats, Ints

@@ -13,8 +13,8 @@ from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields, pairs
 from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.noise import ring_average
-from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
 from gaborcl._survey.windows import Patch, patch_pixels, radius
@@ -128,7 +128,9 @@ class Survey:
     @property
     def beam_products(self) -> Floats:
         """B_a B_b, where spectrum XY has X from channel a: (channels, channels, spectra, lmax + 1)."""
-        first, second = (self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True))
+        first, second = (
+            self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True)
+        )
         return np.asarray(first[:, None] * second[None])
 
     @property

@@ -10,14 +10,15 @@ from gaborcl._survey.survey import Survey
 # The noise is nearly symmetric if the pixels' rms scatter about their ring's mean is below this,
 # beyond what the profile's own slope gives across one ring.
 _NEARLY = 0.02
-_ROUNDING = 1e-6
+# Noise that differs by less than this, along a ring or between Q and U, counts as the same.
+_SAME = 1e-3
 
 
 class Symmetry(IntEnum):
     """A symmetric disc is one patch with no holes and no templates, whose white noise depends on
     the distance from its centre alone and is the same in Q and U.
 
-    That holds `EXACTLY` only on a pole with no mask, where the map's own rings are the disc's. It
+    That holds `EXACTLY` only on a pole, where the map's own rings are the disc's. It
     holds `NEARLY` anywhere else, which is enough for the Cramér–Rao bound.
     """
 
@@ -30,9 +31,7 @@ def symmetry(survey: Survey) -> Symmetry:
     whole_disc = len(survey.patches) == 1 and not survey.footprint and survey.mask.all()
     if not whole_disc or survey.templates.any() or any(c.correlated for c in survey.channels):
         return Symmetry.NONE
-    view, found = survey.view(0), Symmetry.EXACTLY
-    if survey.masked or not survey.polar or len(survey.templates):
-        found = Symmetry.NEARLY
+    view, found = survey.view(0), Symmetry.EXACTLY if survey.polar else Symmetry.NEARLY
     rings = sphere.cap_rings(survey.nside, view.radius)
     for channel in survey.channels:
         for field in survey.fields:
@@ -41,7 +40,7 @@ def symmetry(survey: Survey) -> Symmetry:
             departure = channel.variance[field.noise_rows].copy()
             # The rows are II, or QQ, QU and UU.
             departure[::2] -= smooth
-            if (np.abs(departure) <= _ROUNDING * smooth).all():
+            if (np.abs(departure) <= _SAME * smooth).all():
                 continue
             if not level.all():
                 return Symmetry.NONE

@@ -18,7 +18,7 @@ from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
 from gaborcl._moments.kernel import Kernel
-from gaborcl._moments.noise import Noise
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.simulate import Simulator
@@ -89,8 +89,8 @@ class JobInputs:
         return load(self.paths.signal, SignalCovariance)
 
     @cached_property
-    def noise(self) -> Noise:
-        return load(self.paths.noise, Noise)
+    def noise(self) -> NoiseMoments:
+        return load(self.paths.noise, NoiseMoments)
 
     @cached_property
     def weights(self) -> Weights:

@@ -20,11 +20,14 @@ from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.kernel import Kernel
-from gaborcl._moments.noise import Noise
-from gaborcl._moments.signal import Moments, SignalCovariance
+from gaborcl._moments.noise import NoiseMoments
+from gaborcl._moments.signal import PatchMoments, SignalCovariance
 from gaborcl._resolution.aliasing import Unresolved
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
+from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.sources.coloured import ColouredNoise
+from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.weights import InputWindows, Weight
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
@@ -58,10 +61,17 @@ KINDS = {
     "survey": Kind(
         Survey,
         "nside stokes cl channels pixels mask patches footprint ells remove_dipole templates "
-        "purify windows omitted_multipoles",
+        "purify windows omitted_multipoles auto_spectra foregrounds",
         weight_maps="sheets",
     ),
-    "channel": Kind(Channel, "beam variance stripes correlated"),
+    "channel": Kind(Channel, "beam noise name passband foreground_map"),
+    "white_noise": Kind(WhiteNoise, "variance"),
+    "coloured_noise": Kind(ColouredNoise, "variance ratio"),
+    "passband": Kind(Passband, "frequencies_ghz weights"),
+    "foregrounds": Kind(Foregrounds, "components correlation priors"),
+    "foreground": Kind(
+        Foreground, "name sed pivot_ghz index kelvin index_variance amplitudes slopes"
+    ),
     "patch": Kind(Patch, "lon lat window"),
     "gaussian_window": Kind(Gaussian, "fwhm_deg radius_deg"),
     "tophat_window": Kind(TopHat, "radius_deg taper_deg"),
@@ -72,10 +82,10 @@ KINDS = {
     "smooth_map": Kind(Jet, "value", first_derivative="first", second_derivative="second"),
     # The pseudo-spectra, and least squares on them.
     "pseudo_spectra": Kind(PseudoModel, "kernel signal noise weights"),
-    "kernel": Kind(Kernel, "stokes ells values signal"),
+    "kernel": Kind(Kernel, "stokes ells values signal swapped"),
     "signal_covariance": Kind(SignalCovariance, "groups group_of broadening exact"),
-    "patch_moments": Kind(Moments, "parts signal noise levels"),
-    "noise_moments": Kind(Noise, "mean power covariance samples modes maps"),
+    "patch_moments": Kind(PatchMoments, "parts signal noise levels"),
+    "noise_moments": Kind(NoiseMoments, "mean power covariance samples modes maps"),
     "gls_weights": Kind(
         Weights, "bands ells matrix response by_band noise level guide precision windows exact"
     ),

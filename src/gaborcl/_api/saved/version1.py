@@ -52,7 +52,9 @@ _RENAMED = {
 
 # By kind, the fields that format 1 lacked, with the values that they had in effect.
 _ADDED: dict[str, dict[str, Any]] = {
-    "survey": {"omitted_multipoles": 0},
+    "survey": {"omitted_multipoles": 0, "foregrounds": None},
+    "channel": {"name": "", "passband": None, "foreground_map": None},
+    "kernel": {"swapped": None},
     "noise_moments": {"maps": None},
 }
 
@@ -62,4 +64,13 @@ def migrated(entry: dict[str, Any], fields: dict[str, Any]) -> Record:
     kind = _KINDS[f"{entry['module']}.{entry['class']}"]
     renamed = _RENAMED.get(kind, {})
     kept = {renamed.get(name, name): value for name, value in fields.items()}
+    if kind == "survey":
+        # Two maps were always crossed.
+        kept["auto_spectra"] = len(kept["channels"]) == 1
+    if kind == "channel":
+        # A model's noise was always white.
+        kept = {
+            "beam": kept["beam"],
+            "noise": Record("white_noise", {"variance": kept["variance"]}),
+        }
     return Record(kind, kept | _ADDED.get(kind, {}))

@@ -7,6 +7,7 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.survey import Survey
+from gaborcl._survey.symmetry import Symmetry, symmetry
 from gaborcl._survey.windows import radius
 
 # Of one map. Two have twice the matrices, and so 1/√2 of this.
@@ -17,15 +18,13 @@ FEW_MODES = 2_000
 MODERATE_MODES = 10_000
 # Each m has this many modes beyond its share of f_sky·ℓ², at the rim.
 _RIM_MODES = 2.5
-# Noise that differs by less than this, along a ring or between Q and U, counts as the same.
-_SAME = 1e-3
 _FLOPS = 3e10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """`radius` is the disc's in radians, and `bins` the number in one spectrum. It is `symmetric`
-    if it lies on a pole, with no mask or templates, and noise that is the same along each ring.
+    if it is exactly so, as `Symmetry` defines that.
     """
 
     nside: int
@@ -49,7 +48,7 @@ class Design:
             patches=len(survey.patches),
             channels=len(survey.channels),
             correlated=any(channel.correlated for channel in survey.channels),
-            symmetric=_is_symmetric(survey),
+            symmetric=symmetry(survey) is Symmetry.EXACTLY,
         )
 
     @property
@@ -79,24 +78,6 @@ class Design:
         if not self.per_m:
             return True
         return self.lmax > 2 * self.nside and self.modes * np.sqrt(self.channels) <= MODERATE_MODES
-
-
-def _is_symmetric(survey: Survey) -> bool:
-    if not survey.polar or not survey.mask.all() or survey.templates.any():
-        return False
-    view = survey.view(0)
-    same_ring = np.abs(np.diff(view.theta)) < 1e-9
-    for channel in survey.channels:
-        for field in survey.fields:
-            level = field.variance(channel.variance)
-            departure = channel.variance[field.noise_rows] - np.outer(
-                [1, 0, 1] if field.spin else [1], level
-            )
-            if (np.abs(departure) > _SAME * level).any():
-                return False
-            if (np.abs(np.diff(level)) > _SAME / 100 * level[1:])[same_ring].any():
-                return False
-    return True
 
 
 def _what_fits(design: Design) -> str:

@@ -7,7 +7,7 @@ from gaborcl._estimators.knox import knox_error
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._io.store import load
-from gaborcl._moments.noise import Noise
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Arrays
 from gaborcl._survey.bands import dl_per_cl
@@ -78,6 +78,6 @@ def noise_slices(inputs: JobInputs) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
     ells, choices = inputs.survey.ells, inputs.config.noise_covariance
     middle = nearest(ells, scaled(500, inputs.survey.lmax))
-    rows = (load(path, Noise).covariance[0, 0, middle] for path in inputs.paths.noises)
+    rows = (load(path, NoiseMoments).covariance[0, 0, middle] for path in inputs.paths.noises)
     slices = {str(choice): row / row[middle] for choice, row in zip(choices, rows, strict=True)}
     return {"ells": ells, "ell": ells[middle], **slices}

@@ -83,7 +83,7 @@ class NoiseSource(ABC):
         """Maps in µK: (1, Stokes parameters, pixels, sets)."""
 
     def mean(self, response: Response) -> Floats:
-        """⟨C̃⟩ in µK²: (1, 1, spectra, inputs). A kind with no formula is measured on simulations."""
+        """⟨C̃⟩ in µK²: (1, 1, spectra, inputs). A kind with no formula needs simulations."""
         raise NotImplementedError(f"{type(self).__name__} needs noise simulations.")
 
     def power_over_white(self, lmax: int) -> Floats:

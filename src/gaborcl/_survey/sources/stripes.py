@@ -14,7 +14,7 @@ from gaborcl._types import Floats
 
 @dataclass(frozen=True)
 class Stripes(NoiseSource):
-    """White noise and, at wavenumber k = max(m, 1)/sin θ along a ring, (knee/k)^slope of its power."""
+    """White noise, and (knee/k)^slope of its power at k = max(m, 1)/sin θ along each ring."""
 
     knee: float
     slope: float

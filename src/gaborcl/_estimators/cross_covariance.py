@@ -1,0 +1,178 @@
+"""The true covariance of every pair's band powers, and of the CMB's that they give together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from gaborcl._estimators.covariance import calibration_skies, calibration_spectra
+from gaborcl._estimators.cross_weights import CrossWeights
+from gaborcl._estimators.pair_bands import PairCovariance, Whitening
+from gaborcl._estimators.weights import Weights
+from gaborcl._moments.linalg import outer, unit_diagonal
+from gaborcl._moments.pair_block import PARTS, Controls, PairBlock
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS, PairStream, Request
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.fields import autos
+from gaborcl._types import Floats, Ints
+
+# Bins that M₀ correlates by less than this count as independent. Far more elements would each add
+# their chance, and a fit with the inverse would quote errors that are too small.
+_NEGLIGIBLE_CORRELATION = 0.02
+# For the same reason there are at least this many pairs of maps to each element of a row.
+_PAIRS_PER_ELEMENT = 50
+# A pair's error need be known only this many times less well than the CMB's.
+_PAIRS_ROUGHER = 3.0
+_DAMPING, _MOST_DAMPINGS = 0.95, 60
+
+
+@dataclass(frozen=True)
+class CrossCovariance:
+    """`pairs` is that of the pairs' band powers. `cmb` (bins, bins) is that of the CMB's, whole and
+    without the priors' part.
+
+    `accuracy` (bins,) and `pair_accuracy` (pairs, bins) are the uncertainty of each error, as a
+    fraction of it, and `probes` the numbers of skies and noises behind them (2, bins). `skies`
+    (sets, pairs, bins) are band powers of simulated maps, which calibrate χ².
+    """
+
+    pairs: PairCovariance
+    cmb: Floats
+    accuracy: Floats
+    pair_accuracy: Floats
+    probes: Ints
+    skies: Floats
+
+
+@dataclass(frozen=True)
+class CrossStream:
+    """One stream's share of that, with the `uncertainty` of the CMB's variances, then the pairs'."""
+
+    blocks: Floats
+    cmb: Floats
+    uncertainty: Floats
+    counts: Ints
+    skies: Floats
+
+
+def reach_in_bins(weights: Weights) -> int:
+    """The largest distance between two bins that are correlated."""
+    correlation = unit_diagonal(weights.guided_covariance(weights.reported).sum(axis=0))[0]
+    bins = weights.bands.reported_count
+    place = np.arange(len(correlation)) % bins
+    distance = np.abs(place[:, None] - place)
+    return min(max(int(distance[np.abs(correlation) > _NEGLIGIBLE_CORRELATION].max()), 1), bins - 1)
+
+
+class _Readout:
+    """The CMB's band powers and then the pairs', each over its rough error `sigma`."""
+
+    def __init__(self, cross: CrossWeights, to_cmb: Floats, sigma: Floats) -> None:
+        self._cross, self.count = cross, len(sigma)
+        self._sigma = sigma.astype(np.float32)[:, None]
+        self._to_cmb = to_cmb.reshape(len(to_cmb), -1).astype(np.float32)
+
+    def of_patch(self, patch: int, spectra: Floats) -> Floats:
+        pairs = self._cross.of_patch(patch, spectra)
+        powers = np.concatenate([self._to_cmb @ pairs, pairs])
+        powers /= self._sigma
+        return powers
+
+
+def _banded(block: PairBlock, rows: Ints, reach: int) -> Floats:
+    """`PairCovariance.blocks`, of the block's bands `rows` (pairs, bins)."""
+    pairs, bins = rows.shape
+    blocks = np.zeros((reach + 1, bins, pairs, pairs))
+    recent: list[Floats] = []
+    for b in reversed(range(bins)):
+        samples = np.hstack([block.samples(part, rows[:, b]) for part in range(len(PARTS))])
+        recent = [samples, *recent[:reach]]
+        for k, later in enumerate(recent):
+            blocks[k, b] = samples @ later.T
+    return blocks
+
+
+def cross_stream(
+    simulator: Simulator,
+    weights: Weights,
+    cross: CrossWeights,
+    to_cmb: Floats,
+    number: int,
+    *,
+    independent: bool = False,
+    accuracy: float = ACCURACY,
+    noise_maps: int = 10**9,
+) -> CrossStream:
+    """Stream `number` of `STREAMS`, for the fit `to_cmb` (CMB bins, pairs, bins). There may be only
+    so many `noise_maps`.
+    """
+    survey, pair_bands = simulator.survey, cross.pair_bands
+    sky, (pairs, bins) = pair_bands.expected(survey.sky_spectra), cross.bias.shape
+    levels = np.abs(pair_bands.noise) + np.abs(sky).max(axis=0) * 1e-6
+    levels += np.abs(weights.expected).reshape(-1, bins).max(axis=0)
+    pair_sigma = np.sqrt(levels[survey.pairing.first] * levels[survey.pairing.second])
+    cmb_sigma, reach = weights.guided_errors, reach_in_bins(weights)
+    sigma = np.concatenate([cmb_sigma, pair_sigma.ravel()])
+    cmb, rows = np.arange(len(to_cmb)), len(to_cmb) + np.arange(pairs * bins).reshape(pairs, bins)
+    # Only the CMB's variances are corrected for a block's chance power. The pairs' must keep the
+    # proportions in which the foregrounds cancel.
+    others = [spectrum * bins + cmb % bins for spectrum in autos(survey.stokes)]
+    sky_mean, noise_mean = (np.tensordot(to_cmb, x) / cmb_sigma for x in (sky, cross.bias))
+    request = Request(
+        _Readout(cross, to_cmb, sigma),
+        accuracy * np.where(np.arange(len(sigma)) < len(cmb), 1, _PAIRS_ROUGHER),
+        Controls(np.transpose([cmb, *others]), (sky_mean, noise_mean)),
+        noise_maps=noise_maps,
+        independent=independent,
+        least_pairs=_PAIRS_PER_ELEMENT * pairs * min(2 * reach + 1, bins),
+    )
+
+    def summary(block: PairBlock, factors: Floats) -> tuple[Floats, ...]:
+        parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
+        return _banded(block, rows, reach), parts.sum(axis=0)
+
+    wanted = min(calibration_skies(prod(simulator.shape)), noise_maps) // STREAMS
+    found = PairStream(simulator, request, number).run(summary, wanted)
+    blocks, cmb_covariance = found.covariance
+    for k, block_row in enumerate(blocks):
+        block_row[: bins - k] *= outer(pair_sigma.T[: bins - k], pair_sigma.T[k:])
+    further = calibration_spectra(simulator, number, len(found.spectra), wanted)
+    return CrossStream(
+        blocks,
+        cmb_covariance * outer(cmb_sigma),
+        found.uncertainty * sigma**4,
+        found.counts,
+        np.concatenate([cross.powers(spectra) for spectra in (found.spectra, *further)]),
+    )
+
+
+def _definite(blocks: Floats) -> PairCovariance:
+    """Cutting off the distant bins can leave a matrix that is not positive definite. The nearer
+    ones are then damped until it is.
+    """
+    for _ in range(_MOST_DAMPINGS):
+        try:
+            Whitening(PairCovariance(blocks))
+            break
+        except np.linalg.LinAlgError:
+            blocks = blocks * _DAMPING ** np.arange(len(blocks))[:, None, None, None]
+    return PairCovariance(blocks)
+
+
+def make_cross_covariance(streams: Sequence[CrossStream]) -> CrossCovariance:
+    """The mean of the streams."""
+    pairs = _definite(np.mean([stream.blocks for stream in streams], axis=0))
+    cmb = np.mean([stream.cmb for stream in streams], axis=0)
+    uncertainty = np.sum([stream.uncertainty for stream in streams], axis=0) / len(streams) ** 2
+    variances = np.concatenate([cmb.diagonal(), pairs.variances.ravel()])
+    accuracy = np.sqrt(uncertainty) / (2 * variances)
+    maps = np.sum([stream.counts for stream in streams], axis=0)
+    return CrossCovariance(
+        pairs,
+        cmb,
+        accuracy[: len(cmb)],
+        accuracy[len(cmb) :].reshape(pairs.variances.shape),
+        np.repeat(maps[:, None], len(cmb), axis=1),
+        np.concatenate([stream.skies for stream in streams]),
+    )
