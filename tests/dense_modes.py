@@ -58,15 +58,53 @@ def sky_covariance(survey, cl=None):
     return total
 
 
-def noise_covariance(survey):
-    blocks = []
-    for channel in survey.channels:
-        if "I" in survey.stokes:
-            blocks.append(np.diag(channel.variance[0]))
-        if "Q" in survey.stokes:
-            qq, qu, uu = map(np.diag, channel.variance[-3:])
-            blocks.append(np.block([[qq, qu], [qu, uu]]))
+def foreground_covariance(survey):
+    """From the foregrounds' spectra between every two channels."""
+    ell, count = mode_ells(survey.lmax), len(survey.channels)
+    maps = {
+        x: mode_maps(survey.nside, survey.lmax, x)[:, _stokes(survey)][..., survey.pixels].reshape(
+            len(ell), -1
+        )
+        for x in survey.components
+    }
+    blocks = [[0 for _ in range(count)] for _ in range(count)]
+    for a, b in product(range(count), repeat=2):
+        for name, spectrum in zip(survey.spectra, survey.foreground_spectra[a, b], strict=True):
+            for x, y in {tuple(name), tuple(name[::-1])}:
+                beams = (
+                    survey.channels[a].beam[int(x != "T")] * survey.channels[b].beam[int(y != "T")]
+                )
+                blocks[a][b] = blocks[a][b] + maps[x].T * (spectrum * beams)[ell] @ maps[y]
+    return np.block(blocks)
+
+
+def _channel_noise(survey, channel):
+    """White noise and, if it has a spectrum, σ times a field with the power above the white."""
+    ratio = getattr(channel.noise, "ratio", np.ones((2, survey.lmax + 1)))
+    floor, ell, blocks = np.minimum(ratio[:, 2:].min(axis=1), 1), mode_ells(survey.lmax), []
+    excess = (ratio - floor[:, None])[:, ell] * (ell >= 2) * hp.nside2pixarea(survey.nside)
+
+    def added(name, rows, variance):
+        if not excess.any():
+            return 0
+        maps = mode_maps(survey.nside, survey.lmax, name)[:, rows][..., survey.pixels]
+        maps = (maps * np.sqrt(variance)).reshape(len(ell), -1)
+        return maps.T * excess[int(name != "T")] @ maps
+
+    if "I" in survey.stokes:
+        blocks.append(
+            floor[0] * np.diag(channel.variance[0]) + added("T", [0], channel.variance[0])
+        )
+    if "Q" in survey.stokes:
+        qq, qu, uu = map(np.diag, channel.variance[-3:])
+        mean = (channel.variance[-3] + channel.variance[-1]) / 2
+        white = floor[1] * np.block([[qq, qu], [qu, uu]])
+        blocks.append(white + added("E", [1, 2], mean) + added("B", [1, 2], mean))
     return block_diag(*blocks)
+
+
+def noise_covariance(survey):
+    return block_diag(*(_channel_noise(survey, channel) for channel in survey.channels))
 
 
 def _counter_terms(view, weight, ell):
@@ -120,35 +158,71 @@ class Truth:
                         count += len(own)
         self.analysis = np.vstack(blocks)
 
+    def _channel_pairs(self):
+        """Both orders of every two channels, and each with itself if the survey has autos."""
+        every = product(range(len(self.survey.channels)), repeat=2)
+        return [(a, b) for a, b in every if a != b or self.survey.auto_spectra]
+
+    def _form(self, terms):
+        """G such that Σ weight·C̃ is aᵀG a, for terms (weight, patch, channels, spectrum, input)."""
+        form = np.zeros((len(self.analysis),) * 2)
+        for weight, patch, (a, b), (x, y), i in terms:
+            rows, columns = self._rows[patch, a, x, i], self._rows[patch, b, y, i]
+            form[rows, columns] += weight / (2 * len(rows))
+            form[columns, rows] += weight / (2 * len(rows))
+        return csr_array(form)
+
     def form(self, weights):
-        """G such that Σ weights·C̃ is aᵀG a, for weights (patches, spectra × inputs)."""
-        survey, form = self.survey, np.zeros((len(self.analysis),) * 2)
-        last, places = len(survey.channels) - 1, product(survey.spectra, range(len(survey.ells)))
-        for ((a, b), i), column in zip(places, weights.T, strict=True):
-            for (patch, weight), (x, y) in product(enumerate(column), ((a, b), (b, a))):
-                rows, columns = self._rows[patch, 0, x, i], self._rows[patch, last, y, i]
-                form[rows, columns] += weight / (4 * len(rows))
-                form[columns, rows] += weight / (4 * len(rows))
-        return form
+        """For weights (patches, spectra × inputs) on the mean over the pairs of channels."""
+        survey, channels = self.survey, self._channel_pairs()
+        places = list(product(survey.spectra, range(len(survey.ells))))
+        return self._form(
+            (weight / len(channels), patch, pair, name, i)
+            for patch, row in enumerate(weights)
+            for (name, i), weight in zip(places, row, strict=True)
+            for pair in channels
+        )
+
+    def pair_form(self, weights):
+        """For weights (patches, measured pairs, inputs)."""
+        return self._form(
+            (weights[patch, p, i], patch, pair[:2], pair[2], i)
+            for patch in range(len(weights))
+            for p, pair in enumerate(self.survey.pairing.pairs)
+            for i in np.flatnonzero(weights[patch, p])
+        )
+
+    def _power(self, modes, patch, channels, name):
+        rows = [
+            [self._rows[patch, channel, x, i] for i in range(len(self.survey.ells))]
+            for channel, x in zip(channels, name, strict=True)
+        ]
+        return [modes[first, second].mean() for first, second in zip(*rows, strict=True)]
 
     def mean(self, covariance):
         """⟨C̃⟩ (patches, spectra × inputs) of maps with this covariance."""
         survey, modes = self.survey, self.analysis @ covariance @ self.analysis.T
-        last = len(survey.channels) - 1
         found = [
-            sum(
-                modes[self._rows[p, 0, x, i], self._rows[p, last, y, i]].mean()
-                for x, y in (name, name[::-1])
-            )
-            / 2
-            for p, name, i in product(
-                range(len(survey.patches)), survey.spectra, range(len(survey.ells))
-            )
+            np.mean([self._power(modes, patch, pair, name) for pair in self._channel_pairs()], 0)
+            for patch, name in product(range(len(survey.patches)), survey.spectra)
         ]
         return np.reshape(found, (len(survey.patches), -1))
 
+    def pair_means(self, covariance):
+        """The same for each measured pair: (patches, pairs, inputs)."""
+        survey, modes = self.survey, self.analysis @ covariance @ self.analysis.T
+        return np.array(
+            [
+                [self._power(modes, patch, pair[:2], pair[2]) for pair in survey.pairing.pairs]
+                for patch in range(len(survey.patches))
+            ]
+        )
+
     def covariance(self, weights, pixel_covariance):
-        """Of sums of C̃ with weights (sums, patches, spectra × inputs)."""
+        """Of sums of C̃ with weights (sums, patches, spectra × inputs), or (sums, patches, pairs,
+        inputs).
+        """
         modes = self.analysis @ pixel_covariance @ self.analysis.T
-        left = np.array([csr_array(self.form(row)) @ modes for row in weights])
+        form = self.form if weights.ndim == 3 else self.pair_form
+        left = np.array([form(row) @ modes for row in weights])
         return 2 * left.reshape(len(left), -1) @ left.mT.reshape(len(left), -1).T

@@ -1,5 +1,7 @@
 """Small surveys for the tests of the numerics."""
 
+from functools import partial
+
 import healpy as hp
 import numpy as np
 
@@ -64,12 +66,17 @@ def small_survey(
     lmax=None,
     beam_arcmin=None,
     templates=(),
+    more=(),
+    auto_spectra=None,
+    foregrounds=None,
+    recipe=None,
     **layout,
 ):
     """lmax is 2·nside, and `noise` = 1 puts S/N = 1 at ℓ = 1.25·nside, for T and about so for B.
 
     `patches` None is a footprint, and `ells` "default" leaves the inputs to the product. `pattern`,
     `mask` and `templates` are functions of nside and pixels. `qu` correlates the noise of Q and U.
+    `recipe` has further arguments of the first map's, and each of `more` those of another map.
     """
     lmax = lmax or 2 * nside
     beam = gaussian_beam(beam_arcmin or 3000 / nside, lmax)
@@ -83,17 +90,21 @@ def small_survey(
             rows[-2], rows[-3] = qu * rows[-1], (1 + qu) * rows[-1]
         return rows
 
-    maps = [MapRecipe(beam=beam, variance=variance)]
+    maps = [MapRecipe(beam=beam, variance=variance, **(recipe or {}))]
     if cross:
         wider = gaussian_beam(4500 / nside, lmax)
         maps.append(MapRecipe(beam=wider, variance=lambda p: variance(p, 1 / lumpy(nside, p))))
+    for index, extra in enumerate(more):
+        own = gaussian_beam((2000 + 1500 * index) / nside, lmax)
+        maps.append(MapRecipe(beam=own, variance=partial(variance, extra=1.5 + index), **extra))
     ells = np.arange(4, lmax - 1, 5) if ells is None else ells
     return build_survey(
         nside=nside,
         stokes=stokes,
         cl=toy_spectra(stokes, lmax, bb),
         maps=maps,
-        auto_spectra=not cross,
+        auto_spectra=not cross if auto_spectra is None else auto_spectra,
+        foregrounds=foregrounds,
         layout=Layout(
             patches=patches,
             mask=mask and (lambda pixels: mask(nside, pixels)),

@@ -14,7 +14,7 @@ from gaborcl import InputError, load_model, save_model
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.names import KINDS, VERSION
 
-# Only the workflow has simulated noise, so these fields are None. A channel's noise is any subclass.
+# Only the workflow has simulated noise, so those fields are None. A channel's noise has kinds.
 NOT_FOLLOWED = {"channel.noise", "noise_moments.modes", "noise_moments.maps"}
 
 

@@ -8,10 +8,15 @@ import pytest
 from montecarlo import threshold
 from surveys import fitted, holes, lumpy, small_survey
 
+from gaborcl._estimators.covariance import stream_of_pairs
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.pair_stream import ACCURACY
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS
 from gaborcl._simulation.analysis import Analyser
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins, dl_per_cl
+from gaborcl._survey.beams import gaussian_beam
+from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat
 
 BINS = Bins(edges=(2, 12, 22, 33))
@@ -38,10 +43,15 @@ def stripe(nside, pixels):
 
 EXACT = {
     "T": {"patches": at(90, ADAPTIVE), "pattern": radial, "remove_dipole": True},
+    "three maps on the pole": {
+        "patches": at(90, TopHat(radius_deg=38)),
+        "stokes": "QU",
+        "more": [{}, {}],
+    },
     "standard B": {"patches": at(-90, TOPHAT), "stokes": "IQU", "purify": False},
     "pure B": {"patches": at(90, ADAPTIVE), "stokes": "IQU", "pattern": radial},
 }
-PROBED = {
+PAIRED = {
     "sharp mask": {"patches": at(25, TOPHAT), "mask": holes, "pattern": lumpy},
     "dipole": {"patches": at(50, ADAPTIVE), "pattern": lumpy, "remove_dipole": True},
     "no noise": {"patches": at(50, TopHat(radius_deg=25)), "noise": 0, "remove_dipole": True},
@@ -61,6 +71,18 @@ PROBED = {
     "IQU cross": {
         "patches": at(60, TopHat(radius_deg=30)), "stokes": "IQU", "cross": True, "purify": False
     },
+    "three maps": {"patches": at(25, TopHat(radius_deg=30)), "stokes": "QU", "more": [{}, {}]},
+    "three maps, crossed": {
+        "patches": at(25), "cross": True, "more": [{}], "mask": holes, "remove_dipole": True
+    },
+    "1/f noise": {
+        "patches": at(-30, TopHat(radius_deg=35)), "stokes": "IQU", "pattern": lumpy, "qu": 0.3,
+        "mask": holes, "templates": [dust], "remove_dipole": True,
+        "recipe": {"noise": ColouredNoise(knee_spectrum([20, 12], [2, 3], 4, 32))},
+    },
+    "smoothed noise": {
+        "patches": at(90), "recipe": {"noise": ColouredNoise(gaussian_beam(400, 32) ** 2)}
+    },
     "QU footprint": {"patches": None, "stokes": "QU", "mask": stripe, "pattern": lumpy},
 }  # fmt: skip
 
@@ -69,9 +91,9 @@ def assert_means(found, truth, scale):
     assert (np.abs(found - truth) <= 1e-9 * scale).all()
 
 
-@pytest.mark.parametrize("name", [*EXACT, *PROBED])
+@pytest.mark.parametrize("name", [*EXACT, *PAIRED])
 def test_means_and_covariance(name):
-    survey = small_survey(**(EXACT | PROBED)[name])
+    survey = small_survey(**(EXACT | PAIRED)[name])
     model, simulator, covariance, _ = fitted(survey, BINS)
     truth, weights = dense_modes.Truth(survey), model.weights
     sky, noise = dense_modes.sky_covariance(survey), dense_modes.noise_covariance(survey)
@@ -88,7 +110,7 @@ def test_means_and_covariance(name):
     total = truth.covariance(weights.reported, sky + noise)
     found = covariance.parts.sum(axis=0)
     assert np.linalg.eigvalsh(found / np.sqrt(np.outer(*[total.diagonal()] * 2)))[0] > 0
-    assert covariance.probes.any() == (name in PROBED)
+    assert covariance.probes.any() == (name in PAIRED)
     if name in EXACT:
         # Only the aliasing of short rings is left out.
         assert dense.worst_error(found, total) < 0.01
@@ -109,7 +131,7 @@ def test_means_and_covariance(name):
 )
 def test_windows_give_the_mean_for_any_spectra(name, tolerance):
     """Also TB and EB. With templates, the kernel is exact for the configured shape only."""
-    survey = small_survey(**PROBED[name])
+    survey = small_survey(**PAIRED[name])
     weights, ell = pseudo_model(survey, BINS).weights, np.arange(33)
     other = survey.cl * (1.5 + np.sin(ell / 5 + np.arange(6)[:, None]))
     other[4], other[5] = 0.3 * np.sqrt(other[0] * other[3]), -0.5 * np.sqrt(other[2] * other[3])
@@ -127,3 +149,32 @@ def test_independent_patches_leave_out_just_the_terms_between_them():
     apart = sum(truth.covariance(weights * one[:, None], total) for one in np.eye(2))
     assert (truth.covariance(weights, total).diagonal() > 1.3 * apart.diagonal()).all()
     assert dense.worst_error(covariance.parts.sum(axis=0), apart) < 2 * ACCURACY * threshold(9)
+
+
+@pytest.mark.parametrize(
+    ("name", "independent"), [("sharp mask", False), ("QU footprint", False), ("overlap", True)]
+)
+def test_the_stated_accuracy_is_the_scatter_over_seeds(name, independent):
+    survey, seeds = small_survey(**PAIRED[name]), 40
+    model, basis, truth = pseudo_model(survey, BINS), make_basis(survey), dense_modes.Truth(survey)
+    total = dense_modes.sky_covariance(survey) + dense_modes.noise_covariance(survey)
+    groups = np.eye(len(survey.patches)) if independent else np.ones((1, len(survey.patches)))
+    variance = sum(truth.covariance(model.weights.reported * x[:, None], total) for x in groups)
+    pulls = []
+    for seed in range(seeds):
+        simulator = Simulator(survey, seed, basis)
+        streams = [
+            stream_of_pairs(
+                simulator, model.weights, model.noise, n, independent=independent, accuracy=0.03
+            )
+            for n in range(STREAMS)
+        ]
+        found = np.mean([stream.covariance[0].sum(axis=0).diagonal() for stream in streams], axis=0)
+        stated = np.sqrt(sum(stream.uncertainty for stream in streams)) / STREAMS
+        assert (stated <= 2 * 0.03 * found).all()
+        pulls.append((found - variance.diagonal()) / stated)
+    bands = len(variance)
+    assert np.abs(np.mean(pulls, axis=0)).max() < threshold(bands) / np.sqrt(seeds)
+    # Neighbouring bands err together, so only a third of them count.
+    rms = np.sqrt(np.mean(np.square(pulls)))
+    assert abs(np.log(rms)) < threshold(1) / np.sqrt(2 * seeds * bands / 3), rms

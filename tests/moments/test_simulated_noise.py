@@ -119,3 +119,70 @@ def test_too_few_simulations(caplog):
     assert not caplog.text
     check_simulations(500, 100)
     assert "20% larger" in caplog.text
+
+
+def paired(survey, count=100, seed=1, reader=None):
+    """The weights and covariance from the pairs of so many noise maps."""
+    simulator = Simulator(survey, seed, make_basis(survey), stored_noise=[reader])
+    model = pseudo_model(survey, BINS, (simulator, count), paired=True)
+    return model.weights, true_covariance(simulator, model)
+
+
+def test_a_hundred_paired_maps_give_the_true_errors_of_white_noise(caplog):
+    survey, ratios, stated = survey_at(90, noise=30), [], []
+    exact = pseudo_model(survey, BINS)
+    covariance = exact.input_covariance(survey.pairing, 0)
+    best = np.sqrt(exact.weights.exact.sum(axis=0).diagonal())
+    for seed in range(12):
+        weights, found = paired(survey, seed=seed)
+        rows = weights.reported[:, 0]
+        of_mean = exact.noise.covariance[0, 0] / 100
+        true = np.sqrt((rows @ (covariance + of_mean) @ rows.T).diagonal())
+        assert (true < 1.02 * best).all()
+        ratios.append(np.sqrt(found.parts.sum(axis=0).diagonal()) / true)
+        stated.append(found.accuracy)
+    assert np.max(stated) < 0.03
+    pulls = (np.array(ratios) - 1) / stated
+    assert np.abs(pulls.mean(axis=0)).max() < threshold(3) / np.sqrt(12)
+    assert np.abs(pulls).max() < threshold(pulls.size)
+    assert not caplog.text
+
+
+def test_a_hundred_paired_maps_give_the_scatter_of_stripes():
+    white = survey_at(25, noise=10)
+    noise = Stripes(60, 1.5, variance=white.channels[0].variance)
+    survey = replace(white, channels=(replace(white.channels[0], noise=noise),))
+    weights, found = paired(survey)
+    values = weights.values(Simulator(survey, 2, make_basis(survey)).pseudo_cl(range(3000)))
+    limit = threshold(3)
+    errors = np.sqrt(found.parts.sum(axis=0).diagonal())
+    assert_scatter(
+        values, weights.expected, errors, bias=limit / 10, width=limit * found.accuracy + 0.005
+    )
+
+
+@pytest.mark.parametrize(
+    ("level_scatter", "pattern", "said"),
+    [(0, 0, None), (0.15, 0, "scatter more than Gaussian"), (0, 0.3, "share a fixed pattern")],
+)
+def test_simulations_that_pairs_cannot_describe_are_named(caplog, level_scatter, pattern, said):
+    survey = survey_at(25, noise=30)
+    sigma = np.sqrt(survey.channels[0].variance)
+    fixed = pattern * np.random.default_rng(1000).normal(size=sigma.shape)
+
+    def read(stream, index):
+        rng = np.random.default_rng(index)
+        return sigma * (fixed + (1 + level_scatter * rng.normal()) * rng.normal(size=sigma.shape))
+
+    paired(survey, reader=read)
+    assert [said in line for line in caplog.messages] == ([True] if said else [])
+
+
+def test_pairs_do_not_depend_on_the_batches():
+    survey = survey_at(25, 50)
+    simulator = Simulator(survey, 1, make_basis(survey))
+    whole, cut = (
+        simulated_noise(survey, [simulate_noise(simulator, run, paired=True) for run in runs])
+        for runs in ([range(90)], [range(7), range(7, 70), range(70, 90)])
+    )
+    assert (whole.covariance == cut.covariance).all()

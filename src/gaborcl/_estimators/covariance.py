@@ -1,7 +1,7 @@
 """The true covariance of the `gls` band powers: W M Wᵀ where M is exact, and else from pairs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -13,7 +13,14 @@ from gaborcl._estimators.weights import GlsReadout, Weights
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.pair_block import Controls
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS, PairStream, Request, three_parts
+from gaborcl._moments.pair_stream import (
+    ACCURACY,
+    STREAMS,
+    PairStream,
+    Request,
+    Sampled,
+    three_parts,
+)
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.fields import autos
@@ -64,6 +71,48 @@ def calibration_spectra(simulator: Simulator, number: int, first: int, stop: int
     return found
 
 
+def noise_maps(simulator: Simulator, noise: NoiseMoments) -> int:
+    """How many there are to be had. The user's own come to an end."""
+    return (
+        len(noise.samples) if noise.samples is not None and any(simulator.stored_noise) else 10**9
+    )
+
+
+def calibration_share(simulator: Simulator, noise: NoiseMoments) -> int:
+    """How many of the skies that calibrate χ² are one stream's."""
+    return min(calibration_skies(prod(simulator.shape)), noise_maps(simulator, noise)) // STREAMS
+
+
+def stream_of_pairs(
+    simulator: Simulator,
+    weights: Weights,
+    noise: NoiseMoments,
+    number: int,
+    *,
+    independent: bool,
+    accuracy: float,
+) -> Sampled:
+    """The three parts of the covariance, from one stream's pairs of maps."""
+    # Band powers in units of their rough errors suit single precision.
+    pairing, sigma, known = simulator.survey.pairing, weights.guided_errors, None
+    if noise.samples is not None:
+        part = noise_part(pairing, weights, noise, independent=independent)
+        known = part.covariance.diagonal() / sigma**2
+    request = Request(
+        GlsReadout(pairing, weights.reported / sigma[:, None, None]),
+        accuracy,
+        _controls(weights, noise, sigma),
+        known,
+        noise_maps(simulator, noise),
+        independent,
+    )
+    found = PairStream(simulator, request, number).run(
+        three_parts, calibration_share(simulator, noise)
+    )
+    parts = found.covariance[0] * outer(sigma)
+    return replace(found, covariance=(parts,), uncertainty=found.uncertainty * sigma**4)
+
+
 def covariance_stream(
     simulator: Simulator,
     weights: Weights,
@@ -74,36 +123,18 @@ def covariance_stream(
     accuracy: float = ACCURACY,
 ) -> CovarianceStream:
     """Stream `number` of `STREAMS`. With `independent`, the terms between patches are left out."""
-    pairing, bins = simulator.survey.pairing, len(weights.bands.reported)
-    # The user's own noise maps come to an end.
-    stored = noise.samples is not None and any(simulator.stored_noise)
-    noise_maps = len(noise.samples) if noise.samples is not None and stored else 10**9
-    wanted = min(calibration_skies(prod(simulator.shape)), noise_maps) // STREAMS
+    pairing, wanted = simulator.survey.pairing, calibration_share(simulator, noise)
     if weights.exact is not None:
         skies = pairing.averaged(np.concatenate(calibration_spectra(simulator, number, 0, wanted)))
-        return CovarianceStream(None, np.zeros(bins), np.zeros(2, int), skies)
-    # Band powers in units of their rough errors suit single precision.
-    sigma = weights.guided_errors
-    known = None
-    if noise.samples is not None:
-        part = noise_part(pairing, weights, noise, independent=independent)
-        known = part.covariance.diagonal() / sigma**2
-    request = Request(
-        GlsReadout(pairing, weights.reported / sigma[:, None, None]),
-        accuracy,
-        _controls(weights, noise, sigma),
-        known,
-        noise_maps,
-        independent,
+        return CovarianceStream(
+            None, np.zeros(len(weights.bands.reported)), np.zeros(2, int), skies
+        )
+    found = stream_of_pairs(
+        simulator, weights, noise, number, independent=independent, accuracy=accuracy
     )
-    found = PairStream(simulator, request, number).run(three_parts, wanted)
     further = calibration_spectra(simulator, number, len(found.spectra), wanted)
-    return CovarianceStream(
-        found.covariance[0] * outer(sigma),
-        found.uncertainty * sigma**4,
-        found.counts,
-        pairing.averaged(np.concatenate([found.spectra, *further])),
-    )
+    skies = pairing.averaged(np.concatenate([found.spectra, *further]))
+    return CovarianceStream(found.covariance[0], found.uncertainty, found.counts, skies)
 
 
 def make_covariance(

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
 
 import numpy as np
 
-from gaborcl._estimators.covariance import calibration_skies, calibration_spectra
+from gaborcl._estimators.covariance import calibration_share, calibration_spectra, noise_maps
 from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.pair_bands import PairCovariance, Whitening
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.linalg import outer, unit_diagonal
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.pair_block import PARTS, Controls, PairBlock
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS, PairStream, Request
+from gaborcl._moments.pair_stream import ACCURACY, PairStream, Request
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.fields import autos
 from gaborcl._types import Floats, Ints
@@ -47,7 +47,7 @@ class CrossCovariance:
 
 @dataclass(frozen=True)
 class CrossStream:
-    """One stream's share of that, with the `uncertainty` of the CMB's variances, then the pairs'."""
+    """One stream's share, with the `uncertainty` of the CMB's variances and then the pairs'."""
 
     blocks: Floats
     cmb: Floats
@@ -96,17 +96,15 @@ def _banded(block: PairBlock, rows: Ints, reach: int) -> Floats:
 def cross_stream(
     simulator: Simulator,
     weights: Weights,
+    noise: NoiseMoments,
     cross: CrossWeights,
     to_cmb: Floats,
     number: int,
     *,
     independent: bool = False,
     accuracy: float = ACCURACY,
-    noise_maps: int = 10**9,
 ) -> CrossStream:
-    """Stream `number` of `STREAMS`, for the fit `to_cmb` (CMB bins, pairs, bins). There may be only
-    so many `noise_maps`.
-    """
+    """Stream `number` of `STREAMS`, for the fit `to_cmb` (CMB bins, pairs, bins)."""
     survey, pair_bands = simulator.survey, cross.pair_bands
     sky, (pairs, bins) = pair_bands.expected(survey.sky_spectra), cross.bias.shape
     levels = np.abs(pair_bands.noise) + np.abs(sky).max(axis=0) * 1e-6
@@ -123,7 +121,7 @@ def cross_stream(
         _Readout(cross, to_cmb, sigma),
         accuracy * np.where(np.arange(len(sigma)) < len(cmb), 1, _PAIRS_ROUGHER),
         Controls(np.transpose([cmb, *others]), (sky_mean, noise_mean)),
-        noise_maps=noise_maps,
+        noise_maps=noise_maps(simulator, noise),
         independent=independent,
         least_pairs=_PAIRS_PER_ELEMENT * pairs * min(2 * reach + 1, bins),
     )
@@ -132,7 +130,7 @@ def cross_stream(
         parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
         return _banded(block, rows, reach), parts.sum(axis=0)
 
-    wanted = min(calibration_skies(prod(simulator.shape)), noise_maps) // STREAMS
+    wanted = calibration_share(simulator, noise)
     found = PairStream(simulator, request, number).run(summary, wanted)
     blocks, cmb_covariance = found.covariance
     for k, block_row in enumerate(blocks):

@@ -51,8 +51,8 @@ def check_simulations(count: int, inputs: int, *, paired: bool = False) -> None:
 
 @dataclass(frozen=True)
 class NoiseBatch:
-    """The `samples` of some simulations, with their sums of `NoiseMoments.power` and `NoiseMoments.modes`, and
-    the coefficients of those that are to be paired.
+    """The `samples` of some simulations, their sums of the `power` and `modes` of `NoiseMoments`,
+    and the coefficients of those that are to be paired.
     """
 
     samples: Floats

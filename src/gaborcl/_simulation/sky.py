@@ -74,7 +74,7 @@ def _foreground_root(survey: Survey) -> Floats:
     size = survey.pairing.components
     rest = matrix.reshape(size, size, -1).copy()
     variances = np.maximum(np.einsum("iil->il", rest), 1e-300)
-    columns = []
+    columns: list[Floats] = []
     while (shares := np.einsum("iil->il", rest) / variances).max() > _NEGLIGIBLE and len(
         columns
     ) < size:

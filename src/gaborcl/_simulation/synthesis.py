@@ -25,7 +25,7 @@ class Synthesis(ABC):
         self.draws_per_column = 2 * len(self.ell)
 
     def unit_modes(self, deviates: Floats) -> Complexes:
-        """Independent coefficients of unit power (columns, modes, sets), from deviates (sets, draws)."""
+        """Coefficients of unit power (columns, modes, sets), from deviates (sets, draws)."""
         paired = deviates.astype(self.dtype, copy=False).view(np.result_type(self.dtype, 1j))
         modes = np.array(paired.T, order="C").reshape(-1, len(self.ell), len(deviates))
         # m = 0 is real. The others split their variance between real and imaginary parts.

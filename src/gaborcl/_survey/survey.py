@@ -56,12 +56,13 @@ class Channel:
 class Survey:
     """Everything that fixes the distribution of the pseudo-spectra at the input multipoles `ells`.
 
-    `cl` holds the configured spectra in µK²: (spectra, lmax + 1). Every two `channels` are
-    paired and, with `auto_spectra`, each with itself. `pixels` is the sorted union of the patches, and `mask` each field's tapered
-    weight on them. A `footprint` has one patch, the disc around those pixels. `windows` runs over
-    patches, then components, and `sheets` are the maps that they name. `templates` is (templates,
-    Stokes parameters, pixels). Above the band limit, a map may hold `omitted_multipoles` more that
-    were found not to reach the inputs. Results list them, with no response.
+    `cl` holds the CMB's spectra in µK²: (spectra, lmax + 1). Every two `channels` are paired and,
+    with `auto_spectra`, each with itself. `pixels` is the sorted union of the patches, and `mask`
+    each field's tapered weight on them. A `footprint` has one patch, the disc around those pixels.
+    `windows` runs over patches, then components, and `sheets` are the maps that they name.
+    `templates` is (templates, Stokes parameters, pixels). Above the band limit, a map may hold
+    `omitted_multipoles` more that were found not to reach the inputs. Results list them, with no
+    response.
     """
 
     nside: int
@@ -127,7 +128,7 @@ class Survey:
 
     @property
     def beam_products(self) -> Floats:
-        """B_a B_b, where spectrum XY has X from channel a: (channels, channels, spectra, lmax + 1)."""
+        """B_a B_b, with the X of XY from channel a: (channels, channels, spectra, lmax + 1)."""
         first, second = (
             self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True)
         )

@@ -1,0 +1,153 @@
+"""Every pair of several channels against dense algebra on healpy's single modes."""
+
+import dense
+import dense_modes
+import numpy as np
+import pytest
+from montecarlo import assert_scatter, threshold
+from surveys import holes, lumpy, small_survey
+
+from gaborcl import Bins, Patch, TopHat
+from gaborcl._estimators.cross_covariance import cross_stream, make_cross_covariance
+from gaborcl._estimators.cross_weights import make_cross_weights
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._moments.pair_stream import STREAMS
+from gaborcl._moments.response import PatchResponse
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.coupling import Coupling
+from gaborcl._survey.combined import combined
+from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
+
+BINS = Bins(edges=(6, 18, 30))
+
+
+def component(name, sed, pivot_ghz, index, index_variance, **amplitudes):
+    slopes = tuple((spectrum, -0.4) for spectrum in amplitudes)
+    return Foreground(
+        name=name, sed=sed, pivot_ghz=pivot_ghz, index=index, kelvin=20.0,
+        index_variance=index_variance, amplitudes=tuple(amplitudes.items()), slopes=slopes,
+    )  # fmt: skip
+
+
+FOREGROUNDS = Foregrounds(
+    (
+        component("dust", "greybody", 353.0, 1.5, 0.02, TT=3e4, EE=900.0, BB=400.0),
+        component("synchrotron", "power_law", 23.0, -3.0, 0.0, TT=2e4, EE=200.0, BB=100.0),
+    ),
+    correlation=0.2,
+)
+
+
+def channel(ghz, knee):
+    noise = ColouredNoise(knee_spectrum([knee, knee / 2], [2.5, 2], 4, 32))
+    return {"passband": Passband.at(ghz), "noise": noise, "name": f"f{ghz}"}
+
+
+def three_channels(patches, **options):
+    more = [channel(40, 10), channel(280, 25)]
+    return small_survey(
+        patches,
+        recipe=channel(145, 15),
+        more=more,
+        foregrounds=FOREGROUNDS,
+        pattern=lumpy,
+        **options,
+    )
+
+
+def disc(lat, radius_deg, lon=40):
+    return Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius_deg))
+
+
+CASES = {
+    "QU with holes": lambda: three_channels([disc(25, 30)], stokes="QU", mask=holes, qu=0.3),
+    "I, two patches, crossed": lambda: three_channels(
+        [disc(25, 30), disc(45, 30)], remove_dipole=False, auto_spectra=False
+    ),
+    "IQU, standard B": lambda: three_channels(
+        [disc(90, 28)], stokes="IQU", purify=False, ells=np.arange(5, 32, 6)
+    ),
+}
+
+
+def model_of(survey):
+    model = pseudo_model(combined(survey), BINS)
+    return model, make_cross_weights(survey, model.kernel, model.noise, model.weights)
+
+
+def rows_of(survey, cross):
+    """The linear map as weights (pairs × bins, patches, pairs, inputs)."""
+    shape = (len(survey.patches), *cross.scale.shape)
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return (cross.powers(units) + cross.bias).reshape(len(units), -1).T.reshape(-1, *shape)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_means_and_covariance_of_three_channels(name):
+    survey = CASES[name]()
+    (model, cross), truth = model_of(survey), dense_modes.Truth(survey)
+    sky = dense_modes.sky_covariance(survey) + dense_modes.foreground_covariance(survey)
+    total = sky + dense_modes.noise_covariance(survey)
+    expected, rows = cross.pair_bands.expected(survey.sky_spectra), rows_of(survey, cross)
+    # Every third pair, since the dense covariance is costly.
+    some = (
+        np.arange(len(rows)).reshape(expected.shape)[:: 3 if survey.stokes == "IQU" else 1].ravel()
+    )
+    covariance = truth.covariance(rows[some], total)
+    errors = np.sqrt(covariance.diagonal())
+    (mean,) = cross.powers(truth.pair_means(total)[None])
+    assert (np.abs(mean - expected).ravel()[some] < 1e-8 * errors).all()
+
+    # Any fixed sum of the pairs stands in for the fit here: their plain mean.
+    to_cmb = np.einsum("sp,bc->sbpc", survey.pairing.shares, np.eye(2)).reshape(-1, *expected.shape)
+    simulator = Simulator(survey, 1, make_basis(survey))
+    found = make_cross_covariance(
+        [
+            cross_stream(simulator, model.weights, model.noise, cross, to_cmb, n, accuracy=0.02)
+            for n in range(STREAMS)
+        ]
+    )
+    dense_found = found.pairs.dense()[np.ix_(some, some)]
+    pulls = (np.sqrt(dense_found.diagonal()) / errors - 1) / found.pair_accuracy.ravel()[some]
+    assert np.abs(pulls).max() < threshold(len(pulls))
+    limit = 2 * found.pair_accuracy.max() * threshold(covariance.size)
+    assert dense.worst_error(dense_found, covariance) < limit
+    of_sums = truth.covariance(np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows, 1), total)
+    assert found.accuracy.max() <= 0.02
+    assert dense.worst_error(found.cmb, of_sums) < 2 * 0.02 * threshold(of_sums.size)
+
+    values = cross.powers(simulator.pair_spectra(range(1000))).reshape(1000, -1)[:, some]
+    assert_scatter(values, expected.ravel()[some], errors)
+
+
+def test_the_sky_gives_its_own_mean_like_any_source():
+    survey = CASES["QU with holes"]()
+    truth, simulator = dense_modes.Truth(survey), Simulator(survey, 1)
+    sky = dense_modes.sky_covariance(survey) + dense_modes.foreground_covariance(survey)
+    mean = simulator.sky.mean(PatchResponse(survey.view(0), Coupling(survey.ells, survey.lmax)))
+    pairing = survey.pairing
+    found = [mean[a, b, s] for (a, b, _), s in zip(pairing.pairs, pairing.spectrum_of, strict=True)]
+    (true,) = truth.pair_means(sky)
+    assert np.abs(found - true).max() < 1e-9 * np.abs(true).max()
+
+
+@pytest.mark.parametrize("purify", [True, False])
+def test_the_two_orders_of_eb_are_told_apart(purify):
+    """One of two maps is turned, so that its B has some of the other's E, but not the reverse."""
+    survey = small_survey(
+        [disc(25, 60)], stokes="QU", cross=True, purify=purify, bb=0.0, beam_arcmin=4500 / 16
+    )
+    model = pseudo_model(survey, Bins(edges=(2, 12, 22, 33)))
+    cross = make_cross_weights(survey, model.kernel, model.noise, model.weights)
+    ell, pixels = dense_modes.mode_ells(32), survey.pixels
+    e, b = (dense_modes.mode_maps(16, 32, x)[:, 1:, pixels].reshape(len(ell), -1) for x in "EB")
+    # A flat D_ℓ, which flat bins measure exactly.
+    flat = np.where(ell > 1, 2 * np.pi / np.maximum(ell * (ell + 1), 1), 0)
+    between = e.T * (flat * survey.transfer[0, ell]) @ b
+    covariance = np.block([[0 * between, between], [between.T, 0 * between]])
+    (powers,) = cross.powers(dense_modes.Truth(survey).pair_means(covariance)[None])
+    found = dict(zip((pair.name for pair in survey.pairing.pairs), powers, strict=True))
+    # Pixels leave a little E in a pure B mode.
+    np.testing.assert_allclose([found["EB"], found["BE"]], [[1] * 3, [0] * 3], atol=5e-3)
