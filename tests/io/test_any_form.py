@@ -15,10 +15,12 @@ import pytest
 from astropy.io import fits
 
 from gaborcl._errors import InputError
+from gaborcl._io.bandpass import read_bandpass
 from gaborcl._io.beams import read_beam
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.maps import read_mask, read_sky
 from gaborcl._io.noise_maps import read_relative_hits, read_variance
+from gaborcl._io.noise_spectra import read_noise_spectrum
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.transfer import read_transfer
 
@@ -176,6 +178,14 @@ def transfer(rng, folder):
     return path, lambda: read_transfer(path, lmax=LMAX, stokes="IQU"), clean
 
 
+def noise_spectrum(rng, folder):
+    clean = 1 + (rng.uniform(5, 50, (2, 1)) / np.maximum(ELL, 2)) ** rng.uniform(1, 3)
+    names = pick(rng, "TT EE BB", "N_TT N_EE N_BB", "Nl_T Nl_P", "TEMPERATURE GRADIENT").split()
+    stored = dict(zip(names, clean[[0, 1, 1]], strict=False))
+    save_multipoles(rng, path := folder / "ratio", stored)
+    return path, lambda: read_noise_spectrum(path, lmax=LMAX, stokes="IQU"), clean
+
+
 def beam(rng, folder):
     clean = np.array([hp.gauss_beam(rng.uniform(0.01, 0.05), LMAX) for _ in "TP"])[:, 2:]
     names = pick(rng, ("INT_BEAM", "POL_BEAM"), ("T", "E"), ("TEMPERATURE", "GRADIENT"))
@@ -240,7 +250,8 @@ def damaged(rng, content):
 
 
 @pytest.mark.parametrize(
-    "make", [sky, mask, noise, matrix, hits, transfer, beam, spectrum, healpy_spectra]
+    "make",
+    [sky, mask, noise, matrix, hits, transfer, noise_spectrum, beam, spectrum, healpy_spectra],
 )
 def test_clean_values_or_one_sentence(tmp_path, make):
     refused = 0
@@ -258,4 +269,31 @@ def test_clean_values_or_one_sentence(tmp_path, make):
                 refused += 1
             else:
                 np.testing.assert_allclose(found, clean, rtol=1e-6, err_msg=f"{seed}, {trial}")
+    assert refused > TRIALS * DAMAGES / 2
+
+
+def test_a_bandpass_gives_its_own_rows_or_one_sentence(tmp_path):
+    """Any frequencies make a band-pass, so no reader can see that whole rows were lost."""
+    path, refused = tmp_path / "band", 0
+    for seed in range(TRIALS):
+        rng = np.random.default_rng(seed)
+        ghz = rng.uniform(20, 300) + np.cumsum(rng.uniform(0.1, 2, 40))
+        clean = np.array([ghz, rng.uniform(0.1, 1, 40) * pick(rng, 1e-9, 1, 100)])
+        names = pick(rng, [], ["nu", "weight"], ["freq[GHz]", "T"], ["GHz", "response"])
+        order = pick(rng, 1, -1) if names else 1
+        gap, rows = pick(rng, " ", "\t", ",", ";"), clean.T[:: pick(rng, 1, -1), ::order]
+        lines = [gap.join(names[::order]), *(gap.join(f"{x:.9e}" for x in row) for row in rows)]
+        text = pick(rng, "\n", "\r\n").join(lines).strip()
+        path.write_bytes(content := text.encode(pick(rng, "utf-8", "utf-8-sig", "utf-16")))
+        np.testing.assert_allclose(read_bandpass(path), clean, rtol=1e-6, err_msg=f"seed {seed}")
+        for trial in range(DAMAGES):
+            path.write_bytes(damaged(rng, content))
+            try:
+                found = np.transpose(read_bandpass(path))
+            except InputError as error:
+                assert path.name in str(error) and "\n" not in str(error)
+                refused += 1
+            else:
+                same = np.isclose(found[:, None], clean.T, rtol=1e-6, atol=0).all(axis=2)
+                assert same.any(axis=1).all(), (seed, trial)
     assert refused > TRIALS * DAMAGES / 2
