@@ -46,10 +46,14 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
         levels = np.array([view.ring_noise(channel, field) for field in survey.fields])
         by_m = RingFisher(survey, bands, rings, levels)
         # Off the pole, the rim takes in a few pixels more or fewer.
-        return sum_over_m(by_m.terms, by_m.orders) * (len(survey.pixels) / int(rings.nphi.sum()))
-    if reason or not (quick or effort is True):
-        return reason or "was not asked for."
-    return band_sums(bands, DenseModes(survey, bands, rounding_floors(survey)).response())
+        pixel_ratio = len(survey.pixels) / int(rings.nphi.sum())
+        return sum_over_m(by_m.terms, by_m.orders) * pixel_ratio
+    if reason:
+        return reason
+    if not quick and effort is not True:
+        return "was not asked for."
+    dense = DenseModes(survey, bands, rounding_floors(survey))
+    return band_sums(bands, dense.response())
 
 
 def bound_or_reason(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
@@ -79,9 +83,12 @@ def error_bound(survey: Survey, bands: Bands, effort: Effort = "auto") -> Floats
 def bound_cost(design: Design, effort: Effort) -> FilterCost:
     """An upper estimate: whether the noise is axisymmetric is not known before it is read."""
     if design.patches > 1 or design.channels > 1 or design.correlated:
-        return FilterCost(0, 2e8, 1)
+        return FilterCost(modes=0, bytes=2e8, seconds=1)
     if effort is True and not design.symmetric and not obstacle(design):
         return qml_cost(design)
-    parts, rings = len(design.stokes), design.radius / sphere.pixel_size(design.nside)
-    cells, pixels = parts**2 * design.lmax * rings, np.pi * rings**2
-    return FilterCost(0, 5e8 + 60 * cells + 200 * parts * pixels, 1 + 4e-8 * cells * parts * rings)
+    parts = len(design.stokes)
+    rings = design.radius / sphere.pixel_size(design.nside)
+    harmonics = parts**2 * design.lmax * rings
+    map_values = parts * np.pi * rings**2
+    peak = 5e8 + 60 * harmonics + 200 * map_values
+    return FilterCost(modes=0, bytes=peak, seconds=1 + 4e-8 * harmonics * parts * rings)

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,75 +46,120 @@ class Evaluation:
     blocks: list[tuple[Floats, Floats]]
 
 
-def evaluate(model: LikelihoodModel, data: Floats, powers: Floats) -> Evaluation | None:
-    """For C̃ (patches, inputs); None where M is not positive definite."""
+class Fit(NamedTuple):
+    """The reported band powers of one map, their covariance, and χ² about them."""
+
+    powers: Floats
+    covariance: Floats
+    chi2: float
+    converged: bool
+
+
+def _inverse_and_log_det(covariance: Floats) -> tuple[Floats, float] | None:
+    """M⁻¹ and ln det M, or None if M is not positive definite. M is overwritten."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 
+    cholesky, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
+    if failed:
+        return None
+    log_det = 2 * np.log(cholesky.diagonal()).sum()
+    whitening = dtrtri(cholesky, lower=True, overwrite_c=True)[0]
+    return whitening.T @ whitening, log_det
+
+
+def evaluate(model: LikelihoodModel, data: Floats, powers: Floats) -> Evaluation | None:
+    """L for C̃ (patches, inputs), or None where M is not positive definite. With f = M⁻¹d,
+
+    ∂L/∂D_b = Σ_patches tr[(M⁻¹ − f fᵀ) ∂M/∂D_b] − 2 fᵀP_b.
+    """
     amplitudes, packed = model.amplitudes(powers), packing(model.inputs)
-    value, gradient, blocks = 0.0, np.zeros(len(powers)), []
-    # Contracted with χ once for all the blocks that share it.
-    chi_weights = np.zeros((len(model.chis), packed.length))
+    value, blocks = 0.0, []
+    through_mean, through_covariance = np.zeros((2, len(powers)))
+    # ∂L/∂χ, which is contracted with χ once for all the blocks that share it.
+    by_chi = np.zeros((len(model.chis), packed.length))
     for block, covariance in model.covariances(amplitudes):
-        factor, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
-        if failed:
+        inverted = _inverse_and_log_det(covariance)
+        if inverted is None:
             return None
+        precision, log_det = inverted
         residuals = data[block.members] - block.noise - block.response @ powers
-        value += 2 * len(residuals) * np.log(factor.diagonal()).sum()
-        whitening = dtrtri(factor, lower=True, overwrite_c=True)[0]
-        blocks.append((precision := whitening.T @ whitening, residuals))
-        f = residuals @ precision
-        value += np.vdot(f, residuals)
-        weight = packed.pack(len(f) * precision - np.dot(f.T, f)) * packed.twice
-        chi_weights[block.chi] += weight * block.packed_scale
-        gradient += block.chi_prime @ weight * model.follows_fit - 2 * f.sum(0) @ block.response
-    contracted = np.sum([chi @ w for chi, w in zip(model.chis, chi_weights, strict=True)], axis=0)
-    curvature = 2 * packing(len(powers)).unpack(contracted) * model.follows_fit[:, None]
-    gradient += curvature @ amplitudes
-    return Evaluation(powers, float(value), gradient, curvature * model.follows_fit, blocks)
+        blocks.append((precision, residuals))
+        patches, f = len(residuals), residuals @ precision
+        value += patches * log_det + np.vdot(f, residuals)
+        by_covariance = packed.pack(patches * precision - np.dot(f.T, f)) * packed.twice
+        by_chi[block.chi] += by_covariance * block.packed_scale
+        through_covariance += block.chi_prime @ by_covariance
+        through_mean -= 2 * f.sum(axis=0) @ block.response
+
+    contracted = np.sum([chi @ x for chi, x in zip(model.chis, by_chi, strict=True)], axis=0)
+    curvature = 2 * packing(len(powers)).unpack(contracted)
+    through_covariance += curvature @ amplitudes
+    # M does not depend on the bands that keep their fiducial power in it.
+    fixed = ~model.follows_fit
+    through_covariance[fixed] = 0
+    curvature[fixed, :] = curvature[:, fixed] = 0
+    return Evaluation(powers, float(value), through_mean + through_covariance, curvature, blocks)
 
 
 def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
-    """∂χ(a, a)/∂a_b: (rows, packed)."""
+    """∂χ(a, a)/∂a_b = 2 Σ_b′ χ(b, b′) a_b′: (bands, packed)."""
     from scipy.sparse import csr_array
 
-    rows = len(amplitudes)
-    weights = (
-        np.tile(2 * amplitudes, rows),
-        packing(rows).index.ravel(),
-        rows * np.arange(rows + 1),
+    bands = len(amplitudes)
+    values = np.tile(2 * amplitudes, bands)
+    columns = packing(bands).index.ravel()
+    row_starts = bands * np.arange(bands + 1)
+    return np.asarray(csr_array((values, columns, row_starts), shape=(bands, len(chi))) @ chi)
+
+
+def _block_derivatives(
+    response: Floats, slopes: Floats, precision: Floats, residuals: Floats
+) -> SecondDerivatives:
+    """One block's terms, for `slopes` M_b = ∂M/∂D_b (bands, inputs, inputs). For each patch,
+
+    Hessian = 2 (P_b + M_b f)ᵀ M⁻¹ (P_b′ + M_b′ f) − tr(M_b M⁻¹ M_b′ M⁻¹),
+    Fisher = P_bᵀ M⁻¹ P_b′ + ½ tr(M_b M⁻¹ M_b′ M⁻¹).
+    """
+    bands, patches = len(slopes), len(residuals)
+    f = precision @ residuals.T
+    relative = (slopes.reshape(-1, len(f)) @ precision).reshape(slopes.shape)
+    trace = patches * (relative.reshape(bands, -1) @ relative.mT.reshape(bands, -1).T)
+    weighted_response, slopes_f = precision @ response, slopes @ f
+    of_mean = patches * response.T @ weighted_response
+    mixed = slopes_f.sum(axis=2) @ weighted_response
+    of_covariance = slopes_f.reshape(bands, -1) @ (precision @ slopes_f).reshape(bands, -1).T
+    return SecondDerivatives(
+        hessian=2 * (of_mean + mixed + mixed.T + of_covariance) - trace,
+        fisher=of_mean + trace / 2,
+        chi2=float((residuals.T * f).sum()),
     )
-    return np.asarray(csr_array(weights, shape=(rows, len(chi))) @ chi)
 
 
 def derivatives(model: LikelihoodModel, point: Evaluation) -> SecondDerivatives:
     """The second derivatives of L, which cost ten times as much as the first."""
-    bands, packed = len(point.powers), packing(model.inputs)
-    hessian, fisher = point.curvature.copy(), np.zeros((bands, bands))
-    chi2, chi, chi_slope = 0.0, -1, np.zeros(0)
+    amplitudes, packed = model.amplitudes(point.powers), packing(model.inputs)
+    hessian, fisher, chi2 = point.curvature.copy(), np.zeros_like(point.curvature), 0.0
+    # Blocks that share a χ come one after another.
+    current_chi, chi_slope = None, np.zeros(0)
     for block, (precision, residuals) in zip(model.blocks, point.blocks, strict=True):
-        if block.chi != chi:
-            chi = block.chi
-            chi_slope = _chi_slope(model.chis[chi], model.amplitudes(point.powers))
-        count, response, f = len(residuals), block.response, precision @ residuals.T
-        slope = chi_slope * block.packed_scale + block.chi_prime
-        slope[~model.follows_fit] = 0
-        matrices = packed.unpack(slope)
-        a = (matrices.reshape(-1, len(f)) @ precision).reshape(matrices.shape)
-        trace = a.reshape(bands, -1) @ a.transpose(0, 2, 1).reshape(bands, -1).T
-        h, g = matrices @ f, precision @ response
-        mixed = h.sum(axis=2) @ g
-        least_squares = count * response.T @ g
-        hessian += 2 * h.reshape(bands, -1) @ (precision @ h).reshape(bands, -1).T
-        hessian += 2 * (least_squares + mixed + mixed.T) - count * trace
-        fisher += least_squares + count * trace / 2
-        chi2 += float((residuals.T * f).sum())
+        if block.chi != current_chi:
+            current_chi = block.chi
+            chi_slope = _chi_slope(model.chis[block.chi], amplitudes)
+        slopes = chi_slope * block.packed_scale + block.chi_prime
+        slopes[~model.follows_fit] = 0
+        terms = _block_derivatives(block.response, packed.unpack(slopes), precision, residuals)
+        hessian += terms.hessian
+        fisher += terms.fisher
+        chi2 += terms.chi2
     return SecondDerivatives(hessian, fisher, chi2)
 
 
 def _inverse_fisher(model: LikelihoodModel, powers: Floats) -> Floats:
     """Of all the bands. Inside M, none is below a tenth of its configured power."""
-    no_data = np.zeros((max(block.members.max() for block in model.blocks) + 1, model.inputs))
-    if (point := evaluate(model, no_data, np.maximum(powers, 0.1 * model.fiducial))) is None:
+    patches = max(block.members.max() for block in model.blocks) + 1
+    no_data = np.zeros((patches, model.inputs))
+    point = evaluate(model, no_data, np.maximum(powers, 0.1 * model.fiducial))
+    if point is None:
         return np.full((len(powers),) * 2, np.nan)
     return inverse(derivatives(model, point).fisher)
 
@@ -134,6 +180,17 @@ def _is_last(step: Floats, covariance: Floats) -> bool:
     return bool((step**2 < TOLERANCE * covariance.diagonal() / 100).all())
 
 
+def _bfgs_update(inverse_hessian: Floats, moved: Floats, turned: Floats) -> Floats:
+    """H → (1 − s yᵀ/sᵀy) H (1 − y sᵀ/sᵀy) + s sᵀ/sᵀy, for a step s that `moved` the powers and
+    `turned` the gradient by y.
+    """
+    product = moved @ turned
+    if product <= 0:
+        return inverse_hessian
+    mixing = np.eye(len(moved)) - np.outer(moved, turned) / product
+    return np.asarray(mixing @ inverse_hessian @ mixing.T + np.outer(moved, moved) / product)
+
+
 def _approach(
     model: LikelihoodModel, data: Floats, start: Evaluation, covariance: Floats
 ) -> Evaluation:
@@ -147,12 +204,13 @@ def _approach(
         step = -inverse_hessian @ point.gradient
         if (step**2 > _LONGEST_STEP**2 * covariance.diagonal()).any():
             return start
-        if _is_last(2 * step, inverse_hessian) or not (lower := _descend(model, data, point, step)):
+        if _is_last(2 * step, inverse_hessian):
+            break
+        lower = _descend(model, data, point, step)
+        if lower is None:
             break
         moved, turned = lower.powers - point.powers, lower.gradient - point.gradient
-        if (product := moved @ turned) > 0:
-            mixing = np.eye(len(step)) - np.outer(moved, turned) / product
-            inverse_hessian = mixing @ inverse_hessian @ mixing.T + np.outer(moved, moved) / product
+        inverse_hessian = _bfgs_update(inverse_hessian, moved, turned)
         point = lower
     return point
 
@@ -164,31 +222,38 @@ def _minimise(
     for _ in range(MAX_ITERATIONS):
         local = derivatives(model, point)
         convex = not is_singular(local.hessian)
-        step = -solve(local.hessian if convex else 2 * local.fisher, point.gradient[:, None])[:, 0]
+        hessian = local.hessian if convex else 2 * local.fisher
+        step = -solve(hessian, point.gradient[:, None])[:, 0]
         if convex and _is_last(step, inverse(local.fisher)):
             return point.powers + step, local, True
-        if (lower := _descend(model, data, point, step)) is None:
+        lower = _descend(model, data, point, step)
+        if lower is None:
             break
         point = lower
     return point.powers, local, False
 
 
-def fit(
-    model: LikelihoodModel, data: Floats, start: Floats, guess: Floats
-) -> tuple[Floats, Floats, float, bool]:
-    """The reported band powers of C̃ (patches, inputs), their covariance, χ² and convergence.
+def _starting_point(model: LikelihoodModel, data: Floats, start: Floats) -> Evaluation | None:
+    """At `start`, or if M is not positive definite there, with its lowest bands raised."""
+    if not np.isfinite(start).all():
+        return None
+    raised = np.maximum(start, model.fiducial / 2)
+    return evaluate(model, data, start) or evaluate(model, data, raised)
 
-    `guess` is roughly the covariance of all the bands.
-    """
+
+def fit(model: LikelihoodModel, data: Floats, start: Floats, guess: Floats) -> Fit:
+    """The fit to C̃ (patches, inputs). `guess` is roughly the covariance of all the bands."""
     reported = model.reported
     # With negative powers L can fall without limit toward a singular M. Such a fit fails.
     with suppress(np.linalg.LinAlgError):
-        starts = (start, np.maximum(start, model.fiducial / 2)) if np.isfinite(start).all() else ()
-        if point := next(filter(None, (evaluate(model, data, x) for x in starts)), None):
-            powers, local, converged = _minimise(model, data, _approach(model, data, point, guess))
+        point = _starting_point(model, data, start)
+        if point is not None:
+            near = _approach(model, data, point, guess)
+            powers, local, converged = _minimise(model, data, near)
             covariance = inverse(local.fisher)[np.ix_(reported, reported)]
-            return powers[reported], covariance, local.chi2, converged
-    return np.full(len(reported), np.nan), np.full((len(reported),) * 2, np.nan), np.nan, False
+            return Fit(powers[reported], covariance, local.chi2, converged)
+    bins = len(reported)
+    return Fit(np.full(bins, np.nan), np.full((bins, bins), np.nan), np.nan, False)
 
 
 def _errors(covariances: Floats) -> Floats:
@@ -207,20 +272,28 @@ class Likelihood:
         self, model: LikelihoodModel, weights: Weights, covariance: Covariance | None = None
     ) -> None:
         self._model, self._weights = model, weights
-        self._own = np.ix_(model.reported, model.reported)
-        self._widen = inflation(weights, covariance) if covariance else np.eye(len(model.reported))
+        self._reported = np.ix_(model.reported, model.reported)
+        self._inflation = (
+            inflation(weights, covariance) if covariance else np.eye(len(model.reported))
+        )
         self.redundancy = covariance.goodness.redundancy if covariance else 1.0
-        self._scale = covariance.goodness.scale if covariance else 1.0
+        self._chi2_scale = covariance.goodness.scale if covariance else 1.0
 
     @cached_property
     def _guess(self) -> Floats:
         return _inverse_fisher(self._model, self._model.fiducial)
 
+    def _widened(self, covariances: Floats) -> Floats:
+        return np.asarray(self._inflation @ covariances @ self._inflation.T)
+
     def _fits(self, data: Floats) -> tuple[Estimates, Floats]:
-        each = progress(zip(data, self._weights.powers(data), strict=True), len(data), "fit")
+        """The fits to each set, and their covariances (sets, bins, bins)."""
+        starts = self._weights.powers(data)
+        each = progress(zip(data, starts, strict=True), len(data), "fit")
         fits = [fit(self._model, one, start, self._guess) for one, start in each]
         values, covariances, chi2, converged = map(np.array, zip(*fits, strict=True))
-        covariances, chi2 = self._widen @ covariances @ self._widen.T, chi2 * self._scale
+        covariances = self._widened(covariances)
+        chi2 = chi2 * self._chi2_scale
         probability = chi2_probability(chi2, self._weights.dof, self.redundancy)
         return Estimates(values, _errors(covariances), chi2, probability, converged), covariances
 
@@ -237,24 +310,30 @@ class Likelihood:
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectrum, with no data."""
         mean = self._weights.signal + self._weights.noise
-        covariance = _inverse_fisher(self._model, self._weights.powers(mean[None])[0])
-        return band_powers(
-            self._weights,
-            self._weights.expected,
-            self._widen @ covariance[self._own] @ self._widen.T,
-        )
+        powers = self._weights.powers(mean[None])[0]
+        covariance = _inverse_fisher(self._model, powers)[self._reported]
+        return band_powers(self._weights, self._weights.expected, self._widened(covariance))
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
         """The fit to each patch alone of one map's C̃ (patches, inputs)."""
-        starts, joint = patch_powers(self._weights, data), self._weights.powers(data[None])[0]
-        found: dict[int, tuple[Floats, Floats, float, bool, Floats]] = {}
+        starts = patch_powers(self._weights, data)
+        joint = self._weights.powers(data[None])[0]
+        fits: dict[int, Fit] = {}
+        # Each patch's covariance if the joint spectrum is the true one.
+        at_joint = np.empty((len(data), *self._inflation.shape))
         for block in self._model.blocks:
             alone = self._model.alone(block)
             guess = _inverse_fisher(alone, joint)
-            for p in block.members:
-                found[p] = (*fit(alone, data[p, None], starts[p], guess), guess[self._own])
-        in_order = (found[patch] for patch in range(len(data)))
-        values, covariances, _, converged, scatter = map(np.array, zip(*in_order, strict=True))
-        average = _errors(self._widen @ scatter.sum(axis=0) @ self._widen.T) / len(data)
-        errors = (_errors(covariances), converged, _errors(scatter))
-        return PatchEstimates(values, *errors, values.mean(axis=0), average)
+            at_joint[block.members] = guess[self._reported]
+            for patch in block.members:
+                fits[patch] = fit(alone, data[patch, None], starts[patch], guess)
+        in_order = [fits[patch] for patch in range(len(data))]
+        values, covariances, _, converged = map(np.array, zip(*in_order, strict=True))
+        return PatchEstimates(
+            values=values,
+            errors=_errors(covariances),
+            converged=converged,
+            scatter=_errors(at_joint),
+            average=values.mean(axis=0),
+            average_errors=_errors(self._widened(at_joint.sum(axis=0))) / len(data),
+        )

@@ -79,10 +79,12 @@ class LikelihoodModel:
         """Each block with its M."""
         pairs, packed = packing(len(amplitudes)), packing(self.inputs)
         products = pairs.outer(amplitudes) * pairs.twice
-        chi, quadratic = -1, products
+        # Blocks that share a χ come one after another.
+        current_chi, quadratic = None, np.zeros(0)
         for block in self.blocks:
-            if block.chi != chi:
-                chi, quadratic = block.chi, products @ self.chis[block.chi]
+            if block.chi != current_chi:
+                current_chi = block.chi
+                quadratic = products @ self.chis[block.chi]
             signal = quadratic * block.packed_scale + amplitudes @ block.chi_prime
             yield block, packed.unpack(signal + block.constant)
 
@@ -96,6 +98,8 @@ def check_likelihood(stokes: str, footprint: bool) -> None:
 
 
 def _measured(noise: NoiseMoments, otherwise: NoiseModes) -> NoiseModes:
+    """The noise on the rings as simulations measured it, if they did."""
+
     def modes(mode: Mode, channel: int, field: int) -> Floats:
         assert noise.modes is not None
         size = mode.analysis[0].shape[1]
@@ -106,12 +110,14 @@ def _measured(noise: NoiseMoments, otherwise: NoiseModes) -> NoiseModes:
 
 def _alike(survey: Survey, noise: NoiseMoments, members: Ints) -> list[Ints]:
     """Those of a group's patches that share their moments."""
+    may_share = noise.samples is None and not len(survey.templates)
     blocks: dict[Hashable, list[int]] = {}
     for patch in members.tolist():
         view = survey.view(patch)
         maps = [view.mask[0], *(channel.variance[0, view.index] for channel in survey.channels)]
-        even = noise.samples is None and not len(survey.templates) and not any(map(np.ptp, maps))
-        blocks.setdefault(tuple(x[0] for x in maps) if even else patch, []).append(patch)
+        uniform = all(np.ptp(x) == 0 for x in maps)
+        key = tuple(x[0] for x in maps) if may_share and uniform else patch
+        blocks.setdefault(key, []).append(patch)
     return [np.array(block) for block in blocks.values()]
 
 
@@ -121,29 +127,33 @@ def likelihood_model(
     """The tensors χ and χ′ over the bands of `weights`, once for each group of patches."""
     check_likelihood(survey.stokes, survey.footprint)
     bands, packed = weights.bands, packing(len(survey.ells))
-    index, chis, blocks = packing(bands.count + 1).index, [], []
+    # The tensor is packed over pairs of sources, which are the bands and then the noise.
+    pair_of = packing(bands.count + 1).index
+    band_with_band = packing(bands.count).pack(pair_of[:-1, :-1])
+    band_with_noise = pair_of[-1, :-1]
+    chis, blocks = [], []
     for group, moments in enumerate(signal.groups):
         members = np.flatnonzero(signal.group_of == group)
         modes = _measured(noise, white_modes(moments.levels))
         patch = RingPatch.of(survey, members[0])
-        tensor = packed.pack(
-            wick_tensor(
-                patch, survey.pairing, bands.derivatives(), survey.beams, modes, [(0, 0)]
-            ).chi[0]
+        wick = wick_tensor(
+            patch, survey.pairing, bands.derivatives(), survey.beams, modes, [(0, 0)]
         )
-        chis.append(tensor[packing(bands.count).pack(index[:-1, :-1])])
+        tensor = packed.pack(wick.chi[0])
+        chis.append(tensor[band_with_band])
         for alike in _alike(survey, noise, members):
-            own = guide(survey, kernel, signal, noise, alike[0])
-            mixed = own.mixed_scale if noise.modes is None else np.sqrt(own.signal_scale)
+            m0 = guide(survey, kernel, signal, noise, alike[0])
+            mixed_scale = m0.mixed_scale if noise.modes is None else np.sqrt(m0.signal_scale)
+            constant = m0.rest + floored(m0.covariance) - m0.covariance
             blocks.append(
                 PatchBlock(
                     members=alike,
                     response=weights.response[alike].mean(axis=0),
                     noise=weights.noise[alike].mean(axis=0),
                     chi=group,
-                    scale=own.signal_scale[0],
-                    chi_prime=2 * tensor[index[-1, :-1]] * packed.outer(mixed[0]),
-                    constant=packed.pack(own.rest + floored(own.covariance) - own.covariance)[0],
+                    scale=m0.signal_scale[0],
+                    chi_prime=2 * tensor[band_with_noise] * packed.outer(mixed_scale[0]),
+                    constant=packed.pack(constant)[0],
                 )
             )
     everywhere = np.ones(bands.count, bool)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import OrderBlock
+from gaborcl._estimators.qml.algebra import OrderBlock, real_parts
 from gaborcl._estimators.qml.modes import without_dipoles
 from gaborcl._moments.linalg import inverse
 from gaborcl._progress import progress
@@ -30,22 +30,26 @@ def sum_over_m(terms: Callable[[Ints], Iterator[Floats]], count: int) -> Floats:
     known: dict[int, Floats] = {}
 
     def between(a: int, b: int) -> Floats:
-        """The sum over a ≤ m < b."""
+        """The sum over a ≤ m < b of terms that are linear in m."""
         return np.asarray((known[a] * (b - a + 1) + known[b] * (b - a - 1)) / 2)
 
     def total() -> Floats:
         return np.asarray(sum(between(*x) for x in pairwise(sorted(known))) + known[count - 1])
 
-    even = np.linspace(0, count - 1, _FIRST_SAMPLES).astype(int)
-    ms = np.union1d(even, 2 ** np.arange(int(np.log2(even[1] + 1)) + 1)[: count - 1])
+    evenly_spaced = np.linspace(0, count - 1, _FIRST_SAMPLES).astype(int)
+    doublings = int(np.log2(evenly_spaced[1] + 1)) + 1
+    lowest = 2 ** np.arange(min(doublings, count - 1))
+    ms = np.union1d(evenly_spaced, lowest)
     known.update(zip(ms.tolist(), terms(ms), strict=True))
     intervals = list(pairwise(ms.tolist()))
     while halved := [(a, (a + b) // 2, b) for a, b in intervals if b - a > 1]:
         ms = np.array([middle for _, middle, _ in halved])
         known.update(zip(ms.tolist(), terms(ms), strict=True))
-        covariance, intervals = inverse(total()), []
+        covariance = inverse(total())
+        intervals = []
         for a, middle, b in halved:
             change = between(a, middle) + between(middle, b) - between(a, b)
+            # δ(F⁻¹) = −F⁻¹ δF F⁻¹.
             moved = np.abs(np.vecdot(covariance @ change, covariance))
             if (moved > _TOLERANCE * covariance.diagonal()).any():
                 intervals += [(a, middle), (middle, b)]
@@ -68,40 +72,55 @@ class RingFisher:
         self.orders = int(self._reach.max()) + 1
 
     def _functions(self, ms: Ints) -> Iterator[tuple[int, Ints, Functions]]:
+        """Each m, the rings that it reaches, and the Legendre functions on them."""
         lmax, theta = self._survey.lmax, self._rings.theta
         spins = {sign * field.spin for field in self._survey.fields for sign in (1, -1)}
-        size = len(ms) * lmax * len(theta) * len(spins)
-        for some in np.array_split(ms, min(size // _CHUNK_ELEMENTS + 1, len(ms))):
-            outer = np.flatnonzero(self._reach >= some[0])
-            values = {s: legendre(some, lmax + 1 - some[0], theta[outer], s) for s in spins}
-            for index, m in enumerate(some.tolist()):
-                inner = self._reach[outer] >= m
-                own = {s: x[: lmax + 1 - m, index].compress(inner, 1) for s, x in values.items()}
-                halves = [(own[2] + own[-2]) / 2, (own[2] - own[-2]) / 2] if 2 in own else []
-                yield m, outer[inner], {0: [own[0]] if 0 in own else [], 2: halves}
+        elements = len(ms) * lmax * len(theta) * len(spins)
+        chunks = min(elements // _CHUNK_ELEMENTS + 1, len(ms))
+        for chunk in np.array_split(ms, chunks):
+            rings = np.flatnonzero(self._reach >= chunk[0])
+            tables = {s: legendre(chunk, lmax + 1 - chunk[0], theta[rings], s) for s in spins}
+            for index, m in enumerate(chunk.tolist()):
+                reached = self._reach[rings] >= m
+                of_spin = {
+                    spin: table[: lmax + 1 - m, index].compress(reached, 1)
+                    for spin, table in tables.items()
+                }
+                functions: dict[int, list[Floats]] = {0: [], 2: []}
+                if 0 in spins:
+                    functions[0] = [of_spin[0]]
+                if 2 in spins:
+                    functions[2] = [(of_spin[2] + of_spin[-2]) / 2, (of_spin[2] - of_spin[-2]) / 2]
+                yield m, rings[reached], functions
+
+    def _white_synthesis(self, m: int, rings: Ints, functions: Functions) -> Floats:
+        """Y, which takes a_ℓm to data whose noise is white: (components, ℓ, rings × parts)."""
+        survey, count = self._survey, len(rings)
+        parts = len(survey.stokes)
+        whole = np.zeros((parts, survey.lmax + 1 - m, parts * count))
+        for field, whitening in zip(survey.fields, self._whitening[:, rings], strict=True):
+            block = whole[field.rows, :, field.rows.start * count : field.rows.stop * count]
+            np.multiply(synthesis(field, functions), whitening.repeat(field.parts), out=block)
+            block *= survey.beams[0, field.rows, m:, None]
+            if survey.remove_dipole and not field.spin and m <= 1:
+                block[0] = without_dipoles(block[0].T, self._rings.theta[rings], whitening, m).T
+        return whole
 
     def _term(self, m: int, rings: Ints, functions: Functions) -> Floats:
+        """With C = 1 + Yᵀ C_ℓ Y = L Lᵀ, each trace is a dot product of two L⁻¹ C_b L⁻ᵀ."""
         from scipy.linalg.blas import dtrmm
         from scipy.linalg.lapack import dtrtri
 
-        survey, count = self._survey, len(rings)
-        size = len(survey.stokes) * count
-        rows = np.zeros((len(survey.stokes), survey.lmax + 1 - m, size))
-        for field, whitening in zip(survey.fields, self._whitening[:, rings], strict=True):
-            own = rows[field.rows, :, field.rows.start * count : field.rows.stop * count]
-            np.multiply(synthesis(field, functions), whitening.repeat(field.parts), out=own)
-            own *= survey.beams[0, field.rows, m:, None]
-            if survey.remove_dipole and not field.spin and m <= 1:
-                own[0] = without_dipoles(own[0].T, self._rings.theta[rings], whitening, m).T
-        signal = np.einsum("abl,alr->blr", self._root[..., m:], rows).reshape(-1, size)
-        factor = np.linalg.cholesky(signal.T @ signal + np.eye(size))
+        to_data = self._white_synthesis(m, rings, functions)
+        size = to_data.shape[-1]
+        signal = np.einsum("abl,alr->blr", self._root[..., m:], to_data).reshape(-1, size)
+        cholesky = np.linalg.cholesky(signal.T @ signal + np.eye(size))
         # A product with the inverse is much quicker than solving for so many columns.
-        white = dtrmm(
-            1, dtrtri(factor, lower=1)[0], rows.reshape(-1, size).T, lower=1, overwrite_b=1
-        )
-        slopes = OrderBlock(self._bands, m, white.T.reshape(rows.shape)).slopes
+        whitening = dtrtri(cholesky, lower=1)[0]
+        white = dtrmm(1, whitening, to_data.reshape(-1, size).T, lower=1, overwrite_b=1)
+        slopes = OrderBlock(self._bands, m, white.T.reshape(to_data.shape)).slopes
         flat = slopes.reshape(len(slopes), -1)
-        return np.asarray((1.0 if m else 0.5) * (flat @ flat.T))
+        return np.asarray(real_parts(m) / 2 * (flat @ flat.T))
 
     def terms(self, ms: Ints) -> Iterator[Floats]:
         """What ±m add, for each of the sorted `ms`."""

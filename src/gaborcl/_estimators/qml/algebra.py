@@ -23,6 +23,11 @@ def parities(stokes: str) -> Floats:
     return np.array([(-1.0) ** name.count("B") for name in SPECTRA[stokes]])
 
 
+def real_parts(m: int) -> int:
+    """How many real numbers a mode holds: those of m = 0 have no imaginary part."""
+    return 2 if m else 1
+
+
 def _turned(tile: Floats, axis: int, sign: int = 1) -> Floats:
     """J, or with `sign` −1 its transpose, on one of a tile's axes of parts."""
     if tile.shape[axis] == 1:
@@ -43,35 +48,38 @@ class OrderBlock:
         """Each spectrum's components, and the sign of the term that swaps them."""
         stokes = self.bands.stokes
         return [
-            (a, b, s * (a != b)) for (a, b), s in zip(pairs(stokes), parities(stokes), strict=True)
+            (a, b, 0 if a == b else parity)
+            for (a, b), parity in zip(pairs(stokes), parities(stokes), strict=True)
         ]
 
     @cached_property
     def slopes(self) -> Floats:
-        """R_b: (bands, modes, modes)."""
+        """R_b = Σ_ℓ (∂C_ℓ/∂D_b) (W_aᵀ W_b ± W_bᵀ W_a), of the `rows` W: (bands, modes, modes)."""
         bands, size = self.bands, self.rows.shape[-1]
         slopes = np.zeros((len(self._spectra), bands.per_spectrum, size, size))
-        limits, roots = (
-            np.maximum(bands.edges - self.m, 0),
-            np.sqrt(bands.shapes[:, self.m :, None]),
-        )
-        for band in np.flatnonzero(np.diff(limits)):
-            inside = slice(*limits[band : band + 2])
+        edges = np.maximum(bands.edges - self.m, 0)
+        roots = np.sqrt(bands.shapes[:, self.m :, None])
+        for band in np.flatnonzero(np.diff(edges)):
+            inside = slice(edges[band], edges[band + 1])
             for (a, b, sign), root, out in zip(self._spectra, roots, slopes[:, band], strict=True):
                 left = self.rows[a, inside] * root[inside]
-                np.matmul(left.T, left if a == b else self.rows[b, inside] * root[inside], out=out)
+                right = left if a == b else self.rows[b, inside] * root[inside]
+                np.matmul(left.T, right, out=out)
                 if sign:
                     out += sign * out.T
         return slopes.reshape(-1, size, size)
 
     @cached_property
     def _even(self) -> int:
-        return int((parities(self.bands.stokes) > 0).sum()) * self.bands.per_spectrum
+        """The number of bands before those of TB and EB."""
+        return int(np.count_nonzero(parities(self.bands.stokes) > 0)) * self.bands.per_spectrum
 
     def before(self, tile: Floats, out: Floats) -> None:
         """Write S_b A of a tile A to `out` (bands, ...)."""
-        size, even = len(tile), self._even * len(tile)
-        slopes, out = self.slopes.reshape(-1, size), out.reshape(len(out) * size, -1)
+        size = len(tile)
+        even = self._even * size
+        slopes = self.slopes.reshape(-1, size)
+        out = out.reshape(len(out) * size, -1)
         np.matmul(slopes[:even], tile.reshape(size, -1), out=out[:even])
         np.matmul(slopes[even:], _turned(tile, 1).reshape(size, -1), out=out[even:])
 
@@ -86,31 +94,31 @@ class OrderBlock:
         """A S_b Bᵀ of two tiles, `folded`: (1 or 2, bands, modes, modes)."""
         product = np.empty((self.bands.count, *left.shape))
         self.after(left, product)
-        odd = left.shape[1] > 1 and self._even < len(product)
-        both = np.array([right, _turned(right, 1)] if odd else [right])
-        found = product.reshape(-1, left[0].size) @ both.reshape(len(both), len(right), -1).mT
-        return np.asarray(found.reshape(len(both), len(product), len(left), len(right)))
+        needs_turn = left.shape[1] > 1 and self._even < len(product)
+        folds = np.array([right, _turned(right, 1)] if needs_turn else [right])
+        found = product.reshape(-1, left[0].size) @ folds.reshape(len(folds), len(right), -1).mT
+        return np.asarray(found.reshape(len(folds), len(product), len(left), len(right)))
 
     def by_multipole(self, matrices: Floats) -> Floats:
         """½ tr(Zᵀ ∂⟨z zᵀ⟩/∂C_ℓ) of `folded` matrices Z: (matrices, spectra, lmax + 1)."""
         found = np.zeros((matrices.shape[1], *self.bands.shapes.shape))
         flat = self.rows.reshape(-1, self.rows.shape[-1])
         for matrix, out in zip(matrices.swapaxes(0, 1), found[..., self.m :], strict=True):
-            if matrix.any():
-                products = (flat @ matrix).reshape(
-                    len(matrix), len(self.rows), 1, *self.rows.shape[1:]
-                )
-                forms = np.vecdot(products, self.rows) / 2
-                for (a, b, sign), row in zip(self._spectra, out, strict=True):
-                    form = forms[-1 if sign < 0 else 0]
-                    row[:] = form[a, b] + sign * form[b, a]
+            if not matrix.any():
+                continue
+            # ½ W_a Z W_bᵀ at each ℓ, against 1 and against J: (folds, components, components, ℓ).
+            products = (flat @ matrix).reshape(len(matrix), len(self.rows), 1, *self.rows.shape[1:])
+            forms = np.vecdot(products, self.rows) / 2
+            for (a, b, sign), spectrum in zip(self._spectra, out, strict=True):
+                form = forms[-1] if sign < 0 else forms[0]
+                spectrum[:] = form[a, b] + sign * form[b, a]
         return found
 
 
 def folded(tiles: Floats) -> Floats:
     """The sums of square tiles' parts against 1 and against J: (1 or 2, tiles, modes, modes)."""
-    both = [tiles, _turned(tiles, 2, -1)][: tiles.shape[2]]
-    return np.asarray(np.einsum("stippj->stij", np.array(both)))
+    folds = [tiles] if tiles.shape[2] == 1 else [tiles, _turned(tiles, 2, -1)]
+    return np.asarray(np.einsum("stippj->stij", np.array(folds)))
 
 
 def traces(

@@ -55,12 +55,16 @@ class DenseFilter:
         transform = ModeTransform(survey, self.modes, pixel_noises(survey, self.floors))
 
         def filtered(maps: Floats) -> list[Complexes]:
-            found = []
-            for channel, (own, noises) in enumerate(zip(maps, transform.noises, strict=True)):
-                white = [x.white(own[f.rows]) for f, x in zip(survey.fields, noises, strict=True)]
-                found.append(self.posteriors[channel] @ transform.transposed(white, channel))
-            each = np.split(np.array(found), transform.ends[1:-1], axis=1)
-            return [real + 1j * imaginary for real, imaginary in (np.split(y, 2, 1) for y in each)]
+            by_map = []
+            for channel, noises in enumerate(transform.noises):
+                white = [
+                    noise.white(maps[channel, field.rows])
+                    for field, noise in zip(survey.fields, noises, strict=True)
+                ]
+                by_map.append(self.posteriors[channel] @ transform.transposed(white, channel))
+            by_m = np.split(np.array(by_map), transform.ends[1:-1], axis=1)
+            halves = (np.split(y, 2, axis=1) for y in by_m)
+            return [real + 1j * imaginary for real, imaginary in halves]
 
         return filtered
 
@@ -70,16 +74,17 @@ class DenseModes:
 
     def __init__(self, survey: Survey, bands: Bands, floors: Floats) -> None:
         grid, noises = grid_of(survey), pixel_noises(survey, floors)
-        weights, spectra = ring_weights(survey, grid, noises), noise_spectra(survey, bands, noises)
-        modes = tuple(disc_modes(survey, grid, weights, spectra))
-        self._bands, self._transform = bands, ModeTransform(survey, modes, noises)
+        weights = ring_weights(survey, grid, noises)
+        modes = tuple(disc_modes(survey, grid, weights, noise_spectra(survey, bands, noises)))
+        self._bands = bands
+        self._transform = ModeTransform(survey, modes, noises)
         posteriors = (_posterior(self._transform.gram(c)) for c in range(len(noises)))
         self.filter = DenseFilter(modes, floors, tuple(posteriors))
         self._ends = self._transform.ends
 
     def _block(self, index: int) -> OrderBlock:
-        own = self.filter.modes[index]
-        return OrderBlock(self._bands, own.m, own.rows.astype(float))
+        modes = self.filter.modes[index]
+        return OrderBlock(self._bands, modes.m, modes.rows.astype(float))
 
     def _span(self, group: range) -> slice:
         return slice(self._ends[group.start], self._ends[group.stop])
@@ -105,7 +110,8 @@ class DenseModes:
         """`QuadraticMoments.response`, from the diagonal tiles of X₁ S_b X₂."""
         found = np.zeros((self._bands.count, *self._bands.shapes.shape))
         for group in self._groups("windows"):
-            panels, sums = self._responses(self._span(group)), dict.fromkeys(group, np.zeros(1))
+            panels = self._responses(self._span(group))
+            sums = dict.fromkeys(group, np.zeros(1))
             for column in range(len(self.filter.modes)):
                 block = self._block(column)
                 for row in group:
@@ -129,22 +135,26 @@ class DenseModes:
     def _covariance_rows(
         self, rows: slice, true_noises: Sequence[Floats | float]
     ) -> ModeCovariance:
-        """These rows of the covariance of y, as far as the diagonal."""
-        responses, posteriors, stop = self._responses(rows), self.filter.posteriors, rows.stop
+        """These rows of the covariance of y, as far as the diagonal.
 
-        def signal(one: int, other: int) -> Floats:
-            return np.asarray(
-                responses[one][:, :stop] - responses[one] @ posteriors[other][:stop].T
-            )
+        The signal's is X_i X_j. The noise's is X P = X − X X if it is what the filter assumes.
+        """
+        responses, posteriors = self._responses(rows), self.filter.posteriors
+        columns = slice(rows.stop)
 
-        own = []
-        for c, noise in enumerate(true_noises):
-            square = signal(c, c)
-            if isinstance(noise, float):
-                own.append([square, noise * (responses[c][:, :stop] - square)])
+        def signal(i: int, j: int) -> Floats:
+            return np.asarray(responses[i][:, columns] - responses[i] @ posteriors[j][columns].T)
+
+        within = []
+        for channel, true_noise in enumerate(true_noises):
+            of_signal = signal(channel, channel)
+            if isinstance(true_noise, float):
+                of_noise = true_noise * (responses[channel][:, columns] - of_signal)
             else:
-                own.append([square, posteriors[c][rows] @ noise[:, :stop]])
-        return ModeCovariance(own, [signal(0, 1), signal(1, 0)] if len(own) > 1 else [])
+                of_noise = posteriors[channel][rows] @ true_noise[:, columns]
+            within.append([of_signal, of_noise])
+        between = [signal(0, 1), signal(1, 0)] if len(within) > 1 else []
+        return ModeCovariance(within, between)
 
     def moments(self) -> QuadraticMoments:
         bands, channels = self._bands, len(self.filter.posteriors)
@@ -158,7 +168,10 @@ class DenseModes:
                 block = blocks.get(column) or self._block(column)
                 for row in range(max(column, group.start), group.stop):
                     tiles = panel.map(partial(self._tile, group, row, column))
-                    lower += tiles.covariance(blocks[row], block) / (2 if row == column else 1)
+                    term = tiles.covariance(blocks[row], block)
                     if row == column:
+                        # The transpose, added below, brings the other half.
+                        term /= 2
                         means += tiles.means(block)
+                    lower += term
         return QuadraticMoments(self.response(), lower + lower.mT, means[0], means[1:])

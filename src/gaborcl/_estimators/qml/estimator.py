@@ -45,7 +45,8 @@ class QmlModel:
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectra, with no data."""
-        bands, expected = self.bands, np.tensordot(self.response, self.bands.cl)
+        bands = self.bands
+        expected = np.tensordot(self.response, bands.cl)
         noise = self.weights @ band_sums(bands, self.residuals.level)
         # No noise is subtracted from crossed maps. Here the two count as equally noisy.
         crossed = noise.any() and not self.residuals.noise.any()
@@ -70,7 +71,8 @@ class Qml:
     """Fits maps (channels, Stokes parameters, pixels, sets), in µK."""
 
     def __init__(self, survey: Survey, model: QmlModel) -> None:
-        self._survey, self._model, self._filtered = survey, model, model.filter.on(survey)
+        self._survey, self._model = survey, model
+        self._filtered = model.filter.on(survey)
         self._forecast = model.forecast()
         self._errors = ErrorModel(model.bands, self._forecast, model.parts)
         self.redundancy = model.goodness.redundancy
@@ -78,18 +80,23 @@ class Qml:
     def spectra(self, maps: Floats) -> Floats:
         """½ tᵀC⁻¹ (∂C/∂C_ℓ) C⁻¹t: (sets, spectra, lmax + 1)."""
         survey, sets = self._survey, maps.shape[-1]
-        found = np.zeros((*survey.cl.shape, 2 * sets))
-        modes: Sequence[Modes | RingModes] = self._model.filter.modes
-        for own, y in zip(modes, self._filtered(maps), strict=True):
-            rows = own.rows.reshape(-1, y.shape[1]).astype(float)
-            alm = (rows @ y.view(float)).reshape(len(y), len(own.rows), -1, 2 * sets)
+        # The last axis has each set's real part, then its imaginary part.
+        products = np.zeros((*survey.cl.shape, 2 * sets))
+        by_m: Sequence[Modes | RingModes] = self._model.filter.modes
+        for modes, y in zip(by_m, self._filtered(maps), strict=True):
+            # The filtered a_ℓm are Wᵀy: (channels, components, ℓ, 2 × sets).
+            rows = modes.rows.reshape(-1, y.shape[1]).astype(float)
+            alm = (rows @ y.view(float)).reshape(len(y), len(modes.rows), -1, 2 * sets)
             if "B" in survey.components:
+                # The modes hold iB.
                 alm.view(complex)[:, -1] *= -1j
-            for (a, b), out in zip(pairs(survey.stokes), found[:, own.m :], strict=True):
-                out += alm[0, a] * alm[-1, b]
+            first, last = alm[0], alm[-1]
+            for (a, b), out in zip(pairs(survey.stokes), products[:, modes.m :], strict=True):
+                out += first[a] * last[b]
                 if a != b:
-                    out += alm[0, b] * alm[-1, a]
-        return np.asarray(np.moveaxis(found[..., ::2] + found[..., 1::2], -1, 0) / 2)
+                    out += first[b] * last[a]
+        summed = products[..., ::2] + products[..., 1::2]
+        return np.asarray(np.moveaxis(summed, -1, 0) / 2)
 
     def fit(self, spectra: Floats) -> tuple[Floats, Floats, Floats]:
         """Filtered spectra's band powers and errors (sets, bins), and the terms of their χ²."""
@@ -129,18 +136,21 @@ class Qml:
 
 def _calibrated(simulator: Simulator, model: QmlModel) -> QmlModel:
     """With the scatter of the residuals, and the distribution of χ², that simulated skies show."""
-    qml, spectra = Qml(simulator.survey, model), []
+    qml = Qml(simulator.survey, model)
+    spectra = []
     count = max(calibration_skies(prod(simulator.shape)), _LEAST_SKIES)
     for columns, filled in simulator.chunks(range(count)):
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
         spectra.append(qml.spectra(maps)[filled])
-    squares = qml.fit(np.concatenate(spectra))[2]
+    _, _, squares = qml.fit(np.concatenate(spectra))
     # A bin of one multipole has no residual but rounding.
-    whole = np.isin(model.residuals.edges, model.bands.edges)
-    total = np.where(whole[1:] & whole[:-1], np.inf, squares.sum(axis=0))
+    is_bin_edge = np.isin(model.residuals.edges, model.bands.edges)
+    is_whole_bin = is_bin_edge[:-1] & is_bin_edge[1:]
+    total = np.where(is_whole_bin, np.inf, squares.sum(axis=0))
     # Each sky is judged by the scatter of the others, as a map will be.
-    chi2 = (squares * (len(squares) - 1) / (total - squares)).sum(axis=(1, 2))
+    of_others = (total - squares) / (len(squares) - 1)
+    chi2 = (squares / of_others).sum(axis=(1, 2))
     residuals = replace(model.residuals, variance=total / len(squares))
     return replace(model, residuals=residuals, goodness=Goodness.of(chi2, residuals.dof))
 
@@ -157,6 +167,6 @@ def make_qml(simulator: Simulator, bins: Bins) -> QmlModel:
     parts = weights @ moments.covariance @ weights.T
     width = kernel_width(TopHat(radius_deg=min(np.degrees(design.radius), 180)))
     residuals = Residuals.of(bands, moments, width)
-    unscaled = Goodness(residuals.dof, 1, 1, 1, 0, 1)
+    unscaled = Goodness(residuals.dof, scale=1, redundancy=1, power=1, centre=0, width=1)
     model = QmlModel(bands, chosen, weights, response, (parts + parts.mT) / 2, residuals, unscaled)
     return _calibrated(simulator, model)

@@ -60,20 +60,23 @@ def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[Pixel
     if grid.polar:
         return np.asarray(deepest * grid.rings.nphi)
     inside = grid.theta < min(theta.max() + grid.step, np.pi)
-    pixels = 2 * np.pi * np.sin(grid.theta) * grid.step / pixel_area(survey.nside) * inside
+    ring_area = 2 * np.pi * np.sin(grid.theta) * grid.step
+    pixels = np.where(inside, ring_area / pixel_area(survey.nside), 0)
     return np.asarray(maximum_filter1d(deepest, 2 * _NEAR + 1) * pixels)
 
 
 def noise_spectra(survey: Survey, bands: Bands, noises: Sequence[Sequence[PixelNoise]]) -> Floats:
     """C_ℓ of each band's shape that reaches the noise of every map: (components, lmax + 1)."""
-    weights = [[x.weight[x.weight > 0].mean() for x in own] for own in noises]
+    weights = [[x.weight[x.weight > 0].mean() for x in of_map] for of_map in noises]
     parts = [field.parts for field in survey.fields]
-    level = pixel_area(survey.nside) / np.repeat(weights, parts, axis=1)
+    white_level = pixel_area(survey.nside) / np.repeat(weights, parts, axis=1)
     shapes = bands.shapes[autos(survey.stokes)]
-    peaks = np.maximum.reduceat(shapes * survey.beams**2 / level[..., None], bands.edges[:-1], -1)
-    peaks = peaks.min(axis=0).repeat(np.diff(bands.edges), axis=-1)
-    seen = np.divide(shapes[:, 2:], peaks, out=0 * peaks, where=peaks > 1e-100)
-    return np.pad(seen, ((0, 0), (2, 0)))
+    # The signal over the noise for a unit band power: (channels, components, lmax + 1).
+    over_noise = shapes * survey.beams**2 / white_level[..., None]
+    band_peaks = np.maximum.reduceat(over_noise, bands.edges[:-1], axis=-1)
+    peaks = band_peaks.min(axis=0).repeat(np.diff(bands.edges), axis=-1)
+    from_l2 = np.divide(shapes[:, 2:], peaks, out=np.zeros_like(peaks), where=peaks > 1e-100)
+    return np.pad(from_l2, ((0, 0), (2, 0)))
 
 
 def _functions(survey: Survey, grid: DiscGrid) -> Iterator[tuple[int, slice, list[Floats]]]:
@@ -83,10 +86,11 @@ def _functions(survey: Survey, grid: DiscGrid) -> Iterator[tuple[int, slice, lis
     theta = np.where(beyond, 2 * np.pi - grid.theta, grid.theta)
     by_m = legendre_by_m(theta, survey.lmax, [field.spin for field in survey.fields])
     for _, (m, reached, functions) in zip(grid.first_ring, by_m, strict=False):
-        sign, rest = np.where(beyond[reached], (-1.0) ** m, 1), len(theta) - reached.stop
+        sign = np.where(beyond[reached], (-1.0) ** m, 1)
+        padding = ((0, 0), (0, len(theta) - reached.stop))
         whole = {
-            spin: [np.pad(x * sign, ((0, 0), (0, rest))) for x in own]
-            for spin, own in functions.items()
+            spin: [np.pad(x * sign, padding) for x in of_spin]
+            for spin, of_spin in functions.items()
         }
         yield m, slice(reached.start, None), [synthesis(field, whole) for field in survey.fields]
 
@@ -99,16 +103,19 @@ def _strongest(
     They are the eigenvectors of the signal on the rings over the noise. F is their extension as
     band-limited functions, which the rings beyond the rim need.
     """
-    shape, seen = harmonics.shape, beams[..., None] * harmonics
-    white = np.concatenate(
-        [x[..., w > 0] * np.sqrt(w[w > 0]) for x, w in zip(seen, weights, strict=True)], axis=-1
-    ).reshape(shape[0] * shape[1], -1)
-    scaled = white * np.sqrt(cl.reshape(-1, 1))
-    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    parts, multipoles, data = harmonics.shape
+    smoothed = beams[..., None] * harmonics
+    # Y takes a_ℓm to the data of every map, in units of their noise: (parts × ℓ, data).
+    by_map = [x[..., w > 0] * np.sqrt(w[w > 0]) for x, w in zip(smoothed, weights, strict=True)]
+    to_white = np.concatenate(by_map, axis=-1).reshape(parts * multipoles, -1)
+    power = cl.reshape(-1, 1)
+    # Yᵀ C_ℓ Y = V Λ Vᵀ. Then W = Y V, and F is the synthesis of C_ℓ W Λ⁻¹.
+    signal = to_white * np.sqrt(power)
+    values, vectors = np.linalg.eigh(signal.T @ signal)
     kept = np.flatnonzero(values > _WEAKEST)[::-1]
-    rows = white @ vectors[:, kept]
-    factors = seen.reshape(len(seen), -1, shape[2]).mT @ (rows * cl.reshape(-1, 1) / values[kept])
-    return rows.reshape(*shape[:2], len(kept)), factors
+    rows = to_white @ vectors[:, kept]
+    factors = smoothed.reshape(len(smoothed), -1, data).mT @ (rows * power / values[kept])
+    return rows.reshape(parts, multipoles, len(kept)), factors
 
 
 def chosen_spectra(survey: Survey, noise: Floats) -> Floats:
@@ -116,36 +123,51 @@ def chosen_spectra(survey: Survey, noise: Floats) -> Floats:
     return np.asarray(survey.cl[autos(survey.stokes)] + _WHEN_CHOSEN * noise)
 
 
-def disc_modes(survey: Survey, grid: DiscGrid, weights: Floats, noise: Floats) -> Iterator[Modes]:
-    """Each m that has any, in single precision, given `ring_weights` and `noise_spectra`."""
+def _on_map_rings(grid: DiscGrid, factors: Floats, parts: int, rings: slice, m: int) -> Floats:
+    """F (channels, rings × parts, modes), from the rings of `grid.theta` to those of the disc."""
+    channels, data, _ = factors.shape
+    by_ring = factors.reshape(channels, data // parts, -1).mT
+    moved = grid.on_rings(by_ring, rings, m, 0).mT
+    return moved.reshape(channels, moved.shape[1] * parts, -1)
+
+
+def _whitened(m: int, rows: Floats, factors: Sequence[Floats], cl: Floats) -> Modes:
+    """Modes that are white for the spectra `cl` (components, components, ℓ), from W and each
+    field's F. With Wᵀ C_ℓ W = L Lᵀ, W becomes W L⁻ᵀ and F becomes F L.
+    """
     from scipy.linalg import block_diag, solve_triangular
 
-    chosen, beams = chosen_spectra(survey, noise), survey.beams
-    cl = as_matrix(survey.stokes, survey.cl) + _WHEN_SCALED * np.eye(len(noise))[..., None] * noise
-    for m, rings, harmonics in progress(_functions(survey, grid), len(grid.first_ring), "qml, m"):
-        found, moved = [], []
-        for field, own in zip(survey.fields, harmonics, strict=True):
+    size = rows.shape[-1]
+    coloured = np.einsum("abl,blk->alk", cl, rows)
+    cholesky = np.linalg.cholesky(rows.reshape(-1, size).T @ coloured.reshape(-1, size))
+    white_rows = rows @ solve_triangular(cholesky, np.eye(size), lower=True).T
+    by_map = [block_diag(*of_fields) @ cholesky for of_fields in zip(*factors, strict=True)]
+    return Modes(m, white_rows.astype(np.float32), np.array(by_map, np.float32))
+
+
+def disc_modes(survey: Survey, grid: DiscGrid, weights: Floats, noise: Floats) -> Iterator[Modes]:
+    """Each m that has any, in single precision, given `ring_weights` and `noise_spectra`."""
+    components, beams = len(noise), survey.beams
+    chosen = chosen_spectra(survey, noise)
+    cl = as_matrix(survey.stokes, survey.cl) + _WHEN_SCALED * np.eye(components)[..., None] * noise
+    for m, rings, by_field in progress(_functions(survey, grid), len(grid.first_ring), "qml, m"):
+        all_rows, all_factors = [], []
+        for field, harmonics in zip(survey.fields, by_field, strict=True):
             weight = weights[:, field.index, rings].repeat(field.parts, axis=-1)
-            rows, factors = _strongest(
-                own, beams[:, field.rows, m:], weight, chosen[field.rows, m:]
-            )
-            before, after = field.rows.start, len(cl) - field.rows.stop
-            found.append(np.pad(rows, ((before, after), (0, 0), (0, 0))))
-            by_ring = factors.reshape(len(beams), own.shape[2] // field.parts, -1).mT
-            on_rings = grid.on_rings(by_ring, rings, m, 0).mT
-            moved.append(on_rings.reshape(len(beams), on_rings.shape[1] * field.parts, -1))
-        rows = np.concatenate(found, axis=-1)
-        if not (size := rows.shape[-1]):
-            continue
-        flat, coloured = rows.reshape(-1, size), np.einsum("abl,blk->alk", cl[..., m:], rows)
-        root = np.linalg.cholesky(flat.T @ coloured.reshape(flat.shape))
-        rows = rows @ solve_triangular(root, np.eye(size), lower=True).T
-        factors = np.array([block_diag(*each) @ root for each in zip(*moved, strict=True)])
-        yield Modes(m, rows.astype(np.float32), factors.astype(np.float32))
+            beam, power = beams[:, field.rows, m:], chosen[field.rows, m:]
+            rows, factors = _strongest(harmonics, beam, weight, power)
+            other_components = (field.rows.start, components - field.rows.stop)
+            all_rows.append(np.pad(rows, (other_components, (0, 0), (0, 0))))
+            all_factors.append(_on_map_rings(grid, factors, field.parts, rings, m))
+        rows = np.concatenate(all_rows, axis=-1)
+        if rows.size:
+            yield _whitened(m, rows, all_factors, cl[..., m:])
 
 
 def without_dipoles(white: Floats, theta: Floats, whitening: Floats, m: int) -> Floats:
     """White temperature data (rings, k) of m = 0 or 1, without the monopole and the dipoles."""
-    templates = dipoles(np.array([np.sin(theta), 0 * theta, np.cos(theta)]))[[1] if m else [0, 3]]
+    meridian = np.array([np.sin(theta), np.zeros_like(theta), np.cos(theta)])
+    monopole, along_x, _, along_z = dipoles(meridian)
+    templates = np.array([monopole, along_z] if m == 0 else [along_x])
     removal = Removal.of((templates * whitening)[:, None], np.ones(len(theta)))
     return np.asarray(removal.apply(white[None])[0])

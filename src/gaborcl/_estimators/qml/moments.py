@@ -35,26 +35,34 @@ def band_sums(bands: Bands, spectra: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ModeCovariance:
-    """A part of the covariance of y. `own` is each map's signal and noise, and `between` the signal
-    of maps 1 and 2, then of 2 and 1; it is empty for one map.
+    """A part of the covariance of y. `within` is each map's signal and noise, and `between` the
+    signal of maps 1 and 2, then of 2 and 1; it is empty for one map.
     """
 
-    own: Sequence[Sequence[Floats]]
+    within: Sequence[Sequence[Floats]]
     between: Sequence[Floats]
 
     def map(self, function: Callable[[Floats], Floats]) -> "ModeCovariance":
-        own = [list(map(function, each)) for each in self.own]
-        return ModeCovariance(own, list(map(function, self.between)))
+        within = [[function(signal), function(noise)] for signal, noise in self.within]
+        return ModeCovariance(within, [function(signal) for signal in self.between])
 
     def means(self, block: OrderBlock) -> Floats:
         """The terms of the mean `signal`, then of `noise`, if these are a block's own tiles."""
-        tiles = [(self.between or self.own[0])[0], *(noise for _, noise in self.own)]
-        return block.by_multipole(folded(np.array(tiles)))
+        signal = self.between[0] if self.between else self.within[0][0]
+        noises = [noise for _, noise in self.within]
+        return block.by_multipole(folded(np.array([signal, *noises])))
 
     def covariance(self, left: OrderBlock, right: OrderBlock) -> Floats:
-        """The term of the covariance of q, by Wick's theorem, of tiles between two blocks."""
-        found = traces(left, self.own[0], self.own[-1], right) / 2
+        """The term of the covariance of q, of tiles between two blocks. By Wick's theorem it is
+
+        ½ tr(C S_b C S_b′) for one map, and ¼ tr(C₁₁ S_b C₂₂ S_b′ + C₁₂ S_b C₂₁ S_b′) for two.
+        """
+        first, last = self.within[0], self.within[-1]
+        # The first two axes run over the signal and the noise of each C.
+        terms = traces(left, first, last, right)
         if self.between:
-            found = (found + traces(left, self.own[1], self.own[0], right) / 2) / 4
-            found[0, 0] += traces(left, self.between[:1], self.between[1:], right)[0, 0] / 4
-        return np.array([found[0, 0], found[0, 1] + found[1, 0], found[1, 1]])
+            terms = (terms + traces(left, last, first, right)) / 8
+            terms[0, 0] += traces(left, self.between[:1], self.between[1:], right)[0, 0] / 4
+        else:
+            terms /= 2
+        return np.array([terms[0, 0], terms[0, 1] + terms[1, 0], terms[1, 1]])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.qml.algebra import OrderBlock, parities
+from gaborcl._estimators.qml.algebra import OrderBlock, parities, real_parts
 from gaborcl._estimators.qml.modes import (
     Modes,
     chosen_spectra,
@@ -55,12 +55,17 @@ class RingFilter:
 
         def filtered(maps: Floats) -> list[Complexes]:
             sets = maps.shape[-1]
-            sums = [[disc.analyse(x[f.rows].astype(float)) for f in survey.fields] for x in maps]
+            # The Fourier sums on the rings, by map and field: (m, rings, parts, sets).
+            sums = [
+                [disc.analyse(one[field.rows].astype(float)) for field in survey.fields]
+                for one in maps
+            ]
             found = []
-            for own in self.modes:
-                first = grid.first_ring[own.m]
-                data = [np.vstack([x[own.m, first:].reshape(-1, sets) for x in c]) for c in sums]
-                found.append((own.filters.astype(float) @ np.array(data).view(float)).view(complex))
+            for modes in self.modes:
+                reached = (modes.m, slice(grid.first_ring[modes.m], None))
+                data = [np.vstack([x[reached].reshape(-1, sets) for x in one]) for one in sums]
+                y = modes.filters.astype(float) @ np.array(data).view(float)
+                found.append(y.view(complex))
             return found
 
         return filtered
@@ -68,24 +73,28 @@ class RingFilter:
 
 def _clean_orders(survey: Survey, grid: DiscGrid, weights: Floats, cl: Floats) -> Ints:
     """How many of the lowest m are free of aliases on each ring: (channels, fields, rings)."""
-    nphi, top = grid.rings.nphi, np.zeros(weights.shape, int)
+    nphi = grid.rings.nphi
+    highest_loud = np.zeros(weights.shape, int)
     short = np.flatnonzero(2 * grid.reach >= nphi)
-    power, spins = cl * survey.beams**2, [field.spin for field in survey.fields]
+    power = cl * survey.beams**2
+    spins = [field.spin for field in survey.fields]
     for m, reached, functions in legendre_by_m(grid.theta[short], survey.lmax, spins):
         rings = short[reached]
         for field in survey.fields:
             signal = np.tensordot(power[:, field.rows, m:], synthesis(field, functions) ** 2)
             signal = signal.reshape(len(signal), len(rings), -1).max(axis=-1)
             loud = signal * weights[:, field.index, rings] > _ALIASED
-            top[:, field.index, rings] = np.where(loud, m, top[:, field.index, rings])
-    return np.asarray(np.minimum(nphi - top, nphi // 2))
+            before = highest_loud[:, field.index, rings]
+            highest_loud[:, field.index, rings] = np.where(loud, m, before)
+    return np.asarray(np.minimum(nphi - highest_loud, nphi // 2))
 
 
 class _Rings:
     """The noise on the rings, and the filter of one m."""
 
     def __init__(self, survey: Survey, bands: Bands, floors: Floats) -> None:
-        self.survey, self.grid, noises = survey, grid_of(survey), pixel_noises(survey, floors)
+        self.survey, self.grid = survey, grid_of(survey)
+        noises = pixel_noises(survey, floors)
         self.weights = ring_weights(survey, self.grid, noises)
         self.spectra = noise_spectra(survey, bands, noises)
         chosen, view = chosen_spectra(survey, self.spectra), survey.view(0)
@@ -98,18 +107,25 @@ class _Rings:
         first, fields = self.grid.first_ring[m], self.survey.fields
         return np.concatenate([values[f.index, first:].repeat(f.parts) for f in fields])
 
-    def filter(self, own: Modes, channel: int) -> tuple[Floats, Floats, Floats]:
-        """The filter on Fourier sums, its response X to the modes, and its noise's covariance."""
-        m, theta = own.m, self.grid.theta[self.grid.first_ring[own.m] :]
-        whitening = self._by_datum(np.sqrt(self.weights * (m < self.clean))[channel], m)
-        white = own.factors[channel] * whitening[:, None]
+    def filter(self, modes: Modes, channel: int) -> tuple[Floats, Floats, Floats]:
+        """The filter on Fourier sums, its response X to the modes, and its noise's covariance.
+
+        With A = N^−½ F, the filter on white data is (1 + AᵀA)⁻¹Aᵀ, and X is that times A.
+        """
+        m = modes.m
+        weights = np.where(m < self.clean[channel], self.weights[channel], 0)
+        whitening = self._by_datum(np.sqrt(weights), m)
+        white = modes.factors[channel] * whitening[:, None]
         if self.survey.remove_dipole and m <= 1:
-            count = len(theta)
-            white[:count] = without_dipoles(white[:count], theta, whitening[:count], m)
-        solved = np.linalg.solve(white.T @ white + np.eye(white.shape[1]), white.T)
-        noise = solved * (whitening * np.sqrt(self._by_datum(self.variance[channel], m)))
-        nphi = self._by_datum(np.broadcast_to(self.grid.rings.nphi, self.weights.shape[1:]), m)
-        return solved * (whitening * np.sqrt(2 if m else 1) / nphi), solved @ white, noise @ noise.T
+            theta = self.grid.theta[self.grid.first_ring[m] :]
+            of_t = slice(len(theta))
+            white[of_t] = without_dipoles(white[of_t], theta, whitening[of_t], m)
+        on_white = np.linalg.solve(white.T @ white + np.eye(white.shape[1]), white.T)
+        true_rms = np.sqrt(self._by_datum(self.variance[channel], m))
+        noise = on_white * (whitening * true_rms)
+        nphi = self._by_datum(np.broadcast_to(self.grid.rings.nphi, weights.shape), m)
+        on_sums = on_white * (whitening * np.sqrt(real_parts(m)) / nphi)
+        return on_sums, on_white @ white, noise @ noise.T
 
 
 def _tile(matrix: Floats) -> Floats:
@@ -120,24 +136,28 @@ def ring_filter(
     survey: Survey, bands: Bands, floors: Floats
 ) -> tuple[RingFilter, QuadraticMoments]:
     """The filter, and the moments of what it gives."""
-    rings, channels, kept = _Rings(survey, bands, floors), range(len(survey.channels)), []
+    rings = _Rings(survey, bands, floors)
+    channels = range(len(survey.channels))
+    kept = []
     response = np.zeros((bands.count, *bands.shapes.shape))
     covariance = np.zeros((3, bands.count, bands.count))
     means = np.zeros((1 + len(channels), *bands.shapes.shape))
-    for own in disc_modes(survey, rings.grid, rings.weights, rings.spectra):
-        filters, x, noises = zip(*(rings.filter(own, c) for c in channels), strict=True)
-        kept.append(RingModes(own.m, own.rows, np.array(filters, np.float32)))
-        block, copies = OrderBlock(bands, own.m, own.rows.astype(float)), 2 if own.m else 1
+    for modes in disc_modes(survey, rings.grid, rings.weights, rings.spectra):
+        filters, x, noises = zip(*(rings.filter(modes, c) for c in channels), strict=True)
+        kept.append(RingModes(modes.m, modes.rows, np.array(filters, np.float32)))
+        block = OrderBlock(bands, modes.m, modes.rows.astype(float))
+        within = [[x[c] @ x[c], noises[c]] for c in channels]
         between = [x[0] @ x[1], x[1] @ x[0]] if len(x) > 1 else []
-        tiles = ModeCovariance([[x[c] @ x[c], noises[c]] for c in channels], between).map(_tile)
+        tiles = ModeCovariance(within, between).map(_tile)
+        copies = real_parts(modes.m)
         response += copies * block.by_multipole(block.sandwich(_tile(x[0]), _tile(x[-1])))
         covariance += copies * tiles.covariance(block, block)
         means += copies * tiles.means(block)
     # TB and EB are tied to the other spectra only by imaginary terms, which cancel.
     parity = parities(survey.stokes)
-    by_band = parity.repeat(bands.per_spectrum)[:, None]
-    response *= (by_band == parity)[..., None]
-    covariance *= by_band == by_band.T
-    means *= (parity > 0)[:, None]
+    band_parity = parity.repeat(bands.per_spectrum)
+    response[band_parity[:, None] != parity] = 0
+    covariance[:, band_parity[:, None] != band_parity] = 0
+    means[:, parity < 0] = 0
     moments = QuadraticMoments(response, (covariance + covariance.mT) / 2, means[0], means[1:])
     return RingFilter(tuple(kept)), moments

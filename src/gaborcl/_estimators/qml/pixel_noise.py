@@ -29,12 +29,13 @@ def _signal(survey: Survey, channel: int, field: Field) -> Floats:
 
 def rounding_floors(survey: Survey) -> Floats:
     """The least σ² to which the algebra is accurate: (channels, fields)."""
-    floors, area = np.zeros((len(survey.channels), len(survey.fields))), pixel_area(survey.nside)
+    floors = np.zeros((len(survey.channels), len(survey.fields)))
+    of_pixel = _OF_PIXEL if survey.polar else _OF_PIXEL_INTERPOLATED
     for channel, index in np.ndindex(floors.shape):
         signal = _signal(survey, channel, survey.fields[index]).max(axis=0)
-        variance = signal @ (2 * np.arange(len(signal)) + 1) / (4 * np.pi)
-        variance *= _OF_PIXEL if survey.polar else _OF_PIXEL_INTERPOLATED
-        floors[channel, index] = max(variance, _OF_MODE * signal.max() / area)
+        pixel_variance = signal @ (2 * np.arange(len(signal)) + 1) / (4 * np.pi)
+        strongest_mode = signal.max() / pixel_area(survey.nside)
+        floors[channel, index] = max(of_pixel * pixel_variance, _OF_MODE * strongest_mode)
     return floors
 
 
@@ -82,6 +83,15 @@ def times(matrices: Floats, maps: Floats) -> Floats:
     return np.asarray(found)
 
 
+def _principal_axes(noise: Floats) -> tuple[Floats, Floats]:
+    """Λ (parts, pixels) and Vᵀ (parts, parts, pixels), of the rows II, or QQ, QU and UU."""
+    if len(noise) == 1:
+        return noise, np.ones((1, *noise.shape))
+    qq, qu, uu = noise
+    values, vectors = np.linalg.eigh(np.array([[qq, qu], [qu, uu]]).transpose(2, 0, 1))
+    return np.maximum(values.T, 0), vectors.transpose(2, 1, 0)
+
+
 @dataclass(frozen=True)
 class PixelNoise:
     """One field of one map.
@@ -98,21 +108,19 @@ class PixelNoise:
 
     @classmethod
     def of(cls, survey: Survey, channel: int, field: Field, floor: float) -> "PixelNoise":
-        view, rows = survey.view(0), survey.channels[channel].variance[field.noise_rows]
-        if field.spin:
-            values, vectors = np.linalg.eigh(rows[[[0, 1], [1, 2]]].transpose(2, 0, 1))
-            values, vectors = np.maximum(values.T, 0), vectors.transpose(2, 1, 0)
-        else:
-            values, vectors = rows, np.ones((1, *rows.shape))
+        """With each pixel's N = V Λ Vᵀ, G is Λ^−½ Vᵀ, where no Λ is below the `floor`."""
+        view = survey.view(0)
+        noise = survey.channels[channel].variance[field.noise_rows]
+        values, vectors = _principal_axes(noise)
         assumed = np.maximum(values, floor)
-        whitening = turned = vectors * ((survey.mask[field.index] > 0) / np.sqrt(assumed))[:, None]
+        weights = np.where(survey.mask[field.index] > 0, 1 / np.sqrt(assumed), 0)
+        whitening = turned = vectors * weights[:, None]
         if field.spin:
             spun = (whitening[:, 0] + 1j * whitening[:, 1]) * view.phase.conj() ** 2
             turned = np.stack([spun.real, spun.imag], axis=1)
-        templates = np.einsum("abp,tbp->tap", whitening, view.templates(field))
-        return cls(
-            whitening, turned, values / assumed, Removal.of(templates, np.ones(rows.shape[1]))
-        )
+        white_templates = np.einsum("abp,tbp->tap", whitening, view.templates(field))
+        removal = Removal.of(white_templates, np.ones(noise.shape[1]))
+        return cls(whitening, turned, values / assumed, removal)
 
     @property
     def weight(self) -> Floats:

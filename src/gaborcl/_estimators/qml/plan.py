@@ -82,19 +82,25 @@ class Design:
 
 def _what_fits(design: Design) -> str:
     """The least change to each setting that brings the modes under the limit."""
-    lmax = next(
-        x for x in range(design.lmax, 0, -1) if replace(design, lmax=x).modes <= design.limit
-    )
+
+    def fits(changed: Design) -> bool:
+        return changed.modes <= design.limit
+
+    options = []
+    for degrees in np.arange(int(10 * np.degrees(design.radius)), 0, -1) / 10:
+        if fits(replace(design, radius=np.radians(degrees))):
+            options.append(f"a radius of {degrees:g}°")
+            break
+    lmax = next(x for x in range(design.lmax, 0, -1) if fits(replace(design, lmax=x)))
     nside = 2 ** int(np.log2(design.nside * lmax / design.lmax))
-    degrees = np.arange(int(10 * np.degrees(design.radius)), 0, -1) / 10
-    fitting = (x for x in degrees if replace(design, radius=np.radians(x)).modes <= design.limit)
-    options = [f"a radius of {x:g}°" for x in [next(fitting, None)] if x]
     options.append(
         f"lmax {lmax} (a map is modelled to 3·nside − 1, so degrade it to nside {nside})"
     )
-    fewer = [s for s in ("QU", "I") if s in design.stokes]
-    fewer = [s for s in fewer if replace(design, stokes=s).modes <= design.limit]
-    return ", or ".join(options + [f"stokes {s}" for s in fewer[:1]])
+    for stokes in ("QU", "I"):
+        if stokes in design.stokes and fits(replace(design, stokes=stokes)):
+            options.append(f"stokes {stokes}")
+            break
+    return ", or ".join(options)
 
 
 def obstacle(design: Design) -> str | None:

@@ -40,10 +40,11 @@ class Residuals:
     @classmethod
     def of(cls, bands: Bands, moments: QuadraticMoments, width: float) -> "Residuals":
         """With a variance of 1, until skies have measured it."""
-        crossed, own = len(moments.noise) > 1, autos(bands.stokes)
+        crossed = len(moments.noise) > 1
         noise = np.zeros_like(moments.signal) if crossed else moments.noise[0]
         level = np.zeros_like(noise)
-        level[own] = np.sqrt(np.abs(moments.noise[0, own] * moments.noise[-1, own]))
+        auto = autos(bands.stokes)
+        level[auto] = np.sqrt(np.abs(moments.noise[0, auto] * moments.noise[-1, auto]))
         # ∂⟨q_b⟩/∂C_ℓ is also the filtered spectrum's response to band b.
         response = moments.response
         taken = solve(band_sums(bands, response), response.reshape(bands.count, -1))
