@@ -94,7 +94,7 @@ def _cause_of_scatter(result: BandPowers) -> str:
     )
 
 
-def _chance(probability: float) -> str:
+def chance(probability: float) -> str:
     return f"p = {probability:.1g}" if probability > 1e-99 else "p < 1e-99"
 
 
@@ -109,12 +109,12 @@ def map_warnings(result: BandPowers) -> list[str]:
     if improbable:
         sentences.append(
             f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
-            f"improbable ({_chance(result.probability)}), so its errors may be too small."
+            f"improbable ({chance(result.probability)}), so its errors may be too small."
         )
     if far:
         sentences += [
             f"The map is far from the configured spectrum: χ² is {result.chi2_expected:.1f} for "
-            f"{len(result.values)} bins ({_chance(as_configured)}).",
+            f"{len(result.values)} bins ({chance(as_configured)}).",
             _cause_of_departure(result),
             "Correct that and run again: the weights are for the configured spectrum, and the "
             "errors follow the map only roughly.",

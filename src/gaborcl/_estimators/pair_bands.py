@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
+from gaborcl._moments.linalg import outer, unit_diagonal
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.pairing import Pairing
 from gaborcl._types import Floats
@@ -57,16 +57,20 @@ class PairCovariance:
         Each bin's pairs are multiplied by (V_new V_old⁻¹)^½. With autos that is (C_new C_old⁻¹)^½
         on each of a pair's two components, and it needs no autos.
         """
-        changes = []
+        # Whiten, rotate and colour: the product of the three would lose the smallest variances.
+        whiten, colour = [], []
         for before, after in zip(old.blocks[0], new.blocks[0], strict=True):
-            lower = _cholesky(before, before.diagonal())
-            inverse = _triangular_inverse(lower)
-            relative = inverse @ (after + _JITTER * np.diag(after.diagonal())) @ inverse.T
-            middle = map_eigenvalues(relative, lambda values: np.sqrt(np.abs(values)))
-            changes.append(lower @ middle @ inverse)
+            inverse = _triangular_inverse(_cholesky(before, before.diagonal()))
+            lower = _cholesky(after, after.diagonal())
+            left, _, right = np.linalg.svd(inverse @ lower)
+            whiten.append(inverse)
+            colour.append(lower @ (left @ right).T)
         blocks = np.zeros_like(self.blocks)
         for k, b in self._places():
-            blocks[k, b] = changes[b] @ self.blocks[k, b] @ changes[b + k].T
+            block = self.blocks[k, b]
+            if k == 0:
+                block = block + _JITTER * np.diag(block.diagonal())
+            blocks[k, b] = colour[b] @ (whiten[b] @ block @ whiten[b + k].T) @ colour[b + k].T
         return PairCovariance(blocks)
 
 

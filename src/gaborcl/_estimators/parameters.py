@@ -1,10 +1,11 @@
 """A linear fit of parameters to band powers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._moments.linalg import solve
+from gaborcl._moments.linalg import map_eigenvalues, outer, solve
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.cosmology import Derivatives
 from gaborcl._types import Floats
@@ -43,22 +44,56 @@ def linear_fit(
 
     `windows` (bins, spectra × (lmax + 1)) act on D_ℓ, and `covariance` C is in µK⁴.
     """
-    names, slopes = np.array(derivatives.names), derivatives.slopes
+    names, slopes = derivatives.names, derivatives.slopes
     response = windows @ (slopes * dl_per_cl(slopes.shape[-1] - 1)).reshape(len(names), -1).T
     weighted = solve(covariance, response).T
     fisher = weighted @ response
+    gain = floored_inverse(fisher) @ weighted
+    problems = degeneracies(fisher, derivatives.names, _MOST_WIDENING)
+    gain[[bool(problem) for problem in problems]] = np.nan
+    return LinearFit(derivatives.fiducial, expected, gain, problems)
+
+
+def _scaled(fisher: Floats) -> tuple[Floats, Floats]:
+    """With a unit diagonal, even for a parameter that changes nothing, and the scales."""
     felt = fisher.diagonal() > 0
     scale = np.sqrt(np.where(felt, fisher.diagonal(), 1.0))
-    eigenvalues, vectors = np.linalg.eigh(fisher / np.outer(scale, scale) + np.diag(~felt))
-    inverse = vectors / np.maximum(eigenvalues, 1e-10) @ vectors.T
-    widening = np.sqrt(inverse.diagonal())
-    gain = inverse / np.outer(scale, scale) @ weighted
+    return fisher / outer(scale) + np.diag(~felt), scale
+
+
+def floored_inverse(fisher: Floats) -> Floats:
+    """The inverse of a Fisher matrix, which stays finite where that is singular."""
+    scaled, scale = _scaled(fisher)
+    inverse = map_eigenvalues(scaled, lambda eigenvalues: 1 / np.maximum(eigenvalues, 1e-10))
+    return np.asarray(inverse / outer(scale))
+
+
+def degeneracies(fisher: Floats, names: Sequence[str], most_widening: float) -> tuple[str, ...]:
+    """Why each parameter cannot be measured, or "" if it can: it changes nothing, or the others
+    widen its error more than `most_widening` times. Parameters may share a name.
+    """
+    inverse = floored_inverse(_scaled(fisher)[0])
     problems = [""] * len(names)
-    for p in np.flatnonzero(~felt):
+    for p in np.flatnonzero(fisher.diagonal() <= 0):
         problems[p] = "does not change these band powers"
-    for p in np.flatnonzero(widening > _MOST_WIDENING):
+    for p in np.flatnonzero(inverse.diagonal() > most_widening**2):
         # Its partners are those that must move, in units of their own errors, to hide its change.
-        share = np.where(np.arange(len(names)) == p, 0, np.abs(inverse[p]))
-        problems[p] = f"cannot be told from {' and '.join(names[share >= 0.1 * share.max()])}"
-    gain[[bool(problem) for problem in problems]] = np.nan
-    return LinearFit(derivatives.fiducial, expected, gain, tuple(problems))
+        share = np.where(np.array(names) == names[p], 0, np.abs(inverse[p]))
+        partners = dict.fromkeys(names[q] for q in np.flatnonzero(share >= 0.1 * share.max()))
+        problems[p] = f"cannot be told from {' and '.join(partners)}"
+    return tuple(problems)
+
+
+def settling(fisher: Floats, candidates: Sequence[int], most_widening: float) -> list[int]:
+    """Those `candidates` that need a prior to end the degeneracies. Earlier ones are preferred."""
+
+    def degenerate(fixed: list[int]) -> bool:
+        left = np.delete(np.arange(len(fisher)), fixed)
+        inverse = floored_inverse(_scaled(fisher[np.ix_(left, left)])[0])
+        return bool((inverse.diagonal() > most_widening**2).any())
+
+    needed = list(candidates)
+    for p in reversed(candidates):
+        if not degenerate(others := [q for q in needed if q != p]):
+            needed = others
+    return needed
