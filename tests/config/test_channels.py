@@ -162,6 +162,7 @@ DUST = "foregrounds__components__dust__"
         ({"map": MAP}, "both channels and map"),
         ({"cross_map": {}}, "both channels and cross_map"),
         ({"channels__mid__map": MAP}, "channel 27 has no map"),
+        (ALONE | {"channels": {"a": {"map": MAP}, "b": {"map": MAP}}}, "a and b have the same map"),
         ({"channels__mid__foreground_map": MAP}, "channel 27 has no foreground_map"),
         ({"channels__mid__frequency_ghz": None}, "no frequency .* Give the channel mid"),
         ({"channels": None, "noise": WHITE}, "no frequency .* Add channels"),

@@ -56,3 +56,13 @@ def test_a_bandpass_among_other_columns_and_zeros(tmp_path):
 def test_a_spectrum_of_noise_that_is_refused(tmp_path, values, header, said):
     with pytest.raises(InputError, match=said):
         read_noise_spectrum(saved(tmp_path, ELL, values, header=header), lmax=40)
+
+
+@pytest.mark.parametrize("row", ["about 75.0 0.5", "#DIV/0!,0.5"])
+def test_a_faulty_first_row_of_a_bandpass_gets_a_notice(tmp_path, caplog, row):
+    read_bandpass(saved(tmp_path, GHZ, WEIGHTS, header="version 1.0"))
+    assert not caplog.text
+    path = saved(tmp_path, GHZ, WEIGHTS)
+    path.write_text(f"{row}\n{path.read_text()}")
+    read_bandpass(path)
+    assert "read as a header" in caplog.text

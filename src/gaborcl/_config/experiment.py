@@ -318,6 +318,12 @@ class Experiment(Section):
                     f"the channel {lacking[0]} has no {key}, but others have. Give one to every "
                     "channel, or to none."
                 )
+        for first, second in itertools.combinations(channels, 2):
+            if self.channels and first.map and first.map == second.map:
+                raise ValueError(
+                    f"the channels {first.name} and {second.name} have the same map, so their "
+                    "noise is not independent. Give each its own."
+                )
         if self.nside is None and not self.observed:
             raise ValueError("has no map to take nside from. Add nside.")
         return self

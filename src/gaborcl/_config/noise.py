@@ -26,6 +26,11 @@ from gaborcl._config.section import (
 )
 from gaborcl._io.noise_spectra import read_noise_spectrum
 from gaborcl._survey.noise import NoiseModel
+from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
+from gaborcl._survey.sources.interface import NoiseSource
+from gaborcl._survey.sources.stored import StoredNoise
+from gaborcl._survey.sources.stripes import Stripes
+from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._types import Floats
 
 _TWO = Field(min_length=2, max_length=2)
@@ -96,14 +101,12 @@ class NoiseSpectrum(BySpin):
 
         A file must reach ℓ = `needed`, and keeps its last value past its end.
         """
-        ell = np.arange(lmax + 1)
         if self.file:
             options = self.model_dump(include={"hdu", "column", "first_ell"})
             table = read_noise_spectrum(self.file, lmax=needed, stokes=stokes, key=key, **options)
-            return table[:, np.minimum(ell, table.shape[1] - 1)]
-        knee = np.broadcast_to(np.array(self.knee), 2)[:, None]
-        slope = np.broadcast_to(np.array(self.slope), 2)[:, None]
-        return np.asarray(1 + (knee / np.maximum(ell, self.flat_below)) ** slope)
+            return table[:, np.minimum(np.arange(lmax + 1), table.shape[1] - 1)]
+        knee, slope = np.full(2, self.knee), np.full(2, self.slope)
+        return knee_spectrum(knee, slope, self.flat_below, lmax)
 
 
 class Noise(Section):
@@ -214,3 +217,22 @@ class Noise(Section):
     def correlated(self) -> bool:
         """Whether no formula gives its pseudo-spectra, so that they must be simulated."""
         return self.model in ("one_over_f", "files")
+
+    def level(self) -> NoiseModel:
+        """The white level of a model that reads no file."""
+        keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
+        options = self.model_dump(include=keys)
+        if self.model in ("radial", "pattern"):
+            options["pattern"] = self.model
+        return NoiseModel(**options)
+
+    def source(self, lmax: int, *, needed: int, stokes: str, key: str) -> NoiseSource:
+        """The kind of noise, still without its level. The arguments are as in `ratio`."""
+        if self.model == "files":
+            return StoredNoise()
+        if self.model == "one_over_f":
+            return Stripes(self.knee, self.slope)
+        if self.spectrum:
+            ratio = self.spectrum.ratio(lmax, needed=needed, stokes=stokes, key=f"{key}spectrum.")
+            return ColouredNoise(ratio)
+        return WhiteNoise()

@@ -15,7 +15,7 @@ from gaborcl._experiment.reading import (
     read_channel_beam,
     read_channel_transfer,
     read_noise_map,
-    read_noise_ratio,
+    read_noise_source,
     read_passband,
     read_spectrum_file,
 )
@@ -85,7 +85,7 @@ def _check_tables(settings: Settings) -> None:
         if _exist(channel.transfer):
             read_channel_transfer(settings, channel)
         if _exist(channel.noise.spectrum):
-            read_noise_ratio(settings, channel)
+            read_noise_source(settings, channel)
     readable = [channel for channel in settings.channels if _exist(channel.bandpass)]
     passbands = [passband for channel in readable if (passband := read_passband(channel))]
     if config.foregrounds and passbands:

@@ -1,45 +1,39 @@
 """From an experiment's settings and files to its spectra, its survey and its maps."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gaborcl._config.channels import ChannelSettings
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
 from gaborcl._experiment.reading import (
     read_channel_beam,
-    read_channel_transfer,
     read_mask,
-    read_noise_map,
+    read_smoothing,
     read_spectrum_file,
 )
+from gaborcl._experiment.recipes import map_recipe
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
-from gaborcl._io.transfer import filter_amplitude
-from gaborcl._resolution.aliasing import REACH, Unresolved, aliasing_warnings
+from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
-from gaborcl._resolution.instrument import beam_to, on_survey, transfer
+from gaborcl._resolution.instrument import on_survey
+from gaborcl._resolution.joint_aliasing import cmb_aliasing_warnings, foreground_aliasing_warnings
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import NoiseReader
-from gaborcl._survey.build import Layout, MapRecipe, build_survey
+from gaborcl._survey.build import Layout, build_survey
 from gaborcl._survey.cosmology import camb_spectra
-from gaborcl._survey.fields import fields
 from gaborcl._survey.inputs import InputChoice
-from gaborcl._survey.noise import NoiseModel, stokes_variance
 from gaborcl._survey.plausibility import check_rms
-from gaborcl._survey.sources.stored import StoredNoise
-from gaborcl._survey.sources.stripes import Stripes
-from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Survey
-from gaborcl._types import Floats, Ints
+from gaborcl._types import Floats
 
-# Enough of the user's noise simulations to tell their level.
-_FILES_FOR_LEVEL = 8
 # The CMB is damped beyond this, and CAMB is slow.
 _LAST_FOR_ALIASING = 2500
+_MASK_THEM = "Give a mask that leaves them out."
 
 
 def _spectra(settings: Settings, lmax: int) -> Floats:
@@ -64,48 +58,6 @@ def read_cl(settings: Settings) -> Floats:
     return cl[:, : lmax + 1]
 
 
-def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
-    """An even variance that stands in for noise simulations, NaN where they have no data."""
-    squares = np.mean(
-        [maps.read_sky([file], pixels, quiet=True) ** 2 for file in files[:_FILES_FOR_LEVEL]],
-        axis=0,
-    )
-    rows = []
-    for field in fields(settings.config.stokes):
-        power = squares[field.rows].mean(axis=0)
-        level = np.where(seen := power > 0, np.median(power[seen]) if seen.any() else 0, np.nan)
-        rows.append(stokes_variance("QU" if field.spin else "I", level, 1.0))
-    return np.concatenate(rows)
-
-
-def _smoothing(settings: Settings, channel: ChannelSettings) -> Floats:
-    """A channel's beam, with its filter and any pixel window: (2, lmax + 1)."""
-    file = channel.beam.file if channel.beam else None
-    beam = transfer(
-        read_channel_beam(settings, channel),
-        settings.nside,
-        settings.lmax,
-        averaged=settings.switched_on(settings.config.pixel_window),
-        name=str(file or f"{channel.key('beam')}.fwhm_arcmin"),
-    )
-    return beam * filter_amplitude(read_channel_transfer(settings, channel), settings.lmax)
-
-
-def _source(settings: Settings, channel: ChannelSettings) -> MapRecipe:
-    config, smoothing = channel.noise, _smoothing(settings, channel)
-    if config.model == "map":
-        return MapRecipe(beam=smoothing, variance=partial(read_noise_map, settings, channel))
-    if config.model == "files":
-        level = partial(_simulated_level, settings, settings.maps[channel.name].noise)
-        return MapRecipe(beam=smoothing, variance=level, noise=StoredNoise())
-    keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}
-    options = config.model_dump(include=keys)
-    if config.model in ("radial", "pattern"):
-        options["pattern"] = config.model
-    noise = Stripes(config.knee, config.slope) if config.model == "one_over_f" else WhiteNoise()
-    return MapRecipe(beam=smoothing, variance=NoiseModel(**options), noise=noise)
-
-
 def read_survey(settings: Settings, cl: Floats) -> Survey:
     """The survey of an experiment whose spectra are `cl`."""
     config = settings.config
@@ -122,21 +74,35 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         nside=settings.nside,
         stokes=config.stokes,
         cl=cl,
-        auto_spectra=len(settings.channels) == 1,
-        maps=[_source(settings, channel) for channel in settings.channels],
+        auto_spectra=config.with_auto_spectra,
+        foregrounds=config.foregrounds.model() if config.foregrounds else None,
+        maps=[map_recipe(settings, channel) for channel in settings.channels],
         layout=layout,
         bins=settings.bins,
         inputs=InputChoice(**config.inputs.model_dump()),
     )
+    survey = _with_whole_foregrounds(settings, survey)
     # qml weighs every multipole that the pixels hold.
     if not config.observed or "qml" in config.estimators:
         return survey
     return with_needed_band_limit(survey, settings.bins)
 
 
+def _with_whole_foregrounds(settings: Settings, survey: Survey) -> Survey:
+    """The survey with foreground maps that are blank nowhere, since they are zero if masked."""
+    channels = []
+    for channel in survey.channels:
+        if channel.foreground_map is None:
+            return survey
+        name = str(settings.maps[channel.name].foreground[0])
+        whole = on_survey(channel.foreground_map, survey, name, _MASK_THEM)
+        channels.append(replace(channel, foreground_map=whole))
+    return replace(survey, channels=tuple(channels))
+
+
 def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> Floats:
     values = maps.read_sky(files, survey.pixels, quiet=quiet)
-    return on_survey(values, survey, str(files[0]), "Give a mask that leaves them out.")
+    return on_survey(values, survey, str(files[0]), _MASK_THEM)
 
 
 def read_maps(settings: Settings, survey: Survey) -> Floats:
@@ -145,8 +111,9 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
     for channel, seen, one in zip(settings.channels, survey.channels, values, strict=True):
         file = settings.maps[channel.name].observed[0]
         if channel.map and channel.map.check:
+            with_foregrounds = "Check the foregrounds and the mask. " if survey.joint else ""
             cure = (
-                f"Correct {file.key}unit, or the spectrum's or noise's. "
+                f"Correct {file.key}unit, or the spectrum's or noise's. {with_foregrounds}"
                 f"If the map really is like that, set {file.key}check: false."
             )
             check_rms(survey, seen, one, str(file.path), cure)
@@ -158,25 +125,19 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
 
 
 def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
-    reach = REACH * survey.nside
-    beams = np.array(
-        [
-            beam_to(read_channel_beam(settings, channel), reach)
-            * filter_amplitude(read_channel_transfer(settings, channel), reach)
-            for channel in settings.channels
-        ]
-    )
-    averaged = settings.switched_on(settings.config.pixel_window)
+    reach, bins = REACH * survey.nside, settings.bins
+    beams = np.array([read_smoothing(settings, channel, reach) for channel in settings.channels])
+    beyond = Unresolved(survey.cl, beams, settings.switched_on(settings.config.pixel_window))
     last = min(reach, _LAST_FOR_ALIASING)
-    if settings.cosmology is not None and survey.lmax >= last:
-        return aliasing_warnings(survey, settings.bins, Unresolved(survey.cl, beams, averaged))
     # A guess at the small scales tells whether it is worth running CAMB for them.
-    if settings.cosmology is not None and not aliasing_warnings(
-        survey, settings.bins, Unresolved(survey.cl, beams, averaged), sigmas=0.01
+    if settings.cosmology is None or (
+        survey.lmax < last and cmb_aliasing_warnings(survey, bins, beyond, sigmas=0.01)
     ):
-        return []
-    cl = _spectra(settings, last)
-    return aliasing_warnings(survey, settings.bins, Unresolved(cl, beams, averaged))
+        beyond = replace(beyond, cl=_spectra(settings, last))
+    return [
+        *cmb_aliasing_warnings(survey, bins, beyond),
+        *foreground_aliasing_warnings(survey, bins, beyond),
+    ]
 
 
 def stored_noise(settings: Settings, survey: Survey) -> list[NoiseReader | None]:

@@ -9,11 +9,12 @@ from gaborcl._io.bandpass import read_bandpass
 from gaborcl._io.beams import read_beam
 from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
-from gaborcl._io.transfer import check_bins_have_signal, read_transfer
-from gaborcl._resolution.instrument import masked_zeros
+from gaborcl._io.transfer import check_bins_have_signal, filter_amplitude, read_transfer
+from gaborcl._resolution.instrument import beam_to, masked_zeros
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.fields import fields
 from gaborcl._survey.foregrounds import Passband
+from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._types import Floats, Ints
 
 
@@ -91,12 +92,16 @@ def read_channel_transfer(settings: Settings, channel: ChannelSettings) -> Float
     return fraction
 
 
-def read_noise_ratio(settings: Settings, channel: ChannelSettings) -> Floats | None:
-    """A channel's N_ℓ over its white level, (2, lmax + 1), unless it is white."""
-    if (spectrum := channel.noise.spectrum) is None:
-        return None
-    key, stokes = f"{channel.key('noise')}.spectrum.", settings.config.stokes
-    return spectrum.ratio(settings.lmax, needed=settings.needed_lmax, stokes=stokes, key=key)
+def read_smoothing(settings: Settings, channel: ChannelSettings, lmax: int) -> Floats:
+    """A channel's beam times its filter, continued to any `lmax` with no notice: (2, lmax + 1)."""
+    beam = beam_to(read_channel_beam(settings, channel), lmax)
+    return beam * filter_amplitude(read_channel_transfer(settings, channel), lmax)
+
+
+def read_noise_source(settings: Settings, channel: ChannelSettings) -> NoiseSource:
+    """A channel's kind of noise, with any spectrum that it has."""
+    key, stokes = f"{channel.key('noise')}.", settings.config.stokes
+    return channel.noise.source(settings.lmax, needed=settings.needed_lmax, stokes=stokes, key=key)
 
 
 def read_passband(channel: ChannelSettings) -> Passband | None:

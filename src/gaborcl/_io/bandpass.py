@@ -15,6 +15,8 @@ _FREQUENCY = "(nu|ν|f|freq|frequency|frequencies)?([kmgt]?hz)?"
 _WEIGHT = "b|bnu|t|tau|weights?|trans|transmission|response|bandpass|passband"
 _OTHER_UNIT = r"[kmt]?hz|wave(number|length)s?|lambda|i?cm|[mµμu]m|microns?"
 _DECIBELS = "db|decibels?"
+# A first row whose frequency is no number passes for a header, though it ends in a weight.
+_FAULTY_ROW = re.compile(r"(\d.*\s|[\t,;|!?]\s*)[-+]?\d*\.\d+([eE][-+]?\d+)?\s*$")
 # A band that sees the CMB is centred within these, and has no weight above the second.
 _LOWEST_GHZ, _HIGHEST_GHZ = 1.0, 5000.0
 # Measured weights scatter below zero, by no more than this share of those above it.
@@ -76,6 +78,8 @@ def _check_headings(table: Table, columns: list[int], label: str) -> None:
         raise InputError(f"{label} has a column of {unit}. Convert it to frequencies in GHz.")
     if _word(_DECIBELS, weight):
         raise InputError(f"{label} has weights in dB. Give 10^(dB/10).")
+    if _FAULTY_ROW.search(last := table.notes.rpartition("\n")[2]):
+        log.warning("%s: %r is read as a header, not as a row of numbers.", label, last[:40])
     if not _word("ghz", table.notes) and (unit := _word(_OTHER_UNIT, table.notes)):
         log.warning("%s has %s in its header, but its frequencies are read as GHz.", label, unit)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gaborcl._errors import InputError
+from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.fields import autos
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.templates import Removal
@@ -16,6 +17,10 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
     once their templates, and the temperature's monopole and dipole, are removed.
     """
     view, ell = survey.view(0), np.arange(survey.lmax + 1)
+    sky, predictors = survey.cl, "spectrum and noise"
+    if survey.foregrounds and channel.passband:
+        sky = sky + survey.foregrounds.spectra(survey.stokes, [channel.passband], survey.lmax)[0, 0]
+        predictors = "spectrum, foregrounds and noise"
     for field in survey.fields:
         weight = view.weight_map(view.windows(field.components[0]).weights[0], field)
         if field.spin:
@@ -24,12 +29,16 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
             unknown = view.with_dipoles(survey.templates[:, field.rows, view.index])
         rest = Removal.of(unknown, weight).apply(maps[field.rows, view.index])
         found = np.average((rest**2).mean(axis=0), weights=weight)
-        cl = survey.cl[autos(survey.stokes)[field.rows]].mean(axis=0)
-        by_ell = (2 * ell + 1) * cl * channel.beam[field.spin // 2] ** 2 / (4 * np.pi)
-        noise = np.average(field.variance(channel.variance[:, view.index]), weights=weight)
-        expected = by_ell[ell > 1 / view.radius].sum() + noise
+        spin = field.spin // 2
+        signal = sky[autos(survey.stokes)[field.rows]].mean(axis=0) * channel.beam[spin] ** 2
+        white = np.average(field.variance(channel.variance[:, view.index]), weights=weight)
+        over_white = channel.noise.power_over_white(survey.lmax)[spin]
+        rising_noise = white * pixel_area(survey.nside) * np.maximum(over_white - 1, 0)
+        by_ell = (2 * ell + 1) * (signal + rising_noise) / (4 * np.pi)
+        expected = by_ell[ell > 1 / view.radius].sum() + white
         if not _MAX_RMS_RATIO**-2 < found / expected < _MAX_RMS_RATIO**2:
+            where = " in Q and U" if field.spin else ""
             raise InputError(
-                f"{name} has an rms of {np.sqrt(found):.3g} µK{' in Q and U' * bool(field.spin)}, "
-                f"but the spectrum and noise predict {np.sqrt(expected):.3g} µK. {cure}"
+                f"{name} has an rms of {np.sqrt(found):.3g} µK{where}, but the {predictors} "
+                f"predict {np.sqrt(expected):.3g} µK. {cure}"
             )

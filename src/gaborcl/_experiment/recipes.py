@@ -1,0 +1,92 @@
+"""From a channel's settings and files to the recipe of its map."""
+
+from functools import partial
+
+import numpy as np
+
+from gaborcl._config.channels import ChannelSettings
+from gaborcl._experiment.reading import (
+    read_channel_beam,
+    read_channel_transfer,
+    read_noise_map,
+    read_noise_source,
+    read_passband,
+    read_smoothing,
+)
+from gaborcl._experiment.settings import Settings
+from gaborcl._io import maps
+from gaborcl._io.map_file import MapFile
+from gaborcl._io.transfer import filter_amplitude
+from gaborcl._resolution.instrument import transfer
+from gaborcl._resolution.smoothing import smoothed_map
+from gaborcl._survey.beams import pixel_window
+from gaborcl._survey.build import MapRecipe, Reader
+from gaborcl._survey.fields import fields
+from gaborcl._survey.noise import NoiseModel, stokes_variance
+from gaborcl._types import Floats, Ints
+
+# Enough of the user's noise simulations to tell their level.
+_FILES_FOR_LEVEL = 8
+# A foreground map is kept this far past the band limit: the Galaxy rings where it is cut off.
+_FOREGROUND_REACH = 1.5
+
+
+def map_recipe(settings: Settings, channel: ChannelSettings) -> MapRecipe:
+    foreground = partial(_foreground_map, settings, channel) if channel.foreground_map else None
+    return MapRecipe(
+        name=channel.name,
+        beam=_beam(settings, channel),
+        variance=_white_level(settings, channel),
+        noise=read_noise_source(settings, channel),
+        passband=read_passband(channel),
+        foreground_map=foreground,
+    )
+
+
+def _beam(settings: Settings, channel: ChannelSettings) -> Floats:
+    """A channel's beam, with its filter and any pixel window: (2, lmax + 1)."""
+    file = channel.beam.file if channel.beam else None
+    beam = transfer(
+        read_channel_beam(settings, channel),
+        settings.nside,
+        settings.lmax,
+        averaged=settings.switched_on(settings.config.pixel_window),
+        name=str(file or f"{channel.key('beam')}.fwhm_arcmin"),
+    )
+    return beam * filter_amplitude(read_channel_transfer(settings, channel), settings.lmax)
+
+
+def _white_level(settings: Settings, channel: ChannelSettings) -> NoiseModel | Reader:
+    if channel.noise.file:
+        return partial(read_noise_map, settings, channel)
+    if channel.noise.files:
+        return partial(_simulated_level, settings, settings.maps[channel.name].noise)
+    return channel.noise.level()
+
+
+def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
+    """An even variance that stands in for noise simulations, NaN where they have no data."""
+    squares = np.mean(
+        [maps.read_sky([file], pixels, quiet=True) ** 2 for file in files[:_FILES_FOR_LEVEL]],
+        axis=0,
+    )
+    rows = []
+    for field in fields(settings.config.stokes):
+        power = squares[field.rows].mean(axis=0)
+        level = np.where(seen := power > 0, np.median(power[seen]) if seen.any() else 0, np.nan)
+        rows.append(stokes_variance("QU" if field.spin else "I", level, 1.0))
+    return np.concatenate(rows)
+
+
+def _foreground_map(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
+    """The foregrounds as a channel sees them: (Stokes parameters, pixels), NaN where blank."""
+    files, nside = settings.maps[channel.name].foreground, settings.nside
+    file_nside = files[0].nside
+    lmax = min(int(_FOREGROUND_REACH * settings.lmax), 3 * nside - 1, 3 * file_nside - 1)
+    if lmax < settings.bins.edges[-1] - 1:
+        files[0].notice(f"has nside {file_nside}, so it adds nothing above ℓ = {lmax}.")
+    beam = read_smoothing(settings, channel, lmax)
+    if settings.switched_on(settings.config.pixel_window) and file_nside != nside:
+        beam *= pixel_window(nside, lmax) / pixel_window(file_nside, lmax)
+    read, stokes = partial(maps.read_sky, files), settings.config.stokes
+    return smoothed_map(read, file_nside, stokes=stokes, beam=beam, nside=nside, pixels=pixels)
