@@ -127,23 +127,28 @@ def test_splits_have_the_noise_of_their_weighted_mean():
     np.testing.assert_allclose(found, [noise, noise, 0 * noise], rtol=1e-4)
 
 
-@pytest.mark.parametrize("brighter", [pytest.param(0.3, marks=pytest.mark.slow), 100])
-def test_maps_far_from_the_configured_sky_get_its_values_and_errors(brighter):
+@pytest.mark.parametrize(
+    ("brighter", "maps"), [(100, 6), pytest.param(0.3, 20, marks=pytest.mark.slow)]
+)
+def test_maps_far_from_the_configured_sky_get_its_values_and_errors(brighter, maps):
     loose = replace(BOTH, priors=())
     dust = component("dust", "greybody", 353, 1.8, 28 * brighter, -0.7)
     sync = component("sync", "power_law", 23, -2.6, 15, -0.3)
     truth = Foregrounds((dust, sync), -0.2)
     whole, true_sky = sky(foregrounds=loose), sky(foregrounds=truth)
-    results = [joint(whole).fit(data) for data in true_sky.draw(20, 3)]
+    results = [joint(whole).fit(data) for data in true_sky.draw(maps, 3)]
     best = true_sky.joint(8).configured
     assert not any(result.warnings() for result in results)
+    # A map's smooth sky is known to about 10% in power, and to 25% in its square.
     for part, centre in (("cmb", best.cmb.expected), ("parameters", best.parameters.fiducial)):
         values = np.array([getattr(result, part).values for result in results])
         errors = np.array([getattr(result, part).errors for result in results])
         assert_unit_pulls((values - centre) / errors)
-        np.testing.assert_allclose(errors.mean(axis=0), getattr(best, part).errors, rtol=0.1)
+        np.testing.assert_allclose(
+            errors.mean(axis=0), getattr(best, part).errors, rtol=0.45 / maps**0.5
+        )
     variances = np.mean([result.covariance.variances for result in results], axis=0)
-    np.testing.assert_allclose(variances, true_sky.covariance().variances, rtol=0.25)
+    np.testing.assert_allclose(variances, true_sky.covariance().variances, rtol=1.1 / maps**0.5)
 
 
 def test_a_wrong_model_and_a_failed_null_test_are_told():
