@@ -8,10 +8,12 @@ import yaml
 
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
+from gaborcl._moments.pair_stream import STREAMS
 from gaborcl._paper import catalogue, sources
+from gaborcl._workflow import costs
 from gaborcl._workflow.cases import case_of, cases, patch_count
-from gaborcl._workflow.costs import cost
 from gaborcl._workflow.ending import stop
+from gaborcl._workflow.sizes import SIZES_FILE
 from gaborcl._workflow.stages import software, stage_files
 from gaborcl._workflow.study import Study
 from gaborcl._workflow.terminal import Terminal
@@ -109,7 +111,7 @@ def settings(stage):
     def inputs(wildcards):
         name = wildcards.experiment
         # Snakemake would expand {…} and <…>. `settings` still follows such a file.
-        files = stage_files(study.costs[name].settings, stage)
+        files = stage_files(study.checked(name), stage)
         files = [path for path in files if not re.search("[{}<]", str(path))]
         return {
             "settings": study.stage_trigger(name, stage.format(**wildcards)),
@@ -153,7 +155,7 @@ def first_data(wildcards):
 
 
 def probes(wildcards):
-    streams = range(study.costs[wildcards.experiment].streams)
+    streams = range(STREAMS)
     return [work_file(wildcards.experiment, f"probes/{wildcards.noise}/{n}.npz") for n in streams]
 
 
@@ -296,29 +298,32 @@ if study.config.paper:
         stop(str(error))
 
 
-# What a job asks of the scheduler.
+# What a job asks of the scheduler. Snakemake asks again once the job's inputs exist.
 
 
-def request(stage):
-    def estimate(wildcards):
-        count = [len(indices(wildcards))] if "batch" in wildcards.keys() else []
-        return getattr(study.costs[wildcards.experiment], stage)(*count)
+def estimate_of(rule):
+    """The function of `costs` with this name, for a job's wildcards and inputs."""
+
+    def estimate(wildcards, input):
+        count = len(indices(wildcards)) if "batch" in wildcards.keys() else 1
+        return getattr(costs, rule)(study.job(wildcards.experiment, input, count))
 
     return estimate
 
 
-def needs(stage=None, *, mem_mb=0, seconds=0.1):
-    """Resources as `Costs` estimates them for a stage, or else from a job's data and time."""
-    estimate = request(stage) if stage else lambda wildcards: cost(mem_mb * 1e6 / 8, seconds)
+def needs(rule=None, *, mem_mb=0, seconds=0):
+    """Resources as `costs` estimates them for a rule, or else from a job's data and time."""
+    fixed = costs.Cost(1e6 * mem_mb, seconds)
+    estimate = estimate_of(rule) if rule else lambda wildcards, input: fixed
     return {
-        "mem_mb": lambda wildcards: estimate(wildcards).mem_mb,
-        "runtime": lambda wildcards: estimate(wildcards).runtime,
-        "work_ms": lambda wildcards: estimate(wildcards).work_ms,
+        "mem_mb": lambda wildcards, input: estimate(wildcards, input).mem_mb,
+        "runtime": lambda wildcards, input: estimate(wildcards, input).runtime,
+        "work_ms": lambda wildcards, input: estimate(wildcards, input).work_ms,
     }
 
 
-def cores(stage):
-    return lambda wildcards: request(stage)(wildcards).threads
+def cores(rule):
+    return lambda wildcards, input: estimate_of(rule)(wildcards, input).threads
 
 
 def environment(wildcards):

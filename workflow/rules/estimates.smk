@@ -37,6 +37,7 @@ rule probes:
     priority: 2
     conda:
         environment
+    threads: cores("probes")
     resources:
         **needs("probes"),
     script:

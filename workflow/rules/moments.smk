@@ -32,6 +32,7 @@ rule signal_covariance:
     priority: 3
     conda:
         environment
+    threads: cores("signal_covariance")
     resources:
         **needs("signal_covariance"),
     script:
@@ -51,6 +52,7 @@ rule analytic_noise:
     priority: 3
     conda:
         environment
+    threads: cores("analytic_noise")
     resources:
         **needs("analytic_noise"),
     script:
@@ -94,6 +96,6 @@ rule simulated_noise:
     conda:
         environment
     resources:
-        **needs("weights"),
+        **needs("simulated_noise"),
     script:
         "../scripts/simulated_noise.py"

@@ -13,9 +13,9 @@ rule derivatives:
     priority: 4
     conda:
         environment
-    threads: cores("spectrum")
+    threads: cores("derivatives")
     resources:
-        **needs(mem_mb=500, seconds=10),
+        **needs("derivatives"),
     script:
         "../scripts/derivatives.py"
 

@@ -56,6 +56,6 @@ rule qml_map:
     conda:
         environment
     resources:
-        **needs("qml_map"),
+        **needs("qml_fits"),
     script:
         "../scripts/qml_map.py"

@@ -90,7 +90,7 @@ rule forecast:
     conda:
         environment
     resources:
-        **needs("forecast"),
+        **needs("estimates"),
     script:
         "../scripts/forecast.py"
 
@@ -137,7 +137,7 @@ rule bandpowers:
     conda:
         environment
     resources:
-        **needs("results"),
+        **needs("estimates"),
     script:
         "../scripts/bandpowers.py"
 
@@ -159,7 +159,7 @@ rule patches:
     conda:
         environment
     resources:
-        **needs("results"),
+        **needs("patches"),
     script:
         "../scripts/patches.py"
 

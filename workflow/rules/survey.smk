@@ -25,12 +25,14 @@ rule survey:
         unpack(settings("survey")),
         spectrum=shared("spectrum.npz"),
     output:
-        WORK / "{experiment}/survey.npz",
+        survey=WORK / "{experiment}/survey.npz",
+        sizes=WORK / "{experiment}" / SIZES_FILE,
     log:
         LOGS / "{experiment}/survey.log",
     priority: 4
     conda:
         environment
+    threads: cores("survey")
     resources:
         **needs("survey"),
     script:
@@ -49,6 +51,7 @@ rule observed:
     priority: 4
     conda:
         environment
+    threads: cores("observed")
     resources:
         **needs("observed"),
     script:

@@ -2,8 +2,11 @@ from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_survey
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
+from gaborcl._workflow.sizes import measure, write_sizes
 
 with job(snakemake) as inputs:
     # Files that a rule makes could not be checked before.
     check_settings(inputs.settings)
-    save(snakemake.output[0], read_survey(inputs.settings, inputs.cl))
+    survey = read_survey(inputs.settings, inputs.cl)
+    save(snakemake.output.survey, survey)
+    write_sizes(snakemake.output.sizes, measure(survey))

@@ -9,7 +9,7 @@ from gaborcl._errors import log
 from gaborcl._estimators.qml.dense import DenseModes
 from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.pixel_noise import pixel_noises, rounding_floors
-from gaborcl._estimators.qml.plan import FEW_MODES, Design, FilterCost, obstacle, qml_cost
+from gaborcl._estimators.qml.plan import FEW_MODES, Design, obstacle
 from gaborcl._estimators.ring_fisher import RingFisher, sum_over_m
 from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._sphere import pixels as sphere
@@ -80,15 +80,6 @@ def error_bound(survey: Survey, bands: Bands, effort: Effort = "auto") -> Floats
     return np.full(len(bands.reported), np.nan)
 
 
-def bound_cost(design: Design, effort: Effort) -> FilterCost:
-    """An upper estimate: whether the noise is axisymmetric is not known before it is read."""
-    if design.patches > 1 or design.channels > 1 or design.correlated:
-        return FilterCost(modes=0, bytes=2e8, seconds=1)
-    if effort is True and not design.symmetric and not obstacle(design):
-        return qml_cost(design)
-    parts = len(design.stokes)
-    rings = design.radius / sphere.pixel_size(design.nside)
-    harmonics = parts**2 * design.lmax * rings
-    map_values = parts * np.pi * rings**2
-    peak = 5e8 + 60 * harmonics + 200 * map_values
-    return FilterCost(modes=0, bytes=peak, seconds=1 + 4e-8 * harmonics * parts * rings)
+def needs_dense_matrix(design: Design, effort: Effort) -> bool:
+    """Whether a large one may be made. That depends on the noise too, which a design lacks."""
+    return effort is True and not design.symmetric and not obstacle(design)

@@ -101,6 +101,7 @@ class Method:
     # A fit is so quick that one job does all the realisations.
     quick: bool = False
     takes_simulated_noise: bool = True
+    needs_survey: bool = True
     # Its estimator has `patch_estimates`.
     fits_single_patches: bool = False
     # The part whose `accuracy` and `probes` are those of its errors, if simulations give them.
@@ -125,6 +126,7 @@ METHODS = (
         parts=lambda situation: (WEIGHTS, COVARIANCE),
         make=lambda supplier: Gls(supplier.part(WEIGHTS), supplier.part(COVARIANCE)),
         quick=True,
+        needs_survey=False,
         fits_single_patches=True,
         sampled_errors=COVARIANCE,
     ),

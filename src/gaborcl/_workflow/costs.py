@@ -1,350 +1,413 @@
-"""Estimates of each job's memory and time, from the settings alone.
+"""Each job's memory and time, from the sizes of its survey and of its input files.
 
-Sizes count doubles, and are upper estimates wherever the user's files decide. A method that is
-named after a rule gives that rule's request.
+A function that is named after a rule gives the bytes that its job holds, and its seconds on one
+core of a 2024 server. The numbers are fits to the jobs' logs: `benchmarks/requests.py` shows how
+each rule's estimate compares with a run.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from gaborcl._config.multipoles import MAX_INPUTS
-from gaborcl._config.patches import FOOTPRINT, Grid
-from gaborcl._errors import InputError
-from gaborcl._estimators.bound import bound_cost
+from gaborcl._estimators.bound import needs_dense_matrix
+from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.qml.plan import Design, qml_cost
-from gaborcl._experiment.design import design_of
-from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
-from gaborcl._moments.pair_stream import STREAMS
-from gaborcl._moments.simulated_noise import check_simulations
-from gaborcl._simulation.basis import MAX_BASIS_BYTES, basis_bytes, disc_grid
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity
 from gaborcl._simulation.simulate import chunk_size
-from gaborcl._sphere.pixels import m_cut
-from gaborcl._survey.bands import check_band_count
-from gaborcl._survey.fields import SPECTRA, links
-from gaborcl._survey.inputs import input_spacing
-from gaborcl._survey.windows import Adaptive, Patch, radius
+from gaborcl._survey.fields import links
+from gaborcl._workflow.cases import cases
+from gaborcl._workflow.sizes import Sizes
 
-_INTERPRETER_MB = 400
-_MEMORY_MARGIN = 1.25
-# Times are for one core of a 2024 server; the margin allows for much slower ones.
-_TIME_MARGIN = 8
-_ADAPTIVE_WINDOWS = 8
-# Simulations are drawn in aligned chunks of a power of two.
-_BATCH_SIZES = [2**n for n in range(9, -1, -1)]
-_BATCH_SECONDS = 120
-_MOST_BASIS = MAX_BASIS_BYTES / 8
+# A request is the first plus the second times the job's data. The margins are for what the fits
+# miss, and for much slower machines.
+_SPARE_MB, _MEMORY_MARGIN = 400, 1.25
+_SPARE_MINUTES, _TIME_MARGIN = 5, 8
+_INTERPRETER_MB = 120
+# The libraries that only the jobs which read maps import.
+_READERS_BYTES = 1e8
+_START_SECONDS = 0.1
+_READ_BYTES_A_SECOND = 1e9
+_MOST_THREADS = 4
+# Shorter jobs gain too little from threads to keep others waiting.
+_LONG_SECONDS = 10
+# Each stream of `probes` draws about so many skies and noises at the default accuracy.
+_PROBE_MAPS = 180
 
 
 @dataclass(frozen=True)
 class Cost:
-    """A job's request, with `runtime` in minutes, and its `work_ms` on one core."""
+    """What a job holds beside the interpreter, and its time on one core."""
 
-    mem_mb: int
-    runtime: int
-    work_ms: int
-    threads: int
+    bytes: float
+    seconds: float
+    threads: int = 1
+
+    @property
+    def mem_mb(self) -> int:
+        return math.ceil(_SPARE_MB + _MEMORY_MARGIN * self.bytes / 1e6)
+
+    @property
+    def least_mb(self) -> float:
+        """The job cannot run in less: no estimate is twice too high."""
+        return _INTERPRETER_MB + self.bytes / 2e6
+
+    @property
+    def runtime(self) -> int:
+        """In minutes."""
+        return math.ceil(_SPARE_MINUTES + _TIME_MARGIN * self.seconds / 60)
+
+    @property
+    def work_ms(self) -> int:
+        return round(1e3 * (_START_SECONDS + self.seconds))
 
 
-def cost(doubles: float, seconds: float, threads: int = 1) -> Cost:
-    """The request of a job that holds so many numbers and takes so long on one core."""
-    mem_mb = math.ceil(_INTERPRETER_MB + _MEMORY_MARGIN * 8e-6 * doubles)
-    return Cost(
-        mem_mb, math.ceil(5 + _TIME_MARGIN * seconds / 60), int(1e3 * seconds) + 50, threads
+@dataclass(frozen=True)
+class Job:
+    """`files` holds the bytes of each named input that exists, `count` is the number of simulations
+    in a batch, and `cores` those of the run.
+    """
+
+    settings: Settings
+    sizes: Sizes
+    files: Mapping[str, float] = field(default_factory=dict)
+    count: int = 1
+    cores: int = 1
+
+    @property
+    def bands(self) -> int:
+        """With those outside the bins."""
+        return self.sizes.spectra * (len(self.settings.bins.edges) + 3)
+
+    def without(self, name: str) -> "Job":
+        """The job, if it never opens one of its inputs."""
+        return replace(self, files={key: size for key, size in self.files.items() if key != name})
+
+    def cost(self, working: float, seconds: float, *, threaded: bool = False) -> Cost:
+        """For a job that loads its inputs, and needs so many more bytes and seconds."""
+        loaded = sum(self.files.values())
+        threads = _MOST_THREADS if threaded and seconds > _LONG_SECONDS else 1
+        return Cost(loaded + working, loaded / _READ_BYTES_A_SECOND + seconds, threads)
+
+
+# What several rules have in common.
+
+
+def _by_stokes(sizes: Sizes, temperature: float, polarised: float) -> float:
+    """The first for I, the second for QU, and their sum for IQU."""
+    return {"I": temperature, "QU": polarised, "IQU": temperature + polarised}[sizes.stokes]
+
+
+def _view_bytes(sizes: Sizes) -> float:
+    """A patch's angles, weights and templates, and a transform's buffers."""
+    return sizes.parameters * (65 * sizes.patch_pixels + 16 * sizes.ring_pixels)
+
+
+def _coupling_bytes(sizes: Sizes) -> float:
+    return _by_stokes(sizes, 50, 300) * sizes.lmax**2
+
+
+def _removal_bytes(sizes: Sizes) -> float:
+    """The templates' harmonic coefficients."""
+    return 24 * sizes.templates * sizes.parameters * sizes.orders * sizes.lmax
+
+
+def _blocks_bytes(sizes: Sizes) -> float:
+    """A covariance of the inputs within each spectrum of each patch."""
+    return 8 * sizes.data * sizes.inputs
+
+
+def _kernel_bytes(sizes: Sizes) -> float:
+    return 8 * sizes.patches * len(links(sizes.stokes)) * sizes.inputs * sizes.lmax
+
+
+def _transform_seconds(sizes: Sizes) -> float:
+    """One transform by ducc0 of one patch, on the map's rings."""
+    legendre = 6e-11 * sizes.lmax * sizes.orders * sizes.rings
+    return (5e-4 + legendre + 1.5e-8 * sizes.ring_pixels) * min(sizes.parameters, 2)
+
+
+def _pass_bytes(sizes: Sizes) -> float:
+    """The Legendre functions that a pass over m holds at once."""
+    one_order = sizes.lmax * sizes.own_rings
+    held = min(32 * one_order, max(2**23, 4 * one_order))
+    return _by_stokes(sizes, 16, 80) * held
+
+
+def _pass_seconds(sizes: Sizes) -> float:
+    """One pass over m, on the rings about a patch's centre."""
+    functions = 5e-9 * sizes.lmax * sizes.own_rings
+    products = 2e-11 * sizes.inputs * sizes.lmax * (sizes.own_rings + 2 * sizes.inputs)
+    return sizes.own_orders * (1e-3 + functions + products) * sizes.parameters**2
+
+
+def _ready_bytes(sizes: Sizes) -> float:
+    """What an analyser keeps of the patches."""
+    pixels = min(sizes.patches * sizes.patch_pixels, 1.5e6 + sizes.patch_pixels)
+    gridding = 350 if sizes.on_disc and not sizes.polar else 0
+    return pixels * (gridding + sizes.parameters * (4 * sizes.transforms + 8 * sizes.templates))
+
+
+def _simulator_bytes(sizes: Sizes, held: float = 0) -> float:
+    """A simulator at work, while the job has gathered `held` bytes of its results."""
+    modes = 0 if sizes.factors else sizes.parameters * sizes.lmax * sizes.orders
+    each = 24 * sizes.values + 12 * modes + 12 * sizes.coefficients / sizes.patches
+    drawing = chunk_size(sizes.values) * each + held
+    return _ready_bytes(sizes) + max(_view_bytes(sizes), drawing)
+
+
+def realisation_seconds(sizes: Sizes) -> float:
+    """To draw one sky with its noise, and analyse it."""
+    seconds = 2.5e-8 * sizes.parameters * sizes.pixels
+    if not (sizes.factors or sizes.sky_tables):
+        seconds += min(sizes.patches, 4) * _transform_seconds(sizes)
+    if sizes.tables:
+        # An unmasked disc on a pole has its weights in the tables.
+        passes = sizes.parameters if sizes.polar and not sizes.masked else sizes.transforms
+        each_pixel = 2e-8 if sizes.polar else 3e-8
+        seconds += each_pixel * passes * sizes.patches * sizes.patch_pixels
+        seconds += 3e-11 * sizes.basis_bytes
+    else:
+        seconds += 0.6 * sizes.patches * sizes.transforms * _transform_seconds(sizes)
+    return sizes.channels * seconds
+
+
+def _design(job: Job) -> Design:
+    sizes = job.sizes
+    return Design(
+        nside=sizes.nside,
+        lmax=sizes.lmax,
+        stokes=sizes.stokes,
+        radius=sizes.radius,
+        bins=len(job.settings.bins.edges) - 1,
+        patches=sizes.patches,
+        channels=sizes.channels,
+        correlated=any(noise.correlated for noise in job.settings.config.noises),
+        symmetric=sizes.symmetric,
     )
 
 
-def _threaded(doubles: float, seconds: float) -> Cost:
-    """For large matrix products and transforms. Short jobs, and passes over m, gain too little."""
-    return cost(doubles, seconds, 4 if seconds > 60 else 1)
+def _packed_inputs(sizes: Sizes) -> float:
+    return sizes.inputs * (sizes.inputs + 1) / 2
 
 
-def _outline(settings: Settings) -> tuple[list[Patch], bool]:
-    """The patches and True, or the whole sky and False if unread files decide their size."""
-    given = settings.config.patches
-    if given != FOOTPRINT and all(path.is_file() for path in files_of(given)):
-        return settings.patches, True
-    count = given.grid if isinstance(given, Grid) else 1 if given == FOOTPRINT else len(given)
-    return [Patch(lon=0, lat=0, window=Adaptive(radius_deg=180))] * count, False
+def _fit_seconds(job: Job) -> float:
+    """One fit of the paper's likelihood."""
+    sizes = job.sizes
+    blocks = sizes.patches if sizes.masked else sizes.groups
+    each_block = 2e-3 + 2e-10 * sizes.inputs**3 * job.bands
+    return blocks * each_block + 2.5e-9 * sizes.groups * job.bands**2 * _packed_inputs(sizes)
 
 
-class Costs:
-    """Making one also refuses numbers of inputs, bins and simulations that cannot work."""
+# The rules, in the order of the data. The first three run before the survey, with its outline.
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings, given, edges = settings, settings.config, settings.bins.edges
-        (patches, known), nside, lmax = _outline(settings), settings.nside, settings.lmax
-        spacing, fixed = input_spacing(patches), len(given.inputs.ells or []) or given.inputs.count
-        low = given.inputs.lmin or max(2, edges[0] - 1.5 * spacing)
-        high = given.inputs.lmax or min(lmax, edges[-1] + 1.5 * spacing)
-        inputs = fixed or max(1, round((high - low) / spacing))
-        if known and inputs > MAX_INPUTS:
-            raise InputError(
-                f"This window and lmax call for {inputs} inputs, and the limit is {MAX_INPUTS}. "
-                "Use smaller patches, or set inputs.count."
-            )
-        if fixed:
-            check_band_count(len(edges) - 1, 0, inputs)
-        for count in settings.simulations if known or fixed else ():
-            check_simulations(count, inputs, paired=given.paired)
 
-        whole_sky = Design(
-            nside=nside, lmax=lmax, stokes=given.stokes, radius=np.pi, bins=len(edges)
-        )
-        self._design = design_of(settings) if known or given.patches == FOOTPRINT else whole_sky
-        self.patches, self.inputs, self.lmax = len(patches), inputs, lmax
-        self.streams = STREAMS
-        self.fields, spectra = len(given.stokes), len(SPECTRA[given.stokes])
-        self.channels, self.bands = len(given.noises), spectra * (len(edges) + 3)
-        self.data = self.patches * spectra * inputs
-        reach = max(radius(patch.window) for patch in patches)
-        adaptive = any(isinstance(patch.window, Adaptive) for patch in patches)
-        self.windows = _ADAPTIVE_WINDOWS if adaptive else 1
-        self.groups = self.patches if adaptive else len({patch.window for patch in patches})
-        # A pure B mode takes three transforms.
-        self.terms = self.windows * {1: 1, 2: 4, 3: 5}[self.fields]
-        self.uneven = bool(given.mask or given.observed or given.templates or not known) or any(
-            noise.file or noise.files for noise in given.noises
-        )
-        self.templates = len(given.templates) + 4 * settings.switched_on(given.remove_dipole)
-        polar = known and self.patches == 1 and abs(patches[0].lat) == 90
-        self.folded = polar and not self.uneven
-        self.exact = (
-            self.folded
-            and lmax <= 2 * nside
-            and all(noise.model in ("none", "uniform", "radial") for noise in given.noises)
-        )
+def spectrum(job: Job) -> Cost:
+    if job.settings.cosmology is None:
+        return Cost(0, 0)
+    lmax = job.settings.camb_lmax
+    return Cost(1.2e8 + 1.3e5 * lmax, 1.5 + lmax / 500, _MOST_THREADS)
 
-        sky = 12 * nside**2
-        self.patch_pixels = sky * (1 - np.cos(reach)) / 2
-        self.pixels = min(sky, self.patches * self.patch_pixels)
-        self.values = self.channels * self.fields * self.pixels
-        colatitude = np.radians(90 - min(abs(patch.lat) for patch in patches))
-        top, bottom = max(0, colatitude - reach), min(np.pi, colatitude + reach)
-        self.ring_pixels = sky * (np.cos(top) - np.cos(bottom)) / 2
-        # The largest m in the map's frame, and in a patch's own.
-        self.orders, self.own_orders = (
-            min(lmax, int(m_cut(lmax * np.sin(min(x, np.pi / 2))))) for x in (bottom, reach)
-        )
-        self.own_rings = 1.3 * nside * reach
-        # Seconds for one transform of a patch on the map's rings, and for one pass over m.
-        rings = 1.3 * nside * (bottom - top)
-        self.transform_s = 5e-4 + 2.5e-10 * lmax * self.orders * rings + 3e-8 * self.ring_pixels
-        per_order = 1e-3 + 2e-11 * inputs * lmax * (self.own_rings + 2 * inputs)
-        self.pass_s = self.own_orders * (per_order + 5e-9 * lmax * self.own_rings) * self.fields**2
 
-        grid = disc_grid(nside, lmax, reach, polar)
-        tables, factors = (
-            (x / 8 for x in basis_bytes(grid, inputs, self.fields)) if grid else (0, 0)
-        )
-        self.quick = 0 < tables < _MOST_BASIS
-        self.factored = self.quick and self.patches == self.channels == 1
-        self.basis_size = min(tables + factors * self.factored, _MOST_BASIS) * self.quick
-        if not known:
-            self.basis_size = min(_MOST_BASIS, 2 * inputs * lmax * nside * self.fields)
-        sheets = (self.windows + 5 * self.terms * (self.fields > 1)) * (self.uneven or adaptive)
-        self.survey_size = self.pixels * (3 + sheets + len(given.templates) * self.fields) + (
-            1.5 * self.values
-        )
-        self.view_size = self.patch_pixels * (14 + 16 * (self.fields > 1) + 3 * self.windows)
-        self.kernel_size = self.patches * len(links(given.stokes)) * inputs * (lmax + 1)
-        self.blocks_size = self.data * inputs
-        self.weights_size = 2 * self.blocks_size + self.bands * (3 * self.data + spectra * lmax)
-        self.exact_size = 3 * (spectra * inputs) ** 2 * polar
-        self.weights_size += self.exact_size
-        self.signal_size = self.exact_size + (3 * self.groups / self.patches + 1) * self.blocks_size
-        rows = min(32 * lmax * self.own_rings, max(2**23, 4 * lmax * self.own_rings))
-        self.legendre_size = 2 * rows * (1 if self.fields == 1 else 5)
-        self.coupling_size = 2 * lmax**2 * (2 if self.fields == 1 else 5) + self.ring_pixels * 3
-        self.coupling_size += 8 * lmax * self.orders * (1 if self.fields == 1 else 8)
-        self.packed = inputs * (inputs + 1) / 2
-        self.tensors_size = (self.groups * self.bands / 2 + self.patches) * self.bands * self.packed
+def derivatives(job: Job) -> Cost:
+    camb = spectrum(job)
+    # These two scale spectra that are known. Any other takes a step of CAMB each way.
+    stepped = set(job.settings.config.parameters) - {"r", "lensing"}
+    if not stepped:
+        return Cost(camb.bytes / 2, camb.seconds / 2, camb.threads)
+    return replace(camb, seconds=2 * len(stepped) * camb.seconds)
 
-    def spectrum(self) -> Cost:
-        if self.settings.config.spectrum.file:
-            return cost(0, 0)
-        return cost(1e7 + 2e4 * self.lmax, 1.5 + self.lmax / 1000, threads=4)
 
-    def survey(self) -> Cost:
-        shaping = (self.coupling_size + self.legendre_size) * (self.terms > 1)
-        seconds = 1e-6 * self.patches * self.patch_pixels
-        seconds += 30 * self.groups * self.transform_s * (self.terms > 1)
-        size = 2 * self.survey_size + 14 * self.pixels + self.view_size + shaping
-        return cost(size, seconds)
+def survey(job: Job) -> Cost:
+    sizes = job.sizes
+    each_pixel = _by_stokes(sizes, 110, 400) + 40 * sizes.parameters * (sizes.channels - 1)
+    each_pixel += 24 * sizes.parameters * len(job.settings.config.templates)
+    seconds = _by_stokes(sizes, 2.3e-6, 7e-6) * sizes.patches * sizes.patch_pixels
+    seconds += 3e-7 * sizes.values
+    return job.cost(_READERS_BYTES + each_pixel * sizes.pixels, seconds, threaded=True)
 
-    def basis(self) -> Cost:
-        size = self.survey_size + 2 * self.basis_size + self.legendre_size
-        return cost(size, self.pass_s * self.quick)
 
-    def kernel(self) -> Cost:
-        removal = self.templates * self.fields * self.orders * (4 * self.lmax + 8 * self.inputs)
-        size = self.survey_size + self.view_size + self.coupling_size + removal
-        transforms = self.patches * self.terms * (6 + 40 * self.templates)
-        return _threaded(
-            size + self.kernel_size * (1 + 2 / self.patches), transforms * self.transform_s
-        )
+def observed(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _view_bytes(sizes) + _ready_bytes(sizes) + 24 * sizes.values + _READERS_BYTES
+    transforms = sizes.patches * sizes.channels * sizes.transforms
+    # The check for aliasing may run CAMB.
+    seconds = 1 + transforms * _transform_seconds(sizes) + 3e-7 * sizes.values
+    return job.cost(working, seconds, threaded=True)
 
-    def signal_covariance(self) -> Cost:
-        size = self.survey_size + self.view_size + self.coupling_size + self.legendre_size
-        size += 3 * self.signal_size + 64 * self.blocks_size / self.patches + 8 * self.exact_size
-        transforms = 8 * self.patches * self.uneven * self.windows**2
-        return cost(size, self.groups * self.pass_s + transforms * self.transform_s)
 
-    def analytic_noise(self) -> Cost:
-        size = self.survey_size + 2 * self.view_size + self.coupling_size + self.signal_size
-        size += 3 * self.blocks_size + self.templates * self.fields * self.orders * 8 * self.inputs
-        transforms = self.patches * (2 * self.windows**2 + 5 * self.templates) * (not self.exact)
-        return cost(size, transforms * self.transform_s)
+def basis(job: Job) -> Cost:
+    sizes = job.sizes
+    if not sizes.tables:
+        return job.cost(0, 0)
+    seconds = _pass_seconds(sizes) if sizes.on_disc else 8e-9 * sizes.basis_bytes
+    return job.cost(2 * sizes.basis_bytes + _pass_bytes(sizes), seconds)
 
-    @property
-    def _alm_size(self) -> int:
-        orders = self.own_orders if self.quick else self.orders
-        return self.channels * self.fields * orders * self.inputs
 
-    def _simulator_size(self) -> float:
-        ready = min(self.patches * self.patch_pixels, 1.5e6 + self.patch_pixels)
-        chunk = chunk_size(self.values)
-        harmonic = self.fields * (self.lmax**2 * (8 + chunk) + 24 * self.ring_pixels)
-        return float(
-            self.survey_size
-            + self.view_size
-            + 2 * self.basis_size
-            + ready * (40 + 2 * self.terms + 2 * self.templates * self.fields)
-            + 4 * chunk * self.values
-            + 3 * chunk * self._alm_size
-            + harmonic * (not self.factored)
-        )
+def kernel(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _view_bytes(sizes) + _coupling_bytes(sizes) + _removal_bytes(sizes)
+    working += _kernel_bytes(sizes) * (1 + 2 / sizes.patches)
+    transforms = sizes.patches * (3 * sizes.transforms + 20 * sizes.templates)
+    seconds = (
+        transforms * _transform_seconds(sizes) + _by_stokes(sizes, 2e-7, 1.6e-6) * sizes.lmax**2
+    )
+    return job.cost(working, seconds, threaded=True)
 
-    @property
-    def _realisation_s(self) -> float:
-        passes = self.fields if self.folded else self.terms
-        quick = self.patch_pixels * self.fields * (2e-8 if self.folded else 3e-8)
-        analysis = self.patches * passes * (quick if self.quick else self.transform_s)
-        whole = 6e-8 * self.lmax * self.orders + self.transform_s * min(self.patches, 4)
-        return float(self.channels * (analysis + self.fields * (quick if self.factored else whole)))
 
-    def batch_size(self) -> int:
-        """Large enough that starting a job costs little, and small enough to share and resume."""
-        fitting = (n for n in _BATCH_SIZES if n * self._realisation_s <= _BATCH_SECONDS)
-        return self.settings.config.batch_size or next(fitting, 1)
+def signal_covariance(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _view_bytes(sizes) + 50 * sizes.lmax**2 + 6 * _blocks_bytes(sizes)
+    seconds = 0.0
+    if not sizes.footprint:
+        working += _pass_bytes(sizes) + 64 * _blocks_bytes(sizes) / sizes.patches
+        seconds += sizes.groups * _pass_seconds(sizes)
+    if sizes.polar:
+        working += 200 * sizes.data**2
+    if sizes.masked:
+        seconds += 4 * sizes.patches * sizes.windows * _transform_seconds(sizes)
+    return job.cost(working, seconds, threaded=sizes.footprint)
 
-    def realisations(self, count: int = 1) -> Cost:
-        return cost(self._simulator_size() + 2 * count * self.data, count * self._realisation_s)
 
-    def observed(self) -> Cost:
-        size = self._simulator_size() + 8 * self.values + self.coupling_size
-        return cost(size, 2 * self.patches * self.terms * self.channels * self.transform_s)
+def analytic_noise(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _view_bytes(sizes) + _removal_bytes(sizes) + 50 * sizes.lmax**2
+    working += 3 * sizes.channels * _blocks_bytes(sizes)
+    transforms = sizes.patches * sizes.channels * (2 * sizes.windows + 3 * sizes.templates)
+    return job.cost(working, transforms * _transform_seconds(sizes), threaded=True)
 
-    def _modes_size(self) -> float:
-        return self.channels * self.own_orders * self.inputs**2 * (self.patches == self.fields == 1)
 
-    def noise_simulations(self, count: int) -> Cost:
-        size = self._simulator_size() + 2 * (count * self.data + self._modes_size())
-        return cost(size, 2 * count * self._realisation_s)
+def realisations(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _simulator_bytes(sizes, held=16 * job.count * sizes.data * sizes.channels**2)
+    return job.cost(working, job.count * realisation_seconds(sizes))
 
-    def _noise_size(self) -> float:
-        most = max(self.settings.simulations, default=0)
-        return float(self.blocks_size + 3 * most * self.data + 3 * self._modes_size() * (most > 0))
 
-    def weights(self) -> Cost:
-        size = self.survey_size + self.kernel_size + self.signal_size + self._noise_size()
-        return cost(size + 4 * self.weights_size, 3e-9 * self.blocks_size * self.inputs)
+def noise_simulations(job: Job) -> Cost:
+    sizes = job.sizes
+    held = 16 * job.count * sizes.data
+    if job.settings.config.paired:
+        held += 8 * job.count * sizes.coefficients
+    elif sizes.patches == sizes.parameters == 1:
+        # The covariance of each order m.
+        held += 16 * sizes.channels * sizes.own_orders * sizes.inputs**2
+    return job.cost(_simulator_bytes(sizes, held), job.count * realisation_seconds(sizes))
 
-    def probes(self) -> Cost:
-        size = self._simulator_size() + 2 * self.weights_size + self._noise_size()
-        if self.exact and not self.settings.simulations:
-            return cost(size, 300 * self._realisation_s)
-        # Each probe of a round holds two single-precision vectors for every band.
-        draws = self.values if self.factored else self.fields * self.lmax**2
-        each = self.bands * (self.values + draws) / 2
-        alms = self.patches * self._alm_size * np.clip(2e7 // each, 1, chunk_size(self.values))
-        return cost(size + max(2e7, each) + alms, (128 + 25 * self.bands) * self._realisation_s)
 
-    def results(self) -> Cost:
-        """Of any job that holds the estimators and what they found."""
-        given, fitted = self.settings.config, "likelihood" in self.settings.config.estimators
-        held = self.weights_size + self.tensors_size * fitted
-        size = len(given.noise_covariance) * held + self.survey_size + self.kernel_size
-        size += self.signal_size + self._noise_size() + 2e7
-        size += given.realisations * (
-            2.5 * self.data + 8 * self.bands * len(given.noise_covariance)
-        )
-        return cost(size, 2e-8 * given.realisations * self.data + 5 * self._fit_s * fitted)
+def simulated_noise(job: Job) -> Cost:
+    """It adds up the batches, one at a time."""
+    sizes = job.sizes
+    most = max(job.settings.simulations, default=0)
+    batches = job.files.get("batches", 0)
+    working = 3 * _blocks_bytes(sizes) + 24 * most * sizes.data
+    working += batches if job.settings.config.paired else min(batches, 2e8)
+    return job.without("batches").cost(working, batches / _READ_BYTES_A_SECOND)
 
-    def tensors(self) -> Cost:
-        size = self.survey_size + self.view_size + self.kernel_size + self.signal_size
-        size += self._noise_size() + self.weights_size + self.legendre_size + 2 * self.tensors_size
-        size += self.bands * self.inputs**2 * (2 * self.bands + 32 * self.channels)
-        products = 3e-10 * self.own_orders * self.bands**2 * self.packed
-        return _threaded(size, self.groups * (self.pass_s + products))
 
-    @property
-    def _fit_s(self) -> float:
-        blocks = self.patches if self.uneven else self.groups
-        per_block = 2e-3 + 2e-10 * self.inputs**3 * self.bands
-        return float(blocks * per_block + 2.5e-9 * self.groups * self.bands**2 * self.packed)
+def weights(job: Job) -> Cost:
+    sizes = job.sizes
+    working = 10 * _blocks_bytes(sizes) + 8 * job.bands * (6 * sizes.data + sizes.lmax)
+    return job.cost(working, 4e-10 * sizes.data * sizes.inputs**2)
 
-    def likelihood_fits(self, count: int) -> Cost:
-        size = self.survey_size + self.tensors_size + self.weights_size
-        size += 10 * self.bands * self.inputs**2 + count * (4 * self.bands**2 + 2 * self.data)
-        return cost(size, count * self._fit_s)
 
-    def limits(self) -> Cost:
-        bound = bound_cost(self._design, self.settings.config.error_bound)
-        size = self.survey_size + self.view_size + 3 * self.windows * self.pixels + bound.bytes / 8
-        seconds = bound.seconds + 1e-6 * self.patches * self.patch_pixels
-        return _threaded(size, seconds) if bound.modes else cost(size, seconds)
+def probes(job: Job) -> Cost:
+    sizes, config = job.sizes, job.settings.config
+    calibration = calibration_skies(sizes.values) / STREAMS
+    exact = sizes.symmetric and sizes.lmax <= 2 * sizes.nside
+    if exact and not job.settings.simulations:
+        return job.cost(_simulator_bytes(sizes), calibration * realisation_seconds(sizes))
+    maps = min(_PROBE_MAPS * (ACCURACY / config.error_accuracy) ** 1.5, 40_000)
+    block = 2 * min(block_capacity(sizes.coefficients, job.bands), max(maps, 64))
+    tiles = 1.5e8
+    held = 4 * block * sizes.coefficients + 8 * job.bands * block**2 + tiles
+    pairing = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
+    seconds = max(maps, calibration) * realisation_seconds(sizes) + pairing
+    cost = job.cost(_simulator_bytes(sizes, held), seconds, threaded=not sizes.tables)
+    # The streams run side by side, and share the cores that are left.
+    return replace(cost, threads=min(cost.threads, max(1, job.cores // STREAMS)))
 
-    def qml_filter(self) -> Cost:
-        filtering = qml_cost(self._design)
-        return cost(self._simulator_size() + filtering.bytes / 8, filtering.seconds, threads=4)
 
-    def qml_fits(self, count: int) -> Cost:
-        filtering = qml_cost(self._design)
-        size = self._simulator_size() + 1.5 * filtering.stored_bytes / 8
-        return cost(size, count * (self._realisation_s + filtering.fit_seconds))
+def tensors(job: Job) -> Cost:
+    sizes = job.sizes
+    packed = _packed_inputs(sizes)
+    stored = 8 * (sizes.groups * job.bands / 2 + sizes.patches) * job.bands * packed
+    products = 8 * job.bands * sizes.inputs**2 * (2 * job.bands + 32 * sizes.channels)
+    working = 2 * stored + products + _view_bytes(sizes) + _pass_bytes(sizes)
+    seconds = _pass_seconds(sizes) + 3e-10 * sizes.own_orders * job.bands**2 * packed
+    return job.cost(working, sizes.groups * seconds, threaded=True)
 
-    def qml_map(self) -> Cost:
-        return self.qml_fits(1)
 
-    def forecast(self) -> Cost:
-        if "qml" not in self.settings.config.estimators:
-            return self.results()
-        return max(self.qml_map(), self.results(), key=lambda request: request.mem_mb)
+def likelihood_fits(job: Job) -> Cost:
+    working = 80 * job.bands * job.sizes.inputs**2 + 32 * job.count * job.bands**2
+    return job.cost(working, job.count * _fit_seconds(job))
 
-    def patches_figure(self) -> Cost:
-        size = 1.5e7 + self.survey_size + 3 * self.pixels + self.view_size
-        return cost(size, 1 + 1e-6 * self.patches * self.patch_pixels)
 
-    def paper_windows(self) -> Cost:
-        """Whole kernels of windows of their own, or rows of h for every m."""
-        size = self.lmax**2 * (25 + self.own_orders / 8) + 80 * self.settings.nside**2
-        return cost(size + self.legendre_size + self.coupling_size, 10 * self.pass_s)
+def limits(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _view_bytes(sizes) + 32 * sizes.templates * sizes.patch_pixels
+    seconds = 2.5e-7 * sizes.patches * sizes.patch_pixels * sizes.parameters
+    if sizes.patches > 1 or sizes.channels > 1:
+        return job.cost(working, seconds)
+    if needs_dense_matrix(_design(job), job.settings.config.error_bound):
+        dense = qml_cost(_design(job))
+        return job.cost(working + dense.bytes, seconds + dense.seconds / 2, threaded=True)
+    if not sizes.masked:
+        # The Fisher matrix of each order m.
+        cells = sizes.parameters**2 * sizes.lmax * sizes.own_rings
+        working += 60 * cells + _pass_bytes(sizes) / 2
+        seconds += 4e-8 * cells * sizes.parameters * sizes.own_rings
+    return job.cost(working, seconds)
 
-    def paper_sky(self) -> Cost:
-        size = self._simulator_size() + self.lmax**2 * self.own_orders / 16 + self.legendre_size
-        return cost(size, 2 * self.pass_s)
 
-    def paper_patch_averages(self, count: int) -> Cost:
-        return self.likelihood_fits(count * self.patches)
+def qml_filter(job: Job) -> Cost:
+    filtering = qml_cost(_design(job))
+    return job.cost(_simulator_bytes(job.sizes) + filtering.bytes, filtering.seconds, threaded=True)
 
-    def check_memory(self, available_mb: float) -> None:
-        """Refuse an experiment with a job that could not fit."""
-        given, batch = (
-            self.settings.config,
-            min(self.batch_size(), self.settings.config.realisations),
-        )
-        stages = ["survey", "basis", "kernel", "signal_covariance", "weights", "probes", "limits"]
-        stages += ["results", *["tensors"] * ("likelihood" in given.estimators)]
-        stages += ["qml_filter"] * ("qml" in given.estimators)
-        needs = {stage: getattr(self, stage)().mem_mb for stage in stages}
-        needs["realisations"] = self.realisations(batch).mem_mb
-        stage = max(needs, key=needs.__getitem__)
-        if needs[stage] > available_mb:
-            raise InputError(
-                f"its {stage} step needs about {needs[stage]} MB of memory, and this run has "
-                f"{available_mb:.0f} MB. Use fewer bins or inputs, smaller or fewer patches or a "
-                "lower lmax, or run where there is more (--resources mem_mb=… says how much)."
-            )
+
+def qml_fits(job: Job) -> Cost:
+    filtering = qml_cost(_design(job))
+    seconds = job.count * (realisation_seconds(job.sizes) + filtering.fit_seconds)
+    return job.cost(_simulator_bytes(job.sizes) + filtering.stored_bytes / 2, seconds)
+
+
+def results(job: Job) -> Cost:
+    """Any job that reads some work files, and copies or sums them."""
+    return job.cost(sum(job.without("survey").files.values()) / 2, 0)
+
+
+def estimates(job: Job) -> Cost:
+    """Any job that makes each of the experiment's estimators, and asks it for one fit."""
+    methods = [case.method for case in cases(job.settings.config)]
+    if not any(method.needs_survey for method in methods):
+        job = job.without("survey")
+    return job.cost(sum(job.without("survey").files.values()) / 4, 0.1 * len(methods))
+
+
+def patches(job: Job) -> Cost:
+    slow = sum(not case.method.quick for case in cases(job.settings.config))
+    return job.cost(
+        _blocks_bytes(job.sizes), slow * (2 * _fit_seconds(job) + 0.01 * job.sizes.patches)
+    )
+
+
+def patches_figure(job: Job) -> Cost:
+    sizes = job.sizes
+    working = 1e8 + 24 * sizes.pixels + 40 * sizes.patch_pixels
+    return job.cost(working, 1 + 3e-7 * sizes.patches * sizes.patch_pixels)
+
+
+def paper_windows(job: Job) -> Cost:
+    """Whole kernels of windows of their own, or rows of h for every m."""
+    sizes = job.sizes
+    working = sizes.lmax**2 * (200 + sizes.own_orders / 2) + _pass_bytes(sizes)
+    return job.cost(working, 5 * _pass_seconds(sizes))
+
+
+def paper_sky(job: Job) -> Cost:
+    sizes = job.sizes
+    working = _simulator_bytes(sizes) + sizes.lmax**2 * sizes.own_orders / 2 + _pass_bytes(sizes)
+    return job.cost(working, _pass_seconds(sizes))
+
+
+def paper_patch_averages(job: Job) -> Cost:
+    return likelihood_fits(replace(job, count=job.count * job.sizes.patches))

@@ -10,6 +10,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -159,6 +160,14 @@ class Engine:
             return None if limit is None else float(limit)
         return None
 
+    @property
+    def cores(self) -> int:
+        """How many the run may use at once."""
+        with _optional():
+            settings = self._workflow.resource_settings
+            return int(settings.nodes or settings.cores or 1)
+        return 1
+
     # What the terminal needs.
 
     @property
@@ -177,11 +186,20 @@ class Engine:
                 if handler.name == "DefaultStreamHandler":
                     handler.addFilter(shown)
 
-    def seconds_of_jobs(self) -> dict[int, float]:
-        """The estimated work of each job that will run, by its id."""
+    def estimates(self) -> dict[int, "Estimate"]:
+        """Each job that has yet to run, by its id, as its rule would size it now."""
         with _optional():
-            jobs = self._workflow.dag.needrun_jobs()
-            return {job.jobid: job.resources.get("work_ms", 0) / 1000 for job in jobs}
+            found = {}
+            for job in list(self._workflow.dag.needrun_jobs()):
+                # `job.resources` keeps its first answer until the job is ready.
+                asked = job.rule.expand_resources(job.wildcards_dict, job.input, job.attempt)
+                found[job.jobid] = Estimate(
+                    experiment=job.wildcards_dict.get("experiment"),
+                    is_survey=job.output.get("sizes") is not None,
+                    seconds=asked.get("work_ms", 0) / 1000,
+                    threads=max(1, asked["_cores"]),
+                )
+            return found
         return {}
 
     def outputs(self) -> set[Path]:
@@ -189,6 +207,14 @@ class Engine:
         with _optional():
             return {Path(path) for job in self._workflow.dag.jobs for path in job.output}
         return set()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    experiment: str | None
+    is_survey: bool
+    seconds: float
+    threads: int
 
 
 class Message:
@@ -202,4 +228,5 @@ class Message:
         self.starts_run = event == "workflow_started"
         self.nothing_to_do = text.startswith("Nothing to be done")
         self.tells_of_failure = event == "job_error" or text.startswith(self._FAILURE)
+        self.started_jobs = getattr(record, "jobs", []) if event == "job_started" else []
         self.finished_job = getattr(record, "job_id", None) if event == "job_finished" else None

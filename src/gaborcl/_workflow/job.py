@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
@@ -18,7 +19,9 @@ import numpy as np
 from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
 from gaborcl._workflow.ending import ERRORS_REPEATED, exit_status
+from gaborcl._workflow.feasibility import MEMORY_LIMIT, check_memory
 from gaborcl._workflow.inputs import JobInputs
+from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -75,6 +78,15 @@ def _cause(error: Exception, snakemake: Any) -> str:
     )
 
 
+def _check_memory(inputs: JobInputs, available_mb: float | None) -> None:
+    """Every job that follows a survey first makes sure that the largest of them can fit."""
+    survey = inputs.paths.get("survey")
+    if available_mb is None or survey is None or inputs.paths.get("config") is None:
+        return
+    if sizes := read_sizes(Path(survey).parent / SIZES_FILE):
+        check_memory(inputs.settings, sizes, available_mb)
+
+
 def keep_freed_memory() -> None:
     """Have glibc reuse large temporary arrays. Getting their pages anew takes a third of a fit."""
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
@@ -104,7 +116,9 @@ def job(snakemake: Any) -> Iterator[JobInputs]:
     keep_freed_memory()
     try:
         ducc0.misc.resize_thread_pool(snakemake.threads)
-        yield JobInputs(snakemake.input)
+        inputs = JobInputs(snakemake.input)
+        _check_memory(inputs, snakemake.config.get(MEMORY_LIMIT))
+        yield inputs
         _hand_on(snakemake, notices.messages)
     except KeyboardInterrupt:
         log.debug("interrupted")
@@ -119,8 +133,9 @@ def job(snakemake: Any) -> Iterator[JobInputs]:
         sys.exit(1)
     unit = 1 if sys.platform == "darwin" else 1024
     log.debug(
-        "done in %.2f s (estimate %.2f) on %d threads, using %.2f s of CPU, "
+        "%s done in %.2f s (estimate %.2f) on %d threads, using %.2f s of CPU, "
         "with a peak of %d MB (request %s)",
+        snakemake.rule,
         time.monotonic() - start,
         snakemake.resources.get("work_ms", 0) / 1000,
         snakemake.threads,

@@ -8,7 +8,7 @@ from gaborcl._config.schema import Experiment
 from gaborcl._workflow.engine import JOB_MODULE
 
 for _module in (
-    *("gaborcl._workflow.tables", "gaborcl._workflow.job", "gaborcl._experiment.observe"),
+    *("gaborcl._workflow.band_tables", "gaborcl._workflow.job", "gaborcl._experiment.observe"),
     *("threadpoolctl", "scipy.linalg", "camb"),
     *("gaborcl._figures.experiment", "matplotlib.backends.backend_agg"),
     "matplotlib.backends.backend_pdf",

@@ -18,10 +18,22 @@ from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
 from gaborcl._workflow import lock
 from gaborcl._workflow.checksums import Checksums
-from gaborcl._workflow.costs import Costs
+from gaborcl._workflow.costs import Job, realisation_seconds
 from gaborcl._workflow.ending import ERRORS_REPEATED, stop
 from gaborcl._workflow.engine import Engine
+from gaborcl._workflow.feasibility import MEMORY_LIMIT, check_counts, check_outline_memory
+from gaborcl._workflow.sizes import SIZES_FILE, Sizes, outline, read_sizes
 from gaborcl._workflow.stages import FROM_THE_SPECTRUM, stage_files, stage_settings
+
+# Simulations are drawn in aligned chunks of a power of two, so batches are one too.
+_LARGEST_BATCH, _LARGEST_CHUNK = 512, 64
+_BATCH_SECONDS, _WORTH_SHARING_SECONDS = 120, 2
+
+
+def _stored_bytes(paths: str | list[str]) -> int:
+    """Of those of an input's files that exist."""
+    files = [Path(paths)] if isinstance(paths, str) else map(Path, paths)
+    return sum(file.stat().st_size for file in files if file.is_file())
 
 
 def _text(values: dict[str, Any]) -> str:
@@ -53,6 +65,8 @@ class Study:
             stop(str(error))
         if engine.standalone:
             config[ERRORS_REPEATED] = True
+        if engine.standalone and engine.is_main_process:
+            config[MEMORY_LIMIT] = engine.memory_mb
         self.experiments = {name: Settings(one) for name, one in experiments.items()}
         self.outdir = self.config.outdir
         self.work, self.logs = self.outdir / "_work", self.outdir / "_logs"
@@ -83,9 +97,9 @@ class Study:
                 raise
 
     @cached_property
-    def costs(self) -> dict[str, Costs]:
-        """Each experiment's costs. The first use checks every experiment, before any job."""
-        limit = self.engine.memory_mb
+    def outlines(self) -> dict[str, Sizes]:
+        """Each experiment's outline. The first use checks every experiment, before any job."""
+        limit = self.engine.memory_mb if self.engine.is_main_process else None
         found, level = {}, log.level
         # Jobs give the same warnings, and keep them.
         log.setLevel(logging.ERROR)
@@ -93,14 +107,33 @@ class Study:
             try:
                 if self.engine.is_main_process:
                     self._check(settings)
-                found[name] = Costs(settings)
-                if limit is not None and self.engine.is_main_process:
-                    found[name].check_memory(limit)
+                found[name] = outline(settings)
+                check_counts(settings, found[name])
+                if limit is not None:
+                    check_outline_memory(settings, found[name], limit)
             except InputError as error:
                 log.setLevel(level)
                 stop(f"{name}: {error}")
         log.setLevel(level)
         return found
+
+    def checked(self, name: str) -> Settings:
+        """An experiment's settings, once every experiment has passed its checks."""
+        assert name in self.outlines
+        return self.experiments[name]
+
+    def measured(self, name: str) -> Sizes | None:
+        """The sizes of an experiment's survey, if that has been made with today's settings."""
+        owner = self._owner(name, "survey")
+        if not _holds(self._record(owner, "survey"), self._describe(owner, "survey")):
+            return None
+        return read_sizes(self.work / owner / SIZES_FILE)
+
+    def job(self, name: str, inputs: Any, count: int = 1) -> Job:
+        """What decides the cost of one of an experiment's jobs, as far as it is known by now."""
+        sizes = self.measured(name) or self.outlines[name]
+        files = {key: _stored_bytes(paths) for key, paths in inputs.items() if key != "files"}
+        return Job(self.experiments[name], sizes, files, count, self.engine.cores)
 
     def _lock(self) -> None:
         """Keep other runs out of outdir, before the plan reads or writes anything there."""
@@ -113,7 +146,7 @@ class Study:
     @cached_property
     def _checksums(self) -> Checksums:
         """Those of the user's files. A cluster's jobs take them as the plan found them."""
-        files = [path for costs in self.costs.values() for path in costs.settings.files]
+        files = [path for name in self.outlines for path in self.experiments[name].files]
         self._lock()
         checksums = Checksums(self.work / "checksums.json")
         if self.engine.is_main_process:
@@ -126,7 +159,7 @@ class Study:
 
     def _describe(self, name: str, stage: str) -> str:
         if (name, stage) not in self._described:
-            settings = self.costs[name].settings
+            settings = self.checked(name)
             files = stage_files(settings, stage) if stage in FROM_THE_SPECTRUM else settings.files
             values = stage_settings(settings, self.config.seed, stage)
             checksums = self._checksums
@@ -210,9 +243,24 @@ class Study:
         dates = {name: path.stat().st_mtime_ns for name, path in records.items() if path.exists()}
         return sorted(dates, key=lambda name: -dates[name])
 
+    def _batch_size(self, name: str, count: int) -> int:
+        """Large enough that starting a job costs little, and small enough to share and resume.
+
+        It is planned before the survey exists, which takes a footprint for the whole sky.
+        """
+        if configured := self.checked(name).config.batch_size:
+            return configured
+        each = realisation_seconds(self.outlines[name])
+        size = _LARGEST_BATCH
+        while size > 1 and size * each > _BATCH_SECONDS:
+            size //= 2
+        while size >= max(count, 2 * _LARGEST_CHUNK) and count * each > _WORTH_SHARING_SECONDS:
+            size //= 2
+        return size
+
     def batches(self, name: str, stage: str, count: int) -> list[str]:
         """Names like `0-500` of runs that cover `count` simulations, old ones where they fit."""
-        owner, size = self._owner(name, stage), self.costs[name].batch_size()
+        owner, size = self._owner(name, stage), self._batch_size(name, count)
         if (owner, stage) not in self._batches:
             current = _holds(self._record(owner, stage), self._describe(owner, stage))
             kept = current or self.engine.only_touches

@@ -1,6 +1,7 @@
 """What a run says: one progress bar, then its results or its errors."""
 
 import logging
+import math
 import sys
 import threading
 import time
@@ -9,8 +10,9 @@ from typing import Any
 
 from gaborcl._workflow.digest import terminal_lines
 from gaborcl._workflow.ending import interrupts, stop_interrupted
-from gaborcl._workflow.engine import Message
+from gaborcl._workflow.engine import Estimate, Message
 from gaborcl._workflow.study import Study
+from gaborcl._workflow.time_left import TimeLeft, Work
 
 _MOST_TABLES = 3
 
@@ -25,7 +27,9 @@ class Terminal:
         self._engine, self._study = study.engine, study
         self._started, self._hushed = time.time(), False
         self._bar: Any = None
-        self._seconds: dict[int, float] = {}
+        self._time_left = TimeLeft({}, 1)
+        self._surveys: set[int] = set()
+        self._outdated = threading.Event()
         self._silent = self._engine.quiet
         if self._engine.standalone and self._engine.is_main_process and sys.stderr.isatty():
             self._engine.filter_messages(self._shown)
@@ -33,8 +37,12 @@ class Terminal:
     def _shown(self, record: logging.LogRecord) -> bool:
         message = Message(record)
         self._hushed |= message.starts_run
-        if message.finished_job is not None and self._bar is not None:
-            self._bar.update(self._seconds.get(message.finished_job, 0))
+        self._time_left.start(message.started_jobs, time.monotonic())
+        if message.finished_job is not None:
+            self._time_left.finish(message.finished_job, time.monotonic())
+        if message.finished_job in self._surveys:
+            self._surveys.remove(message.finished_job)
+            self._outdated.set()
         if message.nothing_to_do:
             print("Everything is up to date.")
             self.succeed()
@@ -48,23 +56,38 @@ class Terminal:
             return
         from tqdm import tqdm
 
-        self._seconds = self._engine.seconds_of_jobs()
-        if not self._seconds:
+        jobs = self._engine.estimates()
+        if not jobs:
             self._hushed = False
             return
-        self._bar = tqdm(
-            total=sum(self._seconds.values()) + 1e-6,
-            bar_format=f"{len(self._seconds)} jobs "
-            + "{percentage:3.0f}% |{bar}| {elapsed}, {remaining} left",
-            smoothing=0,
-            leave=False,
-        )
+        self._surveys = {number for number, job in jobs.items() if job.is_survey}
+        self._time_left = TimeLeft(self._work(jobs), self._engine.cores)
+        layout = f"{len(jobs)} jobs " + "{percentage:3.0f}% |{bar}| {elapsed}{desc}"
+        self._bar = tqdm(total=1, bar_format=layout, leave=False)
         threading.Thread(target=self._tick, daemon=True).start()
 
+    def _work(self, jobs: dict[int, Estimate]) -> dict[int, Work]:
+        names = self._study.experiments.keys() & {job.experiment for job in jobs.values()}
+        unsized = {name for name in names if self._surveys and not self._study.measured(name)}
+        return {
+            number: Work(job.seconds, job.threads, sized=job.experiment not in unsized)
+            for number, job in jobs.items()
+        }
+
     def _tick(self) -> None:
-        while not self._bar.disable:
-            self._bar.refresh()
-            time.sleep(1)
+        """The bar shows the share of the time that has passed, once the rest is known."""
+        bar, began = self._bar, time.monotonic()
+        while not bar.disable:
+            if self._outdated.is_set():
+                self._outdated.clear()
+                self._time_left.revise(self._work(self._engine.estimates()))
+            if self._time_left.is_known:
+                now = time.monotonic()
+                left = self._time_left.seconds(now)
+                bar.n = (now - began) / (now - began + left + 1e-6)
+                bar.desc = f", {bar.format_interval(math.ceil(left))} left"
+            bar.refresh()
+            self._outdated.wait(1)
 
     def succeed(self) -> None:
         """The main numbers of what was asked for, its warnings, and where it is."""

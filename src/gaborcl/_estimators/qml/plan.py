@@ -155,4 +155,4 @@ def qml_cost(design: Design) -> FilterCost:
         peak = 2 * stored + 100 * bands * modes_per_m**2
     fit_seconds = 1e-7 * map_values + 4 * stored / 8 / _FLOPS
     seconds = 2 + flops / _FLOPS + 500 * fit_seconds
-    return FilterCost(design.modes, peak + 5e8, seconds, stored, fit_seconds)
+    return FilterCost(design.modes, peak, seconds, stored, fit_seconds)
