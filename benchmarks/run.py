@@ -1,19 +1,20 @@
 """Speed and memory, as ratios to a healpy script timed in the same run.
 
-    .venv/bin/python benchmarks/run.py [PART ...]
+    .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
-The parts are realisations, studies, polarised and growth, which run by default, and paper and
-large. NaMaster is timed too if it can be imported. Run it on an idle machine.
+The parts are realisations, studies, polarised and growth, which run by default; paper and large;
+and the real jobs study, ground and satellite, whose public files come from resources/ or from the
+folder GABORCL_TEST_DATA. NaMaster is timed too if it can be imported, or for the real jobs if
+--namaster names a Python that has it. Run it on an idle machine.
 """
 
 import argparse
+import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -22,13 +23,15 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-import yaml
+import real_inputs
 from baseline import Baseline, has_namaster
+from whole_run import whole_run
 
 from gaborcl._config.load import parse_config, read_yaml
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
+from gaborcl._io.results import read_results
 from gaborcl._location import ROOT
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
@@ -109,38 +112,12 @@ def realisations() -> None:
         in_processes(_one_thread, [named])
 
 
-def study(name: str, config: dict[str, Any]) -> float:
+def timed_run(name: str, config: dict[str, Any]) -> float:
     """Print and return the wall time from an empty folder to the report."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "c.yaml").write_text(yaml.safe_dump(config | {"outdir": "out"}))
-        command = [
-            sys.executable,
-            "-m",
-            "gaborcl._launch",
-            f"--cores={CORES}",
-            "--configfile=c.yaml",
-        ]
-        wall = seconds(
-            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True), 1
-        )
-        took: dict[str, float] = defaultdict(float)
-        peaks = []
-        for log in Path(folder, "out", "_logs").rglob("*.log"):
-            rule = Path(log.relative_to(folder).parts[:4][-1]).stem
-            for spent, peak, asked in re.findall(
-                r"done in (\S+) s.* of (\d+) MB \(request (\d+)", log.read_text()
-            ):
-                took[rule] += float(spent)
-                peaks.append((int(peak), int(asked), rule))
-    longest = ", ".join(f"{rule} {took[rule]:.1f}" for rule in sorted(took, key=took.get)[:-9:-1])
-    short = sorted({rule for peak, asked, rule in peaks if peak > asked})
-    print(f"{name}: {wall:.1f} s; largest job {max(peaks)[0]} MB ({max(peaks)[2]})")
-    print(
-        f"  seconds by rule: {longest}; all {sum(took.values()):.1f}",
-        *(f"; asked too little: {short}",) * bool(short),
-        flush=True,
-    )
-    return wall
+        run = whole_run(config, Path(folder), CORES)
+    print(run.report(name), flush=True)
+    return run.wall
 
 
 def one(experiment: Experiment, count: int) -> dict[str, Any]:
@@ -154,7 +131,7 @@ def studies() -> None:
         ("latitude −35°", TILTED, STUDY),
     ):
         base = count / baseline_rate()
-        wall = study(f"{name}, {count} realisations", one(experiment, count))
+        wall = timed_run(f"{name}, {count} realisations", one(experiment, count))
         print(f"  {base / wall:.1f} times the baseline's speed")
 
 
@@ -164,10 +141,12 @@ def _namaster_seconds(survey: Survey) -> tuple[float, float]:
 
 
 def polarised() -> None:
-    study("QU on the pole at nside 512, 1000 realisations", one(POLARISED, 1000))
+    timed_run("QU on the pole at nside 512, 1000 realisations", one(POLARISED, 1000))
     holes = {key: value for key, value in HOLES.items() if key not in ("parameters", "error_bound")}
     walls = {
-        name: study(f"30 holes, {name}, 1000 realisations", one(holes | {"estimators": name}, 1000))
+        name: timed_run(
+            f"30 holes, {name}, 1000 realisations", one(holes | {"estimators": name}, 1000)
+        )
         for name in ("gls", "qml")
     }
     if has_namaster():
@@ -185,30 +164,89 @@ def growth() -> None:
     coarse |= {"beam": {"fwhm_arcmin": 40}, "noise": {"model": "uniform", "unit_snr_at": 180}}
     for count in (15, 150):
         grid = {"grid": count, "window": REFERENCE["patches"][0]["window"]}
-        study(
+        timed_run(
             f"{count} patches at nside 128, 500 realisations", one(coarse | {"patches": grid}, 500)
         )
 
 
 def paper() -> None:
-    wall = study("the paper", read_yaml(ROOT / "workflow/studies/paper.yaml"))
+    wall = timed_run("the paper", read_yaml(ROOT / "workflow/studies/paper.yaml"))
     print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
 
 
 def large() -> None:
     sizes = {"nside": 2048, "lmax": 4096, "bins": {"count": 80}, "inputs": {"count": 400}}
     instrument = {"beam": {"fwhm_arcmin": 4}, "noise": {"model": "radial", "uk_arcmin": 1.25}}
-    wall = study("nside 2048, 100 realisations", one(REFERENCE | sizes | instrument, 100))
+    wall = timed_run("nside 2048, 100 realisations", one(REFERENCE | sizes | instrument, 100))
     print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
 
 
+def _our_realisation_seconds(experiment: Experiment) -> float:
+    survey = survey_of(experiment)[0]
+    simulator = Simulator(survey, 1, make_basis(survey))
+    keep_freed_memory()
+    return seconds(partial(simulator.pseudo_cl, range(64))) / 64
+
+
+def _beside_namaster(experiment: Experiment, folder: Path, wall: float, python: str) -> None:
+    """A map's analysis gets both cores, as ours does. A realisation gets one thread."""
+    is_map = "map" in experiment
+    (folder / "experiment.json").write_text(json.dumps(experiment), encoding="utf-8")
+    command = [python, Path(__file__).with_name("real_namaster.py"), folder / "experiment.json"]
+    threads = dict.fromkeys(ONE_THREAD, str(CORES if is_map else 1))
+    said = subprocess.run(command, env=os.environ | threads, check=True, stdout=subprocess.PIPE)
+    rival = json.loads(said.stdout.splitlines()[-1])
+    total = sum(rival["seconds"].values())
+    if is_map:
+        steps = ", ".join(f"{step} {spent:.1f}" for step, spent in rival["seconds"].items())
+        print(f"  NaMaster: {total:.1f} s ({steps}) and {rival['peak_mb']:.0f} MB")
+        print(f"  gaborcl takes {wall / total:.1f} times as long")
+    else:
+        (ours,) = in_processes(_our_realisation_seconds, [experiment])
+        print(f"  a realisation: {1e3 * ours:.1f} ms, and NaMaster's {1e3 * total:.1f} ms")
+        print(f"  gaborcl is {total / ours:.1f} times as fast")
+
+
+def real(name: str, shrink: int, namaster: str | None) -> None:
+    """One of the jobs of real_inputs.py. Writing its maps is not timed."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        experiment = getattr(real_inputs, name)(folder, shrink)
+        run = whole_run({"experiments": {name: experiment}}, folder, CORES)
+        print(run.report(name), flush=True)
+        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        if "map" in experiment:
+            table = read_results(folder / "out" / name / "bandpowers.csv")
+            squares = ((table.value - table.expected) / table.error) ** 2
+            for spectrum, own in squares.groupby(table.spectrum, sort=False):
+                print(f"  the rms of the {len(own)} pulls of {spectrum}: {own.mean() ** 0.5:.2f}")
+        if namaster:
+            _beside_namaster(experiment, folder, run.wall, namaster)
+
+
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (realisations, studies, polarised, growth, paper, large)
-    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
-    chosen = parser.parse_args().parts or list(parts)[:4]
+    parser.add_argument(
+        "--namaster",
+        metavar="PYTHON",
+        default=sys.executable if has_namaster() else None,
+        help="a Python that has pymaster and healpy",
+    )
+    parser.add_argument(
+        "--shrink",
+        type=int,
+        choices=(1, 2, 4, 8, 16),
+        default=1,
+        help="divide the real jobs' nside by this, to try the script",
+    )
+    options = parser.parse_args()
+    parts: dict[str, Callable[[], None]] = {
+        part.__name__: part for part in (realisations, studies, polarised, growth, paper, large)
+    }
+    for job in ("study", "ground", "satellite"):
+        parts[job] = partial(real, job, options.shrink, options.namaster)
+    chosen = options.parts or list(parts)[:4]
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(parts)}")
     if hasattr(os, "sched_setaffinity"):

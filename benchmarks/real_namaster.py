@@ -1,0 +1,90 @@
+"""NaMaster's way through one of the real jobs. It needs only NumPy, healpy and pymaster.
+
+    python benchmarks/real_namaster.py EXPERIMENT.json
+
+It prints the seconds of each step and its peak memory, as JSON. Transforms are not iterated, and
+stop a quarter beyond the last bin, which favours NaMaster.
+"""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import healpy as hp
+import numpy as np
+import pymaster as nmt
+
+_REALISATIONS = 5
+_TAPER_PIXELS = 8
+seconds: dict[str, float] = {}
+
+
+@contextmanager
+def timed(step: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[step] = time.perf_counter() - start
+
+
+def weight_map(experiment: dict[str, Any]) -> Any:
+    """The apodised mask, times the hits if there are any."""
+    hits = hp.read_map(experiment["noise"]["file"]) if "file" in experiment["noise"] else 1.0
+    mask = hp.read_map(experiment["mask"]["file"]) if "mask" in experiment else hits > 0
+    taper_deg = _TAPER_PIXELS * np.degrees(hp.nside2resol(hp.npix2nside(len(mask))))
+    return hits * nmt.mask_apodization(mask.astype(float), taper_deg, apotype="C2")
+
+
+def field(weight: Any, maps: Any, lmax: int) -> Any:
+    options = {"n_iter": 0, "n_iter_mask": 0, "lmax": lmax, "lmax_mask": lmax}
+    return nmt.NmtField(weight, maps, purify_b=len(maps) == 2, **options)
+
+
+def analyse_map(experiment: dict[str, Any]) -> None:
+    with timed("apodisation"):
+        weight = weight_map(experiment)
+    bins = experiment["bins"]
+    lmax = min(5 * bins["lmax"] // 4, 3 * hp.npix2nside(len(weight)) - 1)
+    width = (bins["lmax"] + 1 - bins["lmin"]) // bins["count"]
+    with timed("spectra"):
+        columns = (1, 2) if experiment.get("stokes") == "QU" else (0,)
+        sky = field(weight, np.atleast_2d(hp.read_map(experiment["map"]["file"], columns)), lmax)
+        coupled = nmt.compute_coupled_cell(sky, sky)
+    with timed("workspace"):
+        workspace = nmt.NmtWorkspace.from_fields(sky, sky, nmt.NmtBin.from_lmax_linear(lmax, width))
+        workspace.decouple_cell(coupled)
+    with timed("approximate covariance"):
+        couplings = nmt.NmtCovarianceWorkspace.from_fields(sky, sky)
+        cl = coupled / np.mean(weight**2)
+        nmt.gaussian_covariance(couplings, *[sky.spin] * 4, *[cl] * 4, workspace)
+
+
+def realisation(experiment: dict[str, Any]) -> None:
+    """A sky with noise, and its purified pseudo-spectra. The spectrum does not change the time."""
+    weight, lmax = weight_map(experiment), experiment["lmax"]
+    rng, cl, seen = np.random.default_rng(1), np.ones(lmax + 1), weight > 0
+    times = []
+    for _ in range(_REALISATIONS):
+        with timed("realisation"):
+            alm = [hp.synalm(cl), hp.synalm(cl)]
+            maps = np.array(hp.alm2map_spin(alm, experiment["nside"], 2, lmax))
+            maps[:, seen] += rng.standard_normal((2, seen.sum()))
+            sky = field(weight, maps, lmax)
+            nmt.compute_coupled_cell(sky, sky)
+        times.append(seconds["realisation"])
+    seconds["realisation"] = float(np.median(times))
+
+
+if __name__ == "__main__":
+    config = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
+    if "map" in config:
+        analyse_map(config)
+    else:
+        realisation(config)
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    print(json.dumps({"seconds": seconds, "peak_mb": peak_mb}))
