@@ -239,6 +239,7 @@ def test_a_deep_map_on_the_pole_is_within_5_percent_of_the_bound(monkeypatch, ca
     assert not caplog.messages
 
 
+@pytest.mark.slow
 def test_a_shallow_map_on_the_pole_keeps_the_filter_of_each_m(caplog):
     survey = small_survey(disc(90, 70), nside=32, lmax=95, noise=3, ells=np.arange(2, 50, 2))
     model = make_qml(Simulator(survey, 1, make_basis(survey)), BINS)

@@ -58,7 +58,7 @@ def test_errors_follow_b_modes_that_the_configured_spectrum_lacks(estimator, cro
     assert "next to no BB" in map_warnings(first)[0]
 
 
-@pytest.mark.parametrize("estimator", ["gls", "qml"])
+@pytest.mark.parametrize("estimator", ["gls", pytest.param("qml", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "factor",
     [0.5 * (np.maximum(ELL, 2) / 32) ** -0.4, np.where((ELL >= 38) & (ELL < 52), 6.0, 1)],
