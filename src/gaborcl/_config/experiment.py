@@ -1,10 +1,8 @@
 """An experiment in the config: its keys, and how they must agree."""
 
-import itertools
 import math
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,10 +12,11 @@ from pydantic import (
     model_validator,
 )
 
+from gaborcl._config.channel_checks import check_maps, check_noise, check_stokes
 from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
 from gaborcl._config.foregrounds import ForegroundsSection
 from gaborcl._config.instrument import Beam, Transfer
-from gaborcl._config.maps import CrossMap, Map, Mask, StokesFiles, Template
+from gaborcl._config.maps import CrossMap, Map, Mask, Template
 from gaborcl._config.multipoles import Bins, Inputs
 from gaborcl._config.noise import Noise
 from gaborcl._config.patches import FOOTPRINT, Patches
@@ -28,11 +27,9 @@ from gaborcl._config.section import (
     DISTINCT,
     ONE_OR_MORE,
     Count,
-    KeyProblem,
     Multipole,
     Positive,
     Section,
-    problems_of,
 )
 from gaborcl._config.spectrum import Spectrum
 from gaborcl._errors import InputError
@@ -91,21 +88,6 @@ def _parameter(name: str) -> str:
             "camb.set_params."
         )
     return name.lower() if name.lower() in ("r", "lensing", "amplitude") else name
-
-
-def _check_stokes(key: str, file: Path | StokesFiles | None, column: Any, stokes: str) -> None:
-    """Refuse a map's files and columns unless there is one for each Stokes parameter."""
-    if isinstance(file, StokesFiles):
-        if lacking := set(stokes) - file.model_fields_set:
-            raise ValueError(f"{key}.file has no {min(lacking)}, but stokes is {stokes}. Add it.")
-        if not isinstance(column, list):
-            return
-    columns = column if isinstance(column, list) else [column]
-    if column is not None and len(columns) != len(stokes):
-        raise ValueError(
-            f"{key}.column does not suit stokes {stokes}. List one column for each of "
-            f"{', '.join(stokes)}, or leave it out to find them by name."
-        )
 
 
 NoiseChoice = Annotated[Literal["analytic"] | int, BeforeValidator(_noise_choice)]
@@ -311,34 +293,15 @@ class Experiment(Section):
                 "auto_spectra is false, which leaves one channel nothing to measure. Add channels, "
                 "or remove the key."
             )
-        for key in ("map", "foreground_map"):
-            lacking = [channel.name for channel in channels if getattr(channel, key) is None]
-            if 0 < len(lacking) < len(channels):
-                raise ValueError(
-                    f"the channel {lacking[0]} has no {key}, but others have. Give one to every "
-                    "channel, or to none."
-                )
-        for first, second in itertools.combinations(channels, 2):
-            if self.channels and first.map and first.map == second.map:
-                raise ValueError(
-                    f"the channels {first.name} and {second.name} have the same map, so their "
-                    "noise is not independent. Give each its own."
-                )
+        if self.channels:
+            check_maps(channels)
         if self.nside is None and not self.observed:
             raise ValueError("has no map to take nside from. Add nside.")
         return self
 
     @model_validator(mode="after")
     def _noise_is_complete(self) -> Self:
-        for channel in self.all_channels:
-            noise, key = channel.noise, channel.key("noise")
-            if not noise.model_fields_set:
-                raise KeyProblem(channel.prefix + "noise", None)
-            with problems_of(key):
-                noise.check_complete()
-            if noise.spectrum:
-                with problems_of(f"{key}.spectrum"):
-                    noise.spectrum.check_complete()
+        check_noise(self.all_channels)
         return self
 
     @model_validator(mode="after")
@@ -405,12 +368,6 @@ class Experiment(Section):
                 "qml needs the analytic covariance of noise that is independent between pixels. "
                 "Add analytic to noise_covariance, or take qml out of estimators."
             )
-        for first, second in itertools.combinations(self.all_channels, 2):
-            if first.noise.files and first.noise.files == second.noise.files:
-                raise ValueError(
-                    "both maps would have the same noise files, so their noise would not be "
-                    f"independent. Give {second.prefix}noise its own."
-                )
         if all(noise.model == "none" for noise in self.noises) and self.noise_covariance != [
             ANALYTIC
         ]:
@@ -427,12 +384,7 @@ class Experiment(Section):
                 f"the likelihood is for temperature only, but stokes is {stokes}. Use the "
                 "estimators gls or qml."
             )
-        for channel in self.all_channels:
-            for key, section in (("map", channel.map), ("foreground_map", channel.foreground_map)):
-                if section:
-                    _check_stokes(channel.key(key), section.file, section.column, stokes)
-            if channel.noise.files:
-                _check_stokes(channel.key("noise"), None, channel.noise.column, stokes)
+        check_stokes(self.all_channels, stokes)
         column = self.spectrum.column
         if stokes != "I" and isinstance(column, int | str):
             raise ValueError(

@@ -218,6 +218,11 @@ class Noise(Section):
         """Whether no formula gives its pseudo-spectra, so that they must be simulated."""
         return self.model in ("one_over_f", "files")
 
+    @property
+    def symmetric(self) -> bool:
+        """Whether it is white, and depends at most on the distance from the patch's centre."""
+        return self.model in ("none", "uniform", "radial") and self.spectrum is None
+
     def level(self) -> NoiseModel:
         """The white level of a model that reads no file."""
         keys = {"uk_arcmin", "unit_snr_at", "edge_ratio", "contrast", "pol_ratio"}

@@ -20,7 +20,7 @@ def design_of(settings: Settings) -> Design:
     if config.patches == FOOTPRINT and "qml" in config.estimators and not settings.missing:
         radius = _footprint_radius(settings)
     plain = not (config.templates or settings.mask or (config.mask and config.mask.holes))
-    plain &= all(noise.model in ("none", "uniform", "radial") for noise in config.noises)
+    plain &= all(noise.symmetric for noise in config.noises)
     polar = isinstance(config.patches, list) and len(settings.patches) == 1 and abs(first.lat) == 90
     return Design(
         nside=settings.nside,

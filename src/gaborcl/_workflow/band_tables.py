@@ -152,7 +152,7 @@ def write_band_powers(
         Path(sacc),
         results[first.label],
         inputs.cl,
-        cross=inputs.config.cross_map is not None,
+        cross=not inputs.config.with_auto_spectra,
         metadata={"estimator": first.method.name, "noise_covariance": first.noise},
         **dict(inputs.config.sacc or {}),
     )
