@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from surveys import small_survey
 
 from gaborcl import InputError
-from gaborcl._figures import comparison, parameters, sky, spectra, sweep
+from gaborcl._figures import comparison, noise_simulations, parameters, sky, spectra, sweep
 from gaborcl._io.store import write_arrays
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.windows import Gaussian, Patch
@@ -71,6 +71,21 @@ def test_a_comparison_has_every_estimator_over_the_bound(tmp_path, saved):
     table("I").assign(error_bound=np.nan).to_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match="b has no Cramér–Rao bound"):
         comparison.draw(tmp_path / "figure", {"b": tmp_path / "b.csv"})
+
+
+def test_errors_from_simulations_are_held_against_the_analytic_ones_or_the_scatter(tmp_path, saved):
+    def case(noise, quoted):
+        rows = table("I", ["gls"]).assign(noise_covariance=noise, error_fisher=quoted)
+        return rows.assign(error_mc=[1.0, 4.0], realisations=200)
+
+    cases = [case("analytic", [1.0, 2.0]), case("300", [1.01, 2.02]), case("50", [1.01, 1.86])]
+    pd.concat(cases).to_csv(tmp_path / "a.csv")
+    case("100", [1.07, 3.96]).to_csv(tmp_path / "b.csv")
+    noise_simulations.draw(tmp_path / "figure", {name: tmp_path / f"{name}.csv" for name in "ab"})
+    analytic, scatter = ([line.get_xydata() for line in axes.lines] for axes in saved[0].axes)
+    np.testing.assert_allclose(analytic, [[[50, 5], [300, 1]], [[50, 7], [300, 1]]])
+    np.testing.assert_allclose(scatter[:2], [[[100, 5]], [[100, 7]]])
+    assert scatter[2][0, 1] == pytest.approx(5)
 
 
 def test_the_ellipses_hold_68_and_95_per_cent(tmp_path, saved):

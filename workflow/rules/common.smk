@@ -86,7 +86,8 @@ def sections():
     else:
         found = {name: wanted(name) for name in study.config.experiments}
     if study.config.compare:
-        found["comparison"] = [OUT / f"comparison/error_over_bound.{k}" for k in ("png", "pdf")]
+        stems = [figure for figure, names in study.config.comparisons.items() if names]
+        found["comparison"] = [OUT / f"comparison/{s}.{k}" for s in stems for k in ("png", "pdf")]
     return found
 
 
@@ -255,7 +256,8 @@ def swept(wildcards):
 
 def compared(wildcards):
     """Each compared experiment's summary, or else its forecast."""
-    studied = {name: study.experiments[name].config.realisations for name in study.config.compare}
+    names = study.config.comparisons[wildcards.figure]
+    studied = {name: study.experiments[name].config.realisations for name in names}
     return [OUT / name / ("summary.csv" if n else "forecast.csv") for name, n in studied.items()]
 
 

@@ -42,22 +42,24 @@ rule figure:
 
 
 rule comparison:
-    """Errors over the Cramér–Rao bound, for the experiments in `compare`."""
+    """One figure of the experiments in `compare`."""
     input:
         tables=compared,
-        settings=lambda wildcards: trigger("_comparison", compared(wildcards)),
+        settings=lambda wildcards: trigger(f"_comparison_{wildcards.figure}", compared(wildcards)),
     output:
-        report(OUT / "comparison/error_over_bound.png", category="comparison"),
-        OUT / "comparison/error_over_bound.pdf",
+        report(OUT / "comparison/{figure}.png", category="comparison"),
+        OUT / "comparison/{figure}.pdf",
     log:
-        LOGS / "_comparison.log",
+        LOGS / "_comparison_{figure}.log",
+    wildcard_constraints:
+        figure="|".join(study.config.comparisons),
     localrule: True
     conda:
         environment
     resources:
         **needs(mem_mb=100, seconds=0.5),
     params:
-        names=study.config.compare,
+        names=lambda wildcards: study.config.comparisons[wildcards.figure],
     script:
         "../scripts/comparison.py"
 

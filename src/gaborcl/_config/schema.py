@@ -35,10 +35,25 @@ class Config(Section):
     and `.`.
     """
     compare: Annotated[list[str], ONE_OR_MORE, DISTINCT] = Field(default=[])
-    """Experiments whose errors are drawn together, over their Cramér–Rao bounds, in `comparison/`.
+    """Experiments whose errors are drawn together in `comparison/`: over their Cramér–Rao bounds,
+    and against the number of any noise simulations.
     """
     paper: Paper | None = None
     """Draw the paper's figures from the experiments of `workflow/studies/paper.yaml`."""
+
+    @property
+    def comparisons(self) -> dict[str, list[str]]:
+        """The experiments in each figure of `compare`."""
+        bounded, simulated = [], []
+        for name in self.compare:
+            one = self.experiments[name]
+            has_truth = ANALYTIC in one.noise_covariance or one.realisations > 0
+            if has_truth and one.noise_covariance != [ANALYTIC]:
+                simulated.append(name)
+            # Correlated noise has no bound.
+            if name not in simulated or not any(noise.correlated for noise in one.noises):
+                bounded.append(name)
+        return {"error_over_bound": bounded, "noise_simulations": simulated}
 
     @field_validator("outdir")
     @classmethod

@@ -1,4 +1,4 @@
-"""Several experiments' errors over their Cramér–Rao bounds."""
+"""Figures of the experiments in `compare`, first their errors over their Cramér–Rao bounds."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from gaborcl._errors import InputError
-from gaborcl._figures import spectra, style
+from gaborcl._figures import noise_simulations, spectra, style
 from gaborcl._io.results import read_results
 
 
@@ -37,3 +37,6 @@ def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
             for label, rows in part.groupby("label", sort=False):
                 spectra.over_bound(axes, rows, {"label": label} | style.series(labels.index(label)))
             spectra.mark_bound(axes, "Error / Cramér–Rao bound")
+
+
+FIGURES = {"error_over_bound": draw, "noise_simulations": noise_simulations.draw}

@@ -26,6 +26,9 @@ CAPTIONS = {
     "patches": "The weight that the windows and the mask give to the sky and, for one patch, any "
     "white noise.",
     "error_over_bound": "Each experiment's errors over the smallest that its patch allows.",
+    "noise_simulations": "How far each experiment's quoted errors are from the true ones, against "
+    "its number of noise simulations. The truth is the analytic error if there is one, and else "
+    "the scatter of the realisations.",
 }
 _OPEN = ("claims.csv", "bandpowers.csv", "summary.csv", "parameters.csv")
 _MOST_ROWS = 300
