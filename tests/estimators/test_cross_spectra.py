@@ -84,7 +84,10 @@ def rows_of(survey, cross):
     return (cross.powers(units) + cross.bias).reshape(len(units), -1).T.reshape(-1, *shape)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] if "IQU" in name else []) for name in CASES],
+)
 def test_means_and_covariance_of_three_channels(name):
     survey = CASES[name]()
     (model, cross), truth = model_of(survey), dense_modes.Truth(survey)

@@ -152,7 +152,12 @@ def test_independent_patches_leave_out_just_the_terms_between_them():
 
 
 @pytest.mark.parametrize(
-    ("name", "independent"), [("sharp mask", False), ("QU footprint", False), ("overlap", True)]
+    ("name", "independent"),
+    [
+        ("sharp mask", False),
+        pytest.param("QU footprint", False, marks=pytest.mark.slow),
+        pytest.param("overlap", True, marks=pytest.mark.slow),
+    ],
 )
 def test_the_stated_accuracy_is_the_scatter_over_seeds(name, independent):
     survey, seeds = small_survey(**PAIRED[name]), 40

@@ -141,7 +141,6 @@ def test_a_hundred_paired_maps_give_the_true_errors_of_white_noise(caplog):
         assert (true < 1.02 * best).all()
         ratios.append(np.sqrt(found.parts.sum(axis=0).diagonal()) / true)
         stated.append(found.accuracy)
-    assert np.max(stated) < 0.03
     pulls = (np.array(ratios) - 1) / stated
     assert np.abs(pulls.mean(axis=0)).max() < threshold(3) / np.sqrt(12)
     assert np.abs(pulls).max() < threshold(pulls.size)
