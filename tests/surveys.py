@@ -80,7 +80,9 @@ def small_survey(
     """
     lmax = lmax or 2 * nside
     beam = gaussian_beam(beam_arcmin or 3000 / nside, lmax)
-    level = noise * (toy_cl(lmax) * beam[0] ** 2)[5 * nside // 4] / hp.nside2pixarea(nside)
+    level = (
+        noise * (toy_cl(lmax) * beam[0] ** 2)[min(5 * nside // 4, lmax)] / hp.nside2pixarea(nside)
+    )
 
     def variance(pixels, extra=1):
         rows = stokes_variance(

@@ -100,6 +100,8 @@ def test_the_quick_transform_is_the_plain_one(lat, radius, stokes, masked, cross
     maps = np.random.default_rng(0).normal(size=(*simulator.shape, 2))
     quick, plain = simulator.analyser.pseudo_cl(maps), Analyser(survey).pseudo_cl(maps)
     assert np.abs(quick - plain).max() < 1e-4 * np.abs(plain).max()
+    untabled = Analyser(survey, chunks=True).pseudo_cl(maps)
+    assert np.abs(untabled - plain).max() < 1e-9 * np.abs(plain).max()
 
 
 @pytest.mark.parametrize(
@@ -185,3 +187,17 @@ def test_both_maps_of_a_cross_spectrum_see_one_sky():
     survey = small_survey([TILTED], cross=True)
     first, second = Simulator(replace(survey, channels=(survey.channels[0],) * 2), 1).skies([4])
     assert first.any() and (first == second).all()
+
+
+def test_transforms_that_interpolate_between_many_rings_are_the_plain_ones():
+    """ducc0 does so only beyond 500 rings, so no smaller test reaches that path."""
+    band = Patch(lon=0, lat=-20, window=TopHat(radius_deg=70))
+    survey = small_survey([band], nside=256, stokes="QU", lmax=60, ells=[10, 35, 60], noise=0)
+    maps = np.random.default_rng(0).normal(size=(1, 2, len(survey.pixels), 2))
+    whole = np.zeros((3, 12 * 256**2))
+    whole[1:, survey.pixels] = maps[0, ..., 0] * survey.view(0).weights("E")[0]
+    ee = hp.anafast(whole, lmax=60, iter=0)[1, survey.ells]
+    plain = Analyser(survey).pseudo_cl(maps)
+    np.testing.assert_allclose(plain[0, 0, :3], ee, rtol=1e-9)
+    single = Analyser(survey, None, np.float32, chunks=True).pseudo_cl(maps.astype(np.float32))
+    assert np.abs(single - plain).max() < 1e-4 * np.abs(plain).max()

@@ -13,8 +13,9 @@ import numpy as np
 
 from gaborcl._simulation.basis import Basis, ring_transform
 from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.band import BandGrid, BandTransform
 from gaborcl._sphere.disc import DiscTransform
-from gaborcl._sphere.transform import cross_power
+from gaborcl._sphere.transform import cross_power, sum_over_rings
 from gaborcl._survey.fields import Field, field_of
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import RingPatch, input_reach
@@ -58,6 +59,31 @@ def _real(values: Complexes) -> Floats:
     return values.view(values.real.dtype).reshape(-1, 2 * values.shape[-1])
 
 
+def _ring_windows(view: PatchView, transform: DiscTransform | BandTransform) -> list[_Window]:
+    """The windows, with their weights as a transform along rings takes them."""
+    windows = []
+    for field, component, rows, terms in _windows(view):
+        scaled = np.array(list(terms.values())) * sphere.pixel_area(view.nside)
+        weights = transform.weights(scaled, list(terms))
+        windows.append(_Window(field, component, rows, list(terms), weights))
+    return windows
+
+
+def _ring_sums(
+    transform: DiscTransform | BandTransform, windows: list[_Window], reach: Ints, maps: Floats
+) -> Iterator[tuple[_Window, int, Complexes]]:
+    """Each term's window, spin and sums along the rings, to the m that its inputs `reach`."""
+    fields = {window.field.index: window.field for window in windows}
+    prepared = {index: transform.prepared(maps[field.rows]) for index, field in fields.items()}
+    for window in windows:
+        orders = int(reach[window.rows[-1]]) + 1
+        legs = transform.analyse_weighted(
+            prepared[window.field.index], window.weights, window.spins, orders
+        )
+        for spin, leg in zip(window.spins, legs, strict=True):
+            yield window, spin, leg
+
+
 class _MapByMap:
     """A patch through ducc0's transforms, in the map's frame."""
 
@@ -82,6 +108,35 @@ class _MapByMap:
                     alm[window.component, : len(term), :, k][:, window.rows] += term
 
 
+class _Untabled:
+    """A footprint whose tables would be too large: sums along the map's rings for all the sets at
+    once, and then ducc0's sums over the rings, set by set.
+    """
+
+    def __init__(self, view: PatchView, dtype: Any) -> None:
+        self._ells = view.survey.ells
+        numbers = sphere.touched_rings(view.nside, view.pixels)
+        grid = BandGrid(view.nside, int(self._ells[-1]), numbers)
+        self._transform, self._theta = (
+            BandTransform(grid, view.pixels, dtype, by_set=True),
+            grid.theta,
+        )
+        self._reach = input_reach(self._ells, grid.theta)
+        self.orders = int(self._reach[-1]) + 1
+        self._windows = _ring_windows(view, self._transform)
+
+    def analyse(self, maps: Floats, alm: Complexes) -> None:
+        for window, spin, leg in _ring_sums(self._transform, self._windows, self._reach, maps):
+            ells = self._ells[window.rows]
+            factor = term_factor(window.field.spin, spin, ells).astype(maps.dtype)
+            terms = [
+                sum_over_rings(one, self._theta, int(ells[-1]), spin)
+                for one in np.moveaxis(leg, -1, 0)
+            ]
+            at_inputs = np.stack([term.take(ells, axis=1) * factor for term in terms], axis=-1)
+            alm[window.component, : len(leg)][:, window.rows] += at_inputs
+
+
 class _Tabled:
     """A patch through sums along the basis's rings, and then a matrix for each m."""
 
@@ -90,11 +145,8 @@ class _Tabled:
         self._basis, self._ells, self._spans = basis, view.survey.ells, basis.grid.spans
         self._transform = ring_transform(basis.grid, view, basis.dtype)
         self.orders = len(basis.tables[0].each)
-        self._windows = []
-        for field, component, rows, terms in _windows(view):
-            scaled = np.array(list(terms.values())) * sphere.pixel_area(view.nside)
-            weights = self._transform.weights(scaled, list(terms))
-            self._windows.append(_Window(field, component, rows, list(terms), weights))
+        self._reach = input_reach(self._ells, basis.grid.rings.theta)
+        self._windows = _ring_windows(view, self._transform)
 
     def _selected(self, window: _Window, spin: int) -> Iterator[tuple[Ints | slice, Floats]]:
         """For each m, the window's inputs that see it and their rows of a spin's table."""
@@ -113,19 +165,11 @@ class _Tabled:
                 yield seen, flat[seen - first]
 
     def analyse(self, maps: Floats, alm: Complexes) -> None:
-        fields = {window.field.index: window.field for window in self._windows}
-        prepared = {n: self._transform.prepared(maps[field.rows]) for n, field in fields.items()}
-        first_inputs = len(self._ells) - self._basis.tables[0].shapes[:, 0]
-        for window in self._windows:
-            orders = int((first_inputs <= window.rows[-1]).sum())
-            legs = self._transform.analyse_weighted(
-                prepared[window.field.index], window.weights, window.spins, orders
-            )
+        for window, spin, leg in _ring_sums(self._transform, self._windows, self._reach, maps):
             out = alm[window.component].view(maps.dtype)
-            for spin, leg in zip(window.spins, legs, strict=True):
-                factor = term_factor(window.field.spin, spin, self._ells).astype(maps.dtype)
-                for m, (rows, matrix) in enumerate(self._selected(window, spin)):
-                    out[m, rows] += factor[rows, None] * (matrix @ _real(leg[m, self._spans[m]]))
+            factor = term_factor(window.field.spin, spin, self._ells).astype(maps.dtype)
+            for m, (rows, matrix) in enumerate(self._selected(window, spin)):
+                out[m, rows] += factor[rows, None] * (matrix @ _real(leg[m, self._spans[m]]))
 
 
 class _Folded:
@@ -161,13 +205,19 @@ class _Folded:
 
 
 class PatchAnalyser:
-    """The linear map from a survey's maps, of precision `dtype`, to one patch's coefficients."""
+    """The linear map from a survey's maps, of precision `dtype`, to one patch's coefficients.
 
-    def __init__(self, view: PatchView, basis: Basis, dtype: Any) -> None:
+    It is told if maps will come in `chunks`, and not one by one.
+    """
+
+    def __init__(self, view: PatchView, basis: Basis, dtype: Any, *, chunks: bool = False) -> None:
         survey = self._survey = view.survey
         self._index = view.index
-        self._path: _MapByMap | _Tabled | _Folded
-        if basis.grid is None:
+        self._path: _MapByMap | _Untabled | _Tabled | _Folded
+        if basis.grid is None and chunks and survey.purify and len(survey.patches) == 1:
+            # Sums along rings for a whole chunk pay where each window has several terms.
+            self._path = _Untabled(view, dtype)
+        elif basis.grid is None:
             self._path = _MapByMap(view, dtype)
         elif survey.polar and not survey.masked and basis.on_disc:
             self._path = _Folded(view, basis)
@@ -206,13 +256,10 @@ class PatchAnalyser:
         return alm
 
 
-def pair_power(
-    pairing: Pairing, ells: Ints, alm: Complexes, other: Complexes | None = None
-) -> Floats:
-    """C̃ of each measured pair (pairs, inputs, sets), whose second component is from `other`."""
-    other = alm if other is None else other
+def pair_power(pairing: Pairing, ells: Ints, alm: Complexes) -> Floats:
+    """C̃ of each measured pair: (pairs, inputs, sets)."""
     each = zip(pairing.first, pairing.second, strict=True)
-    return np.array([cross_power(alm[a], other[b], ells) for a, b in each])
+    return np.array([cross_power(alm[a], alm[b], ells) for a, b in each])
 
 
 class Analyser:
@@ -220,8 +267,15 @@ class Analyser:
     else that of `dtype`.
     """
 
-    def __init__(self, survey: Survey, basis: Basis | None = None, dtype: Any = np.float64) -> None:
-        self.survey, self._basis = survey, basis or Basis()
+    def __init__(
+        self,
+        survey: Survey,
+        basis: Basis | None = None,
+        dtype: Any = np.float64,
+        *,
+        chunks: bool = False,
+    ) -> None:
+        self.survey, self._basis, self._chunks = survey, basis or Basis(), chunks
         self._dtype = dtype if self._basis.grid is None else self._basis.dtype
 
     @cached_property
@@ -230,14 +284,16 @@ class Analyser:
         pixels = 0
         while len(ready) < len(self.survey.patches) and pixels < _READY_PIXELS:
             view = self.survey.view(len(ready))
-            ready.append(PatchAnalyser(view, self._basis, self._dtype))
+            ready.append(PatchAnalyser(view, self._basis, self._dtype, chunks=self._chunks))
             pixels += len(view.pixels)
         return ready
 
     def patches(self) -> Iterator[PatchAnalyser]:
         yield from self._ready
         for number in range(len(self._ready), len(self.survey.patches)):
-            yield PatchAnalyser(self.survey.view(number), self._basis, self._dtype)
+            yield PatchAnalyser(
+                self.survey.view(number), self._basis, self._dtype, chunks=self._chunks
+            )
 
     @cached_property
     def orders_seen(self) -> Ints:

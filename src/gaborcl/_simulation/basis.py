@@ -29,7 +29,7 @@ _SPARE_MODES = 14
 _ROUNDING = 1e-15
 MAX_BASIS_BYTES = 1.8e9
 # Each chunk of maps reads a band's tables from end to end, so larger ones gain little.
-MAX_BAND_BYTES = 1.1e9
+MAX_BAND_BYTES = 6e8
 MAX_SKY_BYTES = 3e8
 # Beyond this, off the pole, transforms on the map's own rings are as quick.
 _MAX_RADIUS = np.radians(65)

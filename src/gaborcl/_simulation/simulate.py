@@ -55,9 +55,9 @@ class Simulator:
         self.survey, self.seed, self.basis = survey, seed, basis or Basis()
         self.fields, self.dtype = survey.fields, self.basis.dtype
         self.stored_noise = list(stored_noise) or [None] * len(survey.channels)
-        self.analyser = Analyser(survey, basis, self.dtype)
         self.shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
         self.chunk = chunk_size(float(np.prod(self.shape)), len(survey.channels))
+        self.analyser = Analyser(survey, basis, self.dtype, chunks=self.chunk > 1)
         self._noisy = [n for n, channel in enumerate(survey.channels) if channel.variance.any()]
 
     @property

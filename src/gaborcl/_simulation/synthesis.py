@@ -45,7 +45,7 @@ class Synthesis(ABC):
         """(Stokes parameters, pixels, sets)."""
 
 
-class _MapByMap(Synthesis):
+class _DuccSynthesis(Synthesis):
     """Through ducc0's transforms."""
 
     def __init__(self, survey: Survey, dtype: Any) -> None:
@@ -88,7 +88,7 @@ class OnRings:
         return np.array([cos * q - sin * u, sin * q + cos * u])
 
 
-class _Tabled(Synthesis):
+class _TableSynthesis(Synthesis):
     """Through a matrix for each m, and sums along the basis's rings."""
 
     def __init__(self, survey: Survey, basis: Basis) -> None:
@@ -118,4 +118,6 @@ class _Tabled(Synthesis):
 
 
 def make_synthesis(survey: Survey, basis: Basis) -> Synthesis:
-    return _Tabled(survey, basis) if basis.sky_tables else _MapByMap(survey, basis.dtype)
+    return (
+        _TableSynthesis(survey, basis) if basis.sky_tables else _DuccSynthesis(survey, basis.dtype)
+    )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import ducc0
 import numpy as np
@@ -50,11 +50,12 @@ class BandGrid:
 class BandTransform:
     """Between maps on some pixels of a band (1 or 2, pixels, sets) and coefficients on its rings.
 
-    Those are (m, rings, parts, sets), as in `DiscTransform`, but in the map's frame.
+    Those are (m, rings, parts, sets), as in `DiscTransform`, but in the map's frame. With `by_set`,
+    those of `analyse_weighted` lie in memory set by set.
     """
 
-    def __init__(self, grid: BandGrid, pixels: Ints, dtype: Any) -> None:
-        self._grid, self._dtype = grid, dtype
+    def __init__(self, grid: BandGrid, pixels: Ints, dtype: Any, *, by_set: bool = False) -> None:
+        self._grid, self._dtype, self._by_set = grid, dtype, by_set
         self._complex = np.result_type(dtype, 1j)
         self._inside = sphere.on_rings(grid.nside, pixels, grid.numbers)
         self._fourier = RingFourier(grid.rings, grid.reach)
@@ -101,8 +102,9 @@ class BandTransform:
         A term of spin 0 has only a.
         """
         rings, sets = self._grid.rings, len(prepared)
+        layout: Literal["F", "C"] = "F" if self._by_set else "C"
         legs = [
-            np.empty((orders, len(rings.theta), 2 if spin else 1, sets), self._complex)
+            np.zeros((orders, len(rings.theta), 2 if spin else 1, sets), self._complex, layout)
             for spin in spins
         ]
         counts = np.minimum(self._grid.reach + 1, orders).tolist()

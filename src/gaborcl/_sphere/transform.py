@@ -17,7 +17,7 @@ from gaborcl._types import Complexes, Floats, Ints
 def alm_layout(mmax: int, lmax: int) -> dict[str, object]:
     """The keywords that describe an (m, ℓ) array to ducc0, which may use its whole thread pool."""
     mstart = np.arange(mmax + 1, dtype=np.uint64) * np.uint64(lmax + 1)
-    return {"lmax": lmax, "mstart": mstart, "nthreads": 0}
+    return {"lmax": lmax, "mstart": mstart, "nthreads": ducc0.misc.thread_pool_size()}
 
 
 def cross_power(a: Complexes, b: Complexes, ells: Ints) -> Floats:
@@ -25,6 +25,28 @@ def cross_power(a: Complexes, b: Complexes, ells: Ints) -> Floats:
     x, y = (np.ascontiguousarray(z)[..., None].view(z.real.dtype) for z in (a, b))
     total = 2 * np.einsum("m...,m...->...", x, y).astype(float) - x[0] * y[0]
     return np.asarray((total.sum(axis=-1).T / (2 * ells + 1)).T)
+
+
+def sum_over_rings(leg: Complexes, theta: Floats, lmax: int, spin: int) -> Complexes:
+    """R (m, ℓ) of a map a + ib, from the sums a_m and i b_m along its rings: (m, rings, parts).
+
+    They may be overwritten.
+    """
+    by_part = np.ascontiguousarray(leg.T)
+    if spin:
+        by_part[1] *= -1j
+    alm = np.zeros((len(leg), lmax + 1), leg.dtype)
+    ducc0.sht.leg2alm(
+        leg=by_part,
+        alm=alm.reshape(1, -1),
+        theta=theta,
+        spin=spin,
+        mode="GRAD_ONLY" if spin else "STANDARD",
+        mval=np.arange(len(leg), dtype=np.uint64),
+        theta_interpol=True,
+        **alm_layout(len(leg) - 1, lmax),
+    )
+    return -alm if spin else alm
 
 
 class Transform:
