@@ -79,12 +79,18 @@ def realisation(experiment: dict[str, Any]) -> None:
     seconds["realisation"] = float(np.median(times))
 
 
+def peak_mb() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux that would count the peak of the process that started this one.
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return 1024e-6 * int(status.partition("VmHWM:")[2].split()[0])
+
+
 if __name__ == "__main__":
     config = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
     if "map" in config:
         analyse_map(config)
     else:
         realisation(config)
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-    print(json.dumps({"seconds": seconds, "peak_mb": peak_mb}))
+    print(json.dumps({"seconds": seconds, "peak_mb": peak_mb()}))

@@ -6,17 +6,17 @@ from pathlib import Path
 import healpy as hp
 import numpy as np
 import pytest
-from studies import NSIDE, config, plan, run_and_read, run_here, write_map
+from studies import config, plan, run_and_read, run_here, write_map
 
 from gaborcl import InputError
 from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
 from gaborcl._workflow.time_left import TimeLeft, Work
 
 
-def footprint(folder, nside=NSIDE, **changes):
-    """A config whose patch is a cap of 30°, which only its mask tells."""
+def footprint(folder, nside, radius_deg=30, **changes):
+    """A config whose patch is a cap whose size only its mask tells."""
     mask = np.zeros(12 * nside**2)
-    mask[hp.query_disc(nside, [1, 0, 0], np.radians(30))] = 1
+    mask[hp.query_disc(nside, [1, 0, 0], np.radians(radius_deg))] = 1
     file = {"file": write_map(folder, "mask.fits", mask), "taper_deg": 0}
     return config(folder, nside=nside, patches="footprint", mask=file, **changes), int(mask.sum())
 
@@ -35,11 +35,11 @@ def test_a_job_is_sized_from_the_survey_that_the_same_run_makes(tmp_path):
 
 
 def test_a_footprint_is_refused_only_once_its_size_is_known(tmp_path):
-    data, _ = footprint(tmp_path)
-    # Enough for the interpreter and the survey, but not for the pairs of maps.
-    limit = "--resources=mem_mb=150"
+    data, _ = footprint(tmp_path, nside=256, radius_deg=100)
+    # Nothing in the config rules this out, but the pairs of maps on these pixels do.
+    limit = "--resources=mem_mb=130"
     assert "a/kernel" in plan(data, limit)
-    with pytest.raises(InputError, match=r"^a: its probes step needs about \d+ MB .* has 150 MB"):
+    with pytest.raises(InputError, match=r"^a: its probes step needs about \d+ MB .* has 130 MB"):
         run_here(data, limit, "a/forecast.csv")
     work = Path(data["outdir"], "_work/a")
     assert (work / "survey.npz").exists() and not (work / "kernel.npz").exists()
@@ -67,4 +67,4 @@ def test_the_time_left_waits_for_sizes_and_learns_the_pace():
 
 def test_one_long_job_is_not_shared_between_cores():
     assert TimeLeft({0: Work(100, 1, sized=True)}, cores=8).seconds(0) == 100
-    assert TimeLeft({0: Work(100, 4, sized=True)}, cores=8).seconds(0) == 25
+    assert TimeLeft({0: Work(100, 4, sized=True)}, cores=8).seconds(0) == 40

@@ -36,7 +36,7 @@ rule figure:
     conda:
         environment
     resources:
-        **needs(mem_mb=100, seconds=0.5),
+        **needs(mem_mb=100, seconds=0.8),
     script:
         "../scripts/figure.py"
 

@@ -26,7 +26,7 @@ _SPARE_MINUTES, _TIME_MARGIN = 5, 8
 _INTERPRETER_MB = 120
 # The libraries that only the jobs which read maps import.
 _READERS_BYTES = 1e8
-_START_SECONDS = 0.1
+_START_SECONDS = 0.2
 _READ_BYTES_A_SECOND = 1e9
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
@@ -50,7 +50,7 @@ class Cost:
     @property
     def least_mb(self) -> float:
         """The job cannot run in less: no estimate is twice too high."""
-        return _INTERPRETER_MB + self.bytes / 2e6
+        return max(_INTERPRETER_MB, self.bytes / 2e6)
 
     @property
     def runtime(self) -> int:
@@ -164,7 +164,7 @@ def realisation_seconds(sizes: Sizes) -> float:
     if sizes.tables:
         # An unmasked disc on a pole has its weights in the tables.
         passes = sizes.parameters if sizes.polar and not sizes.masked else sizes.transforms
-        each_pixel = 2e-8 if sizes.polar else 3e-8
+        each_pixel = 4e-8 if sizes.on_disc and not sizes.polar else 2.5e-8
         seconds += each_pixel * passes * sizes.patches * sizes.patch_pixels
         seconds += 3e-11 * sizes.basis_bytes
     else:
@@ -223,7 +223,8 @@ def survey(job: Job) -> Cost:
     each_pixel = _by_stokes(sizes, 110, 400) + 40 * sizes.parameters * (sizes.channels - 1)
     each_pixel += 24 * sizes.parameters * len(job.settings.config.templates)
     seconds = _by_stokes(sizes, 2.3e-6, 7e-6) * sizes.patches * sizes.patch_pixels
-    seconds += 3e-7 * sizes.values
+    # Choosing windows takes some time however few the pixels.
+    seconds += 3e-7 * sizes.values + 0.1 * sizes.groups * sizes.parameters**2
     return job.cost(_READERS_BYTES + each_pixel * sizes.pixels, seconds, threaded=True)
 
 
@@ -240,7 +241,9 @@ def basis(job: Job) -> Cost:
     sizes = job.sizes
     if not sizes.tables:
         return job.cost(0, 0)
-    seconds = _pass_seconds(sizes) if sizes.on_disc else 8e-9 * sizes.basis_bytes
+    seconds = 8e-9 * sizes.basis_bytes
+    if sizes.on_disc:
+        seconds = _pass_seconds(sizes) * (1.3 if sizes.polar else 2.5)
     return job.cost(2 * sizes.basis_bytes + _pass_bytes(sizes), seconds)
 
 
@@ -344,7 +347,7 @@ def likelihood_fits(job: Job) -> Cost:
 
 def limits(job: Job) -> Cost:
     sizes = job.sizes
-    working = _view_bytes(sizes) + 32 * sizes.templates * sizes.patch_pixels
+    working = _view_bytes(sizes) + 16 * sizes.templates * sizes.patch_pixels
     seconds = 2.5e-7 * sizes.patches * sizes.patch_pixels * sizes.parameters
     if sizes.patches > 1 or sizes.channels > 1:
         return job.cost(working, seconds)

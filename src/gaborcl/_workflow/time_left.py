@@ -17,6 +17,11 @@ class Work:
     threads: int
     sized: bool
 
+    @property
+    def wall_seconds(self) -> float:
+        """Each further thread does about half the work of the first."""
+        return self.seconds / (1 + (self.threads - 1) / 2)
+
 
 class TimeLeft:
     """Jobs are known by their ids, and times are in seconds on any one clock."""
@@ -35,8 +40,8 @@ class TimeLeft:
 
     def finish(self, number: int, now: float) -> None:
         if (work := self._waiting.pop(number, None)) is not None:
-            self._estimated += work.seconds
-            self._taken += work.threads * (now - self._started.get(number, now))
+            self._estimated += work.wall_seconds
+            self._taken += now - self._started.get(number, now)
 
     @property
     def is_known(self) -> bool:
@@ -48,7 +53,7 @@ class TimeLeft:
         total, longest = 0.0, 0.0
         for number, work in list(self._waiting.items()):
             spent = now - self._started.get(number, now)
-            left = max(pace * work.seconds / work.threads - spent, _OVERRUN * spent)
+            left = max(pace * work.wall_seconds - spent, _OVERRUN * spent)
             total += left * work.threads
             longest = max(longest, left)
         return max(total / self._cores, longest)

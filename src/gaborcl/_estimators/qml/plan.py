@@ -149,7 +149,7 @@ def qml_cost(design: Design) -> FilterCost:
         stored += 8 * maps * modes**2
         flops = maps * modes**2 * (3 * modes + bands * (12 * modes_per_m + 4 * bands))
         flops += 4e3 * modes * map_values
-        peak = 2 * stored + 150 * bands * modes_per_m * modes
+        peak = 2 * stored + 40 * bands * modes_per_m * modes
     else:
         flops = 1.5 * modes * modes_per_m * (bands + 10) * (parts * design.lmax + 8 * modes_per_m)
         peak = 2 * stored + 100 * bands * modes_per_m**2
