@@ -303,20 +303,20 @@ if study.config.paper:
 # What a job asks of the scheduler. Snakemake asks again once the job's inputs exist.
 
 
-def estimate_of(rule):
+def estimate_of(stage):
     """The function of `costs` with this name, for a job's wildcards and inputs."""
 
     def estimate(wildcards, input):
         count = len(indices(wildcards)) if "batch" in wildcards.keys() else 1
-        return getattr(costs, rule)(study.job(wildcards.experiment, input, count))
+        return getattr(costs, stage)(study.job(wildcards.experiment, input, count))
 
     return estimate
 
 
-def needs(rule=None, *, mem_mb=0, seconds=0):
+def needs(stage=None, *, mem_mb=0, seconds=0):
     """Resources as `costs` estimates them for a rule, or else from a job's data and time."""
     fixed = costs.Cost(1e6 * mem_mb, seconds)
-    estimate = estimate_of(rule) if rule else lambda wildcards, input: fixed
+    estimate = estimate_of(stage) if stage else lambda wildcards, input: fixed
     return {
         "mem_mb": lambda wildcards, input: estimate(wildcards, input).mem_mb,
         "runtime": lambda wildcards, input: estimate(wildcards, input).runtime,
@@ -324,8 +324,8 @@ def needs(rule=None, *, mem_mb=0, seconds=0):
     }
 
 
-def cores(rule):
-    return lambda wildcards, input: estimate_of(rule)(wildcards, input).threads
+def cores(stage):
+    return lambda wildcards, input: estimate_of(stage)(wildcards, input).threads
 
 
 def environment(wildcards):
