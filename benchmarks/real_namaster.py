@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
@@ -64,17 +65,24 @@ def analyse_map(experiment: dict[str, Any]) -> None:
 
 
 def realisation(experiment: dict[str, Any]) -> None:
-    """A sky with noise, and its purified pseudo-spectra. The spectrum does not change the time."""
+    """A sky with noise in each channel, and the purified pseudo-spectra of all their pairs.
+
+    The spectra do not change the time. Noise with a spectrum, which needs one more transform, and
+    the foregrounds' own draws are left out, which favours NaMaster.
+    """
     weight, lmax = weight_map(experiment), experiment["lmax"]
     rng, cl, seen = np.random.default_rng(1), np.ones(lmax + 1), weight > 0
     times = []
     for _ in range(_REALISATIONS):
         with timed("realisation"):
             alm = [hp.synalm(cl), hp.synalm(cl)]
-            maps = np.array(hp.alm2map_spin(alm, experiment["nside"], 2, lmax))
-            maps[:, seen] += rng.standard_normal((2, seen.sum()))
-            sky = field(weight, maps, lmax)
-            nmt.compute_coupled_cell(sky, sky)
+            fields = []
+            for _ in experiment.get("channels", ["the only one"]):
+                maps = np.array(hp.alm2map_spin(alm, experiment["nside"], 2, lmax))
+                maps[:, seen] += rng.standard_normal((2, seen.sum()))
+                fields.append(field(weight, maps, lmax))
+            for first, second in combinations_with_replacement(fields, 2):
+                nmt.compute_coupled_cell(first, second)
         times.append(seconds["realisation"])
     seconds["realisation"] = float(np.median(times))
 

@@ -3,8 +3,9 @@
     .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
-and the real jobs study, ground and satellite, whose public files come from resources/ or from the
-folder GABORCL_TEST_DATA. NaMaster is timed too if it can be imported, or for the real jobs if
+and the real jobs study, ground, satellite, frequencies and sixteen, whose public files come from
+resources/ or from the folder GABORCL_TEST_DATA.
+NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
 """
 
@@ -185,7 +186,7 @@ def _our_realisation_seconds(experiment: Experiment) -> float:
     survey = survey_of(experiment)[0]
     simulator = Simulator(survey, 1, make_basis(survey))
     keep_freed_memory()
-    return seconds(partial(simulator.pseudo_cl, range(64))) / 64
+    return seconds(partial(simulator.pseudo_cl, range(simulator.chunk))) / simulator.chunk
 
 
 def _beside_namaster(experiment: Experiment, folder: Path, wall: float, python: str) -> None:
@@ -224,6 +225,36 @@ def real(name: str, shrink: int, namaster: str | None) -> None:
             _beside_namaster(experiment, folder, run.wall, namaster)
 
 
+def _ground_frequencies() -> Experiment:
+    experiment, *_ = read_yaml(ROOT / "workflow/studies/ground_frequencies.yaml")[
+        "experiments"
+    ].values()
+    hits = {"file": str(real_inputs.public_file(real_inputs.HITS))}
+    return experiment | {"noise": experiment["noise"] | hits}
+
+
+def frequencies(namaster: str | None) -> None:
+    """Six channels on a ground survey's footprint: the forecast, and then a study."""
+    experiment = _ground_frequencies()
+    timed_run("six channels, the forecast", one(experiment, 0))
+    with tempfile.TemporaryDirectory() as temporary:
+        run = whole_run(one(experiment, 1000), Path(temporary), CORES)
+        print(run.report("six channels, 1000 realisations"), flush=True)
+        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(read_results(Path(temporary, "out/a/parameters.csv")).to_string())
+        if namaster:
+            numbers = {key: int(experiment[key]) for key in ("nside", "lmax")}
+            _beside_namaster(experiment | numbers, Path(temporary), run.wall, namaster)
+
+
+def sixteen() -> None:
+    """The forecast for those six channels and ten more at frequencies between them."""
+    experiment = _ground_frequencies()
+    six = list(experiment["channels"].values())
+    more = {f"more{n}": six[n % 6] | {"frequency_ghz": 50 + 25 * n} for n in range(10)}
+    timed_run("sixteen channels", one(experiment | {"channels": experiment["channels"] | more}, 0))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
@@ -242,10 +273,12 @@ if __name__ == "__main__":
     )
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
-        part.__name__: part for part in (realisations, studies, polarised, growth, paper, large)
+        part.__name__: part
+        for part in (realisations, studies, polarised, growth, paper, large, sixteen)
     }
     for job in ("study", "ground", "satellite"):
         parts[job] = partial(real, job, options.shrink, options.namaster)
+    parts["frequencies"] = partial(frequencies, options.namaster)
     chosen = options.parts or list(parts)[:4]
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(parts)}")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from requests import Logged, by_rule, logged_jobs, verdict
+from job_requests import Logged, by_rule, logged_jobs, verdict
 
 _TIME_LEFT = re.compile(rb", ([\d:]+) left")
 # The last seconds are not judged: the bar counts whole ones, and small jobs fill them.

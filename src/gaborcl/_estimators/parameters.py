@@ -76,10 +76,12 @@ def degeneracies(fisher: Floats, names: Sequence[str], most_widening: float) -> 
     problems = [""] * len(names)
     for p in np.flatnonzero(fisher.diagonal() <= 0):
         problems[p] = "does not change these band powers"
-    for p in np.flatnonzero(inverse.diagonal() > most_widening**2):
+    for p in np.flatnonzero(inverse.diagonal() > most_widening**2).tolist():
         # Its partners are those that must move, in units of their own errors, to hide its change.
         share = np.where(np.array(names) == names[p], 0, np.abs(inverse[p]))
-        partners = dict.fromkeys(names[q] for q in np.flatnonzero(share >= 0.1 * share.max()))
+        partners = dict.fromkeys(
+            names[q] for q in np.flatnonzero(share >= 0.1 * share.max()).tolist()
+        )
         problems[p] = f"cannot be told from {' and '.join(partners)}"
     return tuple(problems)
 

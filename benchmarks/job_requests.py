@@ -1,6 +1,6 @@
 """How each rule's request and estimate compare with what its jobs took in a finished run.
 
-    .venv/bin/python benchmarks/requests.py OUTDIR
+    .venv/bin/python benchmarks/job_requests.py OUTDIR
 
 A request must lie between the job's peak and twice that plus 400 MB. The estimates are the
 functions of src/gaborcl/_workflow/costs.py.
