@@ -8,10 +8,20 @@ import yaml
 
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
+from gaborcl._estimators.registry import PAIR_PARTS
 from gaborcl._moments.pair_stream import STREAMS
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow import costs
-from gaborcl._workflow.cases import case_of, cases, patch_count
+from gaborcl._workflow.cases import (
+    case_of,
+    cases,
+    fits_foregrounds,
+    fits_patches,
+    has_two_orders,
+    pair_case,
+    patch_count,
+    reports_pairs,
+)
 from gaborcl._workflow.ending import stop
 from gaborcl._workflow.sizes import SIZES_FILE
 from gaborcl._workflow.stages import software, stage_files
@@ -48,7 +58,8 @@ def results(name):
     """Each result that an experiment can have, and whether its config asks for it."""
     one = study.experiments[name].config
     studied, observed = one.realisations > 0, one.observed
-    many = (studied or observed) and patch_count(one) > 1
+    many = fits_patches(one) and patch_count(one) > 1
+    crossed = ["csv", "npz", "sacc.fits", "noise.sacc.fits", "fiducial.sacc.fits"]
     fitted, swept = bool(one.parameters), bool(one.sweep)
     later = {"parameters": fitted, "sweep": swept, "sweep_parameters": fitted and swept}
     figures = {
@@ -68,6 +79,8 @@ def results(name):
         **dict.fromkeys(["patches.csv", "patch_average.csv"], many),
         **{f"{stem}.csv": on for stem, on in later.items()},
         "parameters.npz": fitted,
+        **{f"cross_spectra.{kind}": reports_pairs(one) for kind in crossed},
+        **dict.fromkeys(["foregrounds.csv", "foregrounds.npz"], fits_foregrounds(one)),
         **{f"figures/{stem}.{k}": on for stem, on in figures.items() for k in ("png", "pdf")},
     }
 
@@ -231,6 +244,17 @@ def map_fits(wildcards):
             found[stage] = work_file(name, f"{stage}.npz")
             found |= part_files(name, [case])
     return found
+
+
+def pair_parts(wildcards):
+    """The weights and the covariance of every pair's band powers."""
+    case = pair_case(config_of(wildcards))
+    return {x.stage: work_file(wildcards.experiment, case.part_file(x)) for x in PAIR_PARTS}
+
+
+def both_orders(wildcards):
+    """What tells EB from BE between two crossed maps."""
+    return pair_parts(wildcards) if has_two_orders(config_of(wildcards)) else {}
 
 
 def drawn(wildcards):

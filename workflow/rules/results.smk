@@ -123,6 +123,7 @@ rule bandpowers:
     input:
         unpack(settings("bandpowers")),
         unpack(map_fits),
+        unpack(both_orders),
         survey=shared("survey.npz"),
         spectrum=shared("spectrum.npz"),
     output:
@@ -155,7 +156,7 @@ rule patches:
     log:
         LOGS / "{experiment}/patches.log",
     wildcard_constraints:
-        experiment=having(lambda experiment: experiment.realisations or experiment.observed),
+        experiment=having(fits_patches),
     conda:
         environment
     resources:

@@ -3,4 +3,4 @@ from gaborcl._moments.kernel import make_kernel
 from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
-    save(snakemake.output[0], make_kernel(inputs.survey))
+    save(snakemake.output[0], make_kernel(inputs.combined))

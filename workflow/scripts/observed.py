@@ -5,4 +5,5 @@ from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
     maps = read_maps(inputs.settings, inputs.survey)
-    save(snakemake.output[0], Analyser(inputs.survey).pseudo_cl(maps[..., None]))
+    spectra = Analyser(inputs.survey).pair_spectra(maps[..., None])
+    save(snakemake.output[0], inputs.as_stored(spectra))

@@ -3,4 +3,4 @@ from gaborcl._moments.signal import signal_covariance
 from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
-    save(snakemake.output[0], signal_covariance(inputs.survey))
+    save(snakemake.output[0], signal_covariance(inputs.combined))

@@ -4,4 +4,4 @@ from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
     moments = (inputs.kernel, inputs.signal, inputs.noise)
-    save(snakemake.output[0], make_weights(inputs.survey, inputs.settings.bins, *moments))
+    save(snakemake.output[0], make_weights(inputs.combined, inputs.settings.bins, *moments))

@@ -129,6 +129,8 @@ def make_cross_weights(
     )
     if survey.joint:
         means = noise_means(survey)
+    elif pairing.autos:
+        means = noise.mean[:, None]
     else:
         # Simulated noise has no formula, and two crossed channels need only its level.
         means = np.zeros((len(survey.patches), len(survey.channels), spectra, len(ells)))
@@ -143,6 +145,7 @@ def make_cross_weights(
             windows,
             levels.reshape(-1, bins),
             _modes(survey.stokes, weights),
+            survey.omitted_multipoles,
         ),
         scale,
         _crossed_matrix(survey.stokes, rows, _odd_rows(kernel, weights, rows)),

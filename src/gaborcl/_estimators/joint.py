@@ -17,7 +17,7 @@ from gaborcl._estimators.pair_bands import PairCovariance
 from gaborcl._estimators.pair_fit import Gain, PairFit, Solution
 from gaborcl._estimators.pair_model import PairModel
 from gaborcl._estimators.parameters import degeneracies, settling
-from gaborcl._estimators.results import BandPowers, Estimates, windows_on_dl
+from gaborcl._estimators.results import BandPowers, Estimates
 from gaborcl._moments.linalg import root
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream, generator
 from gaborcl._survey.fields import SPECTRA, autos
@@ -263,7 +263,9 @@ class Joint:
             spectrum=weights.bands.spectrum,
             values=expected + shifts,
             covariance=covariance[:count, :count],
-            windows=windows_on_dl(np.tensordot(matrix, model.pair_bands.windows)),
+            windows=model.pair_bands.reported_windows(
+                np.tensordot(matrix, model.pair_bands.windows)
+            ),
             expected=expected,
             noise=self._noise(self._guide(gain, total, smooth)),
             chi2=np.nan,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaborcl._estimators.results import windows_on_dl
 from gaborcl._moments.linalg import outer, unit_diagonal
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.pairing import Pairing
@@ -133,6 +134,7 @@ class PairBands:
     `windows` (pairs, bins, spectra, lmax + 1) are ∂⟨D⟩/∂C_ℓ, where C_ℓ is the sky between the
     pair's two channels, with no beam. `noise` (components, bins) is each component's noise in µK²,
     which has been subtracted from the data. `modes` (spectra, bins) divide Wick's formula.
+    Results list the survey's `omitted_multipoles` too.
     """
 
     pairing: Pairing
@@ -140,6 +142,17 @@ class PairBands:
     windows: Floats
     noise: Floats
     modes: Floats
+    omitted_multipoles: int = 0
+
+    @property
+    def averaging(self) -> Floats:
+        """Each spectrum's bins as the mean over its pairs: (spectra × bins, pairs, bins)."""
+        shares, bins = self.pairing.shares, self.bands.reported_count
+        return np.einsum("sp,bc->sbpc", shares, np.eye(bins)).reshape(-1, shares.shape[1], bins)
+
+    def reported_windows(self, response: Floats) -> Floats:
+        """`BandPowers.windows`, for sums of the `windows`: (bins, spectra, lmax + 1)."""
+        return windows_on_dl(np.pad(response, ((0, 0), (0, 0), (0, self.omitted_multipoles))))
 
     def expected(self, cl: Floats) -> Floats:
         """The mean band powers (pairs, bins) of a sky that all channels share, (spectra, lmax + 1),

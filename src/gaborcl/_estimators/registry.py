@@ -8,10 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
+from gaborcl._estimators.cross_covariance import CrossCovariance
+from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.gls import Covariance, Gls
+from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._estimators.model import widens_likelihood
+from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.results import BandPowers, Estimates
 from gaborcl._estimators.weights import Weights
@@ -48,6 +52,8 @@ class Data:
 
 
 PSEUDO_SPECTRA = Data(realisations="realisations", observed="observed")
+# The fit to the maps is stored whole, since the foregrounds' results read it too.
+PAIR_SPECTRA = Data(realisations="realisations", observed=None)
 PIXELS = Data(realisations=None, observed=None)
 
 
@@ -64,6 +70,11 @@ WEIGHTS = Part("weights", Weights)
 COVARIANCE = Part("covariance", Covariance)
 TENSORS = Part("tensors", LikelihoodModel)
 QML_FILTER = Part("qml_filter", QmlModel, for_each_noise=False)
+CROSS_WEIGHTS = Part("cross_weights", CrossWeights)
+CROSS_COVARIANCE = Part("cross_covariance", CrossCovariance)
+JOINT_COVARIANCE = Part("joint_covariance", JointCovariance)
+# These give every pair of channels its band powers.
+PAIR_PARTS = (CROSS_WEIGHTS, CROSS_COVARIANCE)
 
 
 class Supplier(Protocol):
@@ -83,10 +94,12 @@ class Supplier(Protocol):
 class Situation:
     """What decides a name's method, and its parts, before there is a survey.
 
-    Patches are `ideal` if they can have no mask, no template and no overlap that counts.
+    Patches are `ideal` if they can have no mask, no template and no overlap that counts. A `joint`
+    survey has several pairs of channels, or foregrounds.
     """
 
     ideal: bool = False
+    joint: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +132,21 @@ def _likelihood(supplier: Supplier) -> Likelihood:
     return Likelihood(supplier.part(TENSORS), supplier.part(WEIGHTS), covariance)
 
 
+def _pair_gls(supplier: Supplier) -> PairGls:
+    return PairGls(supplier.survey, supplier.part(CROSS_WEIGHTS), supplier.part(JOINT_COVARIANCE))
+
+
 METHODS = (
+    Method(
+        name="gls",
+        reads=PAIR_SPECTRA,
+        parts=lambda situation: (*PAIR_PARTS, JOINT_COVARIANCE),
+        make=_pair_gls,
+        serves=lambda situation: situation.joint,
+        quick=True,
+        takes_simulated_noise=False,
+        sampled_errors=CROSS_COVARIANCE,
+    ),
     Method(
         name="gls",
         reads=PSEUDO_SPECTRA,

@@ -1,6 +1,6 @@
 """Band powers in the SACC format, for cosmological likelihood codes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -8,12 +8,16 @@ from typing import Any, Literal
 import numpy as np
 
 from gaborcl._errors import log
+from gaborcl._estimators.cross_spectra import CrossSpectra
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import FORMAT_VERSION, atomic
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.seds import Passband
 from gaborcl._types import Floats, Ints
 
+# The covariance of more band powers than this would take over 1.2 GB.
+MOST_DENSE = 12288
 _QUANTITIES = {"dl": "l(l+1)C_l/2pi, uK^2", "cl": "C_l, uK^2"}
 _LEAKAGE = (
     "Windows hold only each spectrum's own response. What the others leak in, at the configured "
@@ -21,7 +25,11 @@ _LEAKAGE = (
 )
 
 
-def _add_tracer(file: Any, name: str, spin: int, ell: Floats, frequency_ghz: float | None) -> None:
+def _tracer_name(source: str, spin: int) -> str:
+    return f"{source}_s{spin}"
+
+
+def _add_tracer(file: Any, name: str, spin: int, ell: Floats, passband: Passband | None) -> None:
     common = {
         "quantity": "cmb_polarization" if spin else "cmb_temperature",
         "spin": spin,
@@ -30,12 +38,14 @@ def _add_tracer(file: Any, name: str, spin: int, ell: Floats, frequency_ghz: flo
         "beam": np.ones(len(ell)),
         "map_unit": "uK_CMB",
     }
-    if frequency_ghz is None:
+    if passband is None:
         file.add_tracer("Map", name, **common)
-    else:
-        # One frequency, with neighbours of no weight because BBPower takes their spacing.
-        nu = frequency_ghz * np.array([0.999, 1, 1.001])
-        file.add_tracer("NuMap", name, nu=nu, bandpass=np.array([0.0, 1.0, 0.0]), **common)
+        return
+    nu, weights = passband.frequencies_ghz, passband.weights
+    if len(nu) == 1:
+        # It gets neighbours of no weight, because BBPower takes their spacing.
+        nu, weights = nu * np.array([0.999, 1, 1.001]), np.array([0.0, 1.0, 0.0])
+    file.add_tracer("NuMap", name, nu=nu, bandpass=weights, **common)
 
 
 @dataclass(frozen=True)
@@ -124,6 +134,17 @@ def _description(names: list[str], quantity: str | None, *, cross: bool) -> dict
     return said
 
 
+def _check_leakage(path: Path, in_sigma: Floats, whole_windows: str) -> None:
+    if (worst := np.abs(in_sigma).max()) > 1:
+        log.warning(
+            "%s cannot hold the leakage between spectra, so up to %.1f σ of it was subtracted for "
+            "the configured spectrum. Far from that, use %s.",
+            path.name,
+            worst,
+            whole_windows,
+        )
+
+
 def write_sacc(
     path: Path,
     result: BandPowers,
@@ -143,52 +164,105 @@ def write_sacc(
     Between two maps, the first letter of a spectrum is of the first map. If the result has no ET,
     its TE is the mean of both orders, and so on. With `coadded`, the two stand as one map.
     """
-    import sacc
-
     # Codes cut on ℓ, and BBPower needs the same bins left in every spectrum.
     points = _points(result, cl, (result.lmin + result.lmax) / 2 if quantity else result.ell_eff)
-    if (worst := np.abs(points.leakage / result.errors).max()) > 1:
-        log.warning(
-            "%s cannot hold the leakage between spectra, so up to %.1f σ of it was subtracted for "
-            "the configured spectrum. Far from that, use bandpowers.npz or the Cobaya likelihood.",
-            path.name,
-            worst,
-        )
+    _check_leakage(path, points.leakage / result.errors, "bandpowers.npz or the Cobaya likelihood")
     if coadded:
         points = _mean_of_orders(points)
-    centres, factor = points.centres, dl_per_cl(cl.shape[1] - 1)
+    passband = Passband.at(frequency_ghz) if frequency_ghz else None
+    sources = ("map", "cross_map" if cross and not coadded else "map")
+    series = [(*sources, name, np.flatnonzero(points.spectrum == name)) for name in points.names]
+    metadata = {**metadata, **_description(points.names, quantity, cross=cross)}
+    _save(path, points, series, dict.fromkeys(sources, passband), quantity, metadata)
+
+
+def write_pair_sacc(
+    path: Path,
+    spectra: CrossSpectra,
+    channels: Mapping[str, Passband | None],
+    *,
+    metadata: Mapping[str, str],
+    quantity: Literal["dl", "cl"],
+    frequency_ghz: float | None = None,
+    instead: Floats | None = None,
+) -> None:
+    """Write every pair of the named `channels`, as `write_sacc` does one. Those with no band-pass
+    are at `frequency_ghz`. Other band powers (pairs, bins) may stand `instead` of the values, and
+    have no covariance.
+
+    The tracers of a pair are in the order of their names, which is how BBPower looks them up.
+    """
+    pairing, bands = spectra.pair_bands.pairing, spectra.pair_bands.bands
+    (pairs, bins), names = spectra.values.shape, list(channels)
+    series = []
+    for pair, rows in zip(pairing.pairs, np.arange(pairs * bins).reshape(pairs, bins), strict=True):
+        first, second = names[pair.first], names[pair.second]
+        if _tracer_name(first, 2) <= _tracer_name(second, 2):
+            series.append((first, second, pair.name, rows))
+        else:
+            series.append((second, first, pair.name[::-1], rows))
+    leakage = spectra.leakage if instead is None else np.zeros_like(instead)
+    _check_leakage(path, leakage / spectra.errors, "cross_spectra.npz")
+    whole = instead is None and spectra.values.size <= MOST_DENSE
+    points = _Points(
+        spectrum=np.repeat([name for _, _, name, _ in series], bins),
+        centres=np.tile((bands.lmin + bands.lmax)[:bins] / 2, pairs),
+        values=(spectra.values - leakage if instead is None else instead).ravel(),
+        leakage=leakage.ravel(),
+        windows=np.concatenate(spectra.windows[np.arange(pairs), :, pairing.spectrum_of]),
+        covariance=spectra.covariance.dense() if whole else np.zeros((0, 0)),
+    )
+    usual = Passband.at(frequency_ghz) if frequency_ghz else None
+    passbands = {name: passband or usual for name, passband in channels.items()}
+    metadata = {**metadata, **_description(points.names, quantity, cross=False)}
+    _save(path, points, series, passbands, quantity, metadata)
+
+
+def _save(
+    path: Path,
+    points: _Points,
+    series: Sequence[tuple[str, str, str, Ints]],
+    passbands: Mapping[str, Passband | None],
+    quantity: str | None,
+    metadata: Mapping[str, Any],
+) -> None:
+    """Each of the `series` names two maps, their spectrum and its run of the points, in turn."""
+    import sacc
+
+    centres, factor = points.centres, dl_per_cl(points.windows.shape[1] - 1)
     scale = 2 * np.pi / (centres * (centres + 1)) if quantity == "cl" else np.ones(len(centres))
     windows = points.windows * scale[:, None] * (1 if quantity == "dl" else factor)
     # MFLike evaluates power laws at the windows' multipoles.
     ell = np.arange(2 if quantity else 0, len(factor))
-    sources = ("map", "cross_map" if cross and not coadded else "map")
-    file = sacc.Sacc()
+    file, leaks = sacc.Sacc(), len(points.names) > 1
 
     def tracer(source: str, field: str) -> str:
         spin = 0 if field == "T" else 2
-        name = f"{source}_s{spin}" if quantity or spin else source
+        name = _tracer_name(source, spin) if quantity or spin else source
         if name not in file.tracers:
-            _add_tracer(file, name, spin, ell, frequency_ghz)
+            _add_tracer(file, name, spin, ell, passbands[source])
         return name
 
     if quantity == "dl":
         # MFLike reads a map's band-pass from its temperature, even if that has no spectrum.
-        for source in sources:
+        for source in passbands:
             tracer(source, "T")
-    for name in points.names:
-        bins = np.flatnonzero(points.spectrum == name)
+    for first, second, name, bins in series:
         window = sacc.BandpowerWindow(ell, windows[bins][:, ell].T)
         for index, b in enumerate(bins):
             file.add_data_point(
                 _data_type(name, quantity),
-                (tracer(sources[0], name[0]), tracer(sources[1], name[1])),
+                (tracer(first, name[0]), tracer(second, name[1])),
                 points.values[b] * scale[b],
                 ell=centres[b],
                 window=window,
                 window_ind=index,
-                **({"leakage": points.leakage[b] * scale[b]} if len(points.names) > 1 else {}),
+                **({"leakage": points.leakage[b] * scale[b]} if leaks else {}),
             )
-    file.add_covariance(points.covariance * np.outer(scale, scale))
-    file.metadata.update(metadata, **_description(points.names, quantity, cross=cross))
+    if points.covariance.size:
+        covariance = points.covariance * scale
+        covariance *= scale[:, None]
+        file.add_covariance(covariance)
+    file.metadata.update(metadata)
     with atomic(path) as partial:
         file.save_fits(str(partial), overwrite=True)

@@ -1,5 +1,6 @@
 """An experiment's tables and arrays of band powers, each from a loop over its cases."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from gaborcl._errors import log
 from gaborcl._estimators.checks import map_warnings, named_bins, resolution_warnings, study_warnings
+from gaborcl._estimators.cross_spectra import each_order
 from gaborcl._estimators.results import BandPowers
 from gaborcl._estimators.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import write_sacc
 from gaborcl._io.store import Location, load, write_arrays
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.cases import Case
+from gaborcl._workflow.cases import Case, has_two_orders
+from gaborcl._workflow.cross_tables import one_pair
 from gaborcl._workflow.inputs import JobInputs, joined_fits
 from gaborcl._workflow.tables import goodness, read_forecasts, rows, stacked, warn
 
@@ -134,7 +137,9 @@ def write_band_powers(
     results, parts = {}, []
     for case in inputs.cases:
         fit = inputs.map_fit(case)
-        warn(case.label, map_warnings(fit))
+        # A joint fit has judged its own convergence and χ².
+        judged = replace(fit, converged=True, probability=np.nan) if inputs.config.joint else fit
+        warn(case.label, map_warnings(judged))
         columns = {
             "ell_eff": fit.ell_eff,
             "value": fit.values,
@@ -148,11 +153,15 @@ def write_band_powers(
     names = ("values", "expected", "covariance", "windows", "noise_by_map")
     write_arrays(arrays, stacked(results, *names))
     first = inputs.cases[0]
+    result = results[first.label]
+    if has_two_orders(inputs.config):
+        (values,) = inputs.pair_powers([inputs.paths.observed])
+        result = each_order(one_pair(inputs, result, values), result)
     write_sacc(
         Path(sacc),
-        results[first.label],
+        result,
         inputs.cl,
-        cross=not inputs.config.with_auto_spectra,
+        cross=not (inputs.config.with_auto_spectra or inputs.config.joint),
         metadata={"estimator": first.method.name, "noise_covariance": first.noise},
         **dict(inputs.config.sacc or {}),
     )

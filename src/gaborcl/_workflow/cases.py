@@ -49,7 +49,7 @@ def may_be_masked(config: Experiment) -> bool:
 
 def situation(config: Experiment) -> Situation:
     overlaps = patch_count(config) > 1 and config.patch_covariance == "full"
-    return Situation(ideal=not (overlaps or may_be_masked(config)))
+    return Situation(ideal=not (overlaps or may_be_masked(config)), joint=config.joint)
 
 
 def cases(config: Experiment) -> list[Case]:
@@ -69,3 +69,29 @@ def case_of(config: Experiment, estimator: str, noise: str) -> Case:
     found = situation(config)
     method = methods(found)[estimator]
     return Case(method, noise, method.parts(found))
+
+
+def pair_case(config: Experiment) -> Case:
+    """The case whose weights give every pair of channels its band powers."""
+    return case_of(config, "gls", str(config.noise_covariance[0]))
+
+
+def has_two_orders(config: Experiment) -> bool:
+    """Whether the reported TE, TB and EB are means with ET, BT and BE between two maps."""
+    return len(config.all_channels) == 2 and not config.joint and config.stokes != "I"
+
+
+def reports_pairs(config: Experiment) -> bool:
+    """Whether there are results for each pair of channels."""
+    return bool(config.channels) or has_two_orders(config)
+
+
+def fits_foregrounds(config: Experiment) -> bool:
+    """Whether any parameter of the foregrounds is free."""
+    foregrounds = config.foregrounds
+    return foregrounds is not None and bool(foregrounds.model().widths(config.stokes).any())
+
+
+def fits_patches(config: Experiment) -> bool:
+    """Whether there are data to which single patches can be fitted."""
+    return (config.realisations > 0 or config.observed) and not config.joint

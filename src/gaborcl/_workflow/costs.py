@@ -13,9 +13,11 @@ from gaborcl._estimators.bound import needs_dense_matrix
 from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._experiment.settings import Settings
+from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._survey.fields import links
+from gaborcl._survey.pairing import Pairing
 from gaborcl._workflow.cases import cases
 from gaborcl._workflow.sizes import Sizes
 
@@ -78,6 +80,16 @@ class Job:
     def bands(self) -> int:
         """With those outside the bins."""
         return self.sizes.spectra * (len(self.settings.bins.edges) + 3)
+
+    @property
+    def pairs(self) -> int:
+        """The spectra between all the channels."""
+        sizes, autos = self.sizes, self.settings.config.with_auto_spectra
+        return len(Pairing(sizes.stokes, sizes.channels, autos).pairs)
+
+    @property
+    def pair_bands(self) -> int:
+        return self.pairs * (len(self.settings.bins.edges) - 1)
 
     def without(self, name: str) -> "Job":
         """The job, if it never opens one of its inputs."""
@@ -322,15 +334,74 @@ def probes(job: Job) -> Cost:
     exact = sizes.symmetric and sizes.lmax <= 2 * sizes.nside
     if exact and not job.settings.simulations:
         return job.cost(_simulator_bytes(sizes), calibration * realisation_seconds(sizes))
+    return _pair_stream(job, job.bands)
+
+
+def _pair_stream(job: Job, bands: int, least_pairs: float = 0, held: float = 0) -> Cost:
+    """One stream of pairs of maps, which reads out so many bands and holds `held` more bytes."""
+    sizes, config = job.sizes, job.settings.config
+    calibration = calibration_skies(sizes.values) / STREAMS
     maps = min(_PROBE_MAPS * (ACCURACY / config.error_accuracy) ** 1.5, 40_000)
-    block = 2 * min(block_capacity(sizes.coefficients, job.bands), max(maps, 64))
+    block = 2 * min(block_capacity(sizes.coefficients, bands), max(maps, 64))
+    maps = max(maps, least_pairs / block)
     tiles = 1.5e8
-    held = 4 * block * sizes.coefficients + 8 * job.bands * block**2 + tiles
+    held += 4 * block * sizes.coefficients + 8 * bands * block**2 + tiles
     pairing = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
     seconds = max(maps, calibration) * realisation_seconds(sizes) + pairing
     cost = job.cost(_simulator_bytes(sizes, held), seconds, threaded=not sizes.tables)
     # The streams run side by side, and share the cores that are left.
     return replace(cost, threads=min(cost.threads, max(1, job.cores // STREAMS)))
+
+
+def _pair_windows_bytes(job: Job) -> float:
+    return 8 * job.pair_bands * job.sizes.spectra * job.sizes.lmax
+
+
+def _pair_blocks_bytes(job: Job) -> float:
+    """The pairs' covariance within each bin and with the next two."""
+    return 24 * job.pairs * job.pair_bands
+
+
+def cross_weights(job: Job) -> Cost:
+    noise = analytic_noise(job)
+    seconds = 1e-9 * _pair_windows_bytes(job) * job.sizes.patches * job.sizes.inputs / 8
+    return Cost(noise.bytes + 3 * _pair_windows_bytes(job), noise.seconds + seconds)
+
+
+def cross_probes(job: Job) -> Cost:
+    # There are 50 pairs of maps to each element of a row, which spans about five bins.
+    held = 4 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
+    return _pair_stream(job, job.bands + job.pair_bands, 250 * job.pairs, held)
+
+
+def _joint_fits(job: Job, count: int) -> Cost:
+    """To set up the joint fit, and fit so many sets of the pairs' band powers."""
+    working = 1e8 + 8 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
+    working += 32 * job.pair_bands * (count + 2 * job.bands)
+    each = 3e-8 * job.pair_bands * (job.pairs + job.sizes.lmax)
+    return job.cost(working, 0.3 + 2e-9 * job.pairs**2 * job.pair_bands + count * each)
+
+
+def joint_covariance(job: Job) -> Cost:
+    return _joint_fits(job, calibration_skies(job.sizes.values))
+
+
+def joint_fits(job: Job) -> Cost:
+    return _joint_fits(job, job.settings.config.realisations)
+
+
+def joint_map(job: Job) -> Cost:
+    """Its weights are made again about ten times."""
+    once = _joint_fits(job, 1)
+    return replace(once, seconds=10 * once.seconds)
+
+
+def cross_spectra(job: Job) -> Cost:
+    fit = _joint_fits(job, 0)
+    dense = 8 * job.pair_bands**2 if job.pair_bands <= MOST_DENSE else 0
+    held = 4 * dense + 3 * _pair_windows_bytes(job) + _READERS_BYTES
+    held += 16 * job.settings.config.realisations * job.pair_bands
+    return Cost(fit.bytes + held, fit.seconds + 1 + 1e-3 * job.pair_bands + 1e-8 * dense)
 
 
 def tensors(job: Job) -> Cost:
@@ -383,6 +454,8 @@ def results(job: Job) -> Cost:
 
 def estimates(job: Job) -> Cost:
     """Any job that makes each of the experiment's estimators, and asks it for one fit."""
+    if job.settings.config.joint:
+        return _joint_fits(job, 0)
     methods = [case.method for case in cases(job.settings.config)]
     if not any(method.needs_survey for method in methods):
         job = job.without("survey")

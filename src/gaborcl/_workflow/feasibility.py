@@ -6,7 +6,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._moments.simulated_noise import check_simulations
 from gaborcl._survey.bands import check_band_count
 from gaborcl._workflow import costs
-from gaborcl._workflow.cases import cases
+from gaborcl._workflow.cases import cases, reports_pairs
 from gaborcl._workflow.costs import Cost, Job
 from gaborcl._workflow.sizes import Sizes, fixed_inputs, outline_is_least, patches_are_known
 
@@ -14,7 +14,7 @@ from gaborcl._workflow.sizes import Sizes, fixed_inputs, outline_is_least, patch
 MEMORY_LIMIT = "memory_limit_mb"
 _ALWAYS = ("basis", "kernel", "signal_covariance", "weights", "limits")
 # The parts of estimators that are gathered from the jobs of another rule.
-_RULE_OF = {"covariance": "probes"}
+_RULE_OF = {"covariance": "probes", "cross_covariance": "cross_probes"}
 
 
 def check_counts(settings: Settings, outline: Sizes) -> None:
@@ -46,6 +46,8 @@ def check_memory(settings: Settings, sizes: Sizes, available_mb: float) -> None:
     """Refuse an experiment with a job that cannot fit, given the sizes of its survey."""
     parts = {part.stage for case in cases(settings.config) for part in case.parts}
     rules = [*_ALWAYS, *(_RULE_OF.get(stage, stage) for stage in sorted(parts))]
+    if reports_pairs(settings.config):
+        rules += ["cross_probes", "cross_spectra"]
     if settings.config.realisations:
         rules.append("realisations")
     # Each of them loads the survey: its pixels, masks and noise at the least.

@@ -5,7 +5,7 @@ import numpy as np
 from gaborcl._io.results import write_results
 from gaborcl._io.store import Location, write_arrays
 from gaborcl._survey.fields import SPECTRA, links
-from gaborcl._workflow.inputs import JobInputs, joined_arrays
+from gaborcl._workflow.inputs import JobInputs
 from gaborcl._workflow.tables import input_labels
 
 
@@ -49,5 +49,5 @@ def write_pseudo_cl(inputs: JobInputs, path: Location) -> None:
     if inputs.paths.data:
         arrays["realisations"] = inputs.data
     if inputs.paths.observed:
-        arrays["map"] = joined_arrays(inputs.paths.observed)[0]
+        arrays["map"] = inputs.pseudo_cl(inputs.paths.observed)[0]
     write_arrays(path, arrays)

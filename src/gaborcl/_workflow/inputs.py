@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gaborcl._config.schema import Experiment
+from gaborcl._estimators.cross_weights import CrossWeights
+from gaborcl._estimators.joint import JointResult
+from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.registry import Estimator, Part, Supplier
 from gaborcl._estimators.results import BandPowers, Estimates
@@ -22,9 +25,11 @@ from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.combined import combined
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
-from gaborcl._workflow.cases import Case, cases
+from gaborcl._workflow.cases import Case, cases, pair_case, reports_pairs
 
 T = TypeVar("T")
 
@@ -74,11 +79,57 @@ class JobInputs:
     @property
     def data(self) -> Floats:
         """C̃ (sets, patches, spectra × inputs)."""
-        return joined_arrays(self.paths.data)
+        return self.pseudo_cl(self.paths.data)
+
+    @cached_property
+    def _pairing(self) -> Pairing:
+        config = self.config
+        return Pairing(config.stokes, len(config.all_channels), config.with_auto_spectra)
+
+    def as_stored(self, spectra: Floats, dtype: Any = float) -> Floats:
+        """The pairs' C̃ (sets, patches, pairs, inputs), averaged unless each pair is reported."""
+        if not reports_pairs(self.config):
+            return self._pairing.averaged(spectra)
+        return spectra.astype(dtype if self.config.joint else float)
+
+    def pseudo_cl(self, paths: str | Sequence[str]) -> Floats:
+        """C̃ (sets, patches, spectra × inputs), from files of what `as_stored` gave."""
+        if not reports_pairs(self.config):
+            return joined_arrays(paths)
+        batches = [paths] if isinstance(paths, str) else paths
+        return np.concatenate([self._pairing.averaged(joined_arrays(path)) for path in batches])
+
+    def pair_powers(self, paths: Sequence[str]) -> Floats:
+        """The pairs' band powers (sets, pairs, bins), from such files and `cross_weights`."""
+        return np.concatenate([self.cross_weights.powers(joined_arrays(path)) for path in paths])
 
     @cached_property
     def survey(self) -> Survey:
-        return load(self.paths.survey, Survey)
+        survey = load(self.paths.survey, Survey)
+        if survey.foregrounds is None or self.config.foregrounds is None:
+            return survey
+        # Experiments that differ only in their priors share one file.
+        return replace(survey, foregrounds=self.config.foregrounds.model())
+
+    @cached_property
+    def combined(self) -> Survey:
+        """The `survey` for which the weights are made."""
+        return combined(self.survey)
+
+    @cached_property
+    def cross_weights(self) -> CrossWeights:
+        return load(self.paths.cross_weights, CrossWeights)
+
+    @property
+    def pair_case(self) -> Case:
+        return pair_case(self.config)
+
+    @cached_property
+    def pair_gls(self) -> PairGls:
+        """A joint experiment's estimator, from the inputs that `pair_files` names."""
+        estimator = self.estimator(self.pair_case)
+        assert isinstance(estimator, PairGls)
+        return estimator
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -119,9 +170,11 @@ class JobInputs:
     def map_fit(self, case: Case) -> BandPowers:
         """A case's fit to the observed map, from the inputs that `map_fits` names."""
         stage = case.method.reads.observed
+        if self.config.joint:
+            return load(self.paths[case.fits_input], JointResult).cmb
         if stage is None:
             return load(self.paths[case.fits_input], BandPowers)
-        (data,) = joined_arrays(self.paths[stage])
+        (data,) = self.pseudo_cl(self.paths[stage])
         return self.estimator(case).band_powers(data)
 
 

@@ -18,9 +18,10 @@ from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 _LATER = {
     *("bins", "estimators", "noise_covariance", "patch_covariance", "error_bound"),
     *("realisations", "fixed_sky", "seed", "parameters", "sweep", "sacc"),
-    *("noise_covariance_from", "error_accuracy"),
+    *("noise_covariance_from", "error_accuracy", "priors"),
 }
-_FITS = "bins estimators noise_covariance patch_covariance error_accuracy"
+_ERRORS = "bins patch_covariance error_accuracy priors"
+_FITS = f"{_ERRORS} estimators noise_covariance"
 _SKIES = "seed fixed_sky"
 # These stages come before the survey, and depend on the spectrum alone.
 FROM_THE_SPECTRUM = ("spectrum", "derivatives")
@@ -29,12 +30,14 @@ FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_map"], "bins"),
-    **dict.fromkeys(["probes", "covariance"], "bins patch_covariance error_accuracy"),
+    **dict.fromkeys(["probes", "covariance", "gls_map"], _ERRORS),
+    **dict.fromkeys(["cross_probes", "cross_covariance", "joint_covariance"], _ERRORS),
+    "cross_weights": "bins",
     "limits": "bins error_bound",
     "noise_simulations": "seed noise_covariance_from",
     "realisations": _SKIES,
-    "gls": f"bins patch_covariance error_accuracy realisations {_SKIES}",
-    "likelihood": f"bins patch_covariance error_accuracy {_SKIES}",
+    "gls": f"{_ERRORS} realisations {_SKIES}",
+    "likelihood": f"{_ERRORS} {_SKIES}",
     "qml": f"bins {_SKIES}",
 }
 # Likewise for the stages that write results, which any change to the package outdates.
@@ -46,6 +49,8 @@ _WRITERS = {
     "bandpowers": f"{_FITS} sacc",
     "patches": f"{_FITS} {_SKIES}",
     "summary": f"{_FITS} error_bound realisations {_SKIES}",
+    "cross_spectra": f"{_FITS} sacc realisations {_SKIES}",
+    "foregrounds": f"{_ERRORS} realisations {_SKIES}",
     "paper_survey": "seed",
     "paper_fits": f"bins {_SKIES}",
 }
@@ -78,7 +83,7 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     config = settings.config
     if stage in FROM_THE_SPECTRUM:
         return list(files_of(config.spectrum))
-    if stage in ("realisations", "noise_simulations", "probes"):
+    if stage in ("realisations", "noise_simulations", "probes", "cross_probes"):
         return list(files_of([noise for noise in config.noises if noise.files]))
     return settings.files if stage in ("survey", "observed", "qml_map", "provenance") else []
 
@@ -91,6 +96,8 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     stage, _, noise = stage.partition("/")
     config, edges = settings.config, settings.bins.edges
     values = config.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
+    # Priors change the fit, and not the sky.
+    values["priors"] = values["foregrounds"].pop("priors") if config.foregrounds else None
     if stage in FROM_THE_SPECTRUM:
         kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
         # A file may end between the bins and the band limit.

@@ -1,0 +1,190 @@
+"""Several channels through the workflow, on maps that healpy makes."""
+
+import runpy
+from pathlib import Path
+
+import healpy as hp
+import numpy as np
+import pytest
+import sacc
+from montecarlo import assert_scatter, threshold
+from scipy.stats import chi2
+from studies import NSIDE, plan, run_here, table, write_map
+
+import gaborcl
+from gaborcl._location import ROOT
+
+LMAX, COUNT = 3 * NSIDE - 1, 400
+# Out of the alphabet's order, which SACC's pairs must follow.
+GHZ = {"low": 30, "mid": 95, "high": 150, "dusty": 300}
+FWHM_ARCMIN = {"low": 300, "mid": 240, "high": 220, "dusty": 200}
+UK_ARCMIN = {"low": 6, "mid": 1, "high": 1, "dusty": 4}
+DUST = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.2}
+SYNCHROTRON = {"sed": "power_law", "pivot_ghz": 23, "index": -3, "slope": -0.9}
+FOREGROUNDS = {
+    "components": {
+        "dust": DUST | {"amplitude": {"EE": 56, "BB": 28}},
+        "sync": SYNCHROTRON | {"amplitude": {"EE": 3.2, "BB": 1.6}},
+    },
+}
+TRUTH = {
+    **{"dust.amplitude.EE": 90, "dust.amplitude.BB": 40, "dust.index": 1.65},
+    **{"dust.slope.EE": -0.5, "dust.slope.BB": 0.1},
+    **{"sync.amplitude.EE": 6, "sync.amplitude.BB": 3.5, "sync.index": -3.2},
+    **{"sync.slope.EE": -0.6, "sync.slope.BB": -1.1, "correlation": 0},
+}
+
+
+def polarised_alm(rng, ee, bb):
+    """T, E and B."""
+    size = hp.Alm.getsize(LMAX)
+    unit = (rng.normal(size=(3, size)) + 1j * rng.normal(size=(3, size))) / np.sqrt(2)
+    unit[:, : LMAX + 1] = np.sqrt(2) * unit[:, : LMAX + 1].real
+    return np.array(
+        [hp.almxfl(x, np.sqrt(cl)) for x, cl in zip(unit, [0 * ee, ee, bb], strict=True)]
+    )
+
+
+def foreground_alm(rng, name):
+    ell = np.arange(2, LMAX + 1)
+    amplitudes, slopes = (
+        [TRUTH[f"{name}.{k}.{s}"] for s in ("EE", "BB")] for k in ("amplitude", "slope")
+    )
+    dl = [a * (ell / 80) ** slope for a, slope in zip(amplitudes, slopes, strict=True)]
+    return polarised_alm(
+        rng, *np.pad(np.array(dl) * 2 * np.pi / (ell * (ell + 1)), ((0, 0), (2, 0)))
+    )
+
+
+def thermodynamic(ghz):
+    x = 0.0479924 * ghz / 2.7255
+    return np.expm1(x) ** 2 / (x**2 * np.exp(x))
+
+
+def dust_sed(ghz):
+    return ghz ** (1 + TRUTH["dust.index"]) / np.expm1(0.0479924 * ghz / 20) * thermodynamic(ghz)
+
+
+def sync_sed(ghz):
+    return ghz ** TRUTH["sync.index"] * thermodynamic(ghz)
+
+
+def observe(rng, folder, name, alm, fwhm_arcmin, uk_arcmin):
+    """A channel's keys, with its map."""
+    maps = hp.alm2map(alm, NSIDE, fwhm=np.radians(fwhm_arcmin / 60))
+    maps += uk_arcmin / hp.nside2resol(NSIDE, arcmin=True) * rng.normal(size=maps.shape)
+    header = [("POLCCONV", "COSMO")]
+    return {
+        "map": {"file": write_map(folder, f"{name}.fits", maps, "uK", extra_header=header)},
+        "beam": {"fwhm_arcmin": fwhm_arcmin},
+        "noise": {"model": "uniform", "uk_arcmin": uk_arcmin, "pol_ratio": 1},
+    }
+
+
+def cmb_alm(rng, r):
+    ee, bb, _ = gaborcl.theory_spectrum("planck2018", lmax=LMAX, stokes="QU", r=r)
+    return polarised_alm(rng, ee, bb)
+
+
+COMMON = {
+    "stokes": "QU",
+    "pixel_window": False,
+    "spectrum": {"model": "planck2018"},
+    "patches": [
+        {"lon": 0, "lat": 90, "window": {"shape": "tophat", "radius_deg": 70, "taper_deg": 20}}
+    ],
+    "bins": {"edges": [10, 22, 34, 46, 58], "shape": "template"},
+    "error_accuracy": 0.02,
+}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """The maps have r = 0.03 and the foregrounds of TRUTH, and the config has neither."""
+    folder, rng = tmp_path_factory.mktemp("channels"), np.random.default_rng(1)
+    cmb, dust, sync = cmb_alm(rng, 0.03), foreground_alm(rng, "dust"), foreground_alm(rng, "sync")
+    channels = {}
+    for name, ghz in GHZ.items():
+        alm = cmb + dust * dust_sed(ghz) / dust_sed(353) + sync * sync_sed(ghz) / sync_sed(23)
+        channels[name] = observe(rng, folder, name, alm, FWHM_ARCMIN[name], UK_ARCMIN[name])
+        channels[name]["frequency_ghz"] = ghz
+    given = COMMON | {"channels": channels, "foregrounds": FOREGROUNDS}
+    given |= {"parameters": ["r"], "realisations": COUNT}
+    run_here(data := {"outdir": str(folder / "out"), "experiments": {"a": given}})
+    return data
+
+
+def test_maps_give_back_r_and_the_foregrounds(finished):
+    (r,) = table(finished, "parameters.csv").itertuples()
+    found = table(finished, "foregrounds.csv").set_index("parameter")
+    assert set(found.index) == set(TRUTH)
+    truth = np.array([TRUTH[name] for name in found.index])
+    pulls = np.append((found.value - truth) / found.error, (r.value - 0.03) / r.error)
+    assert np.abs(pulls).max() < threshold(len(pulls))
+    # The configured values would fail.
+    assert r.error < 0.03 / 5
+    assert (np.abs(found.fiducial - truth) > 4 * found.error).sum() >= 2
+    (fit,) = table(finished, "chi2.csv").itertuples()
+    assert fit.converged
+    assert fit.probability > 1e-3
+
+
+def test_realisations_scatter_as_forecast(finished):
+    out = Path(finished["outdir"], "a")
+    summary, (r,) = table(finished, "summary.csv"), table(finished, "parameters.csv").itertuples()
+    assert not summary.failed.any()
+    assert summary.error_bound.isna().all()
+    values = np.load(out / "estimates.npz")["values"][0]
+    assert_scatter(values, summary.expected.to_numpy(), summary.error_fisher.to_numpy(), width=0.03)
+    assert_scatter(np.load(out / "parameters.npz")["values"][0], 0, r.error_fisher, width=0.03)
+    pairs = np.load(out / "cross_spectra.npz")
+    expected, errors = pairs["expected"].ravel(), pairs["error_fisher"].ravel()
+    assert_scatter(pairs["realisations"].reshape(COUNT, -1), expected, errors, width=0.06)
+
+
+def test_the_sacc_files_hold_what_bbpower_looks_up(finished):
+    """Its bands are the sorted tracers, and it needs every pair of them in that order."""
+    data, noise, fiducial = (
+        sacc.Sacc.load_fits(f"{finished['outdir']}/a/cross_spectra.{kind}sacc.fits")
+        for kind in ("", "noise.", "fiducial.")
+    )
+    rows = (
+        table(finished, "cross_spectra.csv").set_index(["first", "second", "spectrum"]).sort_index()
+    )
+    bands = sorted(data.tracers)
+    assert bands == [f"{name}_s2" for name in sorted(GHZ)]
+    maps = [(band, field) for band in bands for field in "EB"]
+    assert len(data.mean) == len(rows) == 4 * len(maps) * (len(maps) + 1) // 2
+    for (a, x), (b, y) in (
+        np.array(maps)[[i, j]].tolist() for i, j in np.transpose(np.triu_indices(len(maps)))
+    ):
+        key = (a[:-3], b[:-3], x + y)
+        own = rows.loc[key if key in rows.index else (key[1], key[0], y + x)]
+        lookup = (f"cl_{x}{y}".lower(), a, b)
+        ell, values, covariance, index = data.get_ell_cl(*lookup, return_cov=True, return_ind=True)
+        to_dl = ell * (ell + 1) / (2 * np.pi)
+        leakage = [data.data[i].tags["leakage"] for i in index]
+        np.testing.assert_allclose((values + leakage) * to_dl, own.value)
+        np.testing.assert_allclose(np.sqrt(covariance.diagonal()) * to_dl, own.error)
+        assert (
+            np.abs(fiducial.get_ell_cl(*lookup)[1] * to_dl - own.expected).max() < own.error.max()
+        )
+        level = noise.get_ell_cl(*lookup)[1]
+        if (a, x) != (b, y):
+            assert not level.any()
+        else:
+            beam = hp.gauss_beam(np.radians(FWHM_ARCMIN[key[0]] / 60), LMAX)[ell.astype(int)]
+            white = np.radians(UK_ARCMIN[key[0]] / 60) ** 2 / beam**2
+            np.testing.assert_allclose(level, white, rtol=0.35)
+    assert np.average(data.tracers["mid_s2"].nu, weights=data.tracers["mid_s2"].bandpass) == 95
+
+
+def test_priors_outdate_only_the_fit_and_the_pairs_are_drawn_once(finished):
+    given = finished["experiments"]["a"]
+    priors = {"foregrounds": FOREGROUNDS | {"priors": {"dust.index_variance": ".inf"}}}
+    jobs = plan(finished | {"experiments": {"a": given, "b": given | priors}}, "b/provenance.json")
+    stages = {job.split("/")[1] for job in jobs}
+    assert {"cross_probes", "gls", "gls_map", "foregrounds"} <= stages
+    assert not stages & {"survey", "basis", "realisations", "observed", "weights", "cross_weights"}
+    assert "probes" not in stages
+    assert not Path(finished["outdir"], "_work/a/probes").exists()
