@@ -72,6 +72,8 @@ class PairCovariance:
             if k == 0:
                 block = block + _JITTER * np.diag(block.diagonal())
             blocks[k, b] = colour[b] @ (whiten[b] @ block @ whiten[b + k].T) @ colour[b + k].T
+        # Cholesky's method reads one triangle, and the other's rounding is what keeps it definite.
+        blocks[0] = (blocks[0] + blocks[0].mT) / 2
         return PairCovariance(blocks)
 
 
@@ -148,7 +150,8 @@ class PairBands:
     def averaging(self) -> Floats:
         """Each spectrum's bins as the mean over its pairs: (spectra × bins, pairs, bins)."""
         shares, bins = self.pairing.shares, self.bands.reported_count
-        return np.einsum("sp,bc->sbpc", shares, np.eye(bins)).reshape(-1, shares.shape[1], bins)
+        each_bin = np.einsum("sp,bc->sbpc", shares, np.eye(bins))
+        return np.asarray(each_bin.reshape(-1, shares.shape[1], bins))
 
     def reported_windows(self, response: Floats) -> Floats:
         """`BandPowers.windows`, for sums of the `windows`: (bins, spectra, lmax + 1)."""

@@ -329,7 +329,7 @@ def weights(job: Job) -> Cost:
 
 
 def probes(job: Job) -> Cost:
-    sizes, config = job.sizes, job.settings.config
+    sizes = job.sizes
     calibration = calibration_skies(sizes.values) / STREAMS
     exact = sizes.symmetric and sizes.lmax <= 2 * sizes.nside
     if exact and not job.settings.simulations:

@@ -95,7 +95,8 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     """
     stage, _, noise = stage.partition("/")
     config, edges = settings.config, settings.bins.edges
-    values = config.model_dump(mode="json", exclude={"batch_size"}) | {"seed": seed}
+    values = config.model_dump(mode="json", exclude={"batch_size"})
+    values["seed"] = seed
     # Priors change the fit, and not the sky.
     values["priors"] = values["foregrounds"].pop("priors") if config.foregrounds else None
     if stage in FROM_THE_SPECTRUM:
