@@ -1,6 +1,5 @@
 """Several channels through the workflow, on maps that healpy makes."""
 
-import runpy
 from pathlib import Path
 
 import healpy as hp
@@ -8,11 +7,9 @@ import numpy as np
 import pytest
 import sacc
 from montecarlo import assert_scatter, threshold
-from scipy.stats import chi2
 from studies import NSIDE, plan, run_here, table, write_map
 
 import gaborcl
-from gaborcl._location import ROOT
 
 LMAX, COUNT = 3 * NSIDE - 1, 400
 # Out of the alphabet's order, which SACC's pairs must follow.
@@ -188,3 +185,36 @@ def test_priors_outdate_only_the_fit_and_the_pairs_are_drawn_once(finished):
     assert not stages & {"survey", "basis", "realisations", "observed", "weights", "cross_weights"}
     assert "probes" not in stages
     assert not Path(finished["outdir"], "_work/a/probes").exists()
+
+
+def test_one_turned_map_gives_be_and_no_eb(tmp_path):
+    """The first of two maps has its angle 5° off, so some of the sky's E is in its B."""
+    rng, turn, ell = np.random.default_rng(2), np.radians(2 * 5), np.arange(LMAX + 1)
+    ee = np.pad(0.2 * 2 * np.pi / (ell * (ell + 1))[2:], (2, 0))
+    np.savetxt(tmp_path / "cl.txt", np.c_[ell, ee, ee / 100], header="ell EE BB")
+    _, e, b = sky = polarised_alm(rng, ee, ee / 100)
+    turned = [0 * e, e * np.cos(turn) - b * np.sin(turn), e * np.sin(turn) + b * np.cos(turn)]
+    first, second = (
+        observe(rng, tmp_path, name, np.array(alm), 240, 2)
+        for name, alm in (("first", turned), ("second", sky))
+    )
+    given = COMMON | first | {"cross_map": second["map"]}
+    given["spectrum"] = {"file": str(tmp_path / "cl.txt"), "kind": "cl", "unit": "uK2"}
+    data = {"outdir": str(tmp_path / "out"), "experiments": {"a": given}}
+    run_here(data, "a/cross_spectra.csv", "a/bandpowers.csv")
+    pairs = table(data, "cross_spectra.csv").set_index("spectrum")
+    means = table(data, "bandpowers.csv").set_index("spectrum")
+    file = sacc.Sacc.load_fits(str(tmp_path / "out/a/bandpowers.sacc.fits"))
+    # The sky's own EE, as measured, takes the cosmic variance out of the comparison.
+    truths = {"EB": 0, "BE": np.tan(turn) * pairs.value["EE"].to_numpy()}
+    for name, truth in truths.items():
+        _, values, index = file.get_ell_cl(
+            f"cl_{name.lower()}", "map_s2", "cross_map_s2", return_ind=True
+        )
+        leakage = [file.data[i].tags["leakage"] for i in index]
+        np.testing.assert_allclose(values + leakage, pairs.value[name])
+        assert (np.abs(values - truth) < threshold(8) * pairs.error[name]).all()
+    assert (pairs.value["BE"] > 8 * pairs.error["BE"]).all()
+    both = (pairs.value["EB"].to_numpy() + pairs.value["BE"].to_numpy()) / 2
+    np.testing.assert_allclose(means.value["EB"], both)
+    np.testing.assert_allclose(means.error["EE"], pairs.error["EE"])

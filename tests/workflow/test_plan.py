@@ -57,6 +57,7 @@ ERRORS = {"probes", "covariance", "forecast", *FITS}
 BINNED = {"weights", "limits", "model", *ERRORS}
 MOMENTS = {"kernel", "kernel_arrays", "signal_covariance", "noise", "noise_covariance"}
 SURVEY = {"survey", "basis", *MOMENTS, *BINNED, *SKIES}
+PAIRS = {"cross_weights", "cross_probes", "cross_covariance", "cross_spectra"}
 ONES_FILE = {"file": "ones.fits"}
 # For each key of an experiment: a new value, and the stages that it touches.
 EDITS = {
@@ -73,7 +74,7 @@ EDITS = {
     "templates": ([ONES_FILE], SURVEY),
     "map": (ONES_FILE, {"spectrum", "observed", "bandpowers", *SURVEY}),
     "cross_map": ({"beam": {"fwhm_arcmin": 5}}, SURVEY),
-    "channels": ({"only": {"frequency_ghz": 93}}, SURVEY),
+    "channels": ({"only": {"frequency_ghz": 93}}, SURVEY | PAIRS),
     "remove_dipole": (True, SURVEY),
     "purify": (False, SURVEY),
     "bins": ({"edges": [2, 30, 65]}, BINNED),

@@ -4,7 +4,9 @@
 def pair_files(wildcards):
     """The survey, and what the estimator behind the pairs' band powers is made of."""
     name, case = wildcards.experiment, pair_case(config_of(wildcards))
-    return pair_parts(wildcards) | part_files(name, [case]) | {"survey": work_file(name, "survey.npz")}
+    return (
+        pair_parts(wildcards) | part_files(name, [case]) | {"survey": work_file(name, "survey.npz")}
+    )
 
 
 def cross_probes(wildcards):

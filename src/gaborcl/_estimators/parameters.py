@@ -74,7 +74,7 @@ def degeneracies(fisher: Floats, names: Sequence[str], most_widening: float) -> 
     """
     inverse = floored_inverse(_scaled(fisher)[0])
     problems = [""] * len(names)
-    for p in np.flatnonzero(fisher.diagonal() <= 0):
+    for p in np.flatnonzero(fisher.diagonal() <= 0).tolist():
         problems[p] = "does not change these band powers"
     for p in np.flatnonzero(inverse.diagonal() > most_widening**2).tolist():
         # Its partners are those that must move, in units of their own errors, to hide its change.
