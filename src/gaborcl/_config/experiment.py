@@ -17,7 +17,7 @@ from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
 from gaborcl._config.foregrounds import ForegroundsSection
 from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.maps import CrossMap, Map, Mask, Template
-from gaborcl._config.multipoles import Bins, Inputs
+from gaborcl._config.multipoles import BinsSection, Inputs
 from gaborcl._config.noise import Noise
 from gaborcl._config.patches import FOOTPRINT, Patches
 from gaborcl._config.section import (
@@ -141,7 +141,7 @@ class Experiment(Section):
     """A list of patches, a grid, or `footprint`: all that the mask and the noise map leave, as one
     patch with adaptive weights.
     """
-    bins: Bins
+    bins: BinsSection
     """The reported bins."""
     inputs: Inputs = Field(default_factory=Inputs)
     """The input multipoles."""

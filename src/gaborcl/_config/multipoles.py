@@ -2,15 +2,17 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from gaborcl._config.section import ANY_CASE, AS_WHOLE, Count, Multipole, Section
 
 MAX_INPUTS = 4000
 
 
-class Bins(Section):
+class BinsSection(Section):
     """The reported bins. Give `count` or `edges`. Power outside them is fitted but not reported."""
+
+    model_config = ConfigDict(title="Bins")
 
     count: Count | None = None
     """The number of bins, of equal width."""

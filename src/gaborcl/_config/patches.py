@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from gaborcl._config.section import (
     ANY_CASE,
@@ -48,8 +48,10 @@ class Window(Section):
         return self
 
 
-class Patch(Section):
+class PatchSection(Section):
     """One of a list of `patches`."""
+
+    model_config = ConfigDict(title="Patch")
 
     lon: Number
     """Longitude of the centre, in degrees in the map's frame."""
@@ -78,7 +80,9 @@ def _form(value: Any) -> str:
 
 
 Patches = Annotated[
-    Annotated[list[Patch], Field(min_length=1, max_length=MAX_PATCHES), ONE_OR_MORE, Tag("<list>")]
+    Annotated[
+        list[PatchSection], Field(min_length=1, max_length=MAX_PATCHES), ONE_OR_MORE, Tag("<list>")
+    ]
     | Annotated[Grid, Tag("<grid>")]
     | Annotated[Literal["footprint"], ANY_CASE, Tag("<word>")],
     Discriminator(_form),

@@ -7,11 +7,13 @@ from gaborcl._config.schema import Config
 
 _ORDER = (
     "Config Experiment Spectrum Beam Transfer Noise NoiseSpectrum ChannelSection Bandpass "
-    "ForegroundsSection Component Patch Grid Window Bins Inputs Map CrossMap ForegroundMap "
-    "StokesFiles Mask Template Sacc Paper"
+    "ForegroundsSection Component PatchSection Grid Window BinsSection Inputs Map CrossMap "
+    "ForegroundMap StokesFiles Mask Template Sacc Paper"
 )
 _TITLES = {
     "Config": "Top level",
+    "BinsSection": "bins",
+    "PatchSection": "patch",
     "CrossMap": "cross_map",
     "StokesFiles": "file",
     "NoiseSpectrum": "noise.spectrum",

@@ -9,7 +9,7 @@ import numpy as np
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import Study, read, relative_moments, skewness
+from gaborcl._paper.stored import StoredExperiment, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.survey import Survey
@@ -66,9 +66,9 @@ def _distribution(paths: Paths) -> Iterator[Claim]:
     yield Claim("Change in mean skewness from a 5° to a 15° window", "falls", change, high=0)
 
 
-def _estimator(study: Study, name: str) -> Iterator[Claim]:
-    values, expected = study.values(name), study.forecast["expected"]
-    fisher, paper = study.forecast[f"fisher_{name}"], name == "likelihood"
+def _estimator(experiment: StoredExperiment, name: str) -> Iterator[Claim]:
+    values, expected = experiment.values(name), experiment.forecast["expected"]
+    fisher, paper = experiment.forecast[f"fisher_{name}"], name == "likelihood"
 
     def bias(values: Floats) -> Floats:
         return np.asarray((values.mean(axis=0) - expected) / values.std(axis=0))
@@ -90,7 +90,7 @@ def _estimator(study: Study, name: str) -> Iterator[Claim]:
     gap = bootstrap(lambda v: misfit(v).max(), values)
     yield Claim(f"{text} [%]", says("very close"), gap, high=10)
     if paper:
-        upper = study.centres >= np.median(study.centres)
+        upper = experiment.centres >= np.median(experiment.centres)
         gap = bootstrap(lambda v: misfit(v)[upper].max(), values)
         yield Claim(f"{text}, upper half of the bins [%]", "very close", gap, high=10)
 
@@ -100,14 +100,14 @@ def _off_diagonal(values: Floats) -> float:
     return float((moments / moments.diagonal()[:, None] - np.eye(len(moments))).max())
 
 
-def _over_knox(study: Study, bins: Floats) -> Measured:
-    knox = study.forecast["knox"][bins]
-    values = study.values("likelihood")[:, bins]
+def _over_knox(experiment: StoredExperiment, bins: Floats) -> Measured:
+    knox = experiment.forecast["knox"][bins]
+    values = experiment.values("likelihood")[:, bins]
     return bootstrap(lambda v: (v.std(axis=0, ddof=1) / knox).mean(), values)
 
 
 def _errors(paths: Paths) -> Iterator[Claim]:
-    cdm, even = Study(paths["cdm"]), Study(paths["boomerang"])
+    cdm, even = StoredExperiment(paths["cdm"]), StoredExperiment(paths["boomerang"])
     yield from chain(_estimator(cdm, "likelihood"), _estimator(cdm, "gls"))
     text = "Mean Monte Carlo over Knox-type error"
     yield _near(f"{text}, near-uniform noise", 1, _over_knox(even, even.centres > 0), 0.1)
@@ -119,12 +119,14 @@ def _errors(paths: Paths) -> Iterator[Claim]:
 
     # The forecast of gls stands for the real scatter, which the likelihood's does not.
     def errors(name: str) -> Floats:
-        return np.asarray(Study(paths[name]).forecast["fisher_gls"])
+        return np.asarray(StoredExperiment(paths[name]).forecast["fisher_gls"])
 
     def mean_ratio(a: str, b: str) -> float:
         return float(np.exp(np.log(errors(a) / errors(b)).mean()))
 
-    counts = [len(Study(paths[name]).forecast["ells"]) for name in ("cdm", "radial_gaussian")]
+    counts = [
+        len(StoredExperiment(paths[name]).forecast["ells"]) for name in ("cdm", "radial_gaussian")
+    ]
     gain = exact(100 * (1 - mean_ratio("radial_gaussian", "cdm")))
     yield Claim(
         f"Mean fall in errors from {counts[0]} to {counts[1]} inputs [%]", "none", gain, high=2
@@ -151,8 +153,8 @@ def _patches(paths: Paths) -> Iterator[Claim]:
     neighbours = np.sort(sphere.angle_between(vectors[:, None], vectors), axis=1)[:, 1]
     text = f"Distance to the nearest of {len(patches)} patches, over their diameter"
     yield Claim(text, "no overlap", spread(neighbours / diameter), low=1)
-    study = Study(paths["whole_sky"])
-    joint, expected = study.values("likelihood"), study.forecast["expected"]
+    experiment = StoredExperiment(paths["whole_sky"])
+    joint, expected = experiment.values("likelihood"), experiment.forecast["expected"]
     averaged = np.concatenate([read(path)["likelihood"] for path in paths["patch_averages"]])
     for way, values in (("fitted jointly", joint), ("fitted singly and averaged", averaged)):
         bias = bootstrap(np.mean, 100 * (values[:, 0] / expected[0] - 1))
@@ -163,14 +165,14 @@ def _patches(paths: Paths) -> Iterator[Claim]:
             -2,
             2,
         )
-    pulls = (joint - expected) / study.forecast["fisher_likelihood"]
+    pulls = (joint - expected) / experiment.forecast["fisher_likelihood"]
     text = "Rms error of the joint fit over its Fisher error for independent patches"
     yield _near(text, 1, bootstrap(lambda p: np.sqrt((p**2).mean()), pulls), 0.1)
 
 
 def _simulated_noise(paths: Paths) -> Iterator[Claim]:
-    study = Study(paths["simulated_noise"])
-    fits = [study.fits("likelihood", choice) for choice in (ANALYTIC, *study.simulations)]
+    experiment = StoredExperiment(paths["simulated_noise"])
+    fits = [experiment.fits("likelihood", choice) for choice in (ANALYTIC, *experiment.simulations)]
     converged = np.all([each.converged for each in fits], axis=0)
     analytic, few, most = (each.values[converged] for each in fits)
 
@@ -178,11 +180,14 @@ def _simulated_noise(paths: Paths) -> Iterator[Claim]:
         return np.asarray(100 * (values.std(axis=0) / analytic.std(axis=0) - 1))
 
     change = bootstrap(lambda a, b: np.abs(excess(a, b)).max(), most, analytic)
-    text = f"Largest change in errors with {study.simulations[1]} noise simulations [%]"
+    text = f"Largest change in errors with {experiment.simulations[1]} noise simulations [%]"
     yield Claim(text, "3 at most", change, high=3)
     rise = bootstrap(lambda a, b: excess(a, b).max(), few, analytic)
     yield _near(
-        f"Largest rise in errors with {study.simulations[0]} noise simulations [%]", 17, rise, 0.5
+        f"Largest rise in errors with {experiment.simulations[0]} noise simulations [%]",
+        17,
+        rise,
+        0.5,
     )
 
 

@@ -89,8 +89,8 @@ class Sources:
     def study(
         self, name: str, *estimators: str, first: bool = False, sky: bool = False
     ) -> dict[str, Any]:
-        """What `Study` reads: the forecast, the fits of all batches or of the `first`, and on
-        request the first `sky` without noise.
+        """What `StoredExperiment` reads: the forecast, the fits of all batches or of the `first`,
+        and on request the first `sky` without noise.
         """
         batches, work = self._batches(name, first=first), partial(self._work, name)
 

@@ -30,7 +30,7 @@ def relative_moments(values: Floats) -> Floats:
     return np.atleast_2d(np.cov(values / values.mean(axis=0), rowvar=False, bias=True))
 
 
-class Study:
+class StoredExperiment:
     """An experiment's `forecast`, as `measure.studies.forecast` stored it, and its fits."""
 
     def __init__(self, paths: dict[str, Any]) -> None:

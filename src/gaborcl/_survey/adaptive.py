@@ -11,9 +11,17 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.fields import Field, field_of
-from gaborcl._survey.sheets import Sheets
 from gaborcl._survey.stand_ins import coarsened, on_pole
 from gaborcl._survey.survey import PatchView, Survey
+from gaborcl._survey.tapers import (
+    best_with_handicap,
+    disc_tapers,
+    fewest_tapers,
+    footprint_tapers,
+    pure_tapers,
+    widening_errors,
+)
+from gaborcl._survey.weight_maps import WeightMaps
 from gaborcl._survey.weights import InputWindows, Weight
 from gaborcl._survey.window_errors import WindowErrors, noise_shape, signal_power
 from gaborcl._survey.windows import (
@@ -31,17 +39,6 @@ from gaborcl._types import Floats, Ints
 # Neighbouring pivots differ by this factor in power; the errors barely feel a mismatch of half
 # that.
 _PIVOT_RATIO = 4.0
-# Tapers on offer, as fractions of the radius.
-_TAPERS = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
-# Pixel sums keep a B mode pure only if its taper spans this many pixels. Where holes make area
-# dear, narrower tapers are on offer too, and their leak is counted.
-_PURE_PIXELS, _LEAKY_PIXELS = 8, (3.3, 5)
-# A footprint's tapers go down to this many radians over its last ℓ.
-_NARROWEST_ELL_THETA = 6
-# A wider taper, or for B a narrower one, must gain this much: each window costs a transform.
-_HANDICAP = 1.015
-# Around holes, a taper is kept only if the others would do this much worse at some input.
-_WORTH_A_WINDOW = 1.02
 # A footprint's size counts as at most this, in degrees, where it sets the tapers.
 _MAX_FOOTPRINT_DEG = 30.0
 
@@ -81,54 +78,6 @@ def _shape(window: Window, taper: float, pivot: float, theta: Floats, noise: Flo
     return Tabulated(theta_deg=tuple(knots), weight=tuple(weight / weight.max()))
 
 
-def _pure_tapers(nside: int, size_deg: float, *, leaky: bool) -> list[float]:
-    """The widths on offer for pure B, in degrees, from the narrowest."""
-    pixel = float(np.degrees(sphere.pixel_size(nside)))
-    fractions = _TAPERS[1:] * size_deg
-    wide = fractions[fractions > 1.2 * _PURE_PIXELS * pixel].tolist()
-    narrow: list[float] = [_PURE_PIXELS] if leaky or len(wide) < len(fractions) else []
-    if leaky:
-        narrow = [*_LEAKY_PIXELS, *narrow]
-    return sorted({min(count * pixel, size_deg) for count in narrow} | set(wide))
-
-
-def _footprint_tapers(size_deg: float, last_ell: int) -> list[float]:
-    """Those for T and E: none, and the footprint's size halved again and again."""
-    narrowest = min(np.degrees(_NARROWEST_ELL_THETA / last_ell), _TAPERS[1] * size_deg)
-    halvings = np.arange(int(np.log2(size_deg / narrowest)) + 1)
-    return [0.0, *(size_deg / 2.0 ** halvings[::-1]).tolist()]
-
-
-def _handicapped(errors: Floats, *, pure: bool) -> Ints:
-    """Each input's taper, given errors (tapers, inputs)."""
-    steps = np.arange(len(errors))[:, None]
-    return np.asarray((errors * _HANDICAP ** (-steps if pure else steps)).argmin(axis=0))
-
-
-def _fewest(errors: Floats) -> Ints:
-    """Each input's taper, from as few tapers as leave every input's error near its least."""
-    excess, kept = errors / errors.min(axis=0), list(range(len(errors)))
-    while len(kept) > 1:
-        losses = [excess[[k for k in kept if k != gone]].min(axis=0).max() for gone in kept]
-        if not min(losses) < _WORTH_A_WINDOW:
-            break
-        # Of tapers that are equally dispensable, the one that is worst on average goes.
-        ranks = [(loss, -excess[k].mean()) for loss, k in zip(losses, kept, strict=True)]
-        kept.pop(ranks.index(min(ranks)))
-    return np.asarray(np.array(kept)[errors[kept].argmin(axis=0)])
-
-
-def _widening(tapers: Sequence[float], errors_of: Callable[[float], Floats]) -> Floats:
-    """The errors (tapers, inputs) of wider and wider tapers, until two in turn help no input."""
-    errors, idle = [errors_of(tapers[0])], 0
-    for taper in tapers[1:]:
-        errors.append(errors_of(taper))
-        idle = 0 if (errors[-1] < np.min(errors[:-1], axis=0)).any() else idle + 1
-        if idle == 2:
-            break
-    return np.array(errors)
-
-
 def _input_windows(
     choices: Sequence[_Choice], weight_of: Callable[[_Choice], Weight]
 ) -> InputWindows:
@@ -154,40 +103,42 @@ def _noise_level(view: PatchView, field: Field) -> Floats:
 
 
 class _Footprint:
-    """The weights of one component of a footprint, on the pixels of `sheets`."""
+    """The weights of one component of a footprint, on the pixels of `weight_maps`."""
 
-    def __init__(self, sheets: Sheets, component: str) -> None:
-        survey = sheets.survey
-        self._sheets, self._component = sheets, component
+    def __init__(self, weight_maps: WeightMaps, component: str) -> None:
+        survey = weight_maps.survey
+        self._weight_maps, self._component = weight_maps, component
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         level, seen = _noise_level(survey.view(0), self._field), survey.mask[self._field.index] > 0
         self.level = np.where(seen, level, level[seen].max())
 
     def weight(self, choice: _Choice) -> Weight:
-        sheets, field = self._sheets, self._field
-        everywhere = outline(sheets.survey.patches[0].window)
+        weight_maps, field = self._weight_maps, self._field
+        everywhere = outline(weight_maps.survey.patches[0].window)
         if self._pure:
-            noise = sheets.smooth_noise(field, self.level, choice.pivot)
-            return Weight(everywhere, 0.0, sheets.smooth_edge(field, choice.taper) + noise)
-        noise = sheets.noise(field, self.level, choice.pivot)
-        return Weight(everywhere, None, sheets.edge(field, choice.taper) + noise)
+            noise = weight_maps.smooth_noise(field, self.level, choice.pivot)
+            return Weight(everywhere, 0.0, weight_maps.smooth_edge(field, choice.taper) + noise)
+        noise = weight_maps.noise(field, self.level, choice.pivot)
+        return Weight(everywhere, None, weight_maps.edge(field, choice.taper) + noise)
 
     def choices(self, size_deg: float) -> list[_Choice]:
-        sheets, survey = self._sheets, self._sheets.survey
+        weight_maps, survey = self._weight_maps, self._weight_maps.survey
         view = survey.view(0)
         errors = WindowErrors(survey, self._component, self.level, size_deg, edges=True)
         if self._pure:
-            tapers = _pure_tapers(survey.nside, size_deg, leaky=True)
+            tapers = pure_tapers(survey.nside, size_deg, leaky=True)
         else:
-            tapers = _footprint_tapers(size_deg, int(survey.ells[-1]))
+            tapers = footprint_tapers(size_deg, int(survey.ells[-1]))
 
         def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
             def errors_of(taper: float) -> Floats:
                 weight = self.weight(_Choice(pivot, taper))
-                view.survey = sheets.survey
+                view.survey = weight_maps.survey
                 return errors(view, weight, rows)
 
-            return [_Choice(pivot, tapers[k]) for k in _fewest(_widening(tapers, errors_of))]
+            return [
+                _Choice(pivot, tapers[k]) for k in fewest_tapers(widening_errors(tapers, errors_of))
+            ]
 
         signal = _signal_at_inputs(survey, self._component)
         return _choose(_pivots(signal, self.level.min(), self.level.max()), choices_for)
@@ -196,9 +147,9 @@ class _Footprint:
 class _Disc:
     """The weights of one component of a disc."""
 
-    def __init__(self, sheets: Sheets, component: str, number: int) -> None:
-        survey = sheets.survey
-        self._sheets, self._component, self._view = sheets, component, survey.view(number)
+    def __init__(self, weight_maps: WeightMaps, component: str, number: int) -> None:
+        survey = weight_maps.survey
+        self._weight_maps, self._component, self._view = weight_maps, component, survey.view(number)
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         self._window = survey.patches[number].window
         self._size_deg = float(np.degrees(self._view.radius))
@@ -217,7 +168,7 @@ class _Disc:
         shape = _shape(self._window, taper, choice.pivot, self._rings.theta, self._noise)
         if not self._pure:
             return Weight(shape)
-        around = self._sheets.smooth_edge(self._field, choice.holes) if choice.holes else ()
+        around = self._weight_maps.smooth_edge(self._field, choice.holes) if choice.holes else ()
         return Weight(shape, choice.taper if self._size_deg < 180 else 0.0, around)
 
     def choices_on_pole(self) -> list[_Choice]:
@@ -226,14 +177,14 @@ class _Disc:
         view, level = survey.view(0), np.repeat(self._noise, self._rings.nphi)
         errors = WindowErrors(survey, self._component, level, self._size_deg, edges=False)
         if self._pure:
-            tapers = _pure_tapers(survey.nside, self._size_deg, leaky=False)
+            tapers = pure_tapers(survey.nside, self._size_deg, leaky=False)
         else:
-            tapers = (_TAPERS * self._size_deg).tolist()
+            tapers = disc_tapers(self._size_deg)
 
         def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
             offered = [_Choice(pivot, taper) for taper in tapers]
             found = np.array([errors(view, self.weight(choice), rows) for choice in offered])
-            return [offered[k] for k in _handicapped(found, pure=self._pure)]
+            return [offered[k] for k in best_with_handicap(found, pure=self._pure)]
 
         return _choose(self._pivots, choices_for)
 
@@ -242,15 +193,15 @@ class _Disc:
         view = self._view
         level = _noise_level(view, self._field)
         errors = WindowErrors(view.survey, self._component, level, self._size_deg, edges=True)
-        tapers = _pure_tapers(view.nside, self._size_deg, leaky=True)
+        tapers = pure_tapers(view.nside, self._size_deg, leaky=True)
 
         def best(rows: Ints, choice_of: Callable[[float], _Choice]) -> list[_Choice]:
             def errors_of(taper: float) -> Floats:
                 weight = self.weight(choice_of(taper))
-                view.survey = self._sheets.survey
+                view.survey = self._weight_maps.survey
                 return errors(view, weight, rows)
 
-            return [choice_of(tapers[k]) for k in _fewest(_widening(tapers, errors_of))]
+            return [choice_of(tapers[k]) for k in fewest_tapers(widening_errors(tapers, errors_of))]
 
         def choices_for(pivot: float, rows: Ints) -> list[_Choice]:
             first = best(rows, lambda taper: _Choice(pivot, taper, taper))
@@ -268,27 +219,27 @@ def footprint_size(survey: Survey) -> float:
     return min(float(np.degrees(np.arccos(max(1 - height, -1)))), _MAX_FOOTPRINT_DEG)
 
 
-def _footprint_windows(sheets: Sheets, size_deg: float) -> tuple[InputWindows, ...]:
+def _footprint_windows(weight_maps: WeightMaps, size_deg: float) -> tuple[InputWindows, ...]:
     """They are chosen on coarse pixels, and only the chosen ones are made on the real pixels."""
-    survey = sheets.survey
+    survey = weight_maps.survey
     coarse = coarsened(survey)
-    trial = sheets if coarse is survey else Sheets(coarse, size_deg)
+    trial = weight_maps if coarse is survey else WeightMaps(coarse, size_deg)
     chosen = [_Footprint(trial, component).choices(size_deg) for component in survey.components]
     return tuple(
-        _input_windows(choices, _Footprint(sheets, component).weight)
+        _input_windows(choices, _Footprint(weight_maps, component).weight)
         for component, choices in zip(survey.components, chosen, strict=True)
     )
 
 
-def _disc_windows(sheets: Sheets, component: str) -> list[InputWindows]:
+def _disc_windows(weight_maps: WeightMaps, component: str) -> list[InputWindows]:
     """A component's windows in each patch."""
-    survey, found = sheets.survey, []
+    survey, found = weight_maps.survey, []
     alike: dict[Hashable, InputWindows] = {}
     purified = component == "B" and survey.purify
     for number, patch in enumerate(survey.patches):
         if not purified and not isinstance(patch.window, Adaptive):
             found.append(InputWindows.single(patch.window, len(survey.ells)))
-        elif (disc := _Disc(sheets, component, number)).holed:
+        elif (disc := _Disc(weight_maps, component, number)).holed:
             found.append(_input_windows(disc.choices_with_holes(), disc.weight))
         else:
             if disc.key not in alike:
@@ -302,12 +253,17 @@ def with_windows(survey: Survey) -> Survey:
     windows: tuple[tuple[InputWindows, ...], ...]
     if survey.footprint:
         size_deg = footprint_size(survey)
-        sheets = Sheets(survey, size_deg)
-        windows = (_footprint_windows(sheets, size_deg),)
+        weight_maps = WeightMaps(survey, size_deg)
+        windows = (_footprint_windows(weight_maps, size_deg),)
     else:
-        sheets = Sheets(survey, max(np.degrees(radius(patch.window)) for patch in survey.patches))
-        by_component = [_disc_windows(sheets, component) for component in survey.components]
+        weight_maps = WeightMaps(
+            survey, max(np.degrees(radius(patch.window)) for patch in survey.patches)
+        )
+        by_component = [_disc_windows(weight_maps, component) for component in survey.components]
         windows = tuple(zip(*by_component, strict=True))
-    used = {n for patch in windows for each in patch for w in each.weights for n in w.sheets}
-    kept = tuple(x if n in used else np.zeros(0) for n, x in enumerate(sheets.survey.sheets))
-    return replace(survey, windows=windows, sheets=kept)
+    weights = [weight for patch in windows for each in patch for weight in each.weights]
+    used = {number for weight in weights for number in weight.weight_maps}
+    kept = tuple(
+        x if n in used else np.zeros(0) for n, x in enumerate(weight_maps.survey.weight_maps)
+    )
+    return replace(survey, windows=windows, weight_maps=kept)

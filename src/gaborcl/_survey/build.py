@@ -220,4 +220,4 @@ def build_survey(
         foregrounds=foregrounds,
     )
     chosen = with_windows(combined(survey))
-    return replace(survey, windows=chosen.windows, sheets=chosen.sheets)
+    return replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)

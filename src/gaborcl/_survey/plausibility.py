@@ -22,7 +22,7 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
         sky = sky + survey.foregrounds.spectra(survey.stokes, [channel.passband], survey.lmax)[0, 0]
         predictors = "spectrum, foregrounds and noise"
     for field in survey.fields:
-        weight = view.weight_map(view.windows(field.components[0]).weights[0], field)
+        weight = view.weight_on_pixels(view.windows(field.components[0]).weights[0], field)
         if field.spin:
             unknown = view.templates(field)
         else:

@@ -59,7 +59,7 @@ class Survey:
     `cl` holds the CMB's spectra in µK²: (spectra, lmax + 1). Every two `channels` are paired and,
     with `auto_spectra`, each with itself. `pixels` is the sorted union of the patches, and `mask`
     each field's tapered weight on them. A `footprint` has one patch, the disc around those pixels.
-    `windows` runs over patches, then components, and `sheets` are the maps that they name.
+    `windows` runs over patches, then components, and `weight_maps` are the maps that they name.
     `templates` is (templates, Stokes parameters, pixels). Above the band limit, a map may hold
     `omitted_multipoles` more that were found not to reach the inputs. Results list them, with no
     response.
@@ -78,7 +78,7 @@ class Survey:
     templates: Floats
     purify: bool
     windows: tuple[tuple[InputWindows, ...], ...] = ()
-    sheets: tuple[Floats | Jet, ...] = ()
+    weight_maps: tuple[Floats | Jet, ...] = ()
     omitted_multipoles: int = 0
     auto_spectra: bool = True
     foregrounds: Foregrounds | None = None
@@ -192,13 +192,13 @@ class PatchView:
 
     def jet(self, weight: Weight) -> Jet:
         """A smooth weight on the pixels, in the map's frame."""
-        factors = [self.survey.sheets[number][self.index] for number in weight.sheets]
+        factors = [self.survey.weight_maps[number][self.index] for number in weight.weight_maps]
         if not (weight.flat and factors):
             factors.insert(0, weight.radial(self.nside, self.theta).turned(self.phase))
         jets = [factor.in_double() for factor in factors if isinstance(factor, Jet)]
         return reduce(mul, jets)
 
-    def weight_map(self, weight: Weight, field: Field) -> Floats:
+    def weight_on_pixels(self, weight: Weight, field: Field) -> Floats:
         """A weight on the pixels, mask included."""
         if weight.rim_deg is None:
             product = np.array(self.mask[field.index], float)
@@ -206,15 +206,16 @@ class PatchView:
             product = np.ones(len(self.pixels))
         if not weight.flat:
             product *= weight.radial(self.nside, self.theta).value
-        for sheet in (self.survey.sheets[number] for number in weight.sheets):
-            product *= (sheet.value if isinstance(sheet, Jet) else sheet)[self.index]
+        for number in weight.weight_maps:
+            factor = self.survey.weight_maps[number]
+            product *= (factor.value if isinstance(factor, Jet) else factor)[self.index]
         return product
 
     def weights(self, component: str = "") -> Floats:
         """The weight maps of a component, by default the first: (windows, pixels)."""
         component = component or self.survey.components[0]
         field = field_of(self.survey.stokes, component)
-        return np.array([self.weight_map(w, field) for w in self.windows(component).weights])
+        return np.array([self.weight_on_pixels(w, field) for w in self.windows(component).weights])
 
     def terms(self, component: str, window: int) -> dict[int, Complexes]:
         """By spin s, weights ω such that X̃_ℓm is the sum over s of `term_factor` times the part R
@@ -224,7 +225,7 @@ class PatchView:
         if component == "B" and self.survey.purify:
             terms = pure_terms(self.jet(weight[window]))
         else:
-            terms = {field.spin: self.weight_map(weight[window], field)}
+            terms = {field.spin: self.weight_on_pixels(weight[window], field)}
         factor = PHASE[component].conjugate()
         if self._envelope is not None:
             terms = {spin: x * self._envelope[field.index] for spin, x in terms.items()}
@@ -268,5 +269,5 @@ class PatchView:
 
     def removal(self, field: Field) -> Removal:
         """The fit of those templates, under the field's first weight."""
-        weight = self.weight_map(self.windows(field.components[0]).weights[0], field)
+        weight = self.weight_on_pixels(self.windows(field.components[0]).weights[0], field)
         return Removal.of(self.templates(field), weight)

@@ -15,15 +15,15 @@ _KINK_SIGMA, _KINK_STEP = 1.5, 1 / 16
 
 @dataclass(frozen=True)
 class Weight:
-    """A window about the patch's centre, times the mask and some of the survey's `sheets`.
+    """A window about the patch's centre, times the mask and some of the survey's `weight_maps`.
 
-    With `rim_deg` it is smooth: it falls to zero over that width inside the rim, its sheets stand
-    in for the mask, and it has derivatives.
+    With `rim_deg` it is smooth: it falls to zero over that width inside the rim, its weight maps
+    stand in for the mask, and it has derivatives.
     """
 
     shape: FixedWindow
     rim_deg: float | None = None
-    sheets: tuple[int, ...] = ()
+    weight_maps: tuple[int, ...] = ()
 
     @property
     def flat(self) -> bool:
@@ -63,7 +63,7 @@ class InputWindows:
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Equal for windows that are the same in the patch's frame, but for their sheets."""
+        """Equal for windows that are the same in the patch's frame, but for their weight maps."""
         return (*((w.shape, w.rim_deg) for w in self.weights), self.window_of.tobytes())
 
 

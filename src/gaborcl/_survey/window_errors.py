@@ -68,7 +68,7 @@ class WindowErrors:
         if self._pure:
             terms = pure_terms(view.jet(weight))
         else:
-            terms = {2: view.weight_map(weight, self._field)}
+            terms = {2: view.weight_on_pixels(weight, self._field)}
         if not terms[2].any():
             return np.full(len(rows), np.inf)
         squares = np.array([np.abs(term) ** 2 for term in terms.values()])

@@ -61,8 +61,7 @@ KINDS = {
     "survey": Kind(
         Survey,
         "nside stokes cl channels pixels mask patches footprint ells remove_dipole templates "
-        "purify windows omitted_multipoles auto_spectra foregrounds",
-        weight_maps="sheets",
+        "purify windows omitted_multipoles auto_spectra foregrounds weight_maps",
     ),
     "channel": Kind(Channel, "beam noise name passband foreground_map"),
     "white_noise": Kind(WhiteNoise, "variance"),
@@ -78,7 +77,7 @@ KINDS = {
     "tabulated_window": Kind(Tabulated, "theta_deg weight"),
     "adaptive_window": Kind(Adaptive, "radius_deg"),
     "input_windows": Kind(InputWindows, "weights window_of"),
-    "pixel_weight": Kind(Weight, "shape rim_deg", weight_maps="sheets"),
+    "pixel_weight": Kind(Weight, "shape rim_deg weight_maps"),
     "smooth_map": Kind(Jet, "value", first_derivative="first", second_derivative="second"),
     # The pseudo-spectra, and least squares on them.
     "pseudo_spectra": Kind(PseudoModel, "kernel signal noise weights"),

@@ -9,7 +9,7 @@ from gaborcl._figures import style
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import Study, read, relative_moments, skewness
+from gaborcl._paper.stored import StoredExperiment, read, relative_moments, skewness
 from gaborcl._types import Floats
 
 
@@ -59,21 +59,25 @@ def pseudo(sheet: Sheet, path: str) -> None:
 
 
 def estimates(sheet: Sheet, paths: dict[str, Any]) -> None:
-    study = Study(paths)
-    values = study.values("likelihood")
+    experiment = StoredExperiment(paths)
+    values = experiment.values("likelihood")
     x = (values - values.mean(axis=0)) / values.std(axis=0)
-    shown = [nearest(study.centres, scaled(ell, study.lmax)) for ell in (225, 425, 525, 725)]
-    samples = [(f"ℓ = {study.edges[b]} to {study.edges[b + 1] - 1}", x[:, b]) for b in shown]
+    shown = [
+        nearest(experiment.centres, scaled(ell, experiment.lmax)) for ell in (225, 425, 525, 725)
+    ]
+    samples = [
+        (f"ℓ = {experiment.edges[b]} to {experiment.edges[b + 1] - 1}", x[:, b]) for b in shown
+    ]
     _histograms(sheet, samples, r"$(D_b - \langle D_b\rangle)/\sigma_b$")
 
 
 def estimate_covariance(sheet: Sheet, paths: dict[str, Any]) -> None:
-    study = Study(paths)
-    moments = relative_moments(study.values("likelihood"))
+    experiment = StoredExperiment(paths)
+    moments = relative_moments(experiment.values("likelihood"))
     (panel,) = sheet.panels("relative_covariance")
     reach = np.abs(moments).max()
     norm = SymLogNorm(10 ** np.ceil(np.log10(reach) - 4), vmin=-reach, vmax=reach)
-    shown = panel.matrix(study.centres, moments, cmap=style.DIVERGING, norm=norm)
+    shown = panel.matrix(experiment.centres, moments, cmap=style.DIVERGING, norm=norm)
     panel.axes.set(xlabel=r"Multipole $\ell$ of bin $b'$", ylabel=r"Multipole $\ell$ of bin $b$")
     label = r"$\langle D_b D_{b'}\rangle/\langle D_b\rangle\langle D_{b'}\rangle - 1$"
     sheet.figure.colorbar(shown, label=label, shrink=0.85)

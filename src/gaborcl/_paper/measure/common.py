@@ -33,7 +33,7 @@ def gaussian_family(fwhm_deg: float) -> list[FixedWindow]:
     return three_windows(Gaussian(fwhm_deg=fwhm_deg))
 
 
-def weight_maps(view: PatchView, windows: list[FixedWindow]) -> Floats:
+def windows_on_pixels(view: PatchView, windows: list[FixedWindow]) -> Floats:
     """Windows no larger than the patch, on its pixels: (windows, pixels)."""
     return np.array([profile(w, view.theta) * (view.theta <= radius(w)) for w in windows])
 

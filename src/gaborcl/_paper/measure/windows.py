@@ -8,7 +8,7 @@ from gaborcl._paper.measure.common import (
     gaussian_family,
     scaled,
     three_windows,
-    weight_maps,
+    windows_on_pixels,
 )
 from gaborcl._paper.stored import Arrays
 from gaborcl._sphere.coupling import Coupling
@@ -35,7 +35,7 @@ def _kernels(survey: Survey, fwhm_deg: float, coupling: Coupling) -> tuple[Float
     """K (three windows, rows, lmax + 1) and each window's coverage."""
     windows = gaussian_family(fwhm_deg)
     view, first = on_pole(survey, windows[0]).view(0), np.zeros(len(coupling.ells), int)
-    weights = weight_maps(view, windows)
+    weights = windows_on_pixels(view, windows)
     found = [coupling.kernel(view.transform, weight[None], first) for weight in weights]
     return np.array(found), view.coverage(weights)
 
@@ -124,7 +124,7 @@ def one_sky(inputs: JobInputs) -> Arrays:
     survey = inputs.survey
     view, windows = survey.view(0), three_windows(survey.windows[0][0].weights[0].shape)
     sky = inputs.simulator(inputs.seed).skies([0])[0, 0, view.index, 0].astype(float)
-    weights, factor = weight_maps(view, windows), dl_per_cl(survey.lmax)
+    weights, factor = windows_on_pixels(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
     pseudo *= factor / survey.transfer[0] / view.coverage(weights)[:, None]
     ells = _every(8, survey.lmax)

@@ -23,8 +23,8 @@ _SIGMAS_PER_PIXEL_OF_WIDTH, _START_SIGMAS = 1 / 6, (0.5, 2.5)
 _NOISE_PIXELS, _NOISE_PER_WIDTH = 1.3, 1 / 50
 
 
-class Sheets:
-    """Makes each sheet of a survey once, for tapers of up to `widest` degrees, and numbers it."""
+class WeightMaps:
+    """Makes and numbers each weight map of a survey once, for tapers of up to `widest` degrees."""
 
     def __init__(self, survey: Survey, widest: float) -> None:
         self._survey, self._widest = survey, widest
@@ -37,8 +37,8 @@ class Sheets:
 
     @property
     def survey(self) -> Survey:
-        """The survey with all the sheets so far."""
-        return replace(self._survey, sheets=tuple(self._made))
+        """The survey with all the weight maps so far."""
+        return replace(self._survey, weight_maps=tuple(self._made))
 
     def _number(self, key: Hashable, make: Callable[[], Floats | Jet]) -> int:
         if key not in self._numbers:
@@ -99,7 +99,7 @@ class Sheets:
         return rise
 
     def edge(self, field: Field, width_deg: float) -> tuple[int, ...]:
-        """The sheet, if any is needed, that rises from 0 at the holes to 1 over `width_deg`."""
+        """The map, if any is needed, that rises from 0 at the holes to 1 over `width_deg`."""
         if width_deg == 0 or not self._distance(field).any_hole:
             return ()
         key = ("edge", field.index, width_deg)
@@ -122,13 +122,13 @@ class Sheets:
         return (self._number(("smooth edge", field.index, width_deg), make),)
 
     def noise(self, field: Field, level: Floats, pivot: float) -> tuple[int, ...]:
-        """The sheet, if any is needed, of 1/(pivot + σ²Δ), scaled to a peak of 1."""
+        """The weight map, if any is needed, of 1/(pivot + σ²Δ), scaled to a peak of 1."""
         if np.isinf(pivot):
             return ()
         return (self._number(("noise", field.index, pivot), lambda: _inverse(level, pivot)),)
 
     def smooth_noise(self, field: Field, level: Floats, pivot: float) -> tuple[int, ...]:
-        """That sheet, continued across the holes and smoothed so that it has derivatives."""
+        """That weight map, continued across the holes and smoothed so that it has derivatives."""
 
         def make() -> Jet:
             sigma = max(_NOISE_PIXELS * self._pixel, _NOISE_PER_WIDTH * np.radians(self._widest))
