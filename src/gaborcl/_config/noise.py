@@ -219,6 +219,12 @@ class Noise(Section):
         return self.model in ("one_over_f", "files")
 
     @property
+    def is_white(self) -> bool:
+        """Whether its pixels are independent. A model that is not listed counts as not white."""
+        white = ("none", "uniform", "radial", "pattern", "map")
+        return self.model in white and self.spectrum is None
+
+    @property
     def symmetric(self) -> bool:
         """Whether it is white, and depends at most on the distance from the patch's centre."""
         return self.model in ("none", "uniform", "radial") and self.spectrum is None

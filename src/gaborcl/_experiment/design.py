@@ -30,7 +30,7 @@ def design_of(settings: Settings) -> Design:
         bins=len(settings.bins.edges) - 1,
         patches=len(settings.patches),
         channels=len(settings.channels),
-        correlated=any(noise.correlated or noise.spectrum for noise in config.noises),
+        correlated=not all(noise.is_white for noise in config.noises),
         symmetric=plain and polar,
     )
 

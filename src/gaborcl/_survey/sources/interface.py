@@ -30,7 +30,9 @@ class Canvas(Protocol):
 
     @property
     def transform(self) -> Transform:
-        """Of the survey's pixels. It has their `area` and their `rings`."""
+        """Of the survey's pixels. It has their `area` and the whole `rings` that they touch, and
+        `inside` picks them from a map on those rings.
+        """
 
     def white(self, generators: Generators) -> Floats:
         """Maps whose pixels are independent, with unit variance."""
@@ -70,7 +72,8 @@ class NoiseSource(ABC):
     """One channel's noise. A kind of noise is a subclass, with its parameters as fields.
 
     `variance` is the white level in µK² on the survey's pixels: those of the rows II, QQ, QU and UU
-    that the survey has. The survey's builder fills it in, and the weights are chosen by it.
+    that the survey has. The survey's builder fills it in, and the weights are chosen by it. A
+    channel whose `variance` is all zero has no noise, so `draw` is not called for it.
     """
 
     variance: Floats = field(default_factory=lambda: np.zeros((0, 0)))
