@@ -30,7 +30,7 @@ class BinsSection(Section):
     @model_validator(mode="after")
     def _form(self) -> Self:
         form = self._one_of("count", "edges")
-        self._takes(form, needs=form, allows="shape" + " lmin lmax" * (form == "count"))
+        self._takes(form, needs=form, allows="shape lmin lmax" if form == "count" else "shape")
         return self
 
 

@@ -82,15 +82,15 @@ def _spectrum_causes(departure: _Departure) -> Iterator[_Cause]:
     tilted = result.expected * np.log(ell)
     yield _Cause("the configured spectrum's tilt", departure.fit(result.expected, tilted)[1], 2)
     for name in [*departure.autos, "TE"]:
-        own = departure.within(name, result.expected)
-        if name == "BB" and (own / result.errors) @ (own / result.errors) < 1:
+        expected = departure.within(name, result.expected)
+        if name == "BB" and (expected / result.errors) @ (expected / result.errors) < 1:
             (lensing,), chi2 = departure.fit(departure.within(name, ell**2))
             if lensing > 0:
                 yield _Cause(
                     "the configured spectrum, which has next to no BB (unlensed?)", chi2, 0
                 )
-        elif own.any() and len(departure.autos) > 1:
-            chi2 = departure.fit(own, departure.within(name, tilted))[1]
+        elif expected.any() and len(departure.autos) > 1:
+            chi2 = departure.fit(expected, departure.within(name, tilted))[1]
             yield _Cause(f"the configured spectrum's {name}", chi2, 2)
 
 

@@ -47,10 +47,12 @@ class CrossWeights:
         pairing, bins = self.pair_bands.pairing, self.bias.shape[1]
         scaled = spectra * self.scale[..., None].astype(spectra.dtype)
         powers = np.empty((len(spectra) * bins, spectra.shape[-1]), spectra.dtype)
-        own, crossed = (x[patch].astype(spectra.dtype) for x in (self.own_matrix, self.matrix))
+        same_channel, crossed = (
+            x[patch].astype(spectra.dtype) for x in (self.own_matrix, self.matrix)
+        )
         first = 0
         for a, b in pairing.channel_pairs:
-            matrix = own if a == b else crossed
+            matrix = same_channel if a == b else crossed
             stop = first + len(matrix) // bins
             data = scaled[first:stop].reshape(-1, spectra.shape[-1])
             np.matmul(matrix, data, out=powers[first * bins : stop * bins])
@@ -106,7 +108,9 @@ def make_cross_weights(
     survey: Survey, kernel: Kernel, noise: NoiseMoments, weights: Weights
 ) -> CrossWeights:
     """For a survey of several channels, given the moments and weights of its `combined` one."""
-    pairing, spectra, ells = survey.pairing, len(survey.spectra), survey.ells
+    pairing = survey.pairing
+    spectra = len(survey.spectra)
+    ells = survey.ells
     bins, reference = weights.bands.reported_count, combined(survey).transfer
     rows = weights.reported.reshape(spectra, bins, len(survey.patches), spectra, -1)
 
@@ -135,9 +139,9 @@ def make_cross_weights(
         # Simulated noise has no formula, and two crossed channels need only its level.
         means = np.zeros((len(survey.patches), len(survey.channels), spectra, len(ells)))
         means[:, :, autos(survey.stokes)] = noise.power
-    own = autos(survey.stokes)
-    own_scale = scale_of(relative(survey.beams**2, own))
-    levels = np.einsum("xbpsi,pcsi,cxi->cxb", rows[own], means, own_scale, optimize=True)
+    auto_rows = autos(survey.stokes)
+    own_scale = scale_of(relative(survey.beams**2, auto_rows))
+    levels = np.einsum("xbpsi,pcsi,cxi->cxb", rows[auto_rows], means, own_scale, optimize=True)
     unbiased = CrossWeights(
         PairBands(
             pairing,

@@ -143,7 +143,8 @@ class ErrorModel:
         share: Floats | None = None,
         added_growth: Callable[[SmoothSky], Floats] | None = None,
     ) -> None:
-        expected, noise, crossed = forecast.expected, forecast.noise, len(forecast.noise_by_map) > 1
+        expected, noise = forecast.expected, forecast.noise
+        crossed = len(forecast.noise_by_map) > 1
         self._bands, self._expected, self._parts = bands, expected, parts
         self._forecast = forecast
         self._added_growth = added_growth
@@ -199,8 +200,8 @@ class ErrorModel:
         if "B" in COMPONENTS[bands.stokes]:
             ee, bb = self._bins[-2:]
             own_error = self._per_power[bb] * self._scalable[bb]
-            own = np.minimum(ratio(own_error, np.sqrt(self._variances[0, bb])), 1)[:, None]
-            share[bb] = own * share[bb] + (1 - own) * share[ee]
+            from_bb = np.minimum(ratio(own_error, np.sqrt(self._variances[0, bb])), 1)[:, None]
+            share[bb] = from_bb * share[bb] + (1 - from_bb) * share[ee]
         return share
 
     def _auto_variance(self, bins: Ints, scale: Floats, added: Floats | float = 0.0) -> Floats:
@@ -212,20 +213,20 @@ class ErrorModel:
         return np.asarray(signal_error**2 + mixed * scale + 2 * added_error * noise_error + noise)
 
     def _candidates(
-        self, values: Floats, component: int, own: Floats, leaked: Floats
+        self, values: Floats, component: int, unleaked: Floats, leaked: Floats
     ) -> list[_Candidate]:
-        """The fits to one spectrum. For a factor f, its bins' signal scales as own·f + leaked."""
+        """The fits to one spectrum. For a factor f, its signal scales as unleaked·f + leaked."""
         bins, shapes = self._bins[component], self._shapes[component]
         expected, scalable = self._expected[bins], self._scalable[bins]
         reported = self._bands.reported[: len(bins)]
         nothing = np.zeros((len(values), self._bands.per_spectrum))
-        variance = self._auto_variance(bins, own + leaked)
+        variance = self._auto_variance(bins, unleaked + leaked)
         candidates = [_Candidate(nothing, nothing, _misfit(values, expected, variance))]
 
         def scaled(log_factor: Floats) -> tuple[Floats, Floats, Floats]:
             factor = np.exp(log_factor)
             power = scalable * factor
-            scale = own * factor + leaked
+            scale = unleaked * factor + leaked
             return expected - scalable + power, power, self._auto_variance(bins, scale)
 
         for shape in shapes:
@@ -238,7 +239,7 @@ class ErrorModel:
 
         def raised(log_added: Floats) -> tuple[Floats, Floats, Floats]:
             added = typical_excess * np.exp(log_added)
-            return expected + added, added, self._auto_variance(bins, own + leaked, added)
+            return expected + added, added, self._auto_variance(bins, unleaked + leaked, added)
 
         power_law = shapes[-1].mean
         theta, score = _fit_logarithm(values, power_law[reported], _ADDED_PRIOR, raised)
@@ -246,12 +247,14 @@ class ErrorModel:
         score += np.minimum((scalable**2 / variance).sum(axis=1), _AGAINST_ADDED)
         added = typical_excess * np.exp(theta @ power_law.T)
         candidates.append(_Candidate(nothing, added, score))
-        return [*candidates, self._bin_by_bin(values, bins, own, leaked)]
+        return [*candidates, self._bin_by_bin(values, bins, unleaked, leaked)]
 
-    def _bin_by_bin(self, values: Floats, bins: Ints, own: Floats, leaked: Floats) -> _Candidate:
+    def _bin_by_bin(
+        self, values: Floats, bins: Ints, unleaked: Floats, leaked: Floats
+    ) -> _Candidate:
         factor = np.clip(ratio(np.abs(values), self._scalable[bins]), np.exp(-_LOG_LIMIT), 1)
         added = np.maximum(values - self._expected[bins], 0)
-        variance = self._auto_variance(bins, own * factor + leaked, added)
+        variance = self._auto_variance(bins, unleaked * factor + leaked, added)
         occam = np.log1p(_FACTOR_PRIOR[0] ** 2 * (1 + values**2 / variance)).sum(axis=1)
         score = _misfit(values, np.maximum(values, 0), variance) + occam + _AGAINST_ROUGH
         bands = np.arange(self._bands.per_spectrum)
@@ -260,15 +263,18 @@ class ErrorModel:
 
     def smooth_sky(self, values: Floats) -> SmoothSky:
         """The smooth fit to band powers (sets, bins)."""
-        stokes, size, sets = self._bands.stokes, self._bands.per_spectrum, len(values)
+        stokes, size = self._bands.stokes, self._bands.per_spectrum
+        sets = len(values)
         factors = np.ones((sets, len(self._bins), size))
         added = np.zeros((sets, len(SPECTRA[stokes]), size))
         # E comes before B, so B's fit knows how much leaks in.
         for component, spectrum in enumerate(autos(stokes)):
             bins = self._bins[component]
-            own = self._share[bins, spectrum * size : (spectrum + 1) * size].sum(axis=1)
+            unleaked = self._share[bins, spectrum * size : (spectrum + 1) * size].sum(axis=1)
             total = pair_means(stokes, factors, 1).reshape(sets, -1) @ self._share[bins].T
-            candidates = self._candidates(values[:, bins], component, own, np.abs(total - own))
+            candidates = self._candidates(
+                values[:, bins], component, unleaked, np.abs(total - unleaked)
+            )
             scores = np.array([one.score for one in candidates])
             evidence = np.exp(-0.5 * (scores - scores.min(axis=0)))
             hurdle = np.maximum(evidence[0], _NEGLIGIBLE_EVIDENCE)

@@ -52,16 +52,18 @@ class NoisePart:
 
 
 def _from_scatter(weights: Weights, every: Floats, *, independent: bool) -> NoisePart:
-    count, mean, values = len(every), every.mean(axis=0), []
+    count = len(every)
+    mean = every.mean(axis=0)
+    values = []
     for samples in np.array_split(every, every.size // _BATCH_VALUES + 1):
         # The weights and the mean were fitted to these same simulations, and would do a little
         # worse on others. So each counts as it would if it had been left out of both.
         centred = np.moveaxis(samples - mean, 0, -1) * count / (count - 1)
         residuals = centred - weights.response @ np.tensordot(weights.matrix, centred)
         leverage = (residuals * blockwise(weights.precision, residuals)).sum(axis=1, keepdims=True)
-        own = weights.reported.transpose(1, 0, 2) @ centred
-        own /= np.maximum(1 - leverage / (count * len(weights.bands.cl)), 0.1)
-        values.append(own if independent else own.sum(axis=0, keepdims=True))
+        by_patch = weights.reported.transpose(1, 0, 2) @ centred
+        by_patch /= np.maximum(1 - leverage / (count * len(weights.bands.cl)), 0.1)
+        values.append(by_patch if independent else by_patch.sum(axis=0, keepdims=True))
     powers = np.concatenate(values, axis=-1)
     uncertainty = (powers**2).sum(axis=0).var(axis=-1) / count
     return NoisePart((powers @ powers.mT).sum(axis=0) / count, uncertainty)

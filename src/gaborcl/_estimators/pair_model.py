@@ -93,9 +93,9 @@ class PairModel:
         windows = self.pair_bands.windows
         flat = windows.reshape(-1, *windows.shape[2:])
         powers = np.empty((*cl.shape[:-1], *windows.shape[:2]))
-        for own, spectrum in enumerate(self._spectra):
-            seen = cl[..., own, :].reshape(-1, cl.shape[-1]) @ flat[:, spectrum].T
-            powers[..., own, :, :] = seen.reshape(*cl.shape[:-2], *windows.shape[:2])
+        for row, spectrum in enumerate(self._spectra):
+            seen = cl[..., row, :].reshape(-1, cl.shape[-1]) @ flat[:, spectrum].T
+            powers[..., row, :, :] = seen.reshape(*cl.shape[:-2], *windows.shape[:2])
         return powers
 
     @property
@@ -145,8 +145,10 @@ class PairModel:
     def cmb_matrix(self, cmb: Floats) -> Floats:
         """The CMB's reported bands (CMB bins,) as (components, components, bins)."""
         channels = self.pair_bands.pairing.channels
-        own = cmb.reshape(-1, self.pair_bands.bands.reported_count)
-        return as_components(self.stokes, np.broadcast_to(own, (channels, channels, *own.shape)))
+        by_spectrum = cmb.reshape(-1, self.pair_bands.bands.reported_count)
+        return as_components(
+            self.stokes, np.broadcast_to(by_spectrum, (channels, channels, *by_spectrum.shape))
+        )
 
     def total(self, values: Floats, cmb: Floats) -> Floats:
         """`cmb_matrix` with the noise and the foregrounds, in flat bins. Fitted foregrounds can

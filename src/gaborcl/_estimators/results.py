@@ -53,8 +53,8 @@ class BandPowers:
         """The mean ℓ under each bin's window on its own spectrum."""
         bins = np.arange(len(self.windows))
         spectra = len(set(self.spectrum.tolist()))
-        own = self.windows.reshape(len(bins), spectra, -1)[bins, bins * spectra // len(bins)]
-        return np.asarray(own @ np.arange(own.shape[1]) / own.sum(axis=1))
+        window = self.windows.reshape(len(bins), spectra, -1)[bins, bins * spectra // len(bins)]
+        return np.asarray(window @ np.arange(window.shape[1]) / window.sum(axis=1))
 
 
 def windows_on_dl(response: Floats) -> Floats:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gaborcl._errors import InputError, log
+from gaborcl._io.by_spin import wanted_columns
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
 from gaborcl._types import Floats
@@ -26,9 +27,9 @@ def read_beam(
     key: str = "beam.",
 ) -> Floats:
     """The amplitude B_ℓ for spin 0 and spin 2, (2, ℓ), from ℓ = 0 to `lmax` or beyond."""
-    given = [column] if isinstance(column, str | int) else list(column or [])
-    file = open_multipoles(path, key=key, hdu=hdu, columns=given)
-    chosen = [file.choose(one, "") for one in given] or _by_name(file, stokes)
+    wanted = wanted_columns(column)
+    file = open_multipoles(path, key=key, hdu=hdu, columns=wanted)
+    chosen = [file.choose(one, "") for one in wanted] or _by_name(file, stokes)
     columns = [chosen[0], chosen[-1]]
     for name in (file.table.names[n] for n in columns):
         if find_columns([name], "(b(l|ell|eam)[tep]*(2|sq|squared|²))|[teb]{2}2[teb]{2}"):

@@ -12,6 +12,13 @@ _POLARISATION = "ee?|p|pp|pol|polari[sz]ation|gradient"
 _B_MODES = "bb?|curl"
 
 
+def wanted_columns(column: str | int | Sequence[str | int] | None) -> list[str | int]:
+    """The config's `column`, which may be one, several or none, as a list."""
+    if isinstance(column, str | int):
+        return [column]
+    return list(column or [])
+
+
 def spin_columns(
     file: MultipoleFile, wanted: Sequence[str | int], stokes: str, *, symbol: str, what: str
 ) -> list[int]:

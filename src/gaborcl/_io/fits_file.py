@@ -152,7 +152,9 @@ def choose_extension(
     if len(found) == 1:
         return found[0]
     listed = found or extensions
-    choices = ", ".join(map(str, listed[:20])) + ", …" * (len(listed) > 20)
+    choices = ", ".join(map(str, listed[:20]))
+    if len(listed) > 20:
+        choices += ", …"
     raise InputError(f"{label} has {problem}. Set {key}hdu to one of: {choices}.")
 
 

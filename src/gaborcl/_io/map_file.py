@@ -145,13 +145,13 @@ class MapFile:
             )
         return values
 
-    def _settle(self, option: str, stated: str | None, given: str | None) -> str | None:
-        if stated and given and stated != given:
+    def _settle(self, option: str, stated: str | None, configured: str | None) -> str | None:
+        if stated and configured and stated != configured:
             raise InputError(
-                f"{self} says that it is {stated}, but {self.key}{option} is {given}. "
+                f"{self} says that it is {stated}, but {self.key}{option} is {configured}. "
                 "Remove the key, or correct the header."
             )
-        return stated or given
+        return stated or configured
 
     def _stated(self, keywords: Sequence[str], meanings: dict[str, str]) -> str | None:
         """What these keywords agree on; `meanings` has a pattern for each."""
@@ -170,8 +170,8 @@ class MapFile:
         text = keyword(self.file.keywords, "ORDERING")
         if "UNIQ" in text:
             raise InputError(f"{self} is a multi-order map. Flatten it to one nside.")
-        given = _ORDERINGS.get((self.ordering or "").upper())
-        if ordering := self._settle("ordering", _ORDERINGS.get(text), given):
+        configured = _ORDERINGS.get((self.ordering or "").upper())
+        if ordering := self._settle("ordering", _ORDERINGS.get(text), configured):
             return ordering == "nested"
         raise InputError(
             f"{self} does not state its pixel ordering. Set {self.key}ordering to ring or nested."
@@ -202,14 +202,14 @@ class MapFile:
         """
         key = f"{self.key}unit"
         stated = "" if stated.lower() in _NO_UNIT else stated
-        header, given = units.parse(stated), units.parse(self.unit or "")
-        if self.unit and not (given and given.power in (1, power)):
+        header, configured = units.parse(stated), units.parse(self.unit or "")
+        if self.unit and not (configured and configured.power in (1, power)):
             raise InputError(
                 f"{key} is {self.unit!r}, which does not suit {self}: it should hold "
                 f"{_HOLDS[power]}. Use K, mK or uK."
             )
         kind = keyword(self.file.keywords, "TEMPTYPE").lower()
-        for brightness in filter(units.needs_frequency, (stated, kind)):
+        if brightness := next(filter(units.needs_frequency, (stated, kind)), None):
             raise InputError(
                 f"{self} is in {brightness} units. Convert it to thermodynamic temperature."
             )
@@ -221,17 +221,17 @@ class MapFile:
         if header and header.power not in (1, power):
             self.refuse_content(f"is in {stated}", header.power)
         if stated and not header:
-            if not given:
+            if not configured:
                 raise InputError(
                     f"{self} has the unknown unit {stated!r}. Set {key} to K, mK or uK."
                 )
             self.notice(f"has the unknown unit {stated!r} and is read as {self.unit}.")
-        if header and given and header.microkelvin != given.microkelvin:
+        if header and configured and header.microkelvin != configured.microkelvin:
             raise InputError(
                 f"{self} says that it is in {stated}, but {key} is {self.unit}. "
                 "Remove the key, or correct the header."
             )
-        if unit := header or given:
+        if unit := header or configured:
             return unit.microkelvin
         raise InputError(f"{self} does not state its unit. Set {key} to K, mK or uK.")
 

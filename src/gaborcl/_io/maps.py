@@ -58,11 +58,12 @@ def _check_signs(source: MapFile, q: Floats, u: Floats) -> None:
 
 def _stokes_columns(source: MapFile) -> dict[str, Column]:
     """The column of each of the source's Stokes parameters. A template may lack I, or Q and U."""
-    names, stokes, optional = source.names, source.stokes, source.role == "template"
-    if given := source.given_columns:
-        held = _BY_COUNT.get(len(given), "") if optional and len(stokes) > 1 else stokes
-        found = dict(zip(held, map(source.choose, given), strict=False))
-        if not len(given) == len(held) == len(set(found.values())):
+    names, stokes = source.names, source.stokes
+    optional = source.role == "template"
+    if listed := source.given_columns:
+        held = _BY_COUNT.get(len(listed), "") if optional and len(stokes) > 1 else stokes
+        found = dict(zip(held, map(source.choose, listed), strict=False))
+        if not len(listed) == len(held) == len(set(found.values())):
             raise InputError(
                 f"{source.key}column should list a different column for each of {', '.join(held)}."
             )
@@ -83,7 +84,7 @@ def _stokes_columns(source: MapFile) -> dict[str, Column]:
     found = {name: found[name] for name in stokes if name in found}
     lacking = "".join(name for name in stokes if name not in found)
     # A template's column with an unknown name may be the very one that seems to be lacking.
-    spare = not given and len(names) > len(found)
+    spare = not listed and len(names) > len(found)
     if lacking and not (optional and found and lacking in ("I", "QU") and not spare):
         raise InputError(
             f"{source} has no column that is plainly {' or '.join(lacking)}: it has "

@@ -55,9 +55,11 @@ class MultipoleFile:
         It reaches `lmax`, by default the file's last, and goes on for as long as the file is
         whole. `starts_at_zero` tells from a column alone that its first value is at ℓ = 0.
         """
-        label, key, values = self.label, self.key, self.table.values[list(columns)]
+        label, key = self.label, self.key
+        values = self.table.values[list(columns)]
         if self.ells is not None:
-            for row in np.flatnonzero(~np.isfinite(self.ells)):
+            if len(blank := np.flatnonzero(~np.isfinite(self.ells))):
+                row = blank[0]
                 raise InputError(f"{label} has no ℓ in row {row + 1} of its numbers. Fill it in.")
             order = np.argsort(self.ells)
             ells, values = self.ells[order], values[:, order]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._io import units
-from gaborcl._io.by_spin import spin_columns
+from gaborcl._io.by_spin import spin_columns, wanted_columns
 from gaborcl._io.multipole_file import open_multipoles
 from gaborcl._types import Floats
 
@@ -30,7 +30,7 @@ def read_noise_spectrum(
 
     ℓ = 0 and 1 have that of ℓ = 2.
     """
-    wanted = [column] if isinstance(column, str | int) else list(column or [])
+    wanted = wanted_columns(column)
     file = open_multipoles(path, key=key, hdu=hdu, columns=wanted)
     chosen = spin_columns(file, wanted, stokes, symbol=_SYMBOL, what="noise")
     cure = "Divide N_ℓ by its white level, so that it is 1 where the noise is white."

@@ -49,9 +49,13 @@ def read_spectrum(
     `kind` (dl or cl) and `unit` may be None if the file states them. With `check`, they must
     agree with the file's header and give a spectrum not absurdly far from the CMB's.
     """
-    given = {"TT": column} if isinstance(column, str | int) else dict(column or {})
-    file = open_multipoles(path, key=key, hdu=hdu, columns=list(given.values()))
-    columns = _temperature(file, given) if stokes == "I" else _polarised(file, given, stokes)
+    configured_columns = {"TT": column} if isinstance(column, str | int) else dict(column or {})
+    file = open_multipoles(path, key=key, hdu=hdu, columns=list(configured_columns.values()))
+    columns = (
+        _temperature(file, configured_columns)
+        if stokes == "I"
+        else _polarised(file, configured_columns, stokes)
+    )
     values = file.by_multipole(
         list(columns.values()),
         lmax=lmax,
@@ -67,12 +71,12 @@ def read_spectrum(
         / (factor if kinds[name] == "dl" else 1)
         for (name, n), row in zip(columns.items(), values, strict=True)
     }
-    if check and not given:
+    if check and not configured_columns:
         _check_healpy_names(file, cl, factor)
     cure = f"Give a theory spectrum, not a measured one, and check {key}column."
     spectra = physical(cl, stokes, lmax or values.shape[1], file.label, cure)
     if check:
-        if not given and not any(file.table.names):
+        if not configured_columns and not any(file.table.names):
             _check_first(file, cl["TT"] * factor)
         read_as = next(iter(kinds.values()))
         if (likely := likely_kind(cl, read_as)) != read_as:
@@ -118,8 +122,10 @@ def _pattern(name: str) -> str:
     return f"(([cd](l|ell)?)?{name.lower()}([cd](l|ell))?|{_ALIASES[name]}){_UNIT_SUFFIX}"
 
 
-def _temperature(file: MultipoleFile, given: Mapping[str, str | int]) -> dict[str, int]:
-    chosen = file.choose(given.get("TT"), _pattern("TT"))
+def _temperature(
+    file: MultipoleFile, configured_columns: Mapping[str, str | int]
+) -> dict[str, int]:
+    chosen = file.choose(configured_columns.get("TT"), _pattern("TT"))
     name = file.table.names[chosen]
     if find_columns([name], "|".join(_pattern(other) for other in _ALIASES if other != "TT")):
         log.warning(
@@ -128,9 +134,9 @@ def _temperature(file: MultipoleFile, given: Mapping[str, str | int]) -> dict[st
     return {"TT": chosen}
 
 
-def _contradicts_names(file: MultipoleFile, given: Mapping[str, str | int]) -> bool:
+def _contradicts_names(file: MultipoleFile, configured_columns: Mapping[str, str | int]) -> bool:
     """Whether the user takes a spectrum from a column that healpy named for another."""
-    for name, wanted in given.items():
+    for name, wanted in configured_columns.items():
         column = file.table.names[file.choose(wanted, "")]
         others = "|".join(alias for other, alias in _ALIASES.items() if other != name)
         if find_columns([column], others) and find_columns(file.table.names, "gradient"):
@@ -138,7 +144,9 @@ def _contradicts_names(file: MultipoleFile, given: Mapping[str, str | int]) -> b
     return False
 
 
-def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str) -> dict[str, int]:
+def _polarised(
+    file: MultipoleFile, configured_columns: Mapping[str, str | int], stokes: str
+) -> dict[str, int]:
     """The column of each spectrum that the file has. TT, if there, serves to check the others."""
     names, key = file.table.names, file.key
     if keyword(file.keywords, "POLNORM") not in ("", "CMBFAST"):
@@ -146,15 +154,15 @@ def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str)
             f"{file.label} has POLNORM = {file.keywords['POLNORM']}. Convert it to CMBFAST's "
             "normalisation, which CAMB and CLASS use."
         )
-    columns, names_hold = {}, not _contradicts_names(file, given)
+    columns, names_hold = {}, not _contradicts_names(file, configured_columns)
     for name in dict.fromkeys(["TT", *SPECTRA[stokes]]):
         found = find_columns(names, _pattern(name)) if names_hold else []
-        if name in given or len(found) == 1 or (found and name in SPECTRA[stokes]):
-            columns[name] = file.choose(given.get(name), _pattern(name))
+        if name in configured_columns or len(found) == 1 or (found and name in SPECTRA[stokes]):
+            columns[name] = file.choose(configured_columns.get(name), _pattern(name))
     # BB is often left out as zero, but it may be a column whose name is not understood.
-    needed = ["EE"] if stokes == "QU" else ["TT", "EE", *([] if given else ["TE"])]
+    needed = ["EE"] if stokes == "QU" else ["TT", "EE", *([] if configured_columns else ["TE"])]
     known = "|".join([*map(_pattern, _ALIASES), _LENSING])
-    if not given and len(find_columns(names, known)) < len(names):
+    if not configured_columns and len(find_columns(names, known)) < len(names):
         needed.append("BB")
     lacking = [name for name in needed if name not in columns]
     if lacking or len(set(columns.values())) < len(columns):
@@ -168,7 +176,7 @@ def _polarised(file: MultipoleFile, given: Mapping[str, str | int], stokes: str)
     return columns
 
 
-def _kind(file: MultipoleFile, column: int, given: str | None, *, check: bool) -> str:
+def _kind(file: MultipoleFile, column: int, configured_kind: str | None, *, check: bool) -> str:
     stated = None
     # A formula outranks the column's name, since D_ℓ is often loosely called C_ℓ.
     if re.search(r"(l|ℓ)\W*\(\W*(l|ell|ℓ) ?\+ ?1\).*2\W*(pi|π)", file.table.notes.lower()):
@@ -180,12 +188,12 @@ def _kind(file: MultipoleFile, column: int, given: str | None, *, check: bool) -
                 f"([teb]{{2}})?{kind[0]}(l|ell)([teb]{{2}})?{_UNIT_SUFFIX}",
             ):
                 stated = kind
-    if check and given and stated and given != stated:
+    if check and configured_kind and stated and configured_kind != stated:
         raise InputError(
-            f"The header of {file.label} says {stated}, but {file.key}kind is {given}. "
+            f"The header of {file.label} says {stated}, but {file.key}kind is {configured_kind}. "
             f"Correct the key, {_check_off(file.key)}."
         )
-    if settled := given or stated:
+    if settled := configured_kind or stated:
         return settled
     raise InputError(
         f"{file.label} does not say whether it holds C_ℓ or D_ℓ = ℓ(ℓ+1)C_ℓ/2π. "
@@ -193,7 +201,9 @@ def _kind(file: MultipoleFile, column: int, given: str | None, *, check: bool) -
     )
 
 
-def _unit_factor(file: MultipoleFile, column: int, given: str | None, *, check: bool) -> float:
+def _unit_factor(
+    file: MultipoleFile, column: int, configured_unit: str | None, *, check: bool
+) -> float:
     for text in (file.table.units[column], keyword(file.keywords, "TEMPTYPE")):
         if check and units.needs_frequency(text):
             raise InputError(
@@ -206,18 +216,18 @@ def _unit_factor(file: MultipoleFile, column: int, given: str | None, *, check: 
         words.append(file.table.names[column].rpartition("_")[2])
         found = {units.microkelvin_squared(word.strip("\"'.")) for word in words} - {None}
         stated = found.pop() if len(found) == 1 else None
-    if given is None:
+    if configured_unit is None:
         if stated:
             return stated
         raise InputError(
             f"{file.label} does not state its unit. Set {file.key}unit to {_UNIT_CHOICES}."
         )
-    factor = units.microkelvin_power(given)
+    factor = units.microkelvin_power(configured_unit)
     if not factor:
-        raise InputError(f"{file.key}unit is {given!r}. Use {_UNIT_CHOICES}.")
+        raise InputError(f"{file.key}unit is {configured_unit!r}. Use {_UNIT_CHOICES}.")
     if check and stated and stated != factor:
         raise InputError(
             f"The header of {file.label} states a unit of {stated:g} µK², but {file.key}unit is "
-            f"{given}. Remove the key, {_check_off(file.key)}."
+            f"{configured_unit}. Remove the key, {_check_off(file.key)}."
         )
     return factor

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._io.by_spin import spin_columns
+from gaborcl._io.by_spin import spin_columns, wanted_columns
 from gaborcl._io.columns import find_columns
 from gaborcl._io.multipole_file import open_multipoles
 from gaborcl._types import Floats
@@ -31,9 +31,9 @@ def read_transfer(
     key: str = "transfer.",
 ) -> Floats:
     """F_ℓ for spin 0 and spin 2, (2, ℓ), from ℓ = 0 to `lmax` or beyond."""
-    given = [column] if isinstance(column, str | int) else list(column or [])
-    file = open_multipoles(path, key=key, hdu=hdu, columns=given)
-    chosen = spin_columns(file, given, stokes, symbol=_SYMBOL, what="filter")
+    wanted = wanted_columns(column)
+    file = open_multipoles(path, key=key, hdu=hdu, columns=wanted)
+    chosen = spin_columns(file, wanted, stokes, symbol=_SYMBOL, what="filter")
     names = [file.table.names[number] for number in chosen]
     if amplitudes := find_columns(names, _AMPLITUDE):
         raise InputError(

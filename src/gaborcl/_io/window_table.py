@@ -25,9 +25,9 @@ def read_window_table(path: Path) -> tuple[Floats, Floats]:
         raise InputError(
             f"{path} is not a window. Give two or more rows of two numbers: angle and weight."
         )
-    for row in np.flatnonzero(~np.isfinite(table.values).all(axis=0)):
+    if len(blank := np.flatnonzero(~np.isfinite(table.values).all(axis=0))):
         raise InputError(
-            f"{path} lacks a finite value in row {row + 1} of its numbers. Fill it in."
+            f"{path} lacks a finite value in row {blank[0] + 1} of its numbers. Fill it in."
         )
     angle = 1 if find_columns(table.names, "w|weights?|window") == [0] else 0
     heading = f"{table.names[angle]} {table.units[angle]}"

@@ -8,7 +8,7 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import map_eigenvalues, outer, ratio, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments, noise_scale
 from gaborcl._moments.signal import SignalCovariance
-from gaborcl._survey.fields import autos, pair_means, pairs
+from gaborcl._survey.fields import autos, pair_means, wick_products
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -49,8 +49,8 @@ def guide(
     if signal.broadening is not None:
         sky = pair_means(stokes, means)
         level = pair_means(stokes, survey.pairing.beside_signal(np.abs(noise.power[patch])))
-        halved = np.array([1 if a == b else 0.5 for a, b in pairs(stokes)])[:, None, None]
-        rest = rest + signal.broadening[patch] * halved * (outer(sky + level) - outer(level))
+        against_auto = wick_products(stokes)[:, None, None] / 2
+        rest = rest + signal.broadening[patch] * against_auto * (outer(sky + level) - outer(level))
     total = moments.parts[0] * outer(scale) + moments.parts[1] * outer(mixed) + rest
     return Guide(scale, mixed, rest, total)
 

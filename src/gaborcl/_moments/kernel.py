@@ -56,10 +56,12 @@ class Kernel:
 
 def _weight_harmonics(view: PatchView, component: str, window: int) -> dict[int, Complexes]:
     """By the spin of each term, the coefficients R and I of its weight's complex conjugate."""
-    survey, own = view.survey, field_of(view.survey.stokes, component).spin
+    survey = view.survey
+    field_spin = field_of(survey.stokes, component).spin
+    parts = 2 if component == "B" else 1
     top = int(survey.ells[view.windows(component).window_of == window].max()) + survey.lmax
     return {
-        spin: view.transform.analyse(weight.conj(), top, own - spin, 1 + (component == "B"))
+        spin: view.transform.analyse(weight.conj(), top, field_spin - spin, parts)
         for spin, weight in view.terms(component, window).items()
     }
 

@@ -51,8 +51,8 @@ class Coefficients:
         scale = np.sqrt(np.where(orders, 2, 1) / (2 * self._ells[:, None] + 1))[exists]
         packed = np.zeros((alm.shape[-1], len(alm), len(scale)), np.complex64)
         by_input = np.zeros((*exists.shape, alm.shape[-1]), np.complex64)
-        for component, own in enumerate(alm):
-            by_input[:, : len(own)] = own[: len(orders)].swapaxes(0, 1)
+        for component, by_order in enumerate(alm):
+            by_input[:, : len(by_order)] = by_order[: len(orders)].swapaxes(0, 1)
             packed[:, component] = by_input[exists].T
         packed *= scale.astype(np.float32)
         return packed.view(np.float32)
@@ -97,7 +97,9 @@ def tiles(
     side = int(np.clip(side, *_TILE_SIDES))
     runs, first = [], 0
     for group in groups:
-        for maps in np.array_split(group, -(-len(group) // side)) if len(group) else ():
+        if not len(group):
+            continue
+        for maps in np.array_split(group, -(-len(group) // side)):
             runs.append((slice(first, first + len(maps)), maps))
             first += len(maps)
     for (rows, left), (columns, right) in combinations_with_replacement(runs, 2):

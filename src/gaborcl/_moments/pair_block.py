@@ -112,12 +112,12 @@ class PairBlock:
             variances[part] = squares.sum(axis=1)
             per_pair[part] = squares.var(axis=1) * squares.shape[1] ** 2
         for source in (SKY, NOISE):
-            own = [part for part in self._wanted if source in PARTS[part][:2]]
-            if not own:
+            source_parts = [part for part in self._wanted if source in PARTS[part][:2]]
+            if not source_parts:
                 continue
             size = self.sizes[source]
             influence, chance = np.zeros((len(bands), size, size)), np.zeros(len(bands))
-            for part in own:
+            for part in source_parts:
                 partner = sum(PARTS[part][:2]) - source
                 products, scatter = self._products(source, partner, bands)
                 if controls is not None and controls.means[source] is not None:
@@ -167,7 +167,7 @@ class PairBlock:
 
     def redundancy(self, variances: Floats) -> Floats:
         """How far the maps' own band powers scatter beyond the pairs' `variances` (3, bands)."""
-        own = sum(
+        single_map_variance = sum(
             self.own_powers[:, maps].var(axis=1) for maps in self._maps if maps.start < maps.stop
         )
-        return np.asarray(np.maximum(own / (variances[0] + variances[2]), 1))
+        return np.asarray(np.maximum(single_map_variance / (variances[0] + variances[2]), 1))

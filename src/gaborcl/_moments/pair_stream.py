@@ -22,11 +22,14 @@ ACCURACY = 0.01
 _MOST_MAPS = 40_000
 _SIZE_STEP = 8
 # A block starts with this many skies and noises, or with fewer if each holds so many values.
-_FIRST_SIZE, _FIRST_SIZE_OF_LARGE, _LARGE_VALUES = 64, 24, 1e7
+_FIRST_SIZE, _FIRST_SIZE_OF_LARGE = 64, 24
+_LARGE_VALUES = 1e7
 # A block's coefficients, and its band powers, may each take the first of these numbers of bytes.
 # With fewer than _EFFICIENT maps of a source few pairs come of each map, so for those it may take
 # the second.
-_BLOCK_BYTES, _MOST_BLOCK_BYTES, _EFFICIENT, _MOST_SIZE = 2.5e8, 2.6e9, 80, 256
+_BLOCK_BYTES, _MOST_BLOCK_BYTES = 2.5e8, 2.6e9
+_EFFICIENT = 80
+_MOST_SIZE = 256
 
 
 @dataclass(frozen=True)
@@ -123,11 +126,12 @@ class PairStream:
         simulator = self._simulator
         for source, size in enumerate(sizes):
             starts = range(self._sizes[source], size, simulator.chunk)
-            for start in progress(starts, len(starts), ("skies", "noises")[source] + ", chunk"):
+            label = "skies, chunk" if source == SKY else "noises, chunk"
+            for start in progress(starts, len(starts), label):
                 count = min(simulator.chunk, size - start)
                 # The user's own noise maps come to an end, and are then used again.
-                own = (self._drawn[source] + np.arange(count)) % self._available[source]
-                indices = (own * STREAMS + self._number).tolist()
+                in_stream = (self._drawn[source] + np.arange(count)) % self._available[source]
+                indices = (in_stream * STREAMS + self._number).tolist()
                 if source == SKY:
                     maps = simulator.skies(indices, Stream.PAIR_SKY)
                 else:

@@ -123,7 +123,7 @@ class TemplateRemoval:
 
         kernel[..., :2] = 0
         for source, pair in enumerate(pairs(survey.stokes)):
-            if not any(own[list(pair)].any() for own in harmonics):
+            if not any(template_alm[list(pair)].any() for template_alm in harmonics):
                 continue
             for first, stop in pairwise(self._edges()):
                 shape = (survey.cl * survey.transfer)[source, first:stop]

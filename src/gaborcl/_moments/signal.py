@@ -15,7 +15,7 @@ from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, field_of, pair_means, pairs
+from gaborcl._survey.fields import autos, field_of, pair_means, wick_products
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
@@ -64,7 +64,8 @@ def _on_rings(survey: Survey, members: list[int]) -> tuple[PatchMoments, Floats 
     """The moments of patches with the same windows under their mean noise, and M if it is exact."""
     views = (survey.view(patch) for patch in members)
     each = [[[v.ring_noise(c, f) for f in survey.fields] for c in survey.channels] for v in views]
-    levels, count, inputs = np.mean(each, axis=0), len(survey.cl), len(survey.ells)
+    levels = np.mean(each, axis=0)
+    count, inputs = len(survey.cl), len(survey.ells)
     exact = is_exact(survey)
     wanted = [(a, b) for a, b in combinations_with_replacement(range(count), 2) if exact or a == b]
     patch = RingPatch.of(survey, members[0])
@@ -97,11 +98,11 @@ def _of_white_fields(survey: Survey, coupling: Coupling) -> PatchMoments:
         parts.append([2 * outer(sky) * xi[0, 0], mixed, pairing.noise_noise(xi[1:, 1:])])
         signal.append(sky * view.coverage(weights[0])[weights[1]])
         noise.append([view.coverage(weights[0], level)[weights[1]] for level in levels])
-    own = np.array(parts).swapaxes(0, 1)
+    auto_parts = np.array(parts).swapaxes(0, 1)
     # Between two components, each factor of Wick's one product is the root of an own spectrum's.
-    paired = pair_means(survey.stokes, np.abs(own), axis=1)
-    paired[1] = pair_means(survey.stokes, np.abs(own.sum(axis=0))) - paired[0] - paired[2]
-    paired /= np.array([1 if a == b else 2 for a, b in pairs(survey.stokes)])[:, None, None]
+    paired = pair_means(survey.stokes, np.abs(auto_parts), axis=1)
+    paired[1] = pair_means(survey.stokes, np.abs(auto_parts.sum(axis=0))) - paired[0] - paired[2]
+    paired *= wick_products(survey.stokes)[:, None, None] / 2
     return PatchMoments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
 
 

@@ -89,7 +89,9 @@ def simulate_noise(simulator: Simulator, indices: range, *, paired: bool = False
         for patch, total in zip(simulator.analyser.patches(), power, strict=True):
             alm = patch.alms(maps)
             spectra.append(pair_power(pairing, survey.ells, alm))
-            total += [cross_power(own, own, survey.ells).sum(axis=-1) for own in alm]
+            total += [
+                cross_power(component, component, survey.ells).sum(axis=-1) for component in alm
+            ]
             for m, mode in enumerate(modes):
                 seen = alm[:, m, -mode.shape[1] :].view(maps.dtype).astype(float)
                 mode += seen @ seen.mT
@@ -168,12 +170,14 @@ def _covariance_of_pairs(survey: Survey, maps: NoiseMaps) -> Floats:
             out += samples @ samples.mT
     count = len(maps.coefficients)
     pairs = count * (count - 1) // 2
-    return np.array([_shrunk(2 * own / pairs, pairs) for own in total])
+    return np.array([_shrunk(2 * pair_sum / pairs, pairs) for pair_sum in total])
 
 
 def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMoments:
     """The moments that batches of simulations give."""
-    parts, paired, power, total, modes = [], [], np.zeros(()), np.zeros(()), None
+    parts, paired = [], []
+    power, total = np.zeros(()), np.zeros(())
+    modes = None
     for batch in batches:
         parts.append(batch.samples)
         power, modes = power + batch.power, batch.modes

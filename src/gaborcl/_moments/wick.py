@@ -126,7 +126,9 @@ def _runs_of_modes(
     first = 0
     while True:
         side = (*beams.shape[:2], inputs - first)
-        run, multiplicities, next_first = np.zeros((depth, sources, *side, *side)), [], first
+        run = np.zeros((depth, sources, *side, *side))
+        multiplicities = []
+        next_first = first
         for mode, room in zip(islice(modes, depth), run, strict=False):
             unseen = mode.first - first
             seen = room[:, :, :, unseen:, :, :, unseen:]

@@ -140,9 +140,9 @@ def _errors(paths: Paths) -> Iterator[Claim]:
 
 
 def _patches(paths: Paths) -> Iterator[Claim]:
-    own, *apart = map(read, paths["pairs"])
+    one_patch, *apart = map(read, paths["pairs"])
     ells = apart[0]["ells"]
-    variance = own["matrix"].diagonal()[np.searchsorted(own["ells"], ells)]
+    variance = one_patch["matrix"].diagonal()[np.searchsorted(one_patch["ells"], ells)]
     correlation = np.max([pair["matrix"].diagonal() / variance for pair in apart], axis=0)
     text = "Largest correlation of C̃ between patches that touch or lie opposite"
     yield Claim(f"{text}, ℓ ≥ 50", "negligible", exact(correlation[ells >= 50].max()), high=0.01)

@@ -35,6 +35,6 @@ def write_claims(path: Path, claims: list[Claim], *, quick: bool) -> None:
     """The CSV file `path`, with the other two beside it."""
     rows = [_HEADER, ("---",) * len(_HEADER), *map(_cells, claims)]
     write_text(path.with_suffix(".md"), "".join(f"| {' | '.join(row)} |\n" for row in rows))
-    write_text(path.with_suffix(".html"), _html(claims, [_QUICK] * quick + [RULE]))
+    write_text(path.with_suffix(".html"), _html(claims, [_QUICK, RULE] if quick else [RULE]))
     exact = ((c.text, c.paper, *c.measured, c.verdict, c.tolerance) for c in claims)
     write_results(path, [dict(zip(_HEADER, row, strict=True)) for row in exact])

@@ -38,7 +38,8 @@ def check(experiments: dict[str, Settings]) -> None:
         )
     for name, (realisations, estimators) in _NEEDED.items():
         settings = experiments[name]
-        config, counts = settings.config, 2 * (name == "simulated_noise")
+        config = settings.config
+        counts = 2 if name == "simulated_noise" else 0
         needs = {
             f"at least {realisations} realisations": config.realisations >= realisations,
             f"estimators: [{', '.join(estimators)}]": {*estimators} <= {*config.estimators},

@@ -46,15 +46,13 @@ def extend_spectrum(cl: Floats, stokes: str, lmax: int, name: str | None) -> Flo
             "%s stops at ℓ = %d, but the map has power up to ℓ = %d, so it is continued smoothly.",
             *(name, last, lmax),
         )
-    ell, given = (
-        np.arange(last + 1, lmax + 1),
-        dict(zip(SPECTRA[stokes], cl[:, : last + 1], strict=True)),
-    )
-    auto = {x: _continued_power(given[x * 2], ell) for x in "TEB" if x * 2 in given}
+    ell = np.arange(last + 1, lmax + 1)
+    known = dict(zip(SPECTRA[stokes], cl[:, : last + 1], strict=True))
+    auto = {x: _continued_power(known[x * 2], ell) for x in "TEB" if x * 2 in known}
     added = []
-    for pair, values in given.items():
+    for pair, values in known.items():
         x, y = pair[0], pair[1]
-        limit = np.sqrt(given[x * 2][-1] * given[y * 2][-1])
+        limit = np.sqrt(known[x * 2][-1] * known[y * 2][-1])
         correlation = (values[-1] / limit if limit else 0) * (last / ell) ** (
             1 / _CORRELATION_MEMORY
         )

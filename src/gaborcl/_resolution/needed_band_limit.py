@@ -36,10 +36,12 @@ def _allowed(survey: Survey, bins: Bins) -> Floats:
     ]
     power = (survey.cl * survey.transfer)[autos(survey.stokes)][:, survey.ells]
     view = survey.view(0)
-    for own, component in zip(power, survey.components, strict=True):
+    for component_power, component in zip(power, survey.components, strict=True):
         field = field_of(survey.stokes, component)
         seen = view.mask[field.index] > 0
-        own += min(view.noise_level(channel, field)[seen].min() for channel in survey.channels)
+        component_power += min(
+            view.noise_level(channel, field)[seen].min() for channel in survey.channels
+        )
     sky_fraction = len(survey.pixels) / (12 * survey.nside**2)
     return np.asarray(_BIAS_ALLOWED * power * np.sqrt(2 / (modes * sky_fraction)))
 
@@ -48,8 +50,8 @@ def _coverage(survey: Survey) -> Floats:
     """C̃ of a white field of unit power, summed over the patches: (components, inputs)."""
     total = np.zeros((len(survey.components), len(survey.ells)))
     for view in map(survey.view, range(len(survey.patches))):
-        for own, component in zip(total, survey.components, strict=True):
-            own += view.coverage(view.weights(component))[view.windows(component).window_of]
+        for coverage, component in zip(total, survey.components, strict=True):
+            coverage += view.coverage(view.weights(component))[view.windows(component).window_of]
     return total
 
 

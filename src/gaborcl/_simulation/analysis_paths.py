@@ -111,10 +111,8 @@ class _Untabled:
         self._ells = view.survey.ells
         numbers = sphere.touched_rings(view.nside, view.pixels)
         grid = BandGrid(view.nside, int(self._ells[-1]), numbers)
-        self._transform, self._theta = (
-            BandTransform(grid, view.pixels, dtype, by_set=True),
-            grid.theta,
-        )
+        self._transform = BandTransform(grid, view.pixels, dtype, by_set=True)
+        self._theta = grid.theta
         self._reach = input_reach(self._ells, grid.theta)
         self.orders = int(self._reach[-1]) + 1
         self._windows = _ring_windows(view, self._transform)
@@ -136,7 +134,9 @@ class _Tabled:
 
     def __init__(self, view: PatchView, basis: Basis) -> None:
         assert basis.grid is not None
-        self._basis, self._ells, self._spans = basis, view.survey.ells, basis.grid.spans
+        self._basis = basis
+        self._ells = view.survey.ells
+        self._spans = basis.grid.spans
         self._transform = ring_transform(basis.grid, view, basis.dtype)
         self.orders = len(basis.tables[0].each)
         self._reach = input_reach(self._ells, basis.grid.rings.theta)
@@ -175,7 +175,9 @@ class _Folded:
         assert basis.grid is not None
         transform = ring_transform(basis.grid, view, basis.dtype)
         assert isinstance(transform, DiscTransform)
-        self._transform, self._spans, self._fields = transform, basis.grid.spans, view.survey.fields
+        self._transform = transform
+        self._spans = basis.grid.spans
+        self._fields = view.survey.fields
         self.orders = len(basis.tables[0].each)
         patch = RingPatch.of(view.survey, 0)
         self._matrices: list[_Matrices] = [[] for _ in self._fields]

@@ -156,8 +156,8 @@ def _on_rings(survey: Survey, grid: DiscGrid, factor: Floats, reached: slice, m:
     """A factor on `grid.theta`, moved to the grid's rings."""
     count, moved = reached.stop - reached.start, []
     for field in survey.fields:
-        own = factor[field.rows.start * count : field.rows.stop * count].reshape(count, -1)
-        moved.append(grid.on_rings(own.T, reached, m, 0).T.reshape(-1, factor.shape[1]))
+        of_field = factor[field.rows.start * count : field.rows.stop * count].reshape(count, -1)
+        moved.append(grid.on_rings(of_field.T, reached, m, 0).T.reshape(-1, factor.shape[1]))
     return np.concatenate(moved)
 
 

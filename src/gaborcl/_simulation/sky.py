@@ -42,11 +42,9 @@ class FactoredSky(Sky):
     def __init__(self, survey: Survey, basis: Basis) -> None:
         assert basis.factors is not None
         super().__init__(survey)
-        self._rings, self._factors, self._dtype = (
-            OnRings(survey, basis),
-            basis.factors.each,
-            basis.dtype,
-        )
+        self._rings = OnRings(survey, basis)
+        self._factors = basis.factors.each
+        self._dtype = basis.dtype
         self._ends = np.cumsum([0, *(factor.shape[1] for factor in self._factors)])
         self.draws = 2 * int(self._ends[-1])
 

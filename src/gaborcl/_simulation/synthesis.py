@@ -61,8 +61,8 @@ class _DuccSynthesis(Synthesis):
                 part[self._exists] = values
             for field in survey.fields:
                 # Q + iU has the coefficients −(E + iB).
-                own = -square[field.rows] if field.spin else square[field.rows]
-                maps[k, field.rows] = field.split(self._transform.synthesise(own, field.spin))
+                field_alm = -square[field.rows] if field.spin else square[field.rows]
+                maps[k, field.rows] = field.split(self._transform.synthesise(field_alm, field.spin))
         return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
 
 

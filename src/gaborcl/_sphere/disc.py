@@ -128,7 +128,10 @@ class DiscGrid:
             weight = _kernel((around - point).astype(dtype) - offsets.astype(dtype))
             weight *= _kernel((down - ring).astype(dtype))[:, None]
             column = point + offsets
-            column += nphi * (column < 0) - nphi * (column >= nphi) + starts[ring][:, None]
+            before_start, past_end = column < 0, column >= nphi
+            np.add(column, nphi, out=column, where=before_start)
+            np.subtract(column, nphi, out=column, where=past_end)
+            column += starts[ring][:, None]
             weights[some], columns[some] = (x.reshape(-1, len(down)).T for x in (weight, column))
         rows = np.arange(len(theta) + 1, dtype=np.int32) * weights.shape[1]
         shape = (len(theta), int(rings.nphi.sum()))
@@ -143,7 +146,9 @@ class DiscTransform:
     """
 
     def __init__(self, grid: DiscGrid, vectors: Floats, axes: Floats, dtype: Any) -> None:
-        self._size, self._dtype, self._matrix = len(vectors), dtype, None
+        self._size = len(vectors)
+        self._dtype = dtype
+        self._matrix = None
         self._vectors, self._axes = vectors, axes
         # Counted from the south pole, RING pixels run backward.
         self._order = slice(None, None, -1 if grid.polar and axes[2, 2] < 0 else 1)

@@ -89,8 +89,8 @@ def legendre_by_m(
         for index, m in enumerate(ms.tolist()):
             rings = reached(m)
             inner = slice(rings.start - outer.start, rings.stop - outer.start)
-            own = {s: table[: lmax + 1 - m, index, inner] for s, table in values.items()}
-            yield m, rings, {s: _halves(own[s], own[-s], s) if s else [own[0]] for s in spins}
+            at_m = {s: table[: lmax + 1 - m, index, inner] for s, table in values.items()}
+            yield m, rings, {s: _halves(at_m[s], at_m[-s], s) if s else [at_m[0]] for s in spins}
 
 
 def _halves(plus: Floats, minus: Floats, spin: int) -> list[Floats]:

@@ -149,7 +149,9 @@ class _Disc:
 
     def __init__(self, weight_maps: WeightMaps, component: str, number: int) -> None:
         survey = weight_maps.survey
-        self._weight_maps, self._component, self._view = weight_maps, component, survey.view(number)
+        self._weight_maps = weight_maps
+        self._component = component
+        self._view = survey.view(number)
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         self._window = survey.patches[number].window
         self._size_deg = float(np.degrees(self._view.radius))

@@ -102,17 +102,17 @@ def _rows(table: Floats, stokes: Stokes) -> Floats:
 
 def _tensor_ratio(arguments: Mapping[str, Any], r: float) -> float:
     """The one tensor-to-scalar ratio, which is `r` or among the `arguments`."""
-    own = arguments.get("r", arguments.get("InitPower.r", 0.0))
-    if not isinstance(own, int | float) or not 0 <= own < np.inf:
-        raise InputError(f"spectrum.camb.r is {own!r}. Give a number of 0 or more.")
-    if r and own:
+    camb_r = arguments.get("r", arguments.get("InitPower.r", 0.0))
+    if not isinstance(camb_r, int | float) or not 0 <= camb_r < np.inf:
+        raise InputError(f"spectrum.camb.r is {camb_r!r}. Give a number of 0 or more.")
+    if r and camb_r:
         raise InputError("spectrum.r and spectrum.camb.r are both set. Keep one of them.")
-    if (r or own) and arguments.get("nt", 0.0) is None:
+    if (r or camb_r) and arguments.get("nt", 0.0) is None:
         raise InputError(
             "spectrum.camb.nt is empty, but the tilt does not follow r here. Give it a number, "
             "such as −r/8."
         )
-    return float(r or own)
+    return float(r or camb_r)
 
 
 def _scalar_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -239,8 +239,8 @@ def fiducial_values(
                 "amplitude, or give spectrum.model or spectrum.camb."
             )
         return np.ones(len(names))
-    own = {"amplitude": 1.0, "r": _tensor_ratio(arguments, r), "lensing": lensing}
-    return np.array([own[n] if n in own else _camb_value(n, arguments) for n in names], float)
+    linear = {"amplitude": 1.0, "r": _tensor_ratio(arguments, r), "lensing": lensing}
+    return np.array([linear[n] if n in linear else _camb_value(n, arguments) for n in names], float)
 
 
 def derivatives(
@@ -257,19 +257,19 @@ def derivatives(
     The spectra are linear in amplitude, r and lensing. The others take central differences.
     """
     fiducial, lmax = fiducial_values(names, arguments, r=r, lensing=lensing), cl.shape[1] - 1
-    given = dict(arguments or {})
-    tensors = cache(lambda: _tensors(given, lmax, stokes))
+    fiducial_camb = dict(arguments or {})
+    tensors = cache(lambda: _tensors(fiducial_camb, lmax, stokes))
 
     def lensing_bb() -> Floats:
         if lensing < 0.01:
-            return _only_bb(_scalars(given, lmax, stokes), stokes)
+            return _only_bb(_scalars(fiducial_camb, lmax, stokes), stokes)
         # What is left of it in `cl` spares a run of CAMB.
-        ratio = _tensor_ratio(given, r)
+        ratio = _tensor_ratio(fiducial_camb, r)
         return _only_bb(cl - ratio * tensors() if ratio else cl, stokes) / lensing
 
     def spectra(name: str, end: Mapping[str, Any]) -> Floats:
         if name in _TENSOR_ARGUMENTS:
-            return _tensor_ratio(given, r) * _tensors(end, lmax, stokes)
+            return _tensor_ratio(fiducial_camb, r) * _tensors(end, lmax, stokes)
         return camb_spectra(end, lmax, stokes, r=r, lensing=lensing)
 
     def slope(name: str, value: float) -> Floats:
@@ -279,7 +279,7 @@ def derivatives(
             return tensors()
         if name == "lensing":
             return lensing_bb()
-        low, high = _ends(name, value, given)
+        low, high = _ends(name, value, fiducial_camb)
         return np.asarray((spectra(name, high) - spectra(name, low)) / (high[name] - low[name]))
 
     slopes = [slope(name, value) for name, value in zip(names, fiducial.tolist(), strict=True)]

@@ -36,8 +36,8 @@ class Field:
 
     def joined(self, maps: Floats) -> Complexes:
         """I, or Q + iU, of maps (Stokes parameters, ...)."""
-        own = maps[self.rows]
-        return np.asarray(own[0] + 1j * own[1] if self.spin else own[0])
+        parameters = maps[self.rows]
+        return np.asarray(parameters[0] + 1j * parameters[1] if self.spin else parameters[0])
 
     def split(self, values: Complexes) -> Floats:
         """The inverse of `joined`: (parts, ...)."""
@@ -75,6 +75,11 @@ def pairs(stokes: str) -> list[tuple[int, int]]:
 def autos(stokes: str) -> list[int]:
     """For each component, the index of its own spectrum."""
     return [SPECTRA[stokes].index(2 * component) for component in COMPONENTS[stokes]]
+
+
+def wick_products(stokes: str) -> Floats:
+    """For each spectrum AB, how many times Wick's formula has S_AA S_BB in its variance."""
+    return np.array([2.0 if a == b else 1.0 for a, b in pairs(stokes)])
 
 
 def links(stokes: str) -> list[tuple[int, int]]:

@@ -111,7 +111,9 @@ def power_laws(slopes: Floats, lmax: int) -> Floats:
 
 def as_components(stokes: str, spectra: Floats) -> Floats:
     """Spectra (channels, channels, spectra, ...) as a matrix (components, components, ...)."""
-    channels, size, rest = len(spectra), len(stokes), spectra.shape[3:]
+    channels = len(spectra)
+    size = len(stokes)
+    rest = spectra.shape[3:]
     matrix = np.zeros((channels, size, channels, size, *rest))
     for s, (x, y) in enumerate(pairs(stokes)):
         matrix[:, x, :, y] = spectra[:, :, s]

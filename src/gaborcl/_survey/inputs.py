@@ -44,7 +44,10 @@ def choose_inputs(patches: Sequence[Patch], bins: Bins, power: Floats, fixed: In
     """
     if fixed.ells is not None:
         return check_inputs(fixed.ells, len(power) - 1)
-    spacing, count, lmin, lmax = input_spacing(patches), fixed.count, fixed.lmin, fixed.lmax
+    spacing = input_spacing(patches)
+    count = fixed.count
+    lmin = fixed.lmin
+    lmax = fixed.lmax
     margin = _PER_WIDTH * spacing
     last_seen = int(np.flatnonzero(power >= _NEGLIGIBLE_POWER * power.max())[-1])
     low = max(2, bins.edges[0] - margin) if lmin is None else lmin

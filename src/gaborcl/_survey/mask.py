@@ -47,12 +47,14 @@ class HoleDistance:
 
     def up_to(self, limit: float) -> Floats:
         """The chords, or `limit` if that is less."""
-        for block in sphere.blocks(len(self._pixels)) if limit > self._known_to else ():
+        if limit <= self._known_to:
+            return np.minimum(self._chords, limit)
+        for block in sphere.blocks(len(self._pixels)):
             pixels, chords = self._pixels[block], self._chords[block]
             if len(unknown := np.flatnonzero(np.isinf(chords))):
                 near = unknown[self._possibly_within(pixels[unknown], limit)]
                 chords[near] = self._nearest(self._nside, pixels[near], limit)
-        self._known_to = max(self._known_to, limit)
+        self._known_to = limit
         return np.minimum(self._chords, limit)
 
 

@@ -39,7 +39,7 @@ def variance_for_unit_snr(
     own window, so that changing the window's shape does not change the instrument.
     """
     x = sphere.pixel_angles(nside, pixels, centre(patch)) / radius(patch.window)
-    weight = np.exp(-9 * x**2) * (x <= 1)
+    weight = np.where(x <= 1, np.exp(-9 * x**2), 0)
     return float(signal / (np.average(pattern**2, weights=weight) * sphere.pixel_area(nside)))
 
 

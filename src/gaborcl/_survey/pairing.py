@@ -75,8 +75,8 @@ class Pairing:
     def spectrum_of(self) -> Ints:
         """The spectrum of the sky that each pair measures."""
         names = SPECTRA[self.stokes]
-        own = [pair.name if pair.name in names else pair.name[::-1] for pair in self.pairs]
-        return np.array([names.index(name) for name in own])
+        measured = [pair.name if pair.name in names else pair.name[::-1] for pair in self.pairs]
+        return np.array([names.index(name) for name in measured])
 
     @cached_property
     def shares(self) -> Floats:

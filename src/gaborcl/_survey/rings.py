@@ -11,7 +11,7 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.legendre import legendre_by_m
-from gaborcl._survey.fields import COMPONENTS, Field, fields
+from gaborcl._survey.fields import COMPONENTS, Field, field_of, fields
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.templates import Removal
 from gaborcl._survey.weights import InputWindows, pure_terms, term_factor
@@ -34,11 +34,11 @@ def input_reach(ells: Ints, theta: Floats) -> Ints:
 
 def synthesis(field: Field, functions: Functions) -> Floats:
     """From a field's components to its maps on the rings: (parts, ℓ, rings × parts)."""
-    own = functions[field.spin]
+    halves = functions[field.spin]
     if not field.spin:
-        return own[0][None]
-    both = [np.stack(order, axis=-1) for order in (own, own[::-1])]
-    return -np.array(both).reshape(2, len(own[0]), -1)
+        return halves[0][None]
+    both = [np.stack(order, axis=-1) for order in (halves, halves[::-1])]
+    return -np.array(both).reshape(2, len(halves[0]), -1)
 
 
 @dataclass(frozen=True)
@@ -104,12 +104,15 @@ class RingPatch:
         """For each component and spin, the weight of a pixel in each input: (inputs, rings)."""
         terms: dict[str, dict[int, Floats]] = {}
         for component, windows in zip(COMPONENTS[self.stokes], self.windows, strict=True):
-            own, pure = 2 * (component != "T"), component == "B" and self.purify
+            field_spin = field_of(self.stokes, component).spin
+            pure = component == "B" and self.purify
             jets = [weight.radial(self.nside, self.rings.theta) for weight in windows.weights]
-            each = [pure_terms(jet) if pure else {own: jet.value} for jet in jets]
+            each = [pure_terms(jet) if pure else {field_spin: jet.value} for jet in jets]
             terms[component] = {
                 spin: np.array([x[spin] for x in each])[windows.window_of]
-                * (term_factor(own, spin, self.ells) * sphere.pixel_area(self.nside))[:, None]
+                * (term_factor(field_spin, spin, self.ells) * sphere.pixel_area(self.nside))[
+                    :, None
+                ]
                 for spin in each[0]
             }
         return terms
@@ -133,12 +136,15 @@ class RingPatch:
 
     def modes(self) -> Iterator[Mode]:
         """Each m that an input sees."""
-        reach, nphi, present = self.reach, self.rings.nphi, fields(self.stokes)
+        reach, nphi = self.reach, self.rings.nphi
+        present = fields(self.stokes)
         spins = term_spins(self.stokes, self.purify)
         for m, rings, functions in legendre_by_m(self.rings.theta, self.lmax, spins):
             if (first := int(np.searchsorted(reach, m))) == len(reach):
                 return
-            rows = {s: [x[self.ells[first:] - m] for x in own] for s, own in functions.items()}
+            rows = {
+                s: [x[self.ells[first:] - m] for x in halves] for s, halves in functions.items()
+            }
             analysis = [
                 self.analysis(f, first, rings, rows) * nphi[rings].repeat(f.parts) for f in present
             ]

@@ -253,10 +253,10 @@ class PatchView:
 
     def templates(self, field: Field) -> Floats:
         """The maps whose amplitudes in a field are unknown: (templates, parts, pixels)."""
-        given = self.survey.templates[:, field.rows, self.index]
+        user_templates = self.survey.templates[:, field.rows, self.index]
         if field.spin or not self.survey.remove_dipole:
-            return given
-        return self.with_dipoles(given)
+            return user_templates
+        return self.with_dipoles(user_templates)
 
     def with_dipoles(self, templates: Floats) -> Floats:
         """The monopole and the three dipoles, and then other templates of temperature."""

@@ -100,7 +100,8 @@ class WindowErrors:
         if not self._e_skies:
             rng, lmax = np.random.default_rng(0), self._survey.lmax
             orders = np.arange(view.transform.mmax(lmax) + 1)[:, None]
-            amplitude = np.sqrt(signal_power(self._survey, "E")) * (orders <= np.arange(lmax + 1))
+            exists = orders <= np.arange(lmax + 1)
+            amplitude = np.where(exists, np.sqrt(signal_power(self._survey, "E")), 0)
             for _ in range(int(np.clip(_LEAK_PIXELS / len(view.pixels), *_LEAK_SKIES))):
                 phases = np.exp(2j * np.pi * rng.random(amplitude.shape))
                 phases[0] = np.sign(phases[0].real)

@@ -101,10 +101,8 @@ def one_with_fisher(sheet: Sheet, paths: Paths) -> None:
 
 def two_windows(sheet: Sheet, paths: list[Paths]) -> None:
     titles = ("Top-hat", "Gaussian")
-    panels, experiments = (
-        sheet.panels(*titles, sharex=True),
-        [StoredExperiment(own) for own in paths],
-    )
+    panels = sheet.panels(*titles, sharex=True)
+    experiments = [StoredExperiment(files) for files in paths]
     for panel, title, experiment in zip(panels, titles, experiments, strict=True):
         _one(panel, experiment)
         panel.axes.set(title=title)
@@ -162,11 +160,9 @@ def averaged(sheet: Sheet, paths: list[Any]) -> None:
     main, strip = _with_departures(sheet, experiment, 1)
     _binned_sky(main, experiment)
     for index, name in enumerate(_ESTIMATORS):
-        label, x, values = (
-            f"{name}, mean over patches",
-            _beside(experiment, index, 2),
-            averages[name][0],
-        )
+        label = f"{name}, mean over patches"
+        x = _beside(experiment, index, 2)
+        values = averages[name][0]
         main.points(label, x, values, **style.series(index))
         strip.points(
             label, x, 100 * (values / experiment.forecast["expected"] - 1), **style.series(index)

@@ -42,12 +42,14 @@ def diagonals(sheet: Sheet, paths: list[str]) -> None:
 
 
 def rows(sheet: Sheet, paths: list[str]) -> None:
-    own, *others = map(read, paths)
+    one_patch, *others = map(read, paths)
     (panel,) = sheet.panels("rows and diagonals")
     for ell, colour, width in ((400, "black", 1.2), (800, style.ORANGE, 2.4)):
-        row = nearest(own["ells"], scaled(ell, own["ells"][-1]))
-        label = f"row ℓ = {own['ells'][row]}, one patch"
-        panel.line(label, own["ells"], own["matrix"][row], color=colour, linewidth=width)
+        row = nearest(one_patch["ells"], scaled(ell, one_patch["ells"][-1]))
+        label = f"row ℓ = {one_patch['ells'][row]}, one patch"
+        panel.line(
+            label, one_patch["ells"], one_patch["matrix"][row], color=colour, linewidth=width
+        )
     for pair, colour, dashes in zip(others, style.COLOURS, _DASHES[1:], strict=False):
         _diagonal(panel, pair, colour, dashes)
     panel.axes.set(xlabel=ELL_PRIME)

@@ -35,7 +35,7 @@ def gaussian_family(fwhm_deg: float) -> list[FixedWindow]:
 
 def windows_on_pixels(view: PatchView, windows: list[FixedWindow]) -> Floats:
     """Windows no larger than the patch, on its pixels: (windows, pixels)."""
-    return np.array([profile(w, view.theta) * (view.theta <= radius(w)) for w in windows])
+    return np.array([np.where(view.theta <= radius(w), profile(w, view.theta), 0) for w in windows])
 
 
 def full_width(x: Floats, y: Floats) -> float:

@@ -36,7 +36,9 @@ def recurrence(inputs: JobInputs) -> Arrays:
     """
     survey = inputs.survey
     theta, lmax = survey.view(0).transform.rings.theta, survey.lmax
-    weights, errors, seconds = _ring_weights(survey), [], []
+    weights = _ring_weights(survey)
+    errors = []
+    seconds = []
     size = np.abs(RingSum(theta, weights[0], 0, 0, lmax).direct()).max()
     for m in (order and scaled(order, lmax) for order in _ORDERS):
         for offset, weight in zip(_OFFSETS, weights, strict=True):

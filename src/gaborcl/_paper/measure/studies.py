@@ -26,7 +26,9 @@ def forecast(inputs: JobInputs) -> Arrays:
     errors, and each estimator's Fisher errors.
     """
     survey, weights = inputs.survey, inputs.weights
-    bands, view, factor = weights.bands, survey.view(0), dl_per_cl(survey.lmax)
+    bands = weights.bands
+    view = survey.view(0)
+    factor = dl_per_cl(survey.lmax)
     covered = view.coverage(view.weights()[0])
     noise = weights.noise.mean(axis=0) / covered
     return {
