@@ -53,7 +53,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     page, names = (ROOT / "docs" / "python.md").read_text(encoding="utf-8"), {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
-    for result in (names["result"], names["crossed"], names["polarised"]):
+    for result in (names["result"], names["crossed"], names["polarised"], names["cleaned"]):
         assert result.converged
         assert (np.abs(result.values - result.expected) < threshold(20) * result.errors).all()
     assert_allclose(names["again"].values, names["result"].values, rtol=1e-9)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gaborcl._api.analysis import estimate, estimate_map, pseudo_cl, simulate
     from gaborcl._api.inputs import read_map, read_spectrum, theory_spectrum
     from gaborcl._api.instrument import Instrument
+    from gaborcl._api.joint import JointBandPowers
     from gaborcl._api.model import Footprint, PatchModel, build_model
     from gaborcl._api.saved.files import load_model, save_model
     from gaborcl._errors import InputError
@@ -28,6 +29,7 @@ __all__ = [
     "Gaussian",
     "InputError",
     "Instrument",
+    "JointBandPowers",
     "Patch",
     "PatchModel",
     "Tabulated",
@@ -51,6 +53,7 @@ _HOMES = (
     "_survey.bands",
     "_survey.windows",
     "_api.inputs",
+    "_api.joint",
     "_api.model",
     "_api.analysis",
     "_api.saved.files",

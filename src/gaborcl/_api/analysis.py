@@ -1,22 +1,32 @@
 """From maps to pseudo-C_ℓ and band powers."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaborcl._api.arrays import check_choice, numbers, stated_scale
+from gaborcl._api.joint import joint_band_powers, pseudo_axes
 from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.checks import map_warnings, resolution_warnings
+from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.registry import PIXELS
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.units import microkelvin
-from gaborcl._resolution.aliasing import aliasing_warnings
 from gaborcl._resolution.cut_off import cut_off_warnings
 from gaborcl._resolution.instrument import masked_zeros, on_survey
+from gaborcl._resolution.joint_aliasing import (
+    as_one_map,
+    cmb_aliasing_warnings,
+    foreground_aliasing_warnings,
+)
 from gaborcl._survey.plausibility import check_rms
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
+
+_Maps = ArrayLike | Mapping[str, ArrayLike]
 
 
 def _factor(sky: ArrayLike, name: str, unit: str | None) -> float:
@@ -29,18 +39,34 @@ def _factor(sky: ArrayLike, name: str, unit: str | None) -> float:
     return stated or named or 1.0
 
 
-def _observed(model: PatchModel, maps: tuple[ArrayLike, ...], unit: str | None) -> Floats:
-    """The maps on the survey's pixels, in µK, checked as the workflow checks them."""
-    parts, survey, found = model._parts, model._parts.survey, []
-    if len(maps) != len(survey.channels):
+def _labelled(survey: Survey, given: tuple[_Maps, ...]) -> dict[str, ArrayLike]:
+    """Each channel's map in turn, under what messages call it."""
+    names = [channel.name for channel in survey.channels]
+    maps = [sky for sky in given if not isinstance(sky, Mapping)]
+    if len(given) == 1 and isinstance(given[0], Mapping):
+        by_name = {str(name): sky for name, sky in given[0].items()}
+        if sorted(by_name) != sorted(names):
+            raise InputError(
+                f"The maps are named {', '.join(by_name)}, but the model's channels are "
+                f"{', '.join(names)}. Give one map for each."
+            )
+        maps = [by_name[name] for name in names]
+    elif len(maps) < len(given):
+        raise InputError("There are both a dict of maps and more. Give them all in one dict.")
+    if len(maps) != len(names):
         raise InputError(
-            f"This model takes {len(survey.channels)} map(s), not {len(maps)}. Give the Stokes "
+            f"This model takes {len(names)} map(s), not {len(maps)}. Give the Stokes "
             "parameters of one map as one array."
         )
-    names = ("The map", "The second map")
-    for sky, name, layout, channel in zip(
-        maps, names, parts.layouts, survey.channels, strict=False
-    ):
+    labels = [f"The map of {name}" for name in names]
+    return dict(zip(labels if survey.joint else ["The map", "The second map"], maps, strict=False))
+
+
+def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> Floats:
+    """The maps on the survey's pixels, in µK, checked as the workflow checks them."""
+    parts, survey, found = model._parts, model._parts.survey, []
+    maps = _labelled(survey, given).items()
+    for (name, sky), layout, channel in zip(maps, parts.layouts, survey.channels, strict=True):
         values = layout.stokes_maps(sky, name, survey.stokes, survey.pixels)
         cure = "Set the instrument's mask to 0 there."
         values = on_survey(_factor(sky, name, unit) * values, survey, name, cure)
@@ -57,24 +83,27 @@ def _observed(model: PatchModel, maps: tuple[ArrayLike, ...], unit: str | None) 
         found.append(values)
     if not model._has_seen_a_map:
         model._has_seen_a_map = True
+        one_map, beyond = as_one_map(survey, parts.beyond)
         for text in [
-            *cut_off_warnings(survey, parts.pseudo.weights, parts.beyond),
-            *aliasing_warnings(survey, parts.bins, parts.beyond),
+            *cut_off_warnings(one_map, parts.pseudo.weights, beyond),
+            *cmb_aliasing_warnings(survey, parts.bins, parts.beyond),
+            *foreground_aliasing_warnings(survey, parts.bins, parts.beyond),
             *resolution_warnings(parts.pseudo.weights.bands, survey.nside),
         ]:
             log.warning("%s", text)
     return np.array(found)
 
 
-def pseudo_cl(model: PatchModel, *maps: ArrayLike, unit: str | None = None) -> Floats:
-    """The pseudo-C_ℓ of a whole-sky array, or of two for cross-spectra, in µK²: (patches, spectra ×
-    inputs).
+def pseudo_cl(model: PatchModel, *maps: _Maps, unit: str | None = None) -> Floats:
+    """The pseudo-C_ℓ of a whole-sky array for each instrument, in µK², shaped like `model.mean`.
 
-    A polarised map has a row for each Stokes parameter. `unit` is that of the maps: K, mK or uK.
-    Astropy quantities need none.
+    The maps come in the instruments' order, or as one dict by their names. A polarised map has a
+    row for each Stokes parameter. `unit` is that of the maps: K, mK or uK. Astropy quantities need
+    none.
     """
     values = _observed(model, maps, unit)
-    return np.asarray(model._analyser.pseudo_cl(values[..., None])[0])
+    spectra = model._analyser.pair_spectra(values[..., None])
+    return np.asarray(pseudo_axes(model._parts.survey, spectra)[0])
 
 
 def estimate(
@@ -83,20 +112,22 @@ def estimate(
     """Band powers from one map's pseudo-C_ℓ. The first call also computes the errors."""
     on_pixels = [name for name, method in model._methods.items() if method.reads == PIXELS]
     if str(estimator) in on_pixels:
+        model._check_suits(estimator)
         raise InputError(f"{estimator} works on the pixels, not on pseudo-C_ℓ. Call estimate_map.")
     check_choice("estimator", estimator, [name for name in model._methods if name not in on_pixels])
+    model._check_suits(estimator)
     data = np.atleast_2d(np.ma.filled(numbers(pseudo, "pseudo").astype(float), np.nan))
     if data.shape != model.mean.shape or not np.isfinite(data).all():
         raise InputError(
             f"pseudo must be finite, with shape {model.mean.shape}. Take it from pseudo_cl."
         )
     scale = stated_scale(pseudo, "pseudo", 2) or 1.0
-    return _told(model._estimator(estimator).band_powers(scale * data))
+    return _fitted(model, estimator, scale * data)
 
 
 def estimate_map(
     model: PatchModel,
-    *maps: ArrayLike,
+    *maps: _Maps,
     unit: str | None = None,
     estimator: Literal["gls", "likelihood", "qml"] = "gls",
 ) -> BandPowers:
@@ -104,24 +135,35 @@ def estimate_map(
     filter, which the model keeps.
     """
     check_choice("estimator", estimator, model._methods)
+    model._check_suits(estimator)
     if model._methods[estimator].reads == PIXELS:
         data = _observed(model, maps, unit)
     else:
         data = pseudo_cl(model, *maps, unit=unit)
-    return _told(model._estimator(estimator).band_powers(data))
+    return _fitted(model, estimator, data)
 
 
-def _told(result: BandPowers) -> BandPowers:
-    for text in map_warnings(result):
+def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
+    """The fit to one set of data, with its warnings logged."""
+    estimator, survey = model._estimator(name), model._parts.survey
+    result: BandPowers
+    if isinstance(estimator, PairGls):
+        (powers,) = estimator.cross.powers(data.reshape(1, len(data), -1, len(survey.ells)))
+        fit = estimator.joint.fit(powers)
+        result = joint_band_powers(survey, powers, fit)
+        warnings = [*fit.warnings(), *fit.parameters.warnings()]
+    else:
+        result = estimator.band_powers(data)
+        warnings = map_warnings(result)
+    for text in warnings:
         log.warning("%s", text)
     return result
 
 
 def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
-    """The pseudo-C_ℓ of skies and noise simulated on pixels: (realisations, patches, spectra ×
-    inputs).
-    """
+    """The pseudo-C_ℓ of skies and noise simulated on pixels: (realisations, *model.mean.shape)."""
     whole = all(isinstance(number, int | np.integer) for number in (realisations, seed))
     if not whole or realisations < 1 or seed < 0:
         raise InputError("Ask for at least one realisation, with a seed of 0 or more, as integers.")
-    return model._store.simulator(int(seed)).pseudo_cl(range(realisations))
+    spectra = model._store.simulator(int(seed)).pair_spectra(range(realisations))
+    return pseudo_axes(model._parts.survey, spectra)

@@ -1,6 +1,6 @@
 """How a map was made, and that as the survey's builder takes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -33,6 +33,10 @@ class Instrument:
     `pol_ratio` times that. In its place, `noise_variance` has maps in µK² of II, or QQ, QU and UU,
     or all four. `mask` runs from 0 (masked) to 1, in one map or one for each Stokes parameter, and
     is tapered over `taper_deg`, by default 192°/nside. Astropy quantities are converted.
+
+    `noise_spectrum` is N_ℓ over the white level: rows like `transfer`, or a dict with the keys of
+    `noise.spectrum` in the config. Foregrounds are seen at `frequency_ghz`, or through a
+    `bandpass` of two rows: frequencies in GHz, and the response to intensity at each.
     """
 
     nside: int
@@ -46,6 +50,9 @@ class Instrument:
     noise_variance: ArrayLike | None = None
     convention: Literal["cosmo", "iau"] = "cosmo"
     transfer: ArrayLike | None = None
+    noise_spectrum: ArrayLike | Mapping[str, Any] | None = None
+    frequency_ghz: float | None = None
+    bandpass: tuple[ArrayLike, ArrayLike] | None = None
 
     def __post_init__(self) -> None:
         store_degrees(self)
@@ -58,6 +65,8 @@ class Instrument:
             raise InputError("pol_ratio must be above 0, and taper_deg between 0 and 180.")
         if self.noise_variance is not None and numbers(self.noise_rms, "noise_rms").any():
             raise InputError("There are both noise_rms and noise_variance. Give one.")
+        if self.frequency_ghz is not None and self.bandpass is not None:
+            raise InputError("There are both frequency_ghz and bandpass. Give one.")
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,7 @@ class Pixels:
         return iqu[["IQU".index(parameter) for parameter in stokes]]
 
 
-def _by_spin(values: Floats, needed: int, wanted: str) -> Floats:
+def by_spin(values: Floats, needed: int, wanted: str) -> Floats:
     """One row or two as (2, ℓ), for as far as they are finite from ℓ = 2."""
     rows = np.atleast_2d(values)
     if rows.ndim == 2 and len(rows) in (1, 2):
@@ -116,7 +125,7 @@ def beam_of(instrument: Instrument, needed: int) -> float | Floats:
     if beam.ndim == 2 and beam.shape[1] == 4 < len(beam):
         # healpy's T, E, B and TE.
         beam = beam[:, :2].T
-    beam = _by_spin(beam, needed, "beam must be a FWHM in arcmin, or a finite B_ℓ")
+    beam = by_spin(beam, needed, "beam must be a FWHM in arcmin, or a finite B_ℓ")
     return checked_beam(beam, "beam")
 
 
@@ -126,7 +135,7 @@ def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
         return np.ones((2, 1))
     values = numbers(in_unit(instrument.transfer, "", "transfer"), "transfer")
     values = np.ma.filled(values.astype(float), np.nan)
-    fraction = _by_spin(values, edges[-1] - 1, "transfer must be a finite fraction")
+    fraction = by_spin(values, edges[-1] - 1, "transfer must be a finite fraction")
     fraction = checked_transfer(fraction, "transfer")
     check_bins_have_signal(fraction, edges, "transfer")
     return fraction

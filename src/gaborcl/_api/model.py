@@ -9,6 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaborcl._api.arrays import check_choice, checked_lmax, spectra
+from gaborcl._api.channels import (
+    foregrounds_of,
+    named_instruments,
+    noise_of,
+    passband_of,
+    with_autos,
+)
 from gaborcl._api.instrument import (
     Instrument,
     Pixels,
@@ -18,13 +25,20 @@ from gaborcl._api.instrument import (
     transfer_of,
     variance_of,
 )
+from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
 from gaborcl._errors import InputError
+from gaborcl._estimators.cross_covariance import cross_stream, make_cross_covariance
+from gaborcl._estimators.cross_weights import CrossWeights, make_cross_weights
 from gaborcl._estimators.gls import Covariance
+from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood_model import LikelihoodModel, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance
+from gaborcl._estimators.pair_gls import joint_covariance, joint_weights, linear_map
 from gaborcl._estimators.qml.estimator import QmlModel, make_qml
 from gaborcl._estimators.registry import (
     COVARIANCE,
+    CROSS_WEIGHTS,
+    JOINT_COVARIANCE,
     QML_FILTER,
     TENSORS,
     WEIGHTS,
@@ -35,6 +49,7 @@ from gaborcl._estimators.registry import (
     methods,
 )
 from gaborcl._io.transfer import filter_amplitude
+from gaborcl._moments.pair_stream import STREAMS
 from gaborcl._moments.two_patches import pair_covariance
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
@@ -45,6 +60,7 @@ from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import Layout, MapRecipe, build_survey, check_band_limit
+from gaborcl._survey.combined import combined
 from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.survey import Survey
@@ -61,7 +77,10 @@ class Footprint:
 
 @dataclass(frozen=True)
 class Parts:
-    """What a model's file holds. Those that may be None are made when they are first needed."""
+    """What a model's file holds. Those that may be None are made when they are first needed.
+
+    A joint survey has `cross_weights` from the start, and `pseudo` is that of its combined channel.
+    """
 
     survey: Survey
     bins: Bins
@@ -72,6 +91,8 @@ class Parts:
     covariance: Covariance | None = None
     likelihood: LikelihoodModel | None = None
     qml: QmlModel | None = None
+    cross_weights: CrossWeights | None = None
+    joint_covariance: JointCovariance | None = None
 
 
 class _Store:
@@ -99,6 +120,8 @@ class _Store:
             COVARIANCE: self._covariance,
             TENSORS: self._tensors,
             QML_FILTER: self._qml_filter,
+            CROSS_WEIGHTS: lambda: self.parts.cross_weights,
+            JOINT_COVARIANCE: self._joint_covariance,
         }
         return cast(T, makers[part]())
 
@@ -107,6 +130,19 @@ class _Store:
             covariance = true_covariance(self.simulator(COVARIANCE_SEED), self.parts.pseudo)
             self.parts = replace(self.parts, covariance=covariance)
         return self.parts.covariance
+
+    def _joint_covariance(self) -> JointCovariance | None:
+        if self.parts.joint_covariance is None:
+            simulator, pseudo = self.simulator(COVARIANCE_SEED), self.parts.pseudo
+            cross = self.part(CROSS_WEIGHTS)
+            to_cmb = linear_map(self.survey, cross)
+            streams = [
+                cross_stream(simulator, pseudo.weights, pseudo.noise, cross, to_cmb, number)
+                for number in range(STREAMS)
+            ]
+            covariance = joint_covariance(self.survey, cross, make_cross_covariance(streams))
+            self.parts = replace(self.parts, joint_covariance=covariance)
+        return self.parts.joint_covariance
 
     def _tensors(self) -> LikelihoodModel | None:
         if self.parts.likelihood is None:
@@ -138,12 +174,23 @@ class PatchModel:
 
     @property
     def _methods(self) -> dict[str, Method]:
-        return methods(Situation())
+        return methods(Situation(joint=self._parts.survey.joint))
 
     @cached_property
     def _analyser(self) -> Analyser:
         """Kept, so that many maps share its transforms and windows."""
         return Analyser(self._parts.survey)
+
+    def _check_suits(self, estimator: str) -> None:
+        survey = self._parts.survey
+        if estimator == "gls":
+            return
+        if survey.joint:
+            raise InputError(
+                f"{estimator} cannot take several pairs of channels or foregrounds. Use gls."
+            )
+        if any(channel.correlated for channel in survey.channels):
+            raise InputError(f"{estimator} cannot take a noise_spectrum. Use gls.")
 
     def _estimator(self, name: str) -> Estimator:
         if name not in self._estimators:
@@ -161,8 +208,21 @@ class PatchModel:
         return self._parts.survey.spectra
 
     @property
+    def pairs(self) -> tuple[tuple[str, str, str], ...]:
+        """Each measured spectrum, as (first channel, second channel, spectrum). With several pairs
+        of channels or with foregrounds, an axis of inputs runs over these in place of `spectra`.
+        """
+        return named_pairs(self._parts.survey)
+
+    @cached_property
+    def _pair_means(self) -> Floats:
+        return pair_means(self._parts.survey, self._store.simulator(COVARIANCE_SEED).sky)
+
+    @property
     def mean(self) -> Floats:
         """The mean pseudo-C_ℓ of signal and noise, in µK²: (patches, spectra × inputs)."""
+        if self._parts.survey.joint:
+            return pseudo_axes(self._parts.survey, self._pair_means).copy()
         weights = self._parts.pseudo.weights
         return np.asarray(weights.signal + weights.noise)
 
@@ -174,6 +234,11 @@ class PatchModel:
         dipole removal.
         """
         survey = self._parts.survey
+        if survey.joint:
+            raise InputError(
+                "The covariance of pseudo-C_ℓ is not known for several pairs of channels or "
+                "foregrounds. Use pair_covariance of an estimate."
+            )
         numbers = range(len(survey.patches))
         first, second = numbers[first], numbers[first if second is None else second]
         if second == first:
@@ -183,6 +248,11 @@ class PatchModel:
             raise InputError(
                 "The covariance between patches is known for one unmasked temperature map only. "
                 "Build the model with no mask, cross or templates, and remove_dipole=False."
+            )
+        if survey.channels[0].correlated:
+            raise InputError(
+                "The covariance between patches is known for white noise only. Build the model "
+                "with no noise_spectrum."
             )
         return pair_covariance(survey, first, second)
 
@@ -206,7 +276,7 @@ def _inputs(inputs: int | Sequence[int] | None) -> InputChoice:
 
 def build_model(
     patches: Patch | Sequence[Patch] | Footprint,
-    instrument: Instrument,
+    instrument: Instrument | Mapping[str, Instrument],
     bins: Bins,
     *,
     cl: ArrayLike | Mapping[str, ArrayLike],
@@ -218,23 +288,28 @@ def build_model(
     templates: Sequence[ArrayLike] = (),
     lmax: int | None = None,
     check: bool = True,
+    auto_spectra: bool | None = None,
+    foregrounds: Mapping[str, Any] | None = None,
 ) -> PatchModel:
     """The kernel and weights of one patch, of several, or of a footprint.
 
     `cl` is a plausible C_ℓ in µK² from ℓ = 0: rows as from `theory_spectrum`, or a dict by name.
     Its length sets the band limit, up to 3·nside − 1, unless `lmax` cuts or smoothly continues it.
-    A real map needs the whole 3·nside − 1. `inputs` is a count or a list of multipoles. With
-    `cross`, the instrument of a second map, band powers are those of the cross-spectra.
+    A real map needs the whole 3·nside − 1. `inputs` is a count or a list of multipoles.
     `templates` are maps, in any unit, whose amplitudes are removed. `check` refuses a `cl`, and
     later a map, whose unit seems wrong.
+
+    Several channels are a dict of instruments by name. Every two are paired and, unless
+    `auto_spectra` is False, each with itself. `cross` is the short way to add a second map's
+    instrument and measure the cross-spectra alone. `foregrounds` has the keys of that section of
+    the config. With several pairs or with foregrounds, estimates are `JointBandPowers`.
     """
     check_choice("stokes", stokes, SPECTRA)
     if not isinstance(templates, list | tuple):
         raise InputError("templates is not a list. Write one template as [template].")
-    instruments = [instrument] if cross is None else [instrument, cross]
-    nside, theory = int(instrument.nside), spectra(cl, stokes, check=check)
-    if instruments[-1].nside != nside:
-        raise InputError("The two instruments differ in nside. Resample one of the maps.")
+    named = named_instruments(instrument, cross)
+    instruments = list(named.values())
+    nside, theory = int(instruments[0].nside), spectra(cl, stokes, check=check)
     top = min(theory.shape[1], 3 * nside) - 1 if lmax is None else checked_lmax(lmax)
     needed = bins.edges[-1] - 1
     check_band_limit(nside, top)
@@ -250,8 +325,11 @@ def build_model(
             beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam")
             * passed[:, : top + 1],
             variance=partial(variance_of, one, stokes),
+            noise=noise_of(one, stokes, top, needed),
+            name=name,
+            passband=passband_of(one),
         )
-        for one, beam, passed in zip(instruments, beams, filters, strict=True)
+        for (name, one), beam, passed in zip(named.items(), beams, filters, strict=True)
     ]
     layouts = tuple(map(Pixels.of, instruments))
     layout = Layout(
@@ -270,11 +348,19 @@ def build_model(
         stokes=stokes,
         cl=theory[:, : top + 1] if lmax is None else extend_spectrum(theory, stokes, top, "cl"),
         maps=recipes,
-        auto_spectra=cross is None,
+        auto_spectra=with_autos(auto_spectra, len(named), crossed=cross is not None),
+        foregrounds=foregrounds_of(foregrounds, named, stokes),
         layout=layout,
         bins=bins,
         inputs=_inputs(inputs),
     )
     long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams]) * filters
-    beyond = Unresolved(theory, long_beams, bool(instrument.pixel_window))
-    return PatchModel(Parts(survey, bins, layouts, beyond, bool(check), pseudo_model(survey, bins)))
+    beyond = Unresolved(theory, long_beams, bool(instruments[0].pixel_window))
+    pseudo = pseudo_model(combined(survey), bins)
+    parts = Parts(survey, bins, layouts, beyond, bool(check), pseudo)
+    if survey.joint:
+        cross_weights = make_cross_weights(survey, pseudo.kernel, pseudo.noise, pseudo.weights)
+        # This refuses channels that cannot measure the CMB.
+        joint_weights(survey, cross_weights)
+        parts = replace(parts, cross_weights=cross_weights)
+    return PatchModel(parts)

@@ -53,7 +53,7 @@ class ChannelSection(Section):
         return self
 
 
-def _named(channels: Any) -> Any:
+def checked_names(channels: Any) -> Any:
     channels = by_name(channels, _NAME, _NAME_RULE)
     if isinstance(channels, dict) and len(channels) > MAX_CHANNELS:
         raise ValueError(
@@ -63,7 +63,9 @@ def _named(channels: Any) -> Any:
 
 
 Channels = Annotated[
-    dict[str, ChannelSection], Field(min_length=1, max_length=MAX_CHANNELS), BeforeValidator(_named)
+    dict[str, ChannelSection],
+    Field(min_length=1, max_length=MAX_CHANNELS),
+    BeforeValidator(checked_names),
 ]
 
 

@@ -315,16 +315,10 @@ class Experiment(Section):
                     f"there is no frequency at which to see the foregrounds. {cure} a "
                     "frequency_ghz or a bandpass."
                 )
-        model = self.foregrounds.model()
         try:
-            model.widths(self.stokes)
+            self.foregrounds.model().check(self.stokes)
         except InputError as error:
             raise ValueError(str(error)) from None
-        if model.correlation and "correlation" not in model.names(self.stokes):
-            raise ValueError(
-                "foregrounds.correlation joins the first two components, but there are no two "
-                "that share TT, EE or BB. Remove it."
-            )
         return self
 
     @model_validator(mode="after")

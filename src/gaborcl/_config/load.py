@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from gaborcl._config.schema import Config
 from gaborcl._config.section import KeyProblem, nearest
@@ -19,6 +19,7 @@ _TOO_DEEP = (
     f"it is nested more than {_MAX_DEPTH} levels deep, which no key needs. "
     "Check its brackets, indentation and aliases."
 )
+_Section = TypeVar("_Section", bound=BaseModel)
 
 
 class _Loader(yaml.SafeLoader):
@@ -112,8 +113,13 @@ def _sentence(error: Mapping[str, Any]) -> str:
 def parse_config(data: Any, source: str = "config") -> Config:
     """The validated config; `source` names it in messages."""
     _check_size(data, source)
+    return parse_section(Config, data, source)
+
+
+def parse_section(section: type[_Section], data: Any, source: str) -> _Section:
+    """The validated keys of a section, or one sentence on what is wrong with them."""
     try:
-        return Config.model_validate(data)
+        return section.model_validate(data)
     except ValidationError as error:
         raise InputError(f"{source}: {_sentence(error.errors()[0])}") from None
 

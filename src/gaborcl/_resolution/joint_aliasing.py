@@ -8,16 +8,19 @@ from gaborcl._survey.combined import combined
 from gaborcl._survey.survey import Survey
 
 
+def as_one_map(survey: Survey, beyond: Unresolved) -> tuple[Survey, Unresolved]:
+    """Channels that are fitted together count as one, with combined noise and the sharpest beam."""
+    if survey.joint:
+        beyond = replace(beyond, beams=beyond.beams.max(axis=0, keepdims=True))
+    return combined(survey), beyond
+
+
 def cmb_aliasing_warnings(
     survey: Survey, bins: Bins, beyond: Unresolved, sigmas: float = NOTICEABLE
 ) -> list[str]:
-    """Which bins the CMB's own small scales are likely to bias.
-
-    Channels that are fitted together count as one, with their combined noise and sharpest beam.
-    """
-    if survey.joint:
-        beyond = replace(beyond, beams=beyond.beams.max(axis=0, keepdims=True))
-    return aliasing_warnings(combined(survey), bins, beyond, sigmas)
+    """Which bins the CMB's own small scales are likely to bias."""
+    one_map, beyond = as_one_map(survey, beyond)
+    return aliasing_warnings(one_map, bins, beyond, sigmas)
 
 
 def foreground_aliasing_warnings(survey: Survey, bins: Bins, beyond: Unresolved) -> list[str]:

@@ -162,6 +162,15 @@ class Foregrounds:
         usual = [0 if name.split(".")[-1] in _FIXED_UNLESS_NAMED else np.inf for name in names]
         return np.array([priors.get(n, w) for n, w in zip(names, usual, strict=True)], float)
 
+    def check(self, stokes: str) -> None:
+        """Refuse a prior or a correlation that acts on nothing."""
+        self.widths(stokes)
+        if self.correlation and not self._correlated(stokes):
+            raise InputError(
+                "foregrounds.correlation joins the first two components, but there are no two "
+                "that share TT, EE or BB. Remove it."
+            )
+
     def with_values(self, stokes: str, values: Floats) -> "Foregrounds":
         """With other values (parameters,), in the order of `names`."""
         named = dict(zip(self.names(stokes), map(float, values), strict=True))

@@ -14,7 +14,6 @@ from gaborcl._api.saved import version1
 from gaborcl._api.saved.names import VERSION, from_records, to_records
 from gaborcl._api.saved.record import Record
 from gaborcl._errors import InputError
-from gaborcl._estimators.registry import COVARIANCE
 from gaborcl._io.store import write_arrays
 
 # By format, what makes today's record from an entry of `structure` and its decoded fields.
@@ -67,7 +66,7 @@ def _decode(arrays: Any, version: int) -> Record:
 
 def save_model(model: PatchModel, path: str | Path) -> None:
     """Keep a model as a NumPy .npz file, with its `gls` errors and all else that it computed."""
-    model._store.part(COVARIANCE)
+    model._estimator("gls")
     target = Path(path).expanduser()
     try:
         if target.is_dir():

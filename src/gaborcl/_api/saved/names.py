@@ -9,10 +9,13 @@ from typing import Any
 from gaborcl._api.instrument import Pixels
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
+from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.goodness import Goodness
+from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood_model import LikelihoodModel, PatchBlock
 from gaborcl._estimators.model import PseudoModel
+from gaborcl._estimators.pair_bands import PairBands, PairCovariance
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import QmlModel
 from gaborcl._estimators.qml.modes import Modes
@@ -26,6 +29,7 @@ from gaborcl._resolution.aliasing import Unresolved
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
 from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -48,7 +52,7 @@ class Kind:
 KINDS = {
     "model": Kind(
         Parts,
-        "survey bins check covariance likelihood qml",
+        "survey bins check covariance likelihood qml cross_weights joint_covariance",
         pixel_layouts="layouts",
         unresolved_power="beyond",
         pseudo_spectra="pseudo",
@@ -90,6 +94,12 @@ KINDS = {
     ),
     "band_covariance": Kind(Covariance, "parts accuracy goodness", simulations="probes"),
     "chi2_calibration": Kind(Goodness, "dof scale redundancy power centre width"),
+    # Several pairs of channels, and their joint fit.
+    "pairing": Kind(Pairing, "stokes channels autos"),
+    "pair_bands": Kind(PairBands, "pairing bands windows noise modes"),
+    "cross_weights": Kind(CrossWeights, "pair_bands scale matrix own_matrix bias"),
+    "pair_covariance": Kind(PairCovariance, "blocks"),
+    "joint_covariance": Kind(JointCovariance, "pairs goodness cmb"),
     # The paper's likelihood.
     "likelihood": Kind(LikelihoodModel, "inputs fiducial reported chis blocks follows_fit"),
     "likelihood_block": Kind(PatchBlock, "members response noise chi scale chi_prime constant"),

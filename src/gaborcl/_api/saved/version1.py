@@ -52,6 +52,7 @@ _RENAMED = {
 
 # By kind, the fields that format 1 lacked, with the values that they had in effect.
 _ADDED: dict[str, dict[str, Any]] = {
+    "model": {"cross_weights": None, "joint_covariance": None},
     "survey": {"omitted_multipoles": 0, "foregrounds": None},
     "channel": {"name": "", "passband": None, "foreground_map": None},
     "kernel": {"swapped": None},
