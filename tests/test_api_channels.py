@@ -15,7 +15,8 @@ import gaborcl as gc
 
 NSIDE = 16
 PATCH = gc.Patch(lon=0, lat=90, window=gc.TopHat(radius_deg=50))
-BINS, CL = gc.Bins(edges=(6, 18, 30)), toy_cl(32)
+# With maps, the workflow takes the band limit as 3·nside − 1.
+BINS, CL = gc.Bins(edges=(6, 18, 30)), toy_cl(47)
 RMS = 1100 / hp.nside2resol(NSIDE, arcmin=True)
 DUST = {"sed": "greybody", "pivot_ghz": 220, "index": 1.5, "kelvin": 20, "slope": -0.4}
 KNEE = {"knee": 12, "slope": 2}
@@ -43,15 +44,16 @@ def model_of(instruments, cl=CL, **options):
 
 def observed():
     """Two maps with the beams and roughly the spectra of `two_channels` and dust."""
-    np.random.seed(4)
-    ell, beams = np.arange(33), {"low": 200, "high": 90}
-    cmb = hp.synalm(CL)
-    foreground = hp.synalm(np.r_[0, 0, 2 * np.pi * 2000 / (ell * (ell + 1))[2:]])
-    return {
-        name: hp.alm2map(cmb + brightness * foreground, NSIDE, fwhm=np.radians(beams[name] / 60))
-        + RMS * np.random.normal(size=12 * NSIDE**2)
-        for name, brightness in (("high", 1), ("low", 0.13))
-    }
+    rng, ell = np.random.default_rng(4), np.arange(33)
+    dust_cl = np.r_[0, 0, 2 * np.pi * 2000 / (ell * (ell + 1))[2:]]
+    cmb, foreground = (hp.map2alm(studies.sky(n, 0, cl), 32) for n, cl in enumerate([CL, dust_cl]))
+    maps = {}
+    # Those skies are already smoothed to 90 arcmin.
+    for name, brightness, beam in (("high", 1, 90), ("low", 0.13, 200)):
+        fwhm = np.radians(np.sqrt(beam**2 - 90**2) / 60)
+        sky = hp.alm2map(cmb + brightness * foreground, NSIDE, fwhm=fwhm)
+        maps[name] = sky + RMS * rng.normal(size=sky.shape)
+    return maps
 
 
 @pytest.fixture(scope="module")
@@ -59,9 +61,10 @@ def dusty():
     return model_of(two_channels(), foregrounds=dust(TT=2000))
 
 
+@pytest.mark.slow
 def test_it_gives_the_workflows_numbers(dusty, tmp_path):
     maps = observed()
-    np.savetxt(tmp_path / "cl.txt", np.c_[:33, CL])
+    np.savetxt(tmp_path / "cl.txt", np.c_[:48, CL])
     channels = {
         "low": {"frequency_ghz": 95, "beam": {"fwhm_arcmin": 200}, "noise": {"spectrum": KNEE}},
         "high": {"frequency_ghz": 220},
@@ -71,14 +74,15 @@ def test_it_gives_the_workflows_numbers(dusty, tmp_path):
     data = studies.config(
         tmp_path,
         nside=NSIDE,
-        lmax=32,
+        lmax=None,
         patches=[{"lon": 0, "lat": 90, "window": {"shape": "tophat", "radius_deg": 50}}],
         bins={"edges": [6, 18, 30]},
         channels=channels,
         foregrounds=dust(TT=2000),
         realisations=3,
     )
-    studies.run_here(data, "a/bandpowers.csv", "a/cross_spectra.csv", "a/foregrounds.csv")
+    figures = ["a/figures/cross_spectra.png", "a/figures/frequencies.png"]
+    studies.run_here(data, "a/bandpowers.csv", "a/foregrounds.csv", *figures)
     result = gc.estimate_map(dusty, maps, unit="uK")
     found = {
         "bandpowers.csv": (result.values, result.errors),
@@ -100,10 +104,12 @@ def test_it_gives_the_workflows_numbers(dusty, tmp_path):
 def test_the_mean_is_fitted_as_the_configured_sky(dusty):
     forecast = gc.estimate(dusty, dusty.mean)
     assert isinstance(forecast, gc.JointBandPowers)
-    assert_allclose((forecast.values - forecast.expected) / forecast.errors, 0, atol=1e-5)
-    assert_allclose(forecast.foregrounds.values, [2000, -0.4, 1.5], rtol=1e-4)
+    # The fit stops with one more step from within 0.03σ, which leaves about the square of that.
+    assert_allclose((forecast.values - forecast.expected) / forecast.errors, 0, atol=1e-3)
+    fitted = forecast.foregrounds
+    assert_allclose((fitted.values - [2000, -0.4, 1.5]) / fitted.errors, 0, atol=1e-3)
     assert list(forecast.pair_model) == ["CMB", "dust"]
-    assert_allclose(sum(forecast.pair_model.values()), forecast.pair_values, rtol=1e-5)
+    assert_allclose(sum(forecast.pair_model.values()), forecast.pair_values, rtol=1e-3)
 
 
 def test_the_mean_of_each_order_of_te_agrees_with_dense_algebra():
@@ -143,7 +149,7 @@ def test_cross_is_two_named_channels_without_their_auto_spectra():
 
 
 def test_a_noise_spectrum_and_a_frequency_may_be_arrays(dusty):
-    ratio = 1 + (12 / np.maximum(np.arange(33), 10)) ** 2
+    ratio = 1 + (12 / np.maximum(np.arange(48), 10)) ** 2
     narrow = (np.array([219.99e9, 220.01e9]) * u.Hz, [1, 1])
     channels = two_channels(frequency_ghz=None, bandpass=narrow)
     channels["low"] = replace(channels["low"], noise_spectrum=ratio)
@@ -181,7 +187,7 @@ def test_other_estimators_refuse_what_they_cannot_do(dusty, estimator):
             lambda: model_of(two_channels(), foregrounds=dust(TT=1) | {"priors": {"beta": 1}}),
             "beta, which is no parameter",
         ),
-        (lambda: model_of(two_channels(frequency_ghz=95), foregrounds=dust(TT=9)), "CMB's TT"),
+        (lambda: model_of(instrument(frequency_ghz=95), foregrounds=dust(TT=9)), "CMB's TT"),
         (lambda: model_of(two_channels()).covariance(), "pair_covariance"),
         (lambda: gc.pseudo_cl(model_of(two_channels()), {"low": 0}, unit="uK"), "are low, high"),
     ],

@@ -67,6 +67,8 @@ def results(name):
         "bias": studied,
         "noise_covariance": studied and len(one.noise_covariance) > 1,
         "departures": many,
+        "cross_spectra": one.joint,
+        "frequencies": one.foregrounds is not None,
         **later,
     }
     return {

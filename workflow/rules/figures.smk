@@ -41,6 +41,45 @@ rule figure:
         "../scripts/figure.py"
 
 
+rule pairs_figure:
+    """Every pair of channels, with the parts of its model."""
+    input:
+        unpack(settings("figure")),
+        arrays=OUT / "{experiment}/cross_spectra.npz",
+    output:
+        report(OUT / "{experiment}/figures/cross_spectra.png", category="{experiment}"),
+        OUT / "{experiment}/figures/cross_spectra.pdf",
+    log:
+        LOGS / "{experiment}/figures/cross_spectra.log",
+    conda:
+        environment
+    resources:
+        **needs("cross_spectra"),
+    script:
+        "../scripts/pairs_figure.py"
+
+
+rule frequencies_figure:
+    """The CMB, the foregrounds and the noise against frequency."""
+    input:
+        unpack(settings("figure")),
+        arrays=OUT / "{experiment}/cross_spectra.npz",
+        fit=joint_map,
+    output:
+        report(OUT / "{experiment}/figures/frequencies.png", category="{experiment}"),
+        OUT / "{experiment}/figures/frequencies.pdf",
+    log:
+        LOGS / "{experiment}/figures/frequencies.log",
+    wildcard_constraints:
+        experiment=having(lambda experiment: experiment.foregrounds),
+    conda:
+        environment
+    resources:
+        **needs("cross_spectra"),
+    script:
+        "../scripts/frequencies_figure.py"
+
+
 rule comparison:
     """One figure of the experiments in `compare`."""
     input:

@@ -21,6 +21,10 @@ CAPTIONS = {
     "bias": "The mean estimate less the expected one, in units of one realisation's scatter. By "
     "chance, about one point in twenty lies outside the grey band.",
     "correlation": "Correlation between bins, as predicted and as any realisations show it.",
+    "cross_spectra": "The band powers of every pair of channels, with the noise subtracted, and "
+    "the size of each part of their model. All panels of a spectrum have the same axes.",
+    "frequencies": "The CMB and each foreground against frequency, and the noise of each channel "
+    "with its beam divided out, in the bin nearest to ℓ = 80.",
     "noise_covariance": "The scatter of the same realisations under each noise covariance.",
     "departures": "Each patch's own band powers less the joint ones, over that patch's error.",
     "patches": "The weight that the windows and the mask give to the sky and, for one patch, any "

@@ -1,0 +1,76 @@
+"""The CMB, the foregrounds and each channel's noise against frequency."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+
+from gaborcl._figures import style
+from gaborcl._io.store import read_arrays
+from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds, Passband
+from gaborcl._types import Floats
+
+# The curves reach this factor past the outer channels.
+_BEYOND = 1.2
+
+
+def _components(foregrounds: Foregrounds, stokes: str, ghz: Floats, ell: float) -> Floats:
+    """Each component's D at `ell`, between each frequency and itself: (components, spectra, ν)."""
+    passbands = [Passband.at(one) for one in ghz]
+    mixing, amplitudes, slopes = foregrounds.terms(stokes, passbands, foregrounds.values(stokes))
+    at_pivot = amplitudes * (ell / PIVOT_ELL) ** slopes
+    return np.asarray(np.einsum("cs,cnn->csn", at_pivot, mixing)[: len(foregrounds.components)])
+
+
+def _noise(axes: Any, arrays: Mapping[str, Any], noise: Floats) -> None:
+    """Each channel's noise as a point. Splits share a label."""
+    ghz = arrays["frequency_ghz"]
+    axes.plot(ghz, noise, linestyle="none", marker="D", color="black", label="each channel's noise")
+    for frequency in np.unique(ghz[noise > 0]):
+        here = ghz == frequency
+        text, place = ", ".join(arrays["channel"][here]), (frequency, noise[here].max())
+        look = {"size": 9, "rotation": 90, "ha": "center", "va": "bottom", "in_layout": False}
+        axes.annotate(text, place, (0, 7), textcoords="offset points", **look)
+
+
+def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stokes: str) -> None:
+    """In the bin nearest to ℓ = 80, from cross_spectra.npz and the `foregrounds` of its model."""
+    arrays = read_arrays(Path(path))
+    centres = (arrays["lmin"] + arrays["lmax"]) / 2
+    shown = int(np.abs(centres - PIVOT_ELL).argmin())
+    seen = arrays["frequency_ghz"]
+    ghz = np.geomspace(seen.min() / _BEYOND, seen.max() * _BEYOND, 80)
+    components = _components(foregrounds, stokes, ghz, centres[shown])
+    fields = list(arrays["field"])
+    with style.figure(stem, (4.5 + 4 * len(fields), 5.4)) as figure:
+        (row,) = figure.subplots(1, len(fields), sharex=True, squeeze=False)
+        for index, (axes, field) in enumerate(zip(row, fields, strict=True)):
+            spectrum, noise = 2 * field, arrays["noise"][:, index, shown]
+            cmb = np.median(arrays["parts"][0, arrays["spectrum"] == spectrum, shown])
+            curves = np.array([cmb + 0 * ghz, *components[:, SPECTRA[stokes].index(spectrum)]])
+            for part, curve in enumerate(curves):
+                if curve.max() > 0:
+                    axes.plot(
+                        ghz, curve, color=style.series(part)["color"], label=arrays["part"][part]
+                    )
+            _noise(axes, arrays, noise)
+            axes.set(xscale="log", xlabel="Frequency [GHz]", title=spectrum, xlim=ghz[[0, -1]])
+            axes.xaxis.set(
+                major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)),
+                major_formatter=StrMethodFormatter("{x:g}"),
+                minor_locator=NullLocator(),
+            )
+            levels = np.array([cmb, *noise, curves.max()])
+            if (levels > 0).any():
+                # A component far below the CMB and the noise must not flatten the rest.
+                axes.set_yscale("log", nonpositive="mask")
+                axes.set_ylim(levels[levels > 0].min() / 100, 10 * levels.max())
+                style.log_ticks(axes)
+        row[0].set_ylabel("D [thermodynamic µK²]")
+        sky = "fitted" if "value" in arrays else "configured"
+        span = f"ℓ = {arrays['lmin'][shown]} to {arrays['lmax'][shown]}"
+        figure.suptitle(f"{name}: the {sky} sky and the noise at {span}")
+        style.legend(figure)
