@@ -188,6 +188,10 @@ def test_other_estimators_refuse_what_they_cannot_do(dusty, estimator):
             "beta, which is no parameter",
         ),
         (lambda: model_of(instrument(frequency_ghz=95), foregrounds=dust(TT=9)), "CMB's TT"),
+        (
+            lambda: model_of(two_channels(), foregrounds={"components": {"CMB": DUST}}),
+            "another name",
+        ),
         (lambda: model_of(two_channels()).covariance(), "pair_covariance"),
         (lambda: gc.pseudo_cl(model_of(two_channels()), {"low": 0}, unit="uK"), "are low, high"),
     ],

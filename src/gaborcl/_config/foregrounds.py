@@ -108,6 +108,8 @@ def _named(components: Any) -> Any:
     components = by_name(components, _NAME, _NAME_RULE)
     if isinstance(components, dict) and "correlation" in components:
         raise ValueError("correlation is a parameter's name. Give the component another.")
+    if isinstance(components, dict) and "CMB" in components:
+        raise ValueError("CMB names the CMB's part of the model. Give the component another name.")
     return components
 
 

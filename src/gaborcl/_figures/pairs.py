@@ -64,7 +64,7 @@ def _ticks(axes: Any, scales: _Scales, count: int) -> None:
     ells = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(*scales.ell))
     ells = ells[(ells >= scales.ell[0]) & (ells < scales.ell[1])]
     low, high = scales.decades
-    powers = 10.0 ** np.arange(low, high, -(-(high - low) // 4))
+    powers = 10.0 ** np.arange(low, high + 1, 1 if high - low <= 4 else 2)
     panels = np.arange(count)[:, None]
     axes.set_xticks((panels + scales.across(ells)).ravel(), [f"{x:g}" for x in ells] * count)
     axes.set_yticks((panels + scales.up(powers)).ravel(), [f"{x:g}" for x in powers] * count)
