@@ -5,9 +5,12 @@ import pytest
 from montecarlo import threshold
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import chi2, wishart
+from wishart import WholeSky
 
 from gaborcl._estimators.band_likelihood import BandLikelihood
+from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
 
 
 def draws(signal, noises, modes, count, seed=1):
@@ -52,11 +55,16 @@ def one_bin(noises, fiducial, modes=10):
 )
 def test_the_intervals_of_a_bin_of_ten_modes_cover(noises, fiducial):
     values = draws(np.eye(1), np.array(noises)[:, None], 10, 200_000)[:, 0, 0]
-    likelihood_of, sigma = one_bin(noises, fiducial), values.std()
+    assert_covers(one_bin(noises, fiducial), values, -noises[0] if len(noises) == 1 else -np.inf)
+
+
+def assert_covers(likelihood_of, values, floor, allowances=(0.03, 0.015, 0.0009)):
+    """For `values` whose truth is 1. No theory below `floor` has a likelihood."""
+    sigma = values.std()
 
     def excess(value, limit):
         likelihood = likelihood_of(value)
-        lowest = max(value - 2 * sigma, -noises[0]) if len(noises) == 1 else value - 2 * sigma
+        lowest = max(value - 2 * sigma, floor)
         best = minimize_scalar(
             lambda s: -2 * likelihood(np.array([s])),
             bounds=(lowest, value + sigma),
@@ -66,13 +74,53 @@ def test_the_intervals_of_a_bin_of_ten_modes_cover(noises, fiducial):
 
     # Wilks's theorem is off at order 1/ν even for an exact likelihood: for an auto-spectrum it
     # excludes 32.5%, 5.4% and 0.32%. Sampling adds 0.1, 0.05 and 0.012.
-    for limit, allowed in ((1, 0.03), (3.84, 0.015), (9, 0.0009)):
+    for limit, allowed in zip((1, 3.84, 9), allowances, strict=True):
         low, high = (
             brentq(excess, 1, end, args=limit, xtol=0.003 * sigma)
-            for end in (values.min(), values.max())
+            for end in np.quantile(values, [3e-5, 1])
         )
         excluded = ((values < low) | (values > high)).mean()
         assert excluded == pytest.approx(chi2.sf(limit, 1), abs=allowed)
+
+
+DUST = Foregrounds(
+    (Foreground("dust", "greybody", 353, 1.54, 20, 0, (("TT", 3000.0),), (("TT", 0.0),)),),
+    priors=(("dust.index", 0.0), ("dust.slope.TT", 0.0)),
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("autos", [True, False], ids=["all pairs", "crossed"])
+@pytest.mark.parametrize(
+    ("ghz", "noises", "foregrounds"),
+    [((90,) * 3, (30, 30, 30), None), ((90, 150, 150, 280), (20, 20, 20, 100), DUST)],
+    ids=["splits", "dust"],
+)
+def test_the_cmb_of_several_channels_covers_in_a_bin_of_ten_modes(ghz, noises, foregrounds, autos):
+    """Noise is about ten times the signal. The likelihood is made as Cobaya's is."""
+    flat = np.pad(1 / dl_per_cl(50)[2:], (2, 0))
+    sky = WholeSky(
+        "I", flat[None], ghz, np.outer(noises, flat), (49, 51), foregrounds, autos=autos, f_sky=0.05
+    )
+    assert sky.modes.tolist() == [10]
+    joint = sky.joint()
+    forecast, of_a_map = joint.forecast(), joint.band_powers(sky.model.expected)
+    values = joint.estimates(sky.draw(200_000, 1)).values[:, 0]
+
+    def likelihood_of(value):
+        return BandLikelihood(
+            spectrum=forecast.spectrum,
+            lmin=forecast.lmin,
+            values=np.array([value]),
+            fiducial=forecast.expected,
+            noise=of_a_map.noise_by_map,
+            covariance=forecast.covariance,
+        )
+
+    one_map = len(of_a_map.noise_by_map) == 1
+    # docs/parameters.md gives these departures. Crossed splits' 68% intervals are too wide.
+    allowances = (0.03 if autos else 0.06, 0.015, 0.0015)
+    assert_covers(likelihood_of, values, -of_a_map.noise[0] if one_map else -np.inf, allowances)
 
 
 @pytest.mark.parametrize("noises", [[10, 10], [1, 100], [3, 10, 30]])

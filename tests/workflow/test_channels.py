@@ -1,5 +1,6 @@
 """Several channels through the workflow, on maps that healpy makes."""
 
+import runpy
 from pathlib import Path
 
 import healpy as hp
@@ -10,6 +11,7 @@ from montecarlo import assert_scatter, threshold
 from studies import NSIDE, plan, run_here, table, write_map
 
 import gaborcl
+from gaborcl._location import ROOT
 
 LMAX, COUNT = 3 * NSIDE - 1, 400
 # Out of the alphabet's order, which SACC's pairs must follow.
@@ -111,6 +113,7 @@ def finished(tmp_path_factory):
     return data
 
 
+@pytest.mark.slow
 def test_maps_give_back_r_and_the_foregrounds(finished):
     (r,) = table(finished, "parameters.csv").itertuples()
     found = table(finished, "foregrounds.csv").set_index("parameter")
@@ -126,6 +129,7 @@ def test_maps_give_back_r_and_the_foregrounds(finished):
     assert fit.probability > 1e-3
 
 
+@pytest.mark.slow
 def test_realisations_scatter_as_forecast(finished):
     out = Path(finished["outdir"], "a")
     summary, (r,) = table(finished, "summary.csv"), table(finished, "parameters.csv").itertuples()
@@ -139,6 +143,7 @@ def test_realisations_scatter_as_forecast(finished):
     assert_scatter(pairs["realisations"].reshape(COUNT, -1), expected, errors, width=0.06)
 
 
+@pytest.mark.slow
 def test_the_sacc_files_hold_what_bbpower_looks_up(finished):
     """Its bands are the sorted tracers, and it needs every pair of them in that order."""
     data, noise, fiducial = (
@@ -176,6 +181,7 @@ def test_the_sacc_files_hold_what_bbpower_looks_up(finished):
     assert np.average(data.tracers["mid_s2"].nu, weights=data.tracers["mid_s2"].bandpass) == 95
 
 
+@pytest.mark.slow
 def test_priors_outdate_only_the_fit_and_the_pairs_are_drawn_once(finished):
     given = finished["experiments"]["a"]
     priors = {"foregrounds": FOREGROUNDS | {"priors": {"dust.index_variance": ".inf"}}}
@@ -218,3 +224,76 @@ def test_one_turned_map_gives_be_and_no_eb(tmp_path):
     both = (pairs.value["EB"].to_numpy() + pairs.value["BE"].to_numpy()) / 2
     np.testing.assert_allclose(means.value["EB"], both)
     np.testing.assert_allclose(means.error["EE"], pairs.error["EE"])
+
+
+@pytest.mark.slow
+def test_a_plain_fit_with_the_inverse_covariance_quotes_its_scatter(tmp_path):
+    channels = {
+        name: {
+            "frequency_ghz": ghz,
+            "beam": {"fwhm_arcmin": FWHM_ARCMIN[name] / 2},
+            "noise": {"uk_arcmin": 3 * UK_ARCMIN[name], "spectrum": {"knee": 20, "slope": 2}},
+        }
+        for name, ghz in GHZ.items()
+    }
+    given = COMMON | {"nside": NSIDE, "noise": {"model": "uniform"}, "channels": channels}
+    given["bins"] = {"count": 8, "lmin": 10, "lmax": 57, "shape": "template"}
+    given["foregrounds"] = FOREGROUNDS | {"priors": {"dust.index": 0.1, "sync.index": 0.3}}
+    given |= {"parameters": ["r"], "realisations": (count := 3000)}
+    run_here({"outdir": str(tmp_path), "experiments": {"a": given}}, "a/cross_spectra.npz")
+    plain_fit = runpy.run_path(str(ROOT / "benchmarks" / "plain_fit.py"))["plain_fit"]
+    quoted, fitted = plain_fit(tmp_path / "a")
+    # Chance alone moves this ratio by 1.3%.
+    assert fitted.std() / quoted == pytest.approx(1, abs=0.05)
+    assert abs(fitted.mean()) < threshold(1) * quoted / np.sqrt(count)
+
+
+@pytest.mark.slow
+def test_four_crossed_bands_of_wmap_give_smicas_band_powers(public_data, tmp_path):
+    theory = {"file": str(next(public_data.glob("*minimum-theory*"))), "kind": "dl", "unit": "uK2"}
+    common = {
+        "spectrum": theory,
+        "beam": {"fwhm_arcmin": 60},
+        "mask": {"file": str(public_data / "com_mask_cutoff_0.9_nside_128.fits"), "taper_deg": 1.5},
+        "patches": "footprint",
+        "bins": {"edges": list(range(32, 243, 30)), "shape": "template"},
+        "error_accuracy": 0.03,
+    }
+    smica = {"file": str(public_data / "map_smica_nside_128.fits"), "unit": "uK"}
+    # GHz, and roughly the depth in µK·arcmin and the beam before the maps were smoothed to 60′.
+    bands = {
+        "K": (22.8, 370, 49),
+        "Ka": (33.0, 370, 37),
+        "Q": (40.7, 330, 29),
+        "V": (60.8, 400, 20),
+    }
+    path = str(public_data / "wmap_band_smth_imap_r7_9yr_{}_v5.fits")
+    channels = {}
+    for name, (ghz, uk_arcmin, fwhm_arcmin) in bands.items():
+        smoothing = hp.gauss_beam(np.radians(np.sqrt(60**2 - fwhm_arcmin**2) / 60), 383)
+        np.savetxt(tmp_path / f"{name}.txt", np.c_[:384, smoothing**2])
+        noise = {"uk_arcmin": uk_arcmin, "spectrum": {"file": str(tmp_path / f"{name}.txt")}}
+        channels[name] = {"frequency_ghz": ghz, "map": {"file": path.format(name)}, "noise": noise}
+    law = {"sed": "power_law", "pivot_ghz": 23}
+    wmap = {
+        "noise": {"model": "uniform"},
+        "auto_spectra": False,
+        "channels": channels,
+        "foregrounds": {
+            "components": {
+                "galaxy": law | {"index": -3, "amplitude": {"TT": 1300}, "slope": -0.5},
+                "radio": law | {"index": -2.1, "amplitude": {"TT": 270}, "slope": 2},
+            },
+            "priors": {
+                **{"galaxy.index": 0.3, "galaxy.slope.TT": 0.5},
+                **{"radio.index": 0.3, "radio.slope.TT": 0, "correlation": 0},
+            },
+        },
+    }
+    experiments = {"smica": {"map": smica, "noise": {"model": "none"}}, "wmap": wmap}
+    data = {"outdir": str(tmp_path), "experiments": {k: common | x for k, x in experiments.items()}}
+    run_here(data, "smica/bandpowers.csv", "wmap/bandpowers.csv", "wmap/cross_spectra.csv")
+    cleaned, joint = (table(data, "bandpowers.csv", name).value.to_numpy() for name in experiments)
+    np.testing.assert_allclose(joint, cleaned, rtol=0.02)
+    lowest = table(data, "cross_spectra.csv", "wmap").query("first == 'K' and second == 'Ka'")
+    assert (lowest.value > 1.1 * cleaned).all()

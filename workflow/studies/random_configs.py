@@ -19,6 +19,11 @@ from gaborcl._estimators.checks import departures
 from gaborcl._figures import style
 
 SEED, TEMPERATURE, POLARISED, REALISATIONS = 2002, 40, 16, 2000
+# These follow the others, and have noise with a spectrum and mostly several channels.
+CHANNELS = ("QU", "I", "QU", "IQU", "QU", "I", "QU", "IQU", "QU", "I")
+_FREQUENCIES_GHZ = (30, 40, 95, 150, 220, 280)
+_DUST = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.4}
+_SYNCHROTRON = {"sed": "power_law", "pivot_ghz": 23, "index": -3, "slope": -0.8}
 
 
 def _near(rng: np.random.Generator, centre: list[float], reach_deg: float) -> list[float]:
@@ -117,12 +122,59 @@ def _experiment(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
     return given | {"realisations": REALISATIONS}
 
 
+def _channel(rng: np.random.Generator, nside: int, stokes: str) -> dict[str, Any]:
+    noise = {
+        **_pick(rng, {"model": "uniform"}, {"model": "radial", "edge_ratio": 3}),
+        "uk_arcmin": round((300 if stokes == "I" else 3) * 10 ** rng.random()),
+        "spectrum": {"knee": int(rng.uniform(0.2, 1) * nside), "slope": _pick(rng, 1, 2, 3)},
+    }
+    return {"beam": {"fwhm_arcmin": round(3516 / nside * rng.uniform(0.5, 2))}, "noise": noise}
+
+
+def _foregrounds(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
+    def amplitudes(bb: float) -> dict[str, float]:
+        bb = round(bb * 10 ** rng.uniform(-0.5, 0.5), 1)
+        every = {"TT": round(200 * bb), "EE": 2 * bb, "BB": bb}
+        kept = {"I": ["TT"], "QU": ["EE", "BB"], "IQU": list(every)}[stokes]
+        return {name: every[name] for name in kept}
+
+    components = {
+        "dust": _DUST | {"amplitude": amplitudes(28)},
+        "synchrotron": _SYNCHROTRON | {"amplitude": amplitudes(1.6)},
+    }
+    # Few bins and modes cannot give the slopes alone.
+    slopes = {f"{name}.slope.{s}": 0.2 for name, c in components.items() for s in c["amplitude"]}
+    return {
+        "components": components,
+        "priors": {"dust.index": 0.1, "synchrotron.index": 0.2} | slopes,
+    }
+
+
+def _with_channels(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
+    """A config as above, whose map is replaced by frequencies, by splits or by one channel."""
+    replaced = ("beam", "noise", "cross_map", "noise_covariance")
+    given = {key: value for key, value in _experiment(rng, stokes).items() if key not in replaced}
+    kind, nside = _pick(rng, *["frequencies"] * 4, "splits", "one"), given["nside"]
+    if kind == "one":
+        return given | _channel(rng, nside, stokes)
+    given["auto_spectra"] = rng.random() < 0.7
+    if kind == "splits":
+        splits = range(rng.integers(3, 5))
+        return given | {"channels": {f"s{k}": _channel(rng, nside, stokes) for k in splits}}
+    chosen = {30, 95, 150, 280, _pick(rng, *_FREQUENCIES_GHZ)}
+    channels = {
+        f"f{ghz}": {"frequency_ghz": ghz} | _channel(rng, nside, stokes) for ghz in sorted(chosen)
+    }
+    return given | {"channels": channels, "foregrounds": _foregrounds(rng, stokes)}
+
+
 def draw() -> dict[str, Any]:
     """The experiments by name."""
     kinds = ["I"] * TEMPERATURE + ["QU", "IQU"] * (POLARISED // 2)
+    makers = [_experiment] * len(kinds) + [_with_channels] * len(CHANNELS)
     return {
-        f"random_{k:02}": _experiment(np.random.default_rng([SEED, k]), stokes)
-        for k, stokes in enumerate(kinds)
+        f"random_{k:02}": make(np.random.default_rng([SEED, k]), stokes)
+        for k, (make, stokes) in enumerate(zip(makers, [*kinds, *CHANNELS], strict=True))
     }
 
 
@@ -164,9 +216,11 @@ def judge(outdir: Path) -> None:
             left.fill_between(
                 place, -band, band, color=style.LIGHT_GREY, label="±2 × sampling error"
             )
+            group = np.digitize(place + 0.5, [TEMPERATURE, TEMPERATURE + POLARISED])
             for chosen, name, colour in (
-                (place < TEMPERATURE - 0.5, "temperature", style.BLUE),
-                (place > TEMPERATURE - 0.5, "polarised", style.VERMILION),
+                (group == 0, "temperature", style.BLUE),
+                (group == 1, "polarised", style.VERMILION),
+                (group == 2, "channels and 1/f noise", style.GREEN),
             ):
                 left.plot(
                     place[chosen], every[key][chosen], ".", color=colour, markersize=4, label=name
@@ -175,7 +229,7 @@ def judge(outdir: Path) -> None:
             right.hist(pulls, x, density=True, color=style.SKY)
             right.plot(x, norm.pdf(x), color="black")
             right.set(xlabel="Over its sampling error", yticks=[])
-        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     improbable = 100 * every["improbable"]
     print(f"p < 0.01: {improbable.mean():.2f}% of skies; in one config, {improbable.max():.2f}%")
     print(f"failed fits: {every['failed'].sum()}")

@@ -1,7 +1,7 @@
 # How large should a B-mode patch be? See docs/parameters.md.
 outdir: results
 experiments:
-  design:
+  design: &design
     nside: 128
     stokes: QU
     spectrum: {model: planck2018, r: 0}
@@ -22,3 +22,19 @@ experiments:
         - [32, 5.01]
         - [40, 6.22]
       spectrum.lensing: [1, 0.2]
+
+  # The same question with dust, which a second channel of the same depth must measure.
+  design_with_dust:
+    <<: *design
+    channels:
+      f150: {frequency_ghz: 150}
+      f270: {frequency_ghz: 270}
+    foregrounds:
+      components:
+        dust:
+          {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20, amplitude: {EE: 56, BB: 28},
+           slope: -0.16}
+      priors: {dust.index: 0.11}
+    error_accuracy: 0.02
+    sweep:
+      patches.0.window.radius_deg, noise.uk_arcmin: [[11, 1.74], [19, 3.00], [32, 5.01]]

@@ -876,3 +876,228 @@ experiments:
     bins: {count: 2, lmin: 2, lmax: 64, shape: template}
     purify: true
     realisations: 2000
+  random_56:
+    stokes: QU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 243.2, lat: -20.3, window: {shape: adaptive, radius_deg: 61}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    purify: false
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 81}, noise: {model: uniform,
+      uk_arcmin: 14, spectrum: {knee: 59, slope: 1}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 103}, noise: {model: uniform, uk_arcmin: 13, spectrum: {knee: 49,
+      slope: 2}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 55}, noise: {model: uniform,
+      uk_arcmin: 9, spectrum: {knee: 22, slope: 2}}}, f280: {frequency_ghz: 280,
+      beam: {fwhm_arcmin: 101}, noise: {model: uniform, uk_arcmin: 20, spectrum: {knee: 37,
+      slope: 2}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {EE: 53.2, BB: 26.6}}, synchrotron: {sed: power_law, pivot_ghz: 23,
+      index: -3, slope: -0.8, amplitude: {EE: 2.8, BB: 1.4}}}, priors: {dust.index: 0.1,
+      synchrotron.index: 0.2, dust.slope.EE: 0.2, dust.slope.BB: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}
+  random_57:
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: true
+    patches: [{lon: 0, lat: -90, window: {shape: tophat, radius_deg: 60, taper_deg: 15}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 98}, noise: {model: uniform,
+      uk_arcmin: 319, spectrum: {knee: 55, slope: 2}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 29}, noise: {model: uniform, uk_arcmin: 417, spectrum: {knee: 55,
+      slope: 1}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 59}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 1580, spectrum: {knee: 62, slope: 3}}}, f220: {frequency_ghz: 220,
+      beam: {fwhm_arcmin: 88}, noise: {model: uniform, uk_arcmin: 2412, spectrum: {knee: 46,
+      slope: 1}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 44}, noise: {model: uniform,
+      uk_arcmin: 1225, spectrum: {knee: 22, slope: 1}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 3360}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 700}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+  random_58:
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 0, lat: 90, window: {shape: adaptive, radius_deg: 21}}]
+    mask: {holes: [[70.3, 72.1, 1.5], [22.7, 69.7, 0.6], [143.7, 72.2, 1.2]], taper_deg: 0}
+    bins: {count: 5, lmin: 24, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: false
+    channels: {s0: {beam: {fwhm_arcmin: 70}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 16,
+      spectrum: {knee: 13, slope: 1}}}, s1: {beam: {fwhm_arcmin: 59}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 5, spectrum: {knee: 21, slope: 3}}}, s2: {beam: {fwhm_arcmin: 53},
+      noise: {model: uniform, uk_arcmin: 9, spectrum: {knee: 63, slope: 3}}},
+      s3: {beam: {fwhm_arcmin: 50}, noise: {model: uniform, uk_arcmin: 6, spectrum: {knee: 61,
+      slope: 2}}}}
+  random_59:
+    stokes: IQU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 255.9, lat: 75.2, window: {shape: gaussian, fwhm_deg: 31.4}}, {lon: 185.3,
+      lat: 56.1, window: {shape: adaptive, radius_deg: 40}}, {lon: 276.8, lat: 68.9,
+      window: {shape: adaptive, radius_deg: 40}}, {lon: 330.6, lat: 32.7, window: {shape: gaussian,
+      fwhm_deg: 31.4}}]
+    mask: {holes: [[210.6, 46.2, 2.1], [228.4, 61.8, 3.3], [126.9, 63.8, 1.6]], taper_deg: 0}
+    bins: {count: 5, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 138}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 15, spectrum: {knee: 7, slope: 1}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 190}, noise: {model: uniform, uk_arcmin: 5, spectrum: {knee: 18,
+      slope: 1}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 120}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 13, spectrum: {knee: 23, slope: 3}}}, f220: {frequency_ghz: 220,
+      beam: {fwhm_arcmin: 116}, noise: {model: uniform, uk_arcmin: 26, spectrum: {knee: 17,
+      slope: 2}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 181}, noise: {model: uniform,
+      uk_arcmin: 22, spectrum: {knee: 9, slope: 3}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 3580, EE: 35.8, BB: 17.9}}, synchrotron: {sed: power_law,
+      pivot_ghz: 23, index: -3, slope: -0.8, amplitude: {TT: 140, EE: 1.4, BB: 0.7}}},
+      priors: {dust.index: 0.1, synchrotron.index: 0.2, dust.slope.TT: 0.2, dust.slope.EE: 0.2,
+      dust.slope.BB: 0.2, synchrotron.slope.TT: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}
+  random_60:
+    stokes: QU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 36.7, lat: -56.7, window: {shape: gaussian, fwhm_deg: 14.9}}, {lon: 25.4,
+      lat: -67.1, window: {shape: tophat, radius_deg: 19, taper_deg: 0}}]
+    mask: {holes: [[41.1, -39.9, 1.6], [33.3, -56.7, 0.7], [57.7, -47.1, 1.1], [48.5, -40.5, 1.4],
+      [34.9, -39.2, 1.8], [33.9, -44.4, 0.8], [48.4, -60.9, 0.9], [34.8, -52.2, 1.4], [25.0, -69.6,
+      1.4], [59.5, -46.8, 1.0]], taper_deg: 0}
+    bins: {count: 3, lmin: 2, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: false
+    channels: {s0: {beam: {fwhm_arcmin: 35}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 7,
+      spectrum: {knee: 56, slope: 2}}}, s1: {beam: {fwhm_arcmin: 105}, noise: {model: uniform,
+      uk_arcmin: 18, spectrum: {knee: 39, slope: 3}}}, s2: {beam: {fwhm_arcmin: 84},
+      noise: {model: uniform, uk_arcmin: 7, spectrum: {knee: 37, slope: 1}}}}
+  random_61:
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 156.3, lat: -31.4, window: {shape: tophat, radius_deg: 24, taper_deg: 0}},
+      {lon: 156.1, lat: -34.1, window: {shape: gaussian, fwhm_deg: 18.8}}]
+    bins: {count: 4, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 40}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 1205, spectrum: {knee: 15, slope: 2}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 37}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 936,
+      spectrum: {knee: 49, slope: 3}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 29},
+      noise: {model: uniform, uk_arcmin: 633, spectrum: {knee: 18, slope: 3}}},
+      f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 81}, noise: {model: uniform, uk_arcmin: 674,
+      spectrum: {knee: 35, slope: 3}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 2360}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 320}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+  random_62:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[281.6, -15.6, 3.6], [287.4, -31.3, 2.3], [250.1, -26.0, 3.5], [113.1, 50.1, 40],
+      [253.7, 8.7, 66], [50.3, -0.1, 79], [198.1, 4.2, 71]], taper_deg: 0}
+    bins: {count: 4, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 130}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 15, spectrum: {knee: 13, slope: 1}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 144}, noise: {model: uniform, uk_arcmin: 23, spectrum: {knee: 24,
+      slope: 2}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 86}, noise: {model: uniform,
+      uk_arcmin: 6, spectrum: {knee: 15, slope: 3}}}, f220: {frequency_ghz: 220,
+      beam: {fwhm_arcmin: 182}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 8,
+      spectrum: {knee: 15, slope: 1}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 136},
+      noise: {model: radial, edge_ratio: 3, uk_arcmin: 24, spectrum: {knee: 29, slope: 1}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {EE: 103.8, BB: 51.9}}, synchrotron: {sed: power_law, pivot_ghz: 23,
+      index: -3, slope: -0.8, amplitude: {EE: 2.4, BB: 1.2}}}, priors: {dust.index: 0.1,
+      synchrotron.index: 0.2, dust.slope.EE: 0.2, dust.slope.BB: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}
+  random_63:
+    stokes: IQU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    remove_dipole: true
+    patches: [{lon: 290.6, lat: 38.0, window: {shape: tophat, radius_deg: 8, taper_deg: 2}},
+      {lon: 281.8, lat: 32.1, window: {shape: tophat, radius_deg: 8, taper_deg: 0}}, {lon: 302.1,
+      lat: 40.5, window: {shape: tophat, radius_deg: 8, taper_deg: 0}}]
+    mask: {holes: [[291.9, 38.5, 1.2], [292.9, 41.6, 1.3], [292.7, 39.7, 1.6], [298.9, 36.9, 0.9],
+      [292.5, 44.9, 1.3], [296.9, 35.5, 0.8], [288.1, 43.9, 1.6], [294.1, 34.0, 1.0], [300.6, 39.8,
+      0.8], [295.7, 39.9, 1.7]], taper_deg: 0}
+    bins: {count: 2, lmin: 6, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 74}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 6, spectrum: {knee: 18, slope: 2}}}, f40: {frequency_ghz: 40,
+      beam: {fwhm_arcmin: 105}, noise: {model: uniform, uk_arcmin: 4, spectrum: {knee: 21,
+      slope: 1}}}, f95: {frequency_ghz: 95, beam: {fwhm_arcmin: 90}, noise: {model: uniform,
+      uk_arcmin: 10, spectrum: {knee: 19, slope: 3}}}, f150: {frequency_ghz: 150,
+      beam: {fwhm_arcmin: 28}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 10,
+      spectrum: {knee: 32, slope: 1}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 46},
+      noise: {model: radial, edge_ratio: 3, uk_arcmin: 4, spectrum: {knee: 61, slope: 2}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 2680, EE: 26.8, BB: 13.4}}, synchrotron: {sed: power_law,
+      pivot_ghz: 23, index: -3, slope: -0.8, amplitude: {TT: 220, EE: 2.2, BB: 1.1}}},
+      priors: {dust.index: 0.1, synchrotron.index: 0.2, dust.slope.TT: 0.2, dust.slope.EE: 0.2,
+      dust.slope.BB: 0.2, synchrotron.slope.TT: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}
+  random_64:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[103.5, 74.5, 2.8], [196.2, 67.2, 1.5], [153.4, 53.0, 3.1], [109.7, -19.5, 75],
+      [11.5, -31.7, 79], [92.0, -37.4, 74], [232.1, 63.3, 47]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000
+    beam: {fwhm_arcmin: 90}
+    noise: {model: radial, edge_ratio: 3, uk_arcmin: 7, spectrum: {knee: 18, slope: 3}}
+  random_65:
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 273.3, lat: 8.2, window: {shape: tophat, radius_deg: 21, taper_deg: 0}}]
+    mask: {holes: [[263.5, -10.2, 1.3], [273.1, 23.6, 1.0], [290.5, 14.4, 0.6]]}
+    bins: {count: 4, lmin: 2, lmax: 128, shape: flat}
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 61}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 378, spectrum: {knee: 49, slope: 2}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 50}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 2714,
+      spectrum: {knee: 54, slope: 2}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 83},
+      noise: {model: uniform, uk_arcmin: 908, spectrum: {knee: 57, slope: 1}}},
+      f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 35}, noise: {model: uniform, uk_arcmin: 868,
+      spectrum: {knee: 53, slope: 1}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 5380}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 400}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}

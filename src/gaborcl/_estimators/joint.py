@@ -11,6 +11,7 @@ import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._estimators.checks import FALSE_ALARM, chance
+from gaborcl._estimators.equivalent_splits import noise_by_split, noise_skewness
 from gaborcl._estimators.errors import ErrorModel
 from gaborcl._estimators.goodness import Goodness, chi2_about_expected
 from gaborcl._estimators.pair_bands import PairCovariance
@@ -257,6 +258,10 @@ class Joint:
         covariance += gain.priors @ gain.priors.T
         matrix = gain.data[:count]
         expected = np.tensordot(matrix, model.cmb)
+        noise = self._noise(self._guide(gain, total, smooth))
+        skewness = noise_skewness(
+            model.pair_bands.pairing, matrix, total - model.cmb_matrix(smooth)
+        )
         cmb = BandPowers(
             lmin=weights.bands.lmin,
             lmax=weights.bands.lmax,
@@ -267,7 +272,8 @@ class Joint:
                 np.tensordot(matrix, model.pair_bands.windows)
             ),
             expected=expected,
-            noise=self._noise(self._guide(gain, total, smooth)),
+            noise=noise,
+            noise_by_map=noise_by_split(smooth, noise, skewness),
             chi2=np.nan,
             dof=weights.dof,
             probability=np.nan,

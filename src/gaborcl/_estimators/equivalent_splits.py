@@ -1,0 +1,51 @@
+"""The equal splits whose mean cross-spectrum scatters like a fit to many pairs of channels.
+
+The likelihood knows one map, and the cross-spectra of n maps. A fit that leaves out the
+auto-spectra is less skewed than one map of the same errors, so it is given to it as splits.
+"""
+
+import numpy as np
+
+from gaborcl._moments.linalg import ratio
+from gaborcl._survey.pairing import Pairing
+from gaborcl._types import Floats
+
+# More splits than this are as skewed as one map.
+_MOST_SPLITS = 16
+
+
+def noise_skewness(pairing: Pairing, matrix: Floats, unwanted: Floats) -> Floats:
+    """tr(QN)³ / [tr(QN)²]^1.5 of each CMB bin, which is 1 for an auto-spectrum.
+
+    Q is the bin's row of `matrix` (CMB bins, pairs, bins), as a form on the components in its own
+    range of ℓ. N is all of their power that is not CMB: `unwanted` (components, components, bins).
+    """
+    rows = np.arange(len(matrix))
+    own = rows % matrix.shape[2]
+    form = np.zeros((len(rows), pairing.components, pairing.components))
+    form[:, pairing.first, pairing.second] = matrix[rows, :, own]
+    product = (form + form.mT) @ unwanted.T[own]
+    square = product @ product
+    second, third = np.einsum("bii->b", square), np.einsum("bij,bji->b", square, product)
+    return ratio(third, np.abs(second) ** 1.5)
+
+
+def noise_by_split(signal: Floats, noise: Floats, skewness: Floats) -> Floats:
+    """Each split's noise (splits, bins), given the `noise` of one map with the same errors.
+
+    For n splits the `skewness` is (n − 2)/√(n(n − 1)). One n must serve all the bins, and those
+    count most in which the noise matters most. Their mean has the noise N for which
+    (S + N)² + N²/(n − 1) = (S + `noise`)².
+    """
+    signal = np.maximum(signal, 0)
+    weights = ratio(noise, signal + noise) ** 3
+    if not weights.any():
+        return noise[None]
+    counts = np.arange(2, _MOST_SPLITS + 2)
+    misfit = (counts - 2) / np.sqrt(counts * (counts - 1)) - np.average(skewness, weights=weights)
+    splits = int(counts[np.abs(misfit).argmin()])
+    if splits > _MOST_SPLITS:
+        return noise[None]
+    excess = noise * (2 * signal + noise)
+    of_mean = ratio(excess, signal + np.sqrt(signal**2 + excess * splits / (splits - 1)))
+    return np.tile(splits * of_mean, (splits, 1))
