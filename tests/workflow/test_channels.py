@@ -2,6 +2,7 @@
 
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import healpy as hp
 import numpy as np
@@ -12,6 +13,7 @@ from studies import NSIDE, plan, run_here, table, write_map
 
 import gaborcl
 from gaborcl._location import ROOT
+from gaborcl.cobaya import BandPowerLikelihood
 
 LMAX, COUNT = 3 * NSIDE - 1, 400
 # Out of the alphabet's order, which SACC's pairs must follow.
@@ -127,6 +129,33 @@ def test_maps_give_back_r_and_the_foregrounds(finished):
     (fit,) = table(finished, "chi2.csv").itertuples()
     assert fit.converged
     assert fit.probability > 1e-3
+
+
+@pytest.mark.slow
+def test_cobaya_finds_the_same_r(finished):
+    likelihood = BandPowerLikelihood({"folder": f"{finished['outdir']}/a"})
+    ell = np.arange(LMAX + 1)
+    without, unit = (
+        gaborcl.theory_spectrum("planck2018", lmax=LMAX, stokes="QU", r=r)
+        * ell
+        * (ell + 1)
+        / (2 * np.pi)
+        for r in (0, 1)
+    )
+
+    def logp(r):
+        ee, bb, _ = without + r * (unit - without)
+        likelihood.provider = SimpleNamespace(get_Cl=lambda **_: {"ee": ee, "bb": bb})
+        return likelihood.logp()
+
+    grid, (linear,) = np.linspace(0.01, 0.06, 101), table(finished, "parameters.csv").itertuples()
+    posterior = np.exp([logp(r) - logp(0.03) for r in grid])
+    mean = np.average(grid, weights=posterior)
+    width = np.sqrt(np.average((grid - mean) ** 2, weights=posterior))
+    assert abs(mean - 0.03) < threshold(1) * width
+    # The linear fit has the weights of r = 0, so it is near the best but not at it.
+    assert abs(mean - linear.value) < linear.error
+    assert width == pytest.approx(linear.error, rel=0.25)
 
 
 @pytest.mark.slow
