@@ -1,29 +1,6 @@
 # Every pair of channels, and the fit of the CMB and the foregrounds to them all.
 
 
-def pair_files(wildcards):
-    """The survey, and what the estimator behind the pairs' band powers is made of."""
-    name, case = wildcards.experiment, pair_case(config_of(wildcards))
-    return (
-        pair_parts(wildcards) | part_files(name, [case]) | {"survey": work_file(name, "survey.npz")}
-    )
-
-
-def cross_probes(wildcards):
-    folder = f"cross_probes/{wildcards.noise}"
-    return [work_file(wildcards.experiment, f"{folder}/{n}.npz") for n in range(STREAMS)]
-
-
-def joint_map(wildcards):
-    one = config_of(wildcards)
-    return work_file(wildcards.experiment, "gls_map.npz") if one.joint and one.observed else []
-
-
-def foreground_fits(wildcards):
-    studied = config_of(wildcards).realisations
-    return work_file(wildcards.experiment, "gls/analytic/foregrounds.npz") if studied else []
-
-
 rule cross_weights:
     """The weights that take each pair's pseudo-C_ℓ to its band powers, and their windows."""
     input:
