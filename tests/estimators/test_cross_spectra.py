@@ -154,3 +154,19 @@ def test_the_two_orders_of_eb_are_told_apart(purify):
     found = dict(zip((pair.name for pair in survey.pairing.pairs), powers, strict=True))
     # Pixels leave a little E in a pure B mode.
     np.testing.assert_allclose([found["EB"], found["BE"]], [[1] * 3, [0] * 3], atol=5e-3)
+
+
+def test_a_channels_noise_is_positive_where_unlike_windows_are_mixed():
+    """On a hit map, W Ñ of a shallow channel can be negative, and is no measure of its errors."""
+
+    def hits(nside, pixels):
+        return np.exp((dense.angles(nside, pixels, 40, 25) / 25) ** 2)
+
+    more = [channel(40, 10), channel(280, 25)]
+    survey = small_survey(
+        None, stokes="QU", ells="default", pattern=hits, recipe=channel(145, 15), more=more,
+        mask=lambda nside, pixels: 1.0 * (dense.angles(nside, pixels, 40, 25) < 70),
+        foregrounds=FOREGROUNDS,
+    )  # fmt: skip
+    pair_bands = model_of(survey)[1].pair_bands
+    assert (pair_bands.noise > 0).all() and (pair_bands.modes > 0).all()

@@ -8,9 +8,10 @@ import pytest
 from experiments import analysed, gaussian_alm, spectrum_file
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import write_map
-from surveys import toy_spectra
+from surveys import fitted, toy_spectra
 
-from gaborcl import InputError
+from gaborcl import Bins, InputError
+from gaborcl._resolution import needed_band_limit
 from gaborcl._resolution.aliasing import NOTICEABLE, aliased_power
 from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
 
@@ -102,3 +103,45 @@ def test_aliasing_turns_half_of_e_into_b(averaged):
     sky, pixels = np.array([ee, 0 * ee, 0 * ee]), np.arange(12 * NSIDE**2)
     told = aliased_power(NSIDE, pixels, "QU", sky, ELL[32:65], averaged=averaged)
     assert_allclose(told[:2].mean(axis=1), found, rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("stokes", "fwhm_arcmin", "lowered"),
+    [("I", 400, True), ("QU", 400, True), ("I", 0, True), ("I", 0, False)],
+)
+def test_a_map_is_modelled_only_as_far_as_its_bins_need(
+    tmp_path, monkeypatch, stokes, fwhm_arcmin, lowered
+):
+    """What is left out must not bias them, as the kernel to the pixels' own limit shows."""
+    cl = toy_spectra(stokes, 95)
+    if not lowered:
+        cl[:, 85:] *= 1e4
+    sky = np.random.default_rng(0).normal(size=(3, 12 * NSIDE**2))
+    experiment = {
+        "map": {
+            "file": write_map(tmp_path, "map.fits", sky, "uK"),
+            "check": False,
+            "convention": "cosmo",
+        },
+        "stokes": stokes,
+        "spectrum": spectrum_file(tmp_path / "cl.txt", cl, stokes) | {"check": False},
+        "beam": {"fwhm_arcmin": fwhm_arcmin},
+        "pixel_window": False,
+        "mask": {"holes": [[30, 50, 4], [60, 40, 3]], "taper_deg": 0},
+        "noise": {"model": "uniform", "uk_arcmin": 100},
+        "patches": [{"lon": 30, "lat": 50, "window": {"shape": "tophat", "radius_deg": 40}}],
+        "bins": {"edges": [6, 16, 26], "shape": "template"},
+    }
+    whole = analysed(experiment)
+    monkeypatch.setattr(needed_band_limit, "WORTH_LOWERING", 0)
+    short = analysed(experiment)
+    assert (short.survey.lmax < 95) == lowered
+    bias = (
+        short.weights.values((whole.weights.signal + whole.weights.noise)[None])[0]
+        - short.weights.expected
+    )
+    assert (np.abs(bias) < 0.02 * short.errors).all()
+    result = fitted(short.survey, Bins(edges=(6, 16, 26), shape="template"))[-1].band_powers(
+        whole.weights.signal
+    )
+    assert result.windows.shape == whole.weights.windows.shape and np.isfinite(result.errors).all()

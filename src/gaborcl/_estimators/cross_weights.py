@@ -96,10 +96,30 @@ def _crossed_matrix(stokes: str, even: Floats, odd: Floats) -> Floats:
     return np.asarray(matrix.reshape(len(matrix), -1, np.prod(matrix.shape[3:])))
 
 
+def _noise_powers(weights: Weights, means: Floats) -> Floats:
+    """The noise that sets each bin's errors, in µK², of the mean C̃ of a channel's noise (patches,
+    T E B, inputs): (T E B, bins).
+
+    It is not the bias W Ñ. Inputs with unlike windows have unlike noise, and W mixes them with both
+    signs, so that can be negative. Here each input counts by the size of its weight.
+    """
+    bands, powers = weights.bands, []
+    shape = (len(means), len(bands.cl), -1)
+    rows = np.abs(weights.reported).reshape(len(bands.cl), bands.reported_count, *shape)
+    response = weights.response.reshape(*shape, len(bands.cl), bands.per_spectrum).sum(axis=-1)
+    for component, spectrum in enumerate(autos(bands.stokes)):
+        sizes = rows[spectrum, :, :, spectrum]
+        unit_sky = np.tensordot(sizes, response[:, spectrum, :, spectrum])
+        powers.append(np.tensordot(sizes, means[:, component]) / unit_sky)
+    return np.array(powers)
+
+
 def _modes(stokes: str, weights: Weights) -> Floats:
     """(spectra, bins), such that Wick's formula over them gives the errors of M₀."""
-    total = weights.expected + np.tensordot(weights.reported, weights.level)
-    covariance = as_matrix(stokes, total.reshape(-1, weights.bands.reported_count))
+    total = weights.expected.reshape(-1, weights.bands.reported_count)
+    level = weights.level.reshape(len(weights.level), len(total), -1)[:, autos(stokes)]
+    total[autos(stokes)] += _noise_powers(weights, level)
+    covariance = as_matrix(stokes, total)
     wick = np.einsum("ssb->sb", Pairing(stokes).wick(covariance))
     return np.asarray(wick / weights.guided_errors.reshape(wick.shape) ** 2)
 
@@ -141,7 +161,8 @@ def make_cross_weights(
         means[:, :, autos(survey.stokes)] = noise.power
     auto_rows = autos(survey.stokes)
     own_scale = scale_of(relative(survey.beams**2, auto_rows))
-    levels = np.einsum("xbpsi,pcsi,cxi->cxb", rows[auto_rows], means, own_scale, optimize=True)
+    scaled_means = means[:, :, auto_rows] * own_scale
+    levels = np.array([_noise_powers(weights, mean) for mean in scaled_means.swapaxes(0, 1)])
     unbiased = CrossWeights(
         PairBands(
             pairing,

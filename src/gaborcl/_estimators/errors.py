@@ -153,7 +153,9 @@ class ErrorModel:
         self._bins = np.arange(len(expected)).reshape(-1, bands.reported_count)[autos(bands.stokes)]
         # Where a spectrum is configured as nearly zero, most of `expected` leaks in from others.
         self._scalable = np.clip(expected, 0, 2 * np.abs(bands.fiducial[bands.reported]))
-        windows = forecast.windows.reshape(len(expected), *bands.cl.shape)
+        # Windows may go on, with zeros, past the model's band limit.
+        windows = forecast.windows.reshape(len(expected), len(bands.cl), -1)
+        windows = windows[..., : bands.cl.shape[1]]
         dl = bands.cl * dl_per_cl(bands.cl.shape[1] - 1)
         self._shapes = [
             _shapes(bands, windows[bins, spectrum], dl[spectrum])

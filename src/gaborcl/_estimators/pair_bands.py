@@ -135,7 +135,7 @@ class PairBands:
 
     `windows` (pairs, bins, spectra, lmax + 1) are ∂⟨D⟩/∂C_ℓ, where C_ℓ is the sky between the
     pair's two channels, with no beam. `noise` (components, bins) is each component's noise in µK²,
-    which has been subtracted from the data. `modes` (spectra, bins) divide Wick's formula.
+    as it sets the errors. `modes` (spectra, bins) divide Wick's formula.
     Results list the survey's `omitted_multipoles` too.
     """
 

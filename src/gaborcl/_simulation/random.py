@@ -59,3 +59,12 @@ def deviates_of(generators: Sequence[np.random.Generator | None], count: int) ->
         if rng is not None:
             row[:] = normals(rng, count)
     return deviates
+
+
+def sets_last(values: Floats) -> Floats:
+    """A copy (values, sets) of (sets, values), made in blocks that stay in the cache."""
+    moved = np.empty(values.shape[::-1], values.dtype)
+    step = 2**14 // len(values) + 1 if len(values) > 1 else len(moved)
+    for start in range(0, len(moved), step):
+        moved[start : start + step] = values[:, start : start + step].T
+    return moved

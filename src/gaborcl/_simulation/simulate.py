@@ -9,7 +9,7 @@ import numpy as np
 from gaborcl._progress import progress
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import Basis
-from gaborcl._simulation.random import Stream, deviates_of, generator
+from gaborcl._simulation.random import Stream, deviates_of, generator, sets_last
 from gaborcl._simulation.sky import FactoredSky, HarmonicSky, Sky
 from gaborcl._simulation.synthesis import Synthesis, make_synthesis
 from gaborcl._sphere.transform import Transform
@@ -75,7 +75,7 @@ class Simulator:
     def white(self, generators: Generators) -> Floats:
         _, parameters, pixels = self.shape
         deviates = deviates_of(generators, parameters * pixels)
-        return np.array(deviates.T, self.dtype, order="C").reshape(parameters, pixels, -1)
+        return sets_last(deviates).astype(self.dtype, copy=False).reshape(parameters, pixels, -1)
 
     def isotropic(self, spectra: Floats, generators: Generators) -> Floats:
         synthesis = self._synthesis

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from gaborcl._simulation.basis import Basis, ring_transform
+from gaborcl._simulation.random import sets_last
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes, Floats
+
+_BLOCK = 1024
 
 
 class Synthesis(ABC):
@@ -27,17 +30,22 @@ class Synthesis(ABC):
     def unit_modes(self, deviates: Floats) -> Complexes:
         """Coefficients of unit power (columns, modes, sets), from deviates (sets, draws)."""
         paired = deviates.astype(self.dtype, copy=False).view(np.result_type(self.dtype, 1j))
-        modes = np.array(paired.T, order="C").reshape(-1, len(self.ell), len(deviates))
+        modes = sets_last(paired).reshape(-1, len(self.ell), len(deviates))
         # m = 0 is real. The others split their variance between real and imaginary parts.
         modes.imag[:, : self._survey.lmax + 1] = 0
-        modes[:, self._survey.lmax + 1 :] *= 0.5**0.5
+        modes.view(self.dtype)[:, self._survey.lmax + 1 :] *= 0.5**0.5
         return modes
 
     def coloured(self, root: Floats, modes: Complexes) -> Complexes:
         """R_ℓ times unit modes, for a root (T E B, columns, lmax + 1) of their spectra."""
         alm = np.zeros((len(root), *modes.shape[1:]), modes.dtype)
-        for a, b in zip(*np.nonzero(root.any(axis=2)), strict=True):
-            alm[a] += root[a, b].astype(self.dtype)[self.ell, None] * modes[b]
+        # As real numbers, and in blocks that stay in the cache.
+        sums, units = alm.view(self.dtype), modes.view(self.dtype)
+        terms = [(a, b, root[a, b].astype(self.dtype)) for a, b in np.argwhere(root.any(axis=2))]
+        for start in range(0, len(self.ell), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            for a, b, factor in terms:
+                sums[a, block] += factor[self.ell[block], None] * units[b, block]
         return alm
 
     @abstractmethod
@@ -99,14 +107,13 @@ class _TableSynthesis(Synthesis):
     def maps(self, alm: Complexes) -> Floats:
         maps = []
         for field, tables in zip(self._survey.fields, self._tables, strict=True):
-            sources = alm[field.rows]
-            if field.spin:
-                # Q ± iU have the coefficients −(E ± iB), and one table each.
-                e, ib = sources[0], 1j * sources[1]
-                sources = np.array([e + ib, e - ib]) * -0.5
             leg = self._rings.transform.room(field.parts, alm.shape[2])
             for m, (table, span) in enumerate(zip(tables.each, self._rings.spans, strict=True)):
-                modes = sources[:, self._ends[m] : self._ends[m + 1]]
+                modes = alm[field.rows, self._ends[m] : self._ends[m + 1]]
+                if field.spin:
+                    # Q ± iU have the coefficients −(E ± iB), and one table each.
+                    e, ib = -0.5 * modes[0], -0.5j * modes[1]
+                    modes = np.array([e + ib, e - ib])
                 sums = (table @ modes.view(self.dtype)).view(alm.dtype)
                 if field.spin:
                     np.add(sums[0], sums[1], out=leg[m, span, 0])

@@ -47,6 +47,17 @@ class BandGrid:
         return padded
 
 
+def _both_signs(sums: Complexes, count: int) -> tuple[Complexes, Complexes]:
+    """z_m and z*₋ₘ for m < `count`, of a ring's Fourier sums (..., pixels). They may alias."""
+    if count > sums.shape[-1]:
+        m = np.arange(count)
+        return sums.take(m, axis=-1, mode="wrap"), sums.take(-m, axis=-1, mode="wrap").conj()
+    backward = np.empty((*sums.shape[:-1], count), sums.dtype)
+    np.conjugate(sums[..., 0], out=backward[..., 0])
+    np.conjugate(sums[..., :-count:-1], out=backward[..., 1:])
+    return sums[..., :count], backward
+
+
 class BandTransform:
     """Between maps on some pixels of a band (1 or 2, pixels, sets) and coefficients on its rings.
 
@@ -58,6 +69,7 @@ class BandTransform:
         self._grid, self._dtype, self._by_set = grid, dtype, by_set
         self._complex = np.result_type(dtype, 1j)
         self._inside = sphere.on_rings(grid.nside, pixels, grid.numbers)
+        self._places = np.flatnonzero(self._inside)
         self._fourier = RingFourier(grid.rings, grid.reach)
         orders = np.arange(self._fourier.orders)
         # Half of exp(−imφ₀), since a and ib are each half a sum of two terms.
@@ -70,11 +82,12 @@ class BandTransform:
 
     def synthesise(self, leg: Complexes) -> Floats:
         whole = np.empty((self._fourier.size, leg.shape[3]), self._dtype)
-        maps = []
-        for part in range(leg.shape[2]):
+        maps = np.empty((leg.shape[2], len(self._places), leg.shape[3]), self._dtype)
+        for part, out in enumerate(maps):
             self._fourier.synthesise(leg[:, :, part].transpose(1, 0, 2), whole, (-1j) ** part)
-            maps.append(whole.compress(self._inside, axis=0))
-        return np.array(maps)
+            # The places are valid, and in this mode NumPy writes straight to `out`.
+            whole.take(self._places, axis=0, out=out, mode="clip")
+        return maps
 
     def weights(self, weights: Complexes, spins: list[int]) -> Complexes:
         """Weights (terms, pixels) in the map's frame, as `analyse_weighted` takes them."""
@@ -85,12 +98,11 @@ class BandTransform:
     def prepared(self, maps: Floats) -> Complexes:
         """I, or Q + iU, on the whole rings: (sets, their pixels)."""
         whole = np.zeros((maps.shape[2], len(self._inside)), self._complex)
-        places = np.flatnonzero(self._inside)
         # Blocks of pixels keep the transposition in the cache.
-        for start in range(0, len(places), 2048):
+        for start in range(0, len(self._places), 2048):
             block = slice(start, start + 2048)
             joined = maps[0, block] + 1j * maps[1, block] if len(maps) == 2 else maps[0, block]
-            whole[:, places[block]] = joined.T
+            whole[:, self._places[block]] = joined.T
         return whole
 
     def analyse_weighted(
@@ -109,7 +121,6 @@ class BandTransform:
         ]
         counts = np.minimum(self._grid.reach + 1, orders).tolist()
         room = np.empty(len(spins) * sets * int(rings.nphi.max()), self._complex)
-        m = np.arange(orders)
         each_ring = zip(rings.start.tolist(), rings.nphi.tolist(), counts, strict=True)
         for ring, (start, nphi, count) in enumerate(each_ring):
             product = room[: len(spins) * sets * nphi].reshape(len(spins), sets, nphi)
@@ -117,8 +128,9 @@ class BandTransform:
             np.multiply(weights[:, None, along], prepared[:, along], out=product)
             ducc0.fft.c2c(product, axes=(2,), out=product)
             phase = self._phases[ring, :count]
-            forward = product.take(m[:count], axis=2, mode="wrap") * phase
-            backward = product.take(-m[:count], axis=2, mode="wrap").conj() * phase
+            forward, backward = _both_signs(product, count)
+            forward *= phase
+            backward *= phase
             for leg, plus, minus in zip(legs, forward, backward, strict=True):
                 leg[:count, ring, 0] = (plus + minus).T
                 if leg.shape[2] == 2:
