@@ -54,7 +54,7 @@ rule pairs_figure:
     conda:
         environment
     resources:
-        **needs("cross_spectra"),
+        **needs(mem_mb=150, seconds=1),
     script:
         "../scripts/pairs_figure.py"
 
@@ -75,7 +75,7 @@ rule frequencies_figure:
     conda:
         environment
     resources:
-        **needs("cross_spectra"),
+        **needs(mem_mb=150, seconds=1),
     script:
         "../scripts/frequencies_figure.py"
 

@@ -38,7 +38,7 @@ def _noise(axes: Any, arrays: Mapping[str, Any], noise: Floats) -> None:
 
 def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stokes: str) -> None:
     """In the bin nearest to ℓ = 80, from cross_spectra.npz and the `foregrounds` of its model."""
-    arrays = read_arrays(Path(path))
+    arrays = read_arrays(Path(path), without=("covariance", "windows"))
     centres = (arrays["lmin"] + arrays["lmax"]) / 2
     shown = int(np.abs(centres - PIVOT_ELL).argmin())
     seen = arrays["frequency_ghz"]

@@ -114,7 +114,7 @@ def _triangle(axes: Any, arrays: Mapping[str, Any], spectrum: str, columns: list
 
 def draw(stem: Path, name: str, path: Path | str) -> None:
     """A triangle for each of TT, EE and BB."""
-    arrays = read_arrays(Path(path))
+    arrays = read_arrays(Path(path), without=("covariance", "windows"))
     *columns, meaning = next(source for source in _SOURCES if source[0] in arrays)
     spectra = [spectrum for spectrum in ("TT", "EE", "BB") if spectrum in arrays["spectrum"]]
     count = len(set(arrays["first"]))

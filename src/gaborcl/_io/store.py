@@ -64,11 +64,11 @@ def write_arrays(path: Location, arrays: Mapping[str, Any], version: int = FORMA
         np.savez(file, allow_pickle=False, format_version=version, **arrays)
 
 
-def read_arrays(path: Location) -> dict[str, Any]:
-    """The arrays that `write_arrays` stored."""
+def read_arrays(path: Location, *, without: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The arrays that `write_arrays` stored, but for any that are large and not needed."""
     try:
         with np.load(path) as file:
-            arrays = {name: file[name] for name in file if name != NOTICES}
+            arrays = {name: file[name] for name in file if name not in (NOTICES, *without)}
         version = int(arrays.pop("format_version"))
     except (BadZipFile, EOFError, KeyError, ValueError):
         raise InputError(f"{path} is damaged. Delete it and run again.") from None

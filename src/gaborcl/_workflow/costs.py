@@ -1,7 +1,7 @@
 """Each job's memory and time, from the sizes of its survey and of its input files.
 
 A function that is named after a rule gives the bytes that its job holds, and its seconds on one
-core of a 2024 server. The numbers are fits to the jobs' logs: `benchmarks/requests.py` shows how
+core of a 2024 server. The numbers are fits to the jobs' logs: `benchmarks/job_requests.py` shows how
 each rule's estimate compares with a run.
 """
 
