@@ -9,6 +9,7 @@ import pytest
 from studies import config, plan, run_and_read, run_here, write_map
 
 from gaborcl import InputError
+from gaborcl._progress import SECONDS_LEFT
 from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
 from gaborcl._workflow.time_left import TimeLeft, Work
 
@@ -68,3 +69,12 @@ def test_the_time_left_waits_for_sizes_and_learns_the_pace():
 def test_one_long_job_is_not_shared_between_cores():
     assert TimeLeft({0: Work(100, 1, sized=True)}, cores=8).seconds(0) == 100
     assert TimeLeft({0: Work(100, 4, sized=True)}, cores=8).seconds(0) == 40
+
+
+def test_a_running_job_corrects_its_estimate_through_its_log(tmp_path):
+    log = tmp_path / "job.log"
+    left = TimeLeft({0: Work(1000, 1, True, log)}, cores=1)
+    left.start([0], now=0)
+    assert left.seconds(100) == 900
+    log.write_text(f"DEBUG {SECONDS_LEFT}500.0\nDEBUG {SECONDS_LEFT}200.0\n")
+    assert 100 < left.seconds(100) <= 200

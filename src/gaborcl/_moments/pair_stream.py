@@ -11,7 +11,7 @@ from gaborcl._errors import log
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.map_pairs import Coefficients, Readout, own_spectra, pair_powers
 from gaborcl._moments.pair_block import NOISE, SKY, Controls, PairBlock, Uncertainty
-from gaborcl._progress import progress
+from gaborcl._progress import Pace, progress
 from gaborcl._simulation.random import Stream, generator
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._types import Floats, Ints
@@ -110,6 +110,7 @@ class PairStream:
         self._simulator, self._request, self._number = simulator, request, number
         self._coefficients = Coefficients(simulator.analyser)
         self._drawn = [0, 0]
+        self._pace, self._planned = Pace(), 0.0
         capacity = block_capacity(prod(self._coefficients.shape), request.readout.count)
         noises = request.noise_maps if simulator.has_noise else 0
         self._available = (_MOST_MAPS // STREAMS, min(noises, _MOST_MAPS) // STREAMS)
@@ -138,6 +139,7 @@ class PairStream:
                     maps = simulator.noises(indices, Stream.PAIR_NOISE)
                 self._held[source][start : start + count] = self._coefficients.of(maps)
                 self._drawn[source] += count
+                self._pace.tell(sum(self._drawn), self._planned)
         self._sizes = list(sizes)
 
     def _block(self) -> PairBlock:
@@ -208,11 +210,17 @@ class PairStream:
         large = prod(self._simulator.shape) > _LARGE_VALUES
         first = _FIRST_SIZE_OF_LARGE if large else _FIRST_SIZE
         sizes, totals = [min(first, most) for most in self._most], _Totals()
+        # Pairs alone call for about this many skies, whatever the bands.
+        skies = 0.7 / np.min(self._request.accuracy)
+        self._planned = max(skies, sizes[SKY]) + sizes[NOISE]
         while True:
             self._grow(sizes)
             block = self._block()
             variances, factors, uncertainty = self._assessed(block)
             if not totals.blocks and (better := self._best_sizes(variances, uncertainty)) != sizes:
+                self._planned = sum(better) * np.ceil(
+                    self._blocks_needed(variances, uncertainty, better)
+                )
                 # A small block's estimate of its needs is rough, so it is approached in steps.
                 sizes = [
                     min(goal, 2 * size + _SIZE_STEP)
@@ -231,7 +239,7 @@ class PairStream:
             log.debug("%d of %.1f blocks of %d skies and %d noises", totals.blocks, needed, *sizes)
             if totals.blocks >= needed or self._drawn[SKY] + sizes[SKY] > self._available[SKY]:
                 break
-            self._sizes = [0, 0]
+            self._sizes, self._planned = [0, 0], sum(sizes) * np.ceil(needed)
         counts = np.minimum(self._drawn, self._available)
         final = uncertainty.at(*sizes) / totals.blocks
         # Noise maps that were used again told nothing new of their own chance power.

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._progress import progress
+from gaborcl._progress import Pace, progress
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.random import Stream, deviates_of, generator, sets_last
@@ -103,7 +103,9 @@ class Simulator:
         A realisation always has the same column, so that not even rounding depends on the batch.
         """
         starts = range(indices.start - indices.start % self.chunk, indices.stop, self.chunk)
-        for start in progress(starts, len(starts), "chunk"):
+        pace = Pace()
+        for done, start in enumerate(progress(starts, len(starts), "chunk")):
+            pace.tell(done, len(starts))
             columns = [k if k in indices else None for k in range(start, start + self.chunk)]
             yield columns, slice(max(indices.start - start, 0), indices.stop - start)
 

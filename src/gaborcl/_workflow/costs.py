@@ -1,8 +1,8 @@
 """Each job's memory and time, from the sizes of its survey and of its input files.
 
 A function that is named after a rule gives the bytes that its job holds, and its seconds on one
-core of a 2024 server. The numbers are fits to the jobs' logs: `benchmarks/job_requests.py` shows how
-each rule's estimate compares with a run.
+core of a 2024 server. The numbers are fits to the jobs' logs: `benchmarks/job_requests.py` shows
+how each rule's estimate compares with a run.
 """
 
 import math
@@ -183,7 +183,9 @@ def realisation_seconds(sizes: Sizes) -> float:
         seconds += each_pixel * passes * sizes.patches * sizes.patch_pixels
         seconds += 3e-11 * sizes.basis_bytes
     else:
-        seconds += 0.6 * sizes.patches * sizes.transforms * _transform_seconds(sizes)
+        # Pure B modes of one patch share their sums along rings.
+        share = 0.3 if sizes.patches == 1 and sizes.parameters > 1 else 0.6
+        seconds += share * sizes.patches * sizes.transforms * _transform_seconds(sizes)
     return sizes.channels * seconds
 
 

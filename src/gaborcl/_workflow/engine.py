@@ -198,6 +198,7 @@ class Engine:
                     is_survey=job.output.get("sizes") is not None,
                     seconds=asked.get("work_ms", 0) / 1000,
                     threads=max(1, asked["_cores"]),
+                    log=Path(job.log[0]) if job.log else None,
                 )
             return found
         return {}
@@ -215,6 +216,7 @@ class Estimate:
     is_survey: bool
     seconds: float
     threads: int
+    log: Path | None
 
 
 class Message:

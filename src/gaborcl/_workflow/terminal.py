@@ -70,7 +70,7 @@ class Terminal:
         names = self._study.experiments.keys() & {job.experiment for job in jobs.values()}
         unsized = {name for name in names if self._surveys and not self._study.measured(name)}
         return {
-            number: Work(job.seconds, job.threads, sized=job.experiment not in unsized)
+            number: Work(job.seconds, job.threads, job.experiment not in unsized, job.log)
             for number, job in jobs.items()
         }
 

@@ -1,12 +1,19 @@
 """How long a run has still to go, from its jobs' estimates and the pace of those that are done."""
 
+import re
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+
+from gaborcl._progress import SECONDS_LEFT
 
 # The pace starts as if so many seconds of work had gone exactly as estimated.
 _PRIOR_SECONDS = 10
 # A job that overruns is taken to need this share of its time so far again.
 _OVERRUN = 0.3
+# What a job is given to finish in, once its main work is done.
+_LAST_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -16,6 +23,20 @@ class Work:
     seconds: float
     threads: int
     sized: bool
+    log: Path | None = None
+
+    def told_left(self, spent: float) -> float | None:
+        """The seconds that a job which has run for `spent` has left, if its log says so."""
+        if self.log is None:
+            return None
+        try:
+            age = time.time() - self.log.stat().st_mtime
+            text = self.log.read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            return None
+        told = re.findall(SECONDS_LEFT + r"([\d.]+)\n", text)
+        # An older log is that of an earlier run.
+        return max(float(told[-1]) - age, _LAST_SECONDS) if told and age < spent else None
 
     @property
     def wall_seconds(self) -> float:
@@ -54,6 +75,8 @@ class TimeLeft:
         for number, work in list(self._waiting.items()):
             spent = now - self._started.get(number, now)
             left = max(pace * work.wall_seconds - spent, _OVERRUN * spent)
+            if number in self._started and (told := work.told_left(spent)) is not None:
+                left = told
             total += left * work.threads
             longest = max(longest, left)
         return max(total / self._cores, longest)
