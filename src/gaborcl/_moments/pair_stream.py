@@ -27,8 +27,8 @@ _LARGE_VALUES = 1e7
 # A block's coefficients, and its band powers, may each take the first of these numbers of bytes.
 # With fewer than _EFFICIENT maps of a source few pairs come of each map, so for those it may take
 # the second.
-_BLOCK_BYTES, _MOST_BLOCK_BYTES = 2.5e8, 2.6e9
-_EFFICIENT = 80
+_BLOCK_BYTES, _MOST_BLOCK_BYTES = 2.5e8, 3.2e9
+_EFFICIENT = 96
 _MOST_SIZE = 256
 
 
