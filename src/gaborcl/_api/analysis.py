@@ -161,7 +161,7 @@ def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
 
 
 def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
-    """The pseudo-C_ℓ of skies and noise simulated on pixels: (realisations, *model.mean.shape)."""
+    """The pseudo-C_ℓ of skies and noise simulated on pixels, each shaped like `model.mean`."""
     whole = all(isinstance(number, int | np.integer) for number in (realisations, seed))
     if not whole or realisations < 1 or seed < 0:
         raise InputError("Ask for at least one realisation, with a seed of 0 or more, as integers.")
