@@ -21,6 +21,8 @@ from gaborcl._types import Floats
 
 # Where two beams pass less than this of what the sharpest do, their pair tells nothing of the sky.
 _LEAST_TRANSFER = 1e-8
+# A noise bias that is below this share of its terms has cancelled.
+_CANCELLED = 0.4
 
 
 @dataclass(frozen=True)
@@ -100,17 +102,19 @@ def _noise_powers(weights: Weights, means: Floats) -> Floats:
     """The noise that sets each bin's errors, in µK², of the mean C̃ of a channel's noise (patches,
     T E B, inputs): (T E B, bins).
 
-    It is not the bias W Ñ. Inputs with unlike windows have unlike noise, and W mixes them with both
-    signs, so that can be negative. Here each input counts by the size of its weight.
+    That is usually the bias W Ñ. But inputs with unlike windows have unlike noise, and W mixes them
+    with both signs, so the bias can cancel. Then each input counts by the size of its weight.
     """
     bands, powers = weights.bands, []
     shape = (len(means), len(bands.cl), -1)
-    rows = np.abs(weights.reported).reshape(len(bands.cl), bands.reported_count, *shape)
+    rows = weights.reported.reshape(len(bands.cl), bands.reported_count, *shape)
     response = weights.response.reshape(*shape, len(bands.cl), bands.per_spectrum).sum(axis=-1)
     for component, spectrum in enumerate(autos(bands.stokes)):
-        sizes = rows[spectrum, :, :, spectrum]
+        bias = np.tensordot(rows[spectrum][:, :, autos(bands.stokes)], means, 3)
+        sizes = np.abs(rows[spectrum, :, :, spectrum])
         unit_sky = np.tensordot(sizes, response[:, spectrum, :, spectrum])
-        powers.append(np.tensordot(sizes, means[:, component]) / unit_sky)
+        uncancelled = np.tensordot(sizes, means[:, component]) / unit_sky
+        powers.append(np.where(bias > _CANCELLED * uncancelled, bias, uncancelled))
     return np.array(powers)
 
 
