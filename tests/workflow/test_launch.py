@@ -95,6 +95,23 @@ def test_the_manual_shows_the_rule_graph(tmp_path):
     data = config(tmp_path, realisations=2, map=observed, **fits)
     grid = {"grid": 2, "window": WINDOW}
     data["experiments"]["b"] = experiment(tmp_path, realisations=2, patches=grid)
+    channels = {
+        f"f{ghz}": {
+            "frequency_ghz": ghz,
+            "map": {"file": write_map(tmp_path, f"{ghz}.fits", sky(), "uK")},
+        }
+        for ghz in (90, 150, 220)
+    }
+    dust = {
+        "sed": "greybody",
+        "pivot_ghz": 353,
+        "index": 1.5,
+        "kelvin": 20,
+        "amplitude": {"TT": 100},
+        "slope": -0.4,
+    }
+    joint = {"channels": channels, "foregrounds": {"components": {"dust": dust}}}
+    data["experiments"]["c"] = experiment(tmp_path, realisations=2, **joint)
     dot = run_and_read(data, "--dry-run", "--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
     page = Path(__file__).parents[2].joinpath("docs/architecture.md").read_text(encoding="utf-8")
