@@ -84,6 +84,7 @@ def check_edits(results):
         assert {job[7:12] for job in plan(data) if job.startswith("_paper/")} == outdated
 
 
+@pytest.mark.slow
 def test_the_quick_study(tmp_path):
     run(tmp_path)
     folder = tmp_path / "results" / "paper"

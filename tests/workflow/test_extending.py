@@ -24,6 +24,7 @@ def snakemake(folder, *options, status=0):
     return done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_a_module_reads_what_a_rule_makes_and_follows_its_changes(tmp_path):
     (tmp_path / "config.yaml").write_text(CONFIG)
     (tmp_path / "Snakefile").write_text(SNAKEFILE)
