@@ -28,7 +28,7 @@ class WholeSky:
         windows = own[:, None, :, None] * self.binning[None, :, None, :]
         bands = make_bands(Bins(edges=edges), stokes, cl, ell[2:])
         modes = np.tile(self.modes, (len(cl), 1))
-        pair_bands = PairBands(pairing, bands, windows, self.noise, modes)
+        pair_bands = PairBands(pairing, bands, windows, self.noise, modes, 0 * self.noise)
         self.model = PairModel(pair_bands, self.foregrounds, self.passbands)
 
     def total(self, cl=None, foregrounds=None):

@@ -11,6 +11,7 @@ from gaborcl import Bins, Patch, TopHat
 from gaborcl._estimators.cross_covariance import cross_stream, make_cross_covariance
 from gaborcl._estimators.cross_weights import make_cross_weights
 from gaborcl._estimators.model import pseudo_model
+from gaborcl._estimators.pair_gls import joint_weights
 from gaborcl._moments.pair_stream import STREAMS
 from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.basis import make_basis
@@ -170,3 +171,24 @@ def test_a_channels_noise_is_positive_where_unlike_windows_are_mixed():
     )  # fmt: skip
     pair_bands = model_of(survey)[1].pair_bands
     assert (pair_bands.noise > 0).all() and (pair_bands.modes > 0).all()
+
+
+@pytest.mark.parametrize("auto_spectra", [True, False])
+@pytest.mark.parametrize("shape", ["flat", "template"])
+def test_deep_channels_with_unlike_beams_do_as_well_as_the_sharpest(auto_spectra, shape):
+    """Their skies do not cancel to the noise, and a fit that counts on it has huge errors."""
+    bins = Bins(edges=(2, 12, 22, 33), shape=shape)
+    survey = small_survey(
+        [disc(25, 35)], ells="default", noise=1e-6, more=[{}] * 3, auto_spectra=auto_spectra
+    )
+    model = pseudo_model(combined(survey), bins)
+    cross = make_cross_weights(survey, model.kernel, model.noise, model.weights)
+    to_cmb = joint_weights(survey, cross).matrix
+    rows = np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows_of(survey, cross), 1)
+
+    def errors(survey, rows):
+        total = dense_modes.sky_covariance(survey) + dense_modes.noise_covariance(survey)
+        return np.sqrt(dense_modes.Truth(survey).covariance(rows, total).diagonal())
+
+    sharpest = errors(combined(survey), model.weights.reported)
+    assert (errors(survey, rows) < 1.1 * sharpest).all(), errors(survey, rows) / sharpest

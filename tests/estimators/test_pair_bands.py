@@ -38,7 +38,7 @@ def test_it_acts_as_the_dense_matrix():
 def test_rescaling_gives_the_other_sky_and_keeps_correlations_between_bins(autos):
     rng = np.random.default_rng(1)
     modes = rng.uniform(30, 90, (3, 1)).repeat(BINS, 1)
-    bands = PairBands(Pairing("QU", 3, autos), None, None, None, modes)
+    bands = PairBands(Pairing("QU", 3, autos), None, None, None, modes, None)
     skies = [np.einsum("ikb,jkb->ijb", x, x) for x in rng.normal(size=(2, 6, 12, 1))]
     old, new = (bands.wick(sky.repeat(BINS, 2)) for sky in skies)
     lags = np.array([[1.3] * BINS, [-0.2] * (BINS - 1) + [0]])[..., None, None]

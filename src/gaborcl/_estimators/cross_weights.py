@@ -128,6 +128,28 @@ def _modes(stokes: str, weights: Weights) -> Floats:
     return np.asarray(wick / weights.guided_errors.reshape(wick.shape) ** 2)
 
 
+def _mismatch(
+    kernel: Kernel, rows: Floats, skies: Floats, relative_beams: Floats, corrections: Floats
+) -> Floats:
+    """`PairBands.mismatch` of one channel, (T E B, bins), given its sky (spectra, lmax + 1), its
+    beams over the common one (T E B, lmax + 1) and the factors that undo them (T E B, inputs).
+
+    An input ℓ gathers the sky from ℓ′ ≠ ℓ too, where the factor leaves ρ = b_ℓ′ / b_ℓ. So the share
+    is Σ K C_ℓ′ (ρ − 1)² / Σ K C_ℓ′, in which each input counts by the size of its weight.
+    """
+    own_spectra, shares = autos(kernel.stokes), []
+    for spectrum, beam, correction in zip(own_spectra, relative_beams, corrections, strict=True):
+        gathered = np.zeros(kernel.values[:, 0].shape)
+        for link, (observed, source) in enumerate(links(kernel.stokes)):
+            if observed == spectrum and source in own_spectra:
+                gathered += np.abs(kernel.values[:, link]) * skies[source]
+        unshared = gathered * (np.outer(correction, beam) - 1) ** 2
+        sizes = np.abs(rows[spectrum, :, :, spectrum])
+        parts = (np.tensordot(sizes, power.sum(axis=-1)) for power in (unshared, gathered))
+        shares.append(ratio(*parts))
+    return np.array(shares)
+
+
 def make_cross_weights(
     survey: Survey, kernel: Kernel, noise: NoiseMoments, weights: Weights
 ) -> CrossWeights:
@@ -164,9 +186,14 @@ def make_cross_weights(
         means = np.zeros((len(survey.patches), len(survey.channels), spectra, len(ells)))
         means[:, :, autos(survey.stokes)] = noise.power
     auto_rows = autos(survey.stokes)
-    own_scale = scale_of(relative(survey.beams**2, auto_rows))
+    own_transfers = relative(survey.beams**2, auto_rows)
+    own_scale = scale_of(own_transfers)
     scaled_means = means[:, :, auto_rows] * own_scale
     levels = np.array([_noise_powers(weights, mean) for mean in scaled_means.swapaxes(0, 1)])
+    mismatch = [
+        _mismatch(kernel, rows, survey.sky_spectra[a, a], np.sqrt(transfer), np.sqrt(own_scale[a]))
+        for a, transfer in enumerate(own_transfers)
+    ]
     unbiased = CrossWeights(
         PairBands(
             pairing,
@@ -174,6 +201,7 @@ def make_cross_weights(
             windows,
             levels.reshape(-1, bins),
             _modes(survey.stokes, weights),
+            np.concatenate(mismatch),
             survey.omitted_multipoles,
         ),
         scale,

@@ -76,7 +76,7 @@ class JointWeights:
         self.model, self.bands = model, model.pair_bands.bands
         self.cmb = self.bands.fiducial[self.bands.reported]
         self.total = model.total(model.fiducial, self.cmb)
-        self.wick = model.pair_bands.wick(self.total)
+        self.wick = model.weighting(self.total, self.cmb)
         self.fit = PairFit(model, self.wick)
         self.gain = self.fit.gain(model.fiducial)
         count = len(self.bands.reported)
@@ -346,9 +346,10 @@ class Joint:
         total = pairing.as_matrix(np.zeros_like(self._weights.total), power * growth)
         solution = PairFit(model, model.pair_bands.wick(total)).solve(data[None], centres)
         for distrust in _DISTRUST:
-            total = model.total(solution.values[0], self._smooth(solution))
+            smooth = self._smooth(solution)
+            total = model.total(solution.values[0], smooth)
             total = pairing.as_matrix(total, distrust * np.einsum("iib->ib", total))
-            fit = PairFit(model, model.pair_bands.wick(total))
+            fit = PairFit(model, model.weighting(total, smooth))
             # Looser weights may have lost a faint component, so it also starts afresh.
             tried = [fit.solve(data[None], centres, start) for start in (None, solution.values)]
             solution = min(tried, key=lambda one: one.chi2[0])
@@ -369,7 +370,7 @@ class Joint:
             # Where the model does not fit, whole steps can swing between two skies.
             share = 1 / max(attempt - 1, 1)
             total = share * fitted + (1 - share) * total
-            wick = model.pair_bands.wick(total)
+            wick = model.weighting(total, smooth)
             fit, before = PairFit(model, wick), solution
             solution = fit.solve(data[None], centres, before.values)
             gain = fit.gain(solution.values[0])

@@ -53,7 +53,7 @@ class PairCovariance:
         return total
 
     def rescaled(self, old: "PairCovariance", new: "PairCovariance") -> "PairCovariance":
-        """That of another sky, given `PairBands.wick` of this sky and of the other.
+        """That of another sky, given `PairModel.weighting` of this sky and of the other.
 
         Each bin's pairs are multiplied by (V_new V_old⁻¹)^½. With autos that is (C_new C_old⁻¹)^½
         on each of a pair's two components, and it needs no autos.
@@ -135,7 +135,8 @@ class PairBands:
 
     `windows` (pairs, bins, spectra, lmax + 1) are ∂⟨D⟩/∂C_ℓ, where C_ℓ is the sky between the
     pair's two channels, with no beam. `noise` (components, bins) is each component's noise in µK²,
-    as it sets the errors. `modes` (spectra, bins) divide Wick's formula.
+    as it sets the errors. `modes` (spectra, bins) divide Wick's formula. `mismatch` (components,
+    bins) is the share of a component's sky power that its beam keeps from the other channels.
     Results list the survey's `omitted_multipoles` too.
     """
 
@@ -144,6 +145,7 @@ class PairBands:
     windows: Floats
     noise: Floats
     modes: Floats
+    mismatch: Floats
     omitted_multipoles: int = 0
 
     @property

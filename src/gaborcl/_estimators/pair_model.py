@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._estimators.pair_bands import PairBands
+from gaborcl._estimators.pair_bands import PairBands, PairCovariance
 from gaborcl._moments.linalg import map_eigenvalues, outer
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds, Passband, as_components, power_laws
@@ -14,6 +14,9 @@ from gaborcl._types import Floats, Ints
 # f′(x) is Im f(x + ih)/h, with no difference to lose digits in.
 _COMPLEX_STEP = 1e-30
 _ROUNDING = 1e-12
+# The CMB's mismatch counts this many times over. Its bands are free, so the fit would otherwise
+# read them off the channels' differences, which depend on the sky's shape within each bin.
+_CMB_MISMATCH = 10.0
 
 
 @dataclass(frozen=True)
@@ -166,3 +169,15 @@ class PairModel:
         unit = outer(np.sqrt(np.einsum("iib->bi", total)))
         positive = map_eigenvalues(matrix.T / unit, lambda powers: np.maximum(powers, 0))
         return np.asarray(total + (positive * unit).T)
+
+    def weighting(self, total: Floats, cmb: Floats) -> PairCovariance:
+        """The covariance whose inverse weights a fit, for the `total` of a sky with these bands.
+
+        Through unlike beams the channels do not see quite the same modes, so their skies do not
+        cancel to the noise. What is left counts as noise.
+        """
+        pair_bands = self.pair_bands
+        cmb_power = np.einsum("iib->ib", self.cmb_matrix(cmb))
+        foreground_power = np.maximum(np.einsum("iib->ib", total) - pair_bands.noise - cmb_power, 0)
+        unshared = pair_bands.mismatch * (_CMB_MISMATCH * cmb_power + foreground_power)
+        return pair_bands.wick(pair_bands.pairing.as_matrix(total, unshared))

@@ -96,7 +96,7 @@ KINDS = {
     "chi2_calibration": Kind(Goodness, "dof scale redundancy power centre width"),
     # Several pairs of channels, and their joint fit.
     "pairing": Kind(Pairing, "stokes channels autos"),
-    "pair_bands": Kind(PairBands, "pairing bands windows noise modes omitted_multipoles"),
+    "pair_bands": Kind(PairBands, "pairing bands windows noise modes mismatch omitted_multipoles"),
     "cross_weights": Kind(CrossWeights, "pair_bands scale matrix own_matrix bias"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
     "joint_covariance": Kind(JointCovariance, "pairs goodness cmb"),
