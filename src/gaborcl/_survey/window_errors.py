@@ -74,7 +74,13 @@ class WindowErrors:
         squares = np.array([np.abs(term) ** 2 for term in terms.values()])
         factors = np.array([term_factor(2, spin, ells) ** 2 for spin in terms])
         shape = self._noise_shape[ells]
-        power, spread = _knox(squares, factors * shape, self._signal[ells] / shape, self._level)
+        factors, signal = factors * shape, self._signal[ells] / shape
+        power, spread = _knox(squares, factors, signal, self._level)
+        if self._pure and self._edges:
+            # The terms that purify lie along edges, narrower than a wavelength. So their noise is
+            # spread over all the window's modes, not over the few that so small an area would have.
+            own_power, own_spread = _knox(squares[:1], factors[:1], signal, self._level)
+            spread = own_spread * power / own_power
         errors = spread / squares[0].sum()
         if not power.all() or (self._pure and not self._edges):
             return np.asarray(errors)
