@@ -60,6 +60,9 @@ def test_a_study_or_a_map_that_departs_from_the_model_is_named(study):
     biased, scattered = checks.study_warnings(values, forecast)
     assert biased.count("ℓ") == scattered.count("ℓ") == 1
     assert "TT ℓ 27–51 (+0." in biased and "TT ℓ 77–101 (1." in scattered
+    # The mean of 100 noise simulations is off by up to 0.1σ by chance, and that of 10000 is not.
+    assert checks.study_warnings(values, forecast, 100) == [scattered]
+    assert checks.study_warnings(values, forecast, 10_000) == [biased, scattered]
     spiked = study.data[0] + 12 * study.weights.sigma * (np.arange(25) == 12)
     assert "very improbable" in checks.map_warnings(study.gls.band_powers(spiked))[0]
     assert not checks.map_warnings(study.gls.band_powers(study.data[0]))

@@ -45,13 +45,17 @@ def departures(values: Floats, expected: Floats, errors: Floats) -> tuple[Floats
     return pulls.mean(axis=0), pulls.std(axis=0, ddof=1), spread / (2 * np.sqrt(len(values)))
 
 
-def study_warnings(values: Floats, forecast: BandPowers) -> list[str]:
-    """Where converged fits (sets, bins) depart from the forecast by more than chance."""
+def study_warnings(values: Floats, forecast: BandPowers, simulations: float = np.inf) -> list[str]:
+    """Where converged fits (sets, bins) depart from the forecast by more than chance.
+
+    If all the sets subtract the mean of so many noise `simulations`, its chance is theirs too.
+    """
     if len(values) < LEAST_FITS:
         return []
     bias, scatter, spread = departures(values, forecast.expected, forecast.errors)
     limit = NormalDist().inv_cdf(1 - FALSE_ALARM / (4 * len(bias)))
-    biased = np.abs(bias) > BIAS_ALLOWED + limit * np.maximum(scatter, 1) / np.sqrt(len(values))
+    bias_sigma = np.sqrt(np.maximum(scatter, 1) ** 2 / len(values) + 1 / simulations)
+    biased = np.abs(bias) > BIAS_ALLOWED + limit * bias_sigma
     wrong = np.abs(np.log(scatter)) > SCATTER_ALLOWED + limit * spread
     found = []
     if biased.any():

@@ -78,7 +78,9 @@ def write_summary(inputs: JobInputs, *, table: Location, arrays: Location) -> No
             warn(case.label, [f"{found.failed} of {count} fits did not converge."])
         # One sky is not meant to have the ensemble's mean and scatter.
         if not inputs.config.fixed_sky:
-            warn(case.label, study_warnings(fits.values[fits.converged], forecast))
+            subtracts_mean = case.noise.isdigit() and inputs.config.with_auto_spectra
+            simulations = int(case.noise) if subtracts_mean else np.inf
+            warn(case.label, study_warnings(fits.values[fits.converged], forecast, simulations))
         columns = {
             "expected": forecast.expected,
             "mean": found.mean,
