@@ -48,8 +48,6 @@ rule covariance:
     """The true covariance of the band powers, and the distribution of χ²."""
     input:
         unpack(settings("covariance/{noise}")),
-        survey=shared("survey.npz"),
-        noise=shared("noise/{noise}.npz"),
         weights=shared("weights/{noise}.npz"),
         probes=probes,
     output:

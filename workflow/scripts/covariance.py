@@ -4,5 +4,4 @@ from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
     streams = [load(path, CovarianceStream) for path in snakemake.input.probes]
-    parts = (inputs.survey.pairing, inputs.weights, inputs.noise, streams)
-    save(snakemake.output[0], make_covariance(*parts, independent=inputs.independent))
+    save(snakemake.output[0], make_covariance(inputs.weights, streams))

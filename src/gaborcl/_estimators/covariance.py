@@ -8,7 +8,7 @@ import numpy as np
 
 from gaborcl._estimators.gls import Covariance, Gls
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.noise_part import noise_part
+from gaborcl._estimators.noise_part import NoisePart, noise_part
 from gaborcl._estimators.weights import GlsReadout, Weights
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import NoiseMoments
@@ -19,12 +19,14 @@ from gaborcl._moments.pair_stream import (
     PairStream,
     Request,
     Sampled,
+    joined_accuracy,
+    joined_counts,
     three_parts,
 )
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.bands import Bands
 from gaborcl._survey.fields import autos
-from gaborcl._survey.pairing import Pairing
 from gaborcl._types import Floats, Ints
 
 # Skies that calibrate χ²: many for small patches, where its tail is long and they cost little.
@@ -33,15 +35,16 @@ _CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
 
 @dataclass(frozen=True)
 class CovarianceStream:
-    """One stream's `parts` (3, bins, bins), unless M is exact; the `uncertainty` of their sum's
-    diagonal, as a variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate
-    χ².
+    """One stream's `parts` (3, bins, bins); the `uncertainty` of their sum's diagonal, as a
+    variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate χ². The part of
+    any `simulated_noise` is the same in every stream, and is not in `parts`.
     """
 
-    parts: Floats | None
+    parts: Floats
     uncertainty: Floats
     counts: Ints
     skies: Floats
+    simulated_noise: NoisePart | None = None
 
 
 def calibration_skies(values: float) -> int:
@@ -49,15 +52,12 @@ def calibration_skies(values: float) -> int:
     return int(np.clip(_CALIBRATION_VALUES / values, *_CALIBRATION_SKIES))
 
 
-def _controls(weights: Weights, noise: NoiseMoments, sigma: Floats) -> Controls:
-    """Each band's own power, and that of TT, EE and BB in its range of ℓ, in units of `sigma`."""
-    bands = weights.bands
-    every = np.arange(len(sigma))
+def control_bands(bands: Bands) -> Ints:
+    """`Controls.bands` of the reported bins: each one, and TT, EE and BB in its range of ℓ."""
+    every = np.arange(len(bands.reported))
     in_range = every % bands.reported_count
     others = [spectrum * bands.reported_count + in_range for spectrum in autos(bands.stokes)]
-    noise_mean = np.tensordot(weights.reported, weights.noise) / sigma
-    means = (weights.expected / sigma, noise_mean if noise.samples is None else None)
-    return Controls(np.transpose([every, *others]), means)
+    return np.transpose([every, *others])
 
 
 def calibration_spectra(simulator: Simulator, number: int, first: int, stop: int) -> list[Floats]:
@@ -91,18 +91,20 @@ def stream_of_pairs(
     *,
     independent: bool,
     accuracy: float,
+    known: NoisePart | None = None,
 ) -> Sampled:
-    """The three parts of the covariance, from one stream's pairs of maps."""
+    """The three parts of the covariance from one stream's pairs of maps, or two if the noise part
+    is `known`.
+    """
     # Band powers in units of their rough errors suit single precision.
-    pairing, sigma, known = simulator.survey.pairing, weights.guided_errors, None
-    if noise.samples is not None:
-        part = noise_part(pairing, weights, noise, independent=independent)
-        known = part.covariance.diagonal() / sigma**2
+    sigma = weights.guided_errors
+    noise_mean = np.tensordot(weights.reported, weights.noise) / sigma
+    means = (weights.expected / sigma, noise_mean if noise.samples is None else None)
     request = Request(
-        GlsReadout(pairing, weights.reported / sigma[:, None, None]),
+        GlsReadout(simulator.survey.pairing, weights.reported / sigma[:, None, None]),
         accuracy,
-        _controls(weights, noise, sigma),
-        known,
+        Controls(control_bands(weights.bands), means),
+        None if known is None else known.covariance.diagonal() / sigma**2,
         noise_maps(simulator, noise),
         independent,
     )
@@ -126,39 +128,29 @@ def covariance_stream(
     pairing, wanted = simulator.survey.pairing, calibration_share(simulator, noise)
     if weights.exact is not None:
         skies = pairing.averaged(np.concatenate(calibration_spectra(simulator, number, 0, wanted)))
-        return CovarianceStream(
-            None, np.zeros(len(weights.bands.reported)), np.zeros(2, int), skies
-        )
+        certain = np.zeros(len(weights.bands.reported))
+        return CovarianceStream(weights.exact, certain, np.zeros(2, int), skies)
+    known = None
+    if noise.samples is not None:
+        known = noise_part(pairing, weights, noise, independent=independent)
     found = stream_of_pairs(
-        simulator, weights, noise, number, independent=independent, accuracy=accuracy
+        simulator, weights, noise, number, independent=independent, accuracy=accuracy, known=known
     )
     further = calibration_spectra(simulator, number, len(found.spectra), wanted)
     skies = pairing.averaged(np.concatenate([found.spectra, *further]))
-    return CovarianceStream(found.covariance[0], found.uncertainty, found.counts, skies)
+    return CovarianceStream(found.covariance[0], found.uncertainty, found.counts, skies, known)
 
 
-def make_covariance(
-    pairing: Pairing,
-    weights: Weights,
-    noise: NoiseMoments,
-    streams: Sequence[CovarianceStream],
-    *,
-    independent: bool = False,
-) -> Covariance:
+def make_covariance(weights: Weights, streams: Sequence[CovarianceStream]) -> Covariance:
     """The covariance for the configured spectra, with the distribution of χ²."""
-    parts = weights.exact
-    if parts is None:
-        parts = np.mean([stream.parts for stream in streams if stream.parts is not None], axis=0)
-    uncertainty = np.sum([stream.uncertainty for stream in streams], axis=0) / len(streams) ** 2
-    if noise.samples is not None:
-        part = noise_part(pairing, weights, noise, independent=independent)
-        part.warn(weights.bands)
-        parts[2] = part.covariance
-        uncertainty += part.uncertainty
+    parts = np.mean([stream.parts for stream in streams], axis=0)
+    of_noise: Floats | float = 0.0
+    if (simulated := streams[0].simulated_noise) is not None:
+        simulated.warn(weights.bands)
+        parts[2], of_noise = simulated.covariance, simulated.uncertainty
     parts = (parts + parts.mT) / 2
-    accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
-    maps = np.sum([stream.counts for stream in streams], axis=0)
-    counts = np.repeat(maps[:, None], len(accuracy), axis=1)
+    accuracy = joined_accuracy(streams, np.einsum("pbb->b", parts), of_noise)
+    counts = joined_counts(streams, len(accuracy))
     unscaled = Covariance(parts, accuracy, counts, Goodness(weights.dof, 1, 1, 1, 0, 1))
     chi2 = Gls(weights, unscaled).estimates(np.concatenate([s.skies for s in streams])).chi2
     return Covariance(parts, accuracy, counts, Goodness.of(chi2, weights.dof))

@@ -5,16 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.covariance import calibration_share, calibration_spectra, noise_maps
+from gaborcl._estimators.covariance import (
+    calibration_share,
+    calibration_spectra,
+    control_bands,
+    noise_maps,
+)
 from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.pair_bands import PairCovariance, Whitening
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.linalg import outer, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.pair_block import PARTS, Controls, PairBlock
-from gaborcl._moments.pair_stream import ACCURACY, PairStream, Request
+from gaborcl._moments.pair_stream import (
+    ACCURACY,
+    PairStream,
+    Request,
+    joined_accuracy,
+    joined_counts,
+)
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.fields import autos
 from gaborcl._types import Floats, Ints
 
 # Bins that M₀ correlates by less than this count as independent. Far more elements would each add
@@ -115,12 +125,11 @@ def cross_stream(
     cmb, rows = np.arange(len(to_cmb)), len(to_cmb) + np.arange(pairs * bins).reshape(pairs, bins)
     # Only the CMB's variances are corrected for a block's chance power. The pairs' must keep the
     # proportions in which the foregrounds cancel.
-    others = [spectrum * bins + cmb % bins for spectrum in autos(survey.stokes)]
     sky_mean, noise_mean = (np.tensordot(to_cmb, x) / cmb_sigma for x in (sky, cross.bias))
     request = Request(
         _Readout(cross, to_cmb, sigma),
         accuracy * np.where(np.arange(len(sigma)) < len(cmb), 1, _PAIRS_ROUGHER),
-        Controls(np.transpose([cmb, *others]), (sky_mean, noise_mean)),
+        Controls(control_bands(weights.bands), (sky_mean, noise_mean)),
         noise_maps=noise_maps(simulator, noise),
         independent=independent,
         least_pairs=_PAIRS_PER_ELEMENT * pairs * min(2 * reach + 1, bins),
@@ -162,15 +171,13 @@ def make_cross_covariance(streams: Sequence[CrossStream]) -> CrossCovariance:
     """The mean of the streams."""
     pairs = _definite(np.mean([stream.blocks for stream in streams], axis=0))
     cmb = np.mean([stream.cmb for stream in streams], axis=0)
-    uncertainty = np.sum([stream.uncertainty for stream in streams], axis=0) / len(streams) ** 2
     variances = np.concatenate([cmb.diagonal(), pairs.variances.ravel()])
-    accuracy = np.sqrt(uncertainty) / (2 * variances)
-    maps = np.sum([stream.counts for stream in streams], axis=0)
+    accuracy = joined_accuracy(streams, variances)
     return CrossCovariance(
         pairs,
         cmb,
         accuracy[: len(cmb)],
         accuracy[len(cmb) :].reshape(pairs.variances.shape),
-        np.repeat(maps[:, None], len(cmb), axis=1),
+        joined_counts(streams, len(cmb)),
         np.concatenate([stream.skies for stream in streams]),
     )

@@ -70,8 +70,7 @@ def true_covariance(
         covariance_stream(simulator, weights, noise, n, independent=independent, accuracy=accuracy)
         for n in range(STREAMS)
     ]
-    pairing = simulator.survey.pairing
-    return make_covariance(pairing, weights, noise, streams, independent=independent)
+    return make_covariance(weights, streams)
 
 
 def widens_likelihood(survey: Survey, *, independent: bool) -> bool:

@@ -1,9 +1,10 @@
 """Blocks of simulated maps, drawn until the covariance of some band powers is known well enough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
+from typing import Protocol
 
 import numpy as np
 
@@ -62,6 +63,32 @@ class Sampled:
     uncertainty: Floats
     counts: Ints
     spectra: Floats
+
+
+class Share(Protocol):
+    """What is kept of one stream, with the `uncertainty` and `counts` of its `Sampled`."""
+
+    @property
+    def uncertainty(self) -> Floats: ...
+
+    @property
+    def counts(self) -> Ints: ...
+
+
+def joined_accuracy(
+    streams: Sequence[Share], variances: Floats, common: Floats | float = 0.0
+) -> Floats:
+    """The uncertainty of each error as a fraction of it, for the streams' mean `variances`.
+    `common` is an uncertainty of the variances that the streams share.
+    """
+    uncertainty = np.mean([stream.uncertainty for stream in streams], axis=0) / len(streams)
+    return np.asarray(np.sqrt(uncertainty + common) / (2 * variances))
+
+
+def joined_counts(streams: Sequence[Share], bins: int) -> Ints:
+    """The numbers of skies and of noises behind each bin: (2, bins)."""
+    maps = np.sum([stream.counts for stream in streams], axis=0)
+    return np.repeat(maps[:, None], bins, axis=1)
 
 
 # From a block and the factors that correct its variances (3, bands), the arrays to average.

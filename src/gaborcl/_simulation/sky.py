@@ -91,9 +91,7 @@ class HarmonicSky(Sky):
 
     def __init__(self, survey: Survey, synthesis: Synthesis) -> None:
         super().__init__(survey)
-        cmb = np.broadcast_to(
-            signal_root(survey), (len(survey.channels), *signal_root(survey).shape)
-        )
+        cmb = np.array([signal_root(survey)] * len(survey.channels))
         roots = np.concatenate([cmb, _foreground_root(survey)], axis=2)
         self._roots, self._synthesis = survey.beams[:, :, None] * roots, synthesis
         self._cmb_draws = synthesis.draws_per_column * len(survey.stokes)
