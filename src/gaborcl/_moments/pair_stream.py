@@ -22,14 +22,15 @@ STREAMS = 2
 ACCURACY = 0.01
 _MOST_MAPS = 40_000
 _SIZE_STEP = 8
-# A block starts with this many skies and noises, or with fewer if each holds so many values.
+# A block starts with this many skies and noises, or with fewer if each holds so many values or
+# coefficients.
 _FIRST_SIZE, _FIRST_SIZE_OF_LARGE = 64, 24
-_LARGE_VALUES = 1e7
+_LARGE_VALUES, _LARGE_COEFFICIENTS = 1e7, 4e5
 # A block's coefficients, and its band powers, may each take the first of these numbers of bytes.
 # With fewer than _EFFICIENT maps of a source few pairs come of each map, so for those it may take
 # the second.
 _BLOCK_BYTES, _MOST_BLOCK_BYTES = 2.5e8, 3.2e9
-_EFFICIENT = 96
+_EFFICIENT = 128
 _MOST_SIZE = 256
 
 
@@ -234,7 +235,8 @@ class PairStream:
 
     def run(self, summary: Summary, spectra: int) -> Sampled:
         """The `summary` averaged over enough blocks, with up to so many sums' `spectra`."""
-        large = prod(self._simulator.shape) > _LARGE_VALUES
+        values, coefficients = prod(self._simulator.shape), prod(self._coefficients.shape)
+        large = values > _LARGE_VALUES or coefficients > _LARGE_COEFFICIENTS
         first = _FIRST_SIZE_OF_LARGE if large else _FIRST_SIZE
         sizes, totals = [min(first, most) for most in self._most], _Totals()
         # Pairs alone call for about this many skies, whatever the bands.
