@@ -186,7 +186,8 @@ def realisation_seconds(sizes: Sizes) -> float:
         # Pure B modes of one patch share their sums along rings.
         share = 0.3 if sizes.patches == 1 and sizes.parameters > 1 else 0.6
         seconds += share * sizes.patches * sizes.transforms * _transform_seconds(sizes)
-    return sizes.channels * seconds
+    # Channels mostly come with foregrounds and noise spectra, which are further fields to draw.
+    return seconds if sizes.channels == 1 else 1.5 * sizes.channels * seconds
 
 
 def _design(job: Job) -> Design:
@@ -344,10 +345,14 @@ def _pair_stream(job: Job, bands: int, least_pairs: float = 0, held: float = 0) 
     sizes, config = job.sizes, job.settings.config
     calibration = calibration_skies(sizes.values) / STREAMS
     maps = min(_PROBE_MAPS * (ACCURACY / config.error_accuracy) ** 1.5, 40_000)
-    block = 2 * min(block_capacity(sizes.coefficients, bands), max(maps, 64))
+    capacity = block_capacity(sizes.coefficients, bands)
+    # One source fills its half of a block. The other does so only to make enough pairs.
+    more, fewer = min(capacity, max(maps, 64)), min(capacity, max(maps / 3, 64))
+    block = min(max(more + fewer, math.sqrt(least_pairs)), 2 * capacity)
     maps = max(maps, least_pairs / block)
     tiles = 1.5e8
-    held += 4 * block * sizes.coefficients + 8 * bands * block**2 + tiles
+    # The CMB's band powers are copied once more.
+    held += 4 * block * sizes.coefficients + 4 * (bands + job.bands) * block**2 + tiles
     pairing = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
     seconds = max(maps, calibration) * realisation_seconds(sizes) + pairing
     cost = job.cost(_simulator_bytes(sizes, held), seconds, threaded=not sizes.tables)
