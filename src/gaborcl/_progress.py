@@ -1,6 +1,7 @@
 """Progress of long loops, through the package's logger."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -23,13 +24,32 @@ def progress(items: Iterable[T], total: int, what: str) -> Iterator[T]:
 
 
 class Pace:
-    """Logs how long a job's main work has still to go, which the progress bar reads."""
+    """Times each kind of a job's main work, and logs how long is to go for the progress bar."""
 
     def __init__(self) -> None:
-        self._start = self._last = time.monotonic()
+        self._left: dict[str, float] = {}
+        self._done: dict[str, float] = defaultdict(float)
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._last_done = self._last_told = time.monotonic()
 
-    def tell(self, done: float, total: float) -> None:
+    def plan(self, **amounts: float) -> None:
+        """So much of each kind is still to be done."""
+        self._left = amounts
+        self._tell()
+
+    def did(self, kind: str, amount: float) -> None:
+        """All the time since the last work went into this."""
         now = time.monotonic()
-        if done and now - self._last > _SECONDS_BETWEEN_PACES:
-            log.debug(SECONDS_LEFT + "%.1f", (now - self._start) * max(total - done, 0) / done)
-            self._last = now
+        self._seconds[kind] += now - self._last_done
+        self._done[kind] += amount
+        self._last_done = now
+        if kind in self._left:
+            self._left[kind] = max(self._left[kind] - amount, 0)
+        if now - self._last_told > _SECONDS_BETWEEN_PACES:
+            self._tell()
+
+    def _tell(self) -> None:
+        if self._left and all(self._done[kind] for kind in self._left):
+            each = (x * self._seconds[kind] / self._done[kind] for kind, x in self._left.items())
+            log.debug(SECONDS_LEFT + "%.1f", sum(each))
+            self._last_told = time.monotonic()

@@ -2,13 +2,14 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import healpy as hp
 import numpy as np
 import pytest
 from studies import config, plan, run_and_read, run_here, write_map
 
-from gaborcl import InputError
+from gaborcl import InputError, _progress
 from gaborcl._progress import SECONDS_LEFT
 from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
 from gaborcl._workflow.time_left import TimeLeft, Work
@@ -78,3 +79,18 @@ def test_a_running_job_corrects_its_estimate_through_its_log(tmp_path):
     assert left.seconds(100) == 900
     log.write_text(f"DEBUG {SECONDS_LEFT}500.0\nDEBUG {SECONDS_LEFT}200.0\n")
     assert 100 < left.seconds(100) <= 200
+
+
+def test_a_job_tells_its_time_left_once_it_has_timed_each_kind_of_work(monkeypatch):
+    clock, told = SimpleNamespace(now=0.0), []
+    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(_progress, "log", SimpleNamespace(debug=lambda _, left: told.append(left)))
+    pace = _progress.Pace()
+    pace.plan(maps=30, pairs=500)
+    clock.now += 20
+    pace.did("maps", 10)
+    assert not told
+    clock.now += 50
+    pace.did("pairs", 100)
+    pace.plan(maps=5, pairs=0)
+    assert told == [20 * 2 + 400 * 0.5, 5 * 2]

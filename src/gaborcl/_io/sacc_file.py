@@ -1,6 +1,6 @@
 """Band powers in the SACC format, for cosmological likelihood codes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -52,7 +52,8 @@ def _add_tracer(file: Any, name: str, spin: int, ell: Floats, passband: Passband
 class _Points:
     """Band powers D with `windows` (bins, ℓ) on the D_ℓ of their own `spectrum` alone.
 
-    `leakage`, from the other spectra, has been subtracted from the `values`.
+    `leakage`, from the other spectra, has been subtracted from the `values`. The `covariance`, if
+    there is one, is made when it is needed, since it may be large.
     """
 
     spectrum: Ints
@@ -60,7 +61,7 @@ class _Points:
     values: Floats
     leakage: Floats
     windows: Floats
-    covariance: Floats
+    covariance: Callable[[], Floats] | None
 
     @property
     def names(self) -> list[str]:
@@ -84,8 +85,9 @@ def _points(result: BandPowers, cl: Floats, centres: Floats) -> _Points:
         own = np.array([_in_usual_order(name) for name in result.spectrum])[:, None] == usual
     response = np.einsum("bsl,sl->bs", blocks, cl * dl_per_cl(cl.shape[1] - 1))
     leakage = np.where(own, 0.0, response).sum(axis=1)
+    values = result.values - leakage
     return _Points(
-        result.spectrum, centres, result.values - leakage, leakage, blocks[own], result.covariance
+        result.spectrum, centres, values, leakage, blocks[own], lambda: result.covariance
     )
 
 
@@ -99,13 +101,14 @@ def _mean_of_orders(points: _Points) -> _Points:
         numbers[bins] = np.arange(len(bins))
     alike = (usual[kept, None] == usual) & (numbers[kept, None] == numbers)
     mean = alike / alike.sum(axis=1, keepdims=True)
+    covariance = points.covariance
     return _Points(
         spectrum=usual[kept],
         centres=mean @ points.centres,
         values=mean @ points.values,
         leakage=mean @ points.leakage,
         windows=mean @ points.windows,
-        covariance=mean @ points.covariance @ mean.T,
+        covariance=covariance and (lambda: mean @ covariance() @ mean.T),
     )
 
 
@@ -210,7 +213,7 @@ def write_pair_sacc(
         values=(spectra.values - leakage if instead is None else instead).ravel(),
         leakage=leakage.ravel(),
         windows=np.concatenate(spectra.windows[np.arange(pairs), :, pairing.spectrum_of]),
-        covariance=spectra.covariance.dense() if whole else np.zeros((0, 0)),
+        covariance=spectra.covariance.dense if whole else None,
     )
     usual = Passband.at(frequency_ghz) if frequency_ghz else None
     passbands = {name: passband or usual for name, passband in channels.items()}
@@ -259,10 +262,8 @@ def _save(
                 window_ind=index,
                 **({"leakage": points.leakage[b] * scale[b]} if leaks else {}),
             )
-    if points.covariance.size:
-        covariance = points.covariance * scale
-        covariance *= scale[:, None]
-        file.add_covariance(covariance)
+    if points.covariance is not None:
+        file.add_covariance(points.covariance() * np.outer(scale, scale))
     file.metadata.update(metadata)
     with atomic(path) as partial:
         file.save_fits(str(partial), overwrite=True)

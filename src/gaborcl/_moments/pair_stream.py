@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from math import prod
+from math import ceil, prod
 from typing import Protocol
 
 import numpy as np
@@ -138,7 +138,7 @@ class PairStream:
         self._simulator, self._request, self._number = simulator, request, number
         self._coefficients = Coefficients(simulator.analyser)
         self._drawn = [0, 0]
-        self._pace, self._planned = Pace(), 0.0
+        self._pace = Pace()
         capacity = block_capacity(prod(self._coefficients.shape), request.readout.count)
         noises = request.noise_maps if simulator.has_noise else 0
         self._available = (_MOST_MAPS // STREAMS, min(noises, _MOST_MAPS) // STREAMS)
@@ -167,7 +167,7 @@ class PairStream:
                     maps = simulator.noises(indices, Stream.PAIR_NOISE)
                 self._held[source][start : start + count] = self._coefficients.of(maps)
                 self._drawn[source] += count
-                self._pace.tell(sum(self._drawn), self._planned)
+                self._pace.did("maps", count)
         self._sizes = list(sizes)
 
     def _block(self) -> PairBlock:
@@ -221,6 +221,11 @@ class PairStream:
         choices = [[*range(size, most, _SIZE_STEP), most] for size, most in each]
         return list(min(product(*choices), key=maps))
 
+    def _plan(self, blocks: float, sizes: list[int]) -> None:
+        """So many blocks are still to be paired, of which the first is drawn in part."""
+        whole, maps = ceil(blocks), sum(sizes)
+        self._pace.plan(maps=whole * maps - sum(self._sizes), pairs=whole * maps**2)
+
     def _keep_spectra(self, wanted: int) -> None:
         """C̃ of sums of this block's skies and noises, until there are so many."""
         (skies, noises), ends = self._sizes, self._coefficients.ends
@@ -239,17 +244,13 @@ class PairStream:
         large = values > _LARGE_VALUES or coefficients > _LARGE_COEFFICIENTS
         first = _FIRST_SIZE_OF_LARGE if large else _FIRST_SIZE
         sizes, totals = [min(first, most) for most in self._most], _Totals()
-        # Pairs alone call for about this many skies, whatever the bands.
-        skies = 0.7 / np.min(self._request.accuracy)
-        self._planned = max(skies, sizes[SKY]) + sizes[NOISE]
         while True:
             self._grow(sizes)
             block = self._block()
             variances, factors, uncertainty = self._assessed(block)
+            self._pace.did("pairs", sum(sizes) ** 2)
             if not totals.blocks and (better := self._best_sizes(variances, uncertainty)) != sizes:
-                self._planned = sum(better) * np.ceil(
-                    self._blocks_needed(variances, uncertainty, better)
-                )
+                self._plan(self._blocks_needed(variances, uncertainty, better), better)
                 # A small block's estimate of its needs is rough, so it is approached in steps.
                 sizes = [
                     min(goal, 2 * size + _SIZE_STEP)
@@ -268,7 +269,8 @@ class PairStream:
             log.debug("%d of %.1f blocks of %d skies and %d noises", totals.blocks, needed, *sizes)
             if totals.blocks >= needed or self._drawn[SKY] + sizes[SKY] > self._available[SKY]:
                 break
-            self._sizes, self._planned = [0, 0], sum(sizes) * np.ceil(needed)
+            self._sizes = [0, 0]
+            self._plan(needed - totals.blocks, sizes)
         counts = np.minimum(self._drawn, self._available)
         final = uncertainty.at(*sizes) / totals.blocks
         # Noise maps that were used again told nothing new of their own chance power.

@@ -104,10 +104,11 @@ class Simulator:
         """
         starts = range(indices.start - indices.start % self.chunk, indices.stop, self.chunk)
         pace = Pace()
-        for done, start in enumerate(progress(starts, len(starts), "chunk")):
-            pace.tell(done, len(starts))
+        pace.plan(chunks=len(starts))
+        for start in progress(starts, len(starts), "chunk"):
             columns = [k if k in indices else None for k in range(start, start + self.chunk)]
             yield columns, slice(max(indices.start - start, 0), indices.stop - start)
+            pace.did("chunks", 1)
 
     def skies(self, columns: Columns, stream: Stream = Stream.SKY) -> Floats:
         """The same skies through each channel's beam.

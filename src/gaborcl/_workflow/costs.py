@@ -383,7 +383,7 @@ def cross_probes(job: Job) -> Cost:
 
 def _joint_fits(job: Job, count: int) -> Cost:
     """To set up the joint fit, and fit so many sets of the pairs' band powers."""
-    working = 1e8 + 8 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
+    working = 1e8 + 3 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
     working += 32 * job.pair_bands * (count + 2 * job.bands)
     each = 3e-8 * job.pair_bands * (job.pairs + job.sizes.lmax)
     return job.cost(working, 0.3 + 2e-9 * job.pairs**2 * job.pair_bands + count * each)
@@ -406,7 +406,8 @@ def joint_map(job: Job) -> Cost:
 def cross_spectra(job: Job) -> Cost:
     fit = _joint_fits(job, 0)
     dense = 8 * job.pair_bands**2 if job.pair_bands <= MOST_DENSE else 0
-    held = 4 * dense + 3 * _pair_windows_bytes(job) + _READERS_BYTES
+    # SACC and astropy copy the covariance five times as they write it.
+    held = 6 * dense + 3 * _pair_windows_bytes(job) + _READERS_BYTES
     held += 16 * job.settings.config.realisations * job.pair_bands
     return Cost(fit.bytes + held, fit.seconds + 1 + 1e-3 * job.pair_bands + 1e-8 * dense)
 
@@ -462,7 +463,7 @@ def results(job: Job) -> Cost:
 def estimates(job: Job) -> Cost:
     """Any job that makes each of the experiment's estimators, and asks it for one fit."""
     if job.settings.config.joint:
-        return _joint_fits(job, 0)
+        return _joint_fits(job.without("cross_covariance"), 0)
     methods = [case.method for case in cases(job.settings.config)]
     if not any(method.needs_survey for method in methods):
         job = job.without("survey")
