@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from montecarlo import threshold
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._estimators.model import pseudo_model
+from gaborcl._estimators.model import pseudo_model, true_covariance
 from gaborcl._moments.kernel import make_kernel
+from gaborcl._simulation.basis import make_basis
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey import tapers
 
 
 def leak(survey):
@@ -32,21 +36,40 @@ def test_pure_b_has_no_e_in_it(lat, window):
     assert leak(small_survey(patches, purify=False, **options)).max() > 1
 
 
-@pytest.mark.parametrize("footprint", [False, True])
-def test_pure_b_stays_pure_around_holes(footprint):
+def among_holes(footprint, **options):
     def mask(nside, pixels):
         return holes(nside, pixels, 100, 1.5) * (1 - footprint * holes(nside, pixels, 2, 35))
 
     patches = None if footprint else [Patch(lon=40, lat=25, window=TopHat(radius_deg=35))]
-    options = {"nside": 64, "stokes": "QU", "ells": np.arange(20, 65, 9), "mask": mask}
-    standard = leak(small_survey(patches, purify=False, **options)).max()
+    return small_survey(patches, nside=64, stokes="QU", mask=mask, **options)
+
+
+@pytest.mark.parametrize("footprint", [False, True])
+def test_pure_b_stays_pure_around_holes(footprint):
+    ells = np.arange(20, 65, 9)
+    standard = leak(among_holes(footprint, ells=ells, purify=False)).max()
     # Tapers are chosen with their leak counted, so they are as pure as B and the noise are faint.
-    faint, bright = (
-        small_survey(patches, **options, **x) for x in ({"bb": 0.002, "noise": 0.02}, {})
-    )
+    faint = among_holes(footprint, ells=ells, bb=0.002, noise=0.02)
     assert (faint.view(0).weights("B")[:, faint.mask[0] == 0] == 0).all() and faint.masked
     assert leak(faint).max() < 0.01 * standard
-    assert leak(faint).max() < leak(bright).max() < 0.02 * standard
+
+
+@pytest.mark.parametrize("footprint", [False, True])
+def test_where_b_is_bright_the_tapers_that_leak_give_smaller_errors(footprint, monkeypatch):
+    accuracy = 0.02
+
+    def bb_errors():
+        survey = among_holes(footprint, ells=np.arange(8, 100, 4))
+        model = pseudo_model(survey, Bins(edges=(12, 28, 44, 60, 76)))
+        simulator = Simulator(survey, 1, make_basis(survey))
+        parts = true_covariance(simulator, model, accuracy=accuracy).parts
+        return np.sqrt(np.einsum("pbb->b", parts))[model.weights.bands.spectrum == "BB"]
+
+    chosen = bb_errors()
+    monkeypatch.setattr(tapers, "_LEAKY_PIXELS", ())
+    gains = np.log(bb_errors() / chosen)
+    chance = threshold(len(gains)) * np.sqrt(2) * accuracy
+    assert gains.min() > -chance and gains.max() > chance, gains
 
 
 def guided_errors(patches, bins, **options):
