@@ -37,7 +37,7 @@ rule paper_pair:
     conda:
         environment
     resources:
-        **needs("paper_windows"),
+        **needs("paper_pair"),
     script:
         "../scripts/paper_measure.py"
 
@@ -160,7 +160,7 @@ rule paper_curves:
     conda:
         environment
     resources:
-        **needs(mem_mb=400, seconds=1),
+        **needs(mem_mb=150, seconds=1),
     params:
         paths=paper_sources,
         quick=lambda wildcards: study.config.paper.quick,
@@ -189,7 +189,7 @@ rule paper_claims:
     conda:
         environment
     resources:
-        **needs(mem_mb=400, seconds=5),
+        **needs(mem_mb=150, seconds=5),
     params:
         paths=paper_sources,
         quick=lambda wildcards: study.config.paper.quick,

@@ -1,5 +1,6 @@
 # How many noise simulations do the errors need, from their scatter and from their pairs?
 # The paper's patch at half its resolution. The answer is comparison/noise_simulations.png.
+# Too few simulations are tried on purpose, so several cases warn that their errors are uncertain.
 outdir: results
 seed: 1
 compare: [white_scatter, white_pairs, stripes_scatter, stripes_pairs]

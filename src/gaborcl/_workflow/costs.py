@@ -278,8 +278,10 @@ def kernel(job: Job) -> Cost:
 
 def signal_covariance(job: Job) -> Cost:
     sizes = job.sizes
-    working = _view_bytes(sizes) + 50 * sizes.lmax**2 + 6 * _blocks_bytes(sizes)
+    working = _view_bytes(sizes) + 6 * _blocks_bytes(sizes)
     seconds = 0.0
+    if sizes.footprint or sizes.masked:
+        working += 50 * sizes.lmax**2
     if not sizes.footprint:
         working += _pass_bytes(sizes) + 64 * _blocks_bytes(sizes) / sizes.patches
         seconds += sizes.groups * _pass_seconds(sizes)
@@ -439,7 +441,7 @@ def limits(job: Job) -> Cost:
     if not sizes.masked:
         # The Fisher matrix of each order m.
         cells = sizes.parameters**2 * sizes.lmax * sizes.own_rings
-        working += 60 * cells + _pass_bytes(sizes) / 2
+        working += 160 * cells + _pass_bytes(sizes) / 2
         seconds += 4e-8 * cells * sizes.parameters * sizes.own_rings
     return job.cost(working, seconds)
 
@@ -484,15 +486,20 @@ def patches_figure(job: Job) -> Cost:
 
 
 def paper_windows(job: Job) -> Cost:
-    """Whole kernels of windows of their own, or rows of h for every m."""
+    """Whole kernels of windows of their own."""
     sizes = job.sizes
-    working = sizes.lmax**2 * (200 + sizes.own_orders / 2) + _pass_bytes(sizes)
-    return job.cost(working, 5 * _pass_seconds(sizes))
+    return job.cost(200 * sizes.lmax**2 + _pass_bytes(sizes), 5 * _pass_seconds(sizes))
+
+
+def paper_pair(job: Job) -> Cost:
+    """Those, and rows of h for every m."""
+    kernels = paper_windows(job)
+    return replace(kernels, bytes=kernels.bytes + job.sizes.lmax**2 * job.sizes.own_orders / 2)
 
 
 def paper_sky(job: Job) -> Cost:
     sizes = job.sizes
-    working = _simulator_bytes(sizes) + sizes.lmax**2 * sizes.own_orders / 2 + _pass_bytes(sizes)
+    working = _simulator_bytes(sizes) + sizes.lmax**2 * sizes.own_orders / 3 + _pass_bytes(sizes)
     return job.cost(working, _pass_seconds(sizes))
 
 
