@@ -163,7 +163,7 @@ def _ready_bytes(sizes: Sizes) -> float:
 def _simulator_bytes(sizes: Sizes, held: float = 0) -> float:
     """A simulator at work, while the job has gathered `held` bytes of its results."""
     modes = 0 if sizes.factors else sizes.parameters * sizes.lmax * sizes.orders
-    each = 24 * sizes.values + 12 * modes + 12 * sizes.coefficients / sizes.patches
+    each = 32 * sizes.values + 12 * modes + 12 * sizes.coefficients / sizes.patches
     if not sizes.tables:
         # The sums along the map's rings.
         each += 32 * sizes.parameters * sizes.rings * sizes.orders
