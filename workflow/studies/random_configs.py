@@ -15,8 +15,11 @@ import numpy as np
 import yaml
 from scipy.stats import kstest, norm
 
+from gaborcl._config.load import parse_config
+from gaborcl._config.schema import Experiment
 from gaborcl._estimators.checks import departures
 from gaborcl._figures import style
+from gaborcl._workflow.cases import cases, subtracted_simulations
 
 SEED, TEMPERATURE, POLARISED, REALISATIONS = 2002, 40, 16, 2000
 # These follow the others, and have noise with a spectrum and mostly several channels.
@@ -178,18 +181,17 @@ def draw() -> dict[str, Any]:
     }
 
 
-def _found(folder: Path) -> dict[str, Any]:
+def _found(folder: Path, config: Experiment) -> dict[str, Any]:
     """Each bin's bias and log ratio of errors, with the uncertainty that sampling gives each."""
     forecast, fits = (np.load(folder / f"{name}.npz") for name in ("forecast", "estimates"))
-    errors, count = np.sqrt(forecast["covariance"][0].diagonal()), fits["values"].shape[1]
-    bias, scatter, spread = departures(fits["values"][0], forecast["expected"][0], errors)
-    simulations = str(forecast["noise_covariance"][0])
+    errors = np.sqrt(forecast["covariance"][0].diagonal())
+    simulations = subtracted_simulations(config, cases(config)[0])
+    found = departures(fits["values"][0], forecast["expected"][0], errors, simulations)
     return {
-        "bias": bias,
-        "bias_error": 0 * bias
-        + np.sqrt(1 / count + (simulations.isdigit() and 1 / int(simulations))),
-        "ratio": np.log(scatter),
-        "ratio_error": np.hypot(spread, forecast["accuracy"][0]),
+        "bias": found.bias,
+        "bias_error": found.bias_error,
+        "ratio": np.log(found.scatter),
+        "ratio_error": np.hypot(found.scatter_error, forecast["accuracy"][0]),
         "improbable": [(fits["probability"][0] < 0.01).mean()],
         "failed": [(~fits["converged"][0]).sum()],
     }
@@ -197,7 +199,8 @@ def _found(folder: Path) -> dict[str, Any]:
 
 def judge(outdir: Path) -> None:
     """Print how the results compare with sampling alone, and draw them as random_configs.png."""
-    each = [_found(outdir / name) for name in draw()]
+    configs = parse_config({"experiments": draw()}).experiments
+    each = [_found(outdir / name, config) for name, config in configs.items()]
     every = {key: np.concatenate([found[key] for found in each]) for key in each[0]}
     place = np.concatenate([k + np.linspace(-0.3, 0.3, len(f["bias"])) for k, f in enumerate(each)])
     labels = {"bias": "Bias [σ]", "ratio": "ln(scatter / quoted error)"}

@@ -1,6 +1,7 @@
 """Sentences that tell the user when a result should not be trusted."""
 
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,28 +36,44 @@ def named_bins(result: BandPowers | Bands, chosen: Ints, notes: list[str] | None
     return ", ".join(names)
 
 
-def departures(values: Floats, expected: Floats, errors: Floats) -> tuple[Floats, Floats, Floats]:
-    """For fits (sets, bins): their bias in σ, their scatter over the `errors`, and the sampling
-    error of that ratio's logarithm, which is larger for bins with long tails.
+class Departures(NamedTuple):
+    """Each bin's `bias` in σ and its `scatter` over σ, with the sampling errors of the bias and of
+    the scatter's logarithm. The latter is larger for bins with long tails.
     """
-    pulls = (values - expected) / errors
-    squares = (pulls - pulls.mean(axis=0)) ** 2
-    spread = np.maximum(squares.std(axis=0) / squares.mean(axis=0), np.sqrt(2))
-    return pulls.mean(axis=0), pulls.std(axis=0, ddof=1), spread / (2 * np.sqrt(len(values)))
+
+    bias: Floats
+    bias_error: Floats
+    scatter: Floats
+    scatter_error: Floats
 
 
-def study_warnings(values: Floats, forecast: BandPowers, simulations: float = np.inf) -> list[str]:
-    """Where converged fits (sets, bins) depart from the forecast by more than chance.
+def departures(values: Floats, expected: Floats, errors: Floats, simulations: float) -> Departures:
+    """Of fits (sets, bins) whose σ are the `errors`.
 
     If all the sets subtract the mean of so many noise `simulations`, its chance is theirs too.
     """
+    pulls = (values - expected) / errors
+    scatter = pulls.std(axis=0, ddof=1)
+    squares = (pulls - pulls.mean(axis=0)) ** 2
+    spread = np.maximum(squares.std(axis=0) / squares.mean(axis=0), np.sqrt(2))
+    return Departures(
+        bias=pulls.mean(axis=0),
+        bias_error=np.sqrt(np.maximum(scatter, 1) ** 2 / len(values) + 1 / simulations),
+        scatter=scatter,
+        scatter_error=spread / (2 * np.sqrt(len(values))),
+    )
+
+
+def study_warnings(values: Floats, forecast: BandPowers, simulations: float = np.inf) -> list[str]:
+    """Where converged fits (sets, bins) have `departures` from the forecast beyond chance."""
     if len(values) < LEAST_FITS:
         return []
-    bias, scatter, spread = departures(values, forecast.expected, forecast.errors)
+    bias, bias_error, scatter, scatter_error = departures(
+        values, forecast.expected, forecast.errors, simulations
+    )
     limit = NormalDist().inv_cdf(1 - FALSE_ALARM / (4 * len(bias)))
-    bias_sigma = np.sqrt(np.maximum(scatter, 1) ** 2 / len(values) + 1 / simulations)
-    biased = np.abs(bias) > BIAS_ALLOWED + limit * bias_sigma
-    wrong = np.abs(np.log(scatter)) > SCATTER_ALLOWED + limit * spread
+    biased = np.abs(bias) > BIAS_ALLOWED + limit * bias_error
+    wrong = np.abs(np.log(scatter)) > SCATTER_ALLOWED + limit * scatter_error
     found = []
     if biased.any():
         notes = [f"{x:+.2f}σ" for x in bias]

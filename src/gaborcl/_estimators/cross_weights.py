@@ -98,6 +98,17 @@ def _crossed_matrix(stokes: str, even: Floats, odd: Floats) -> Floats:
     return np.asarray(matrix.reshape(len(matrix), -1, np.prod(matrix.shape[3:])))
 
 
+def _rows(weights: Weights) -> Floats:
+    """W of the reported bands: (spectra, bins, patches, spectra, inputs)."""
+    spectra, patches = len(weights.bands.cl), len(weights.level)
+    return weights.reported.reshape(spectra, weights.bands.reported_count, patches, spectra, -1)
+
+
+def _unsigned_sum(rows: Floats, spectrum: int, values: Floats) -> Floats:
+    """Σ |W| x over one spectrum's inputs, for `values` x (patches, inputs): (bins,)."""
+    return np.tensordot(np.abs(rows[spectrum, :, :, spectrum]), values)
+
+
 def _noise_powers(weights: Weights, means: Floats) -> Floats:
     """The noise that sets each bin's errors, in µK², of the mean C̃ of a channel's noise (patches,
     T E B, inputs): (T E B, bins).
@@ -105,15 +116,13 @@ def _noise_powers(weights: Weights, means: Floats) -> Floats:
     That is usually the bias W Ñ. But inputs with unlike windows have unlike noise, and W mixes them
     with both signs, so the bias can cancel. Then each input counts by the size of its weight.
     """
-    bands, powers = weights.bands, []
-    shape = (len(means), len(bands.cl), -1)
-    rows = weights.reported.reshape(len(bands.cl), bands.reported_count, *shape)
+    bands, rows, powers = weights.bands, _rows(weights), []
+    shape = rows.shape[2:]
     response = weights.response.reshape(*shape, len(bands.cl), bands.per_spectrum).sum(axis=-1)
     for component, spectrum in enumerate(autos(bands.stokes)):
         bias = np.tensordot(rows[spectrum][:, :, autos(bands.stokes)], means, 3)
-        sizes = np.abs(rows[spectrum, :, :, spectrum])
-        unit_sky = np.tensordot(sizes, response[:, spectrum, :, spectrum])
-        uncancelled = np.tensordot(sizes, means[:, component]) / unit_sky
+        unit_sky = _unsigned_sum(rows, spectrum, response[:, spectrum, :, spectrum])
+        uncancelled = _unsigned_sum(rows, spectrum, means[:, component]) / unit_sky
         powers.append(np.where(bias > _CANCELLED * uncancelled, bias, uncancelled))
     return np.array(powers)
 
@@ -144,8 +153,7 @@ def _mismatch(
             if observed == spectrum and source in own_spectra:
                 gathered += np.abs(kernel.values[:, link]) * skies[source]
         unshared = gathered * (np.outer(correction, beam) - 1) ** 2
-        sizes = np.abs(rows[spectrum, :, :, spectrum])
-        parts = (np.tensordot(sizes, power.sum(axis=-1)) for power in (unshared, gathered))
+        parts = (_unsigned_sum(rows, spectrum, x.sum(axis=-1)) for x in (unshared, gathered))
         shares.append(ratio(*parts))
     return np.array(shares)
 
@@ -158,7 +166,7 @@ def make_cross_weights(
     spectra = len(survey.spectra)
     ells = survey.ells
     bins, reference = weights.bands.reported_count, combined(survey).transfer
-    rows = weights.reported.reshape(spectra, bins, len(survey.patches), spectra, -1)
+    rows = _rows(weights)
 
     def relative(transfer: Floats, spectrum: Floats | list[int]) -> Floats:
         return ratio(transfer, reference[spectrum])
@@ -190,8 +198,9 @@ def make_cross_weights(
     own_scale = scale_of(own_transfers)
     scaled_means = means[:, :, auto_rows] * own_scale
     levels = np.array([_noise_powers(weights, mean) for mean in scaled_means.swapaxes(0, 1)])
+    skies = survey.sky_spectra
     mismatch = [
-        _mismatch(kernel, rows, survey.sky_spectra[a, a], np.sqrt(transfer), np.sqrt(own_scale[a]))
+        _mismatch(kernel, rows, skies[a, a], np.sqrt(transfer), np.sqrt(own_scale[a]))
         for a, transfer in enumerate(own_transfers)
     ]
     unbiased = CrossWeights(

@@ -1,6 +1,6 @@
 """Band powers in the SACC format, for cosmological likelihood codes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +11,7 @@ from gaborcl._errors import log
 from gaborcl._estimators.cross_spectra import CrossSpectra
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import FORMAT_VERSION, atomic
+from gaborcl._moments.linalg import outer
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.seds import Passband
@@ -52,8 +53,7 @@ def _add_tracer(file: Any, name: str, spin: int, ell: Floats, passband: Passband
 class _Points:
     """Band powers D with `windows` (bins, ℓ) on the D_ℓ of their own `spectrum` alone.
 
-    `leakage`, from the other spectra, has been subtracted from the `values`. The `covariance`, if
-    there is one, is made when it is needed, since it may be large.
+    `leakage`, from the other spectra, has been subtracted from the `values`.
     """
 
     spectrum: Ints
@@ -61,11 +61,16 @@ class _Points:
     values: Floats
     leakage: Floats
     windows: Floats
-    covariance: Callable[[], Floats] | None
 
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(self.spectrum.tolist()))
+
+    def scale(self, quantity: str | None) -> Floats:
+        """The factors from D to the `quantity`."""
+        if quantity == "cl":
+            return np.asarray(2 * np.pi / (self.centres * (self.centres + 1)))
+        return np.ones(len(self.centres))
 
 
 def _in_usual_order(name: str) -> str:
@@ -86,12 +91,10 @@ def _points(result: BandPowers, cl: Floats, centres: Floats) -> _Points:
     response = np.einsum("bsl,sl->bs", blocks, cl * dl_per_cl(cl.shape[1] - 1))
     leakage = np.where(own, 0.0, response).sum(axis=1)
     values = result.values - leakage
-    return _Points(
-        result.spectrum, centres, values, leakage, blocks[own], lambda: result.covariance
-    )
+    return _Points(result.spectrum, centres, values, leakage, blocks[own])
 
 
-def _mean_of_orders(points: _Points) -> _Points:
+def _mean_of_orders(points: _Points, covariance: Floats) -> tuple[_Points, Floats]:
     """TE and ET as their mean, under the name TE, and so on."""
     usual = np.array([_in_usual_order(name) for name in points.spectrum])
     kept = np.flatnonzero(points.spectrum == usual)
@@ -101,15 +104,14 @@ def _mean_of_orders(points: _Points) -> _Points:
         numbers[bins] = np.arange(len(bins))
     alike = (usual[kept, None] == usual) & (numbers[kept, None] == numbers)
     mean = alike / alike.sum(axis=1, keepdims=True)
-    covariance = points.covariance
-    return _Points(
+    means = _Points(
         spectrum=usual[kept],
         centres=mean @ points.centres,
         values=mean @ points.values,
         leakage=mean @ points.leakage,
         windows=mean @ points.windows,
-        covariance=covariance and (lambda: mean @ covariance() @ mean.T),
     )
+    return means, mean @ covariance @ mean.T
 
 
 def _data_type(name: str, quantity: str | None) -> str:
@@ -170,13 +172,16 @@ def write_sacc(
     # Codes cut on ℓ, and BBPower needs the same bins left in every spectrum.
     points = _points(result, cl, (result.lmin + result.lmax) / 2 if quantity else result.ell_eff)
     _check_leakage(path, points.leakage / result.errors, "bandpowers.npz or the Cobaya likelihood")
+    covariance = result.covariance
     if coadded:
-        points = _mean_of_orders(points)
+        points, covariance = _mean_of_orders(points, covariance)
     passband = Passband.at(frequency_ghz) if frequency_ghz else None
     sources = ("map", "cross_map" if cross and not coadded else "map")
     series = [(*sources, name, np.flatnonzero(points.spectrum == name)) for name in points.names]
     metadata = {**metadata, **_description(points.names, quantity, cross=cross)}
-    _save(path, points, series, dict.fromkeys(sources, passband), quantity, metadata)
+    file = _sacc_of(points, series, dict.fromkeys(sources, passband), quantity)
+    file.add_covariance(covariance * outer(points.scale(quantity)))
+    _save(path, file, metadata)
 
 
 def write_pair_sacc(
@@ -206,34 +211,33 @@ def write_pair_sacc(
             series.append((second, first, pair.name[::-1], rows))
     leakage = spectra.leakage if instead is None else np.zeros_like(instead)
     _check_leakage(path, leakage / spectra.errors, "cross_spectra.npz")
-    whole = instead is None and spectra.values.size <= MOST_DENSE
     points = _Points(
         spectrum=np.repeat([name for _, _, name, _ in series], bins),
         centres=np.tile((bands.lmin + bands.lmax)[:bins] / 2, pairs),
         values=(spectra.values - leakage if instead is None else instead).ravel(),
         leakage=leakage.ravel(),
         windows=np.concatenate(spectra.windows[np.arange(pairs), :, pairing.spectrum_of]),
-        covariance=spectra.covariance.dense if whole else None,
     )
     usual = Passband.at(frequency_ghz) if frequency_ghz else None
     passbands = {name: passband or usual for name, passband in channels.items()}
     metadata = {**metadata, **_description(points.names, quantity, cross=False)}
-    _save(path, points, series, passbands, quantity, metadata)
+    file = _sacc_of(points, series, passbands, quantity)
+    if instead is None and spectra.values.size <= MOST_DENSE:
+        file.add_covariance(spectra.covariance.dense() * outer(points.scale(quantity)))
+    _save(path, file, metadata)
 
 
-def _save(
-    path: Path,
+def _sacc_of(
     points: _Points,
     series: Sequence[tuple[str, str, str, Ints]],
     passbands: Mapping[str, Passband | None],
     quantity: str | None,
-    metadata: Mapping[str, Any],
-) -> None:
+) -> Any:
     """Each of the `series` names two maps, their spectrum and its run of the points, in turn."""
     import sacc
 
     centres, factor = points.centres, dl_per_cl(points.windows.shape[1] - 1)
-    scale = 2 * np.pi / (centres * (centres + 1)) if quantity == "cl" else np.ones(len(centres))
+    scale = points.scale(quantity)
     windows = points.windows * scale[:, None] * (1 if quantity == "dl" else factor)
     # MFLike evaluates power laws at the windows' multipoles.
     ell = np.arange(2 if quantity else 0, len(factor))
@@ -262,8 +266,10 @@ def _save(
                 window_ind=index,
                 **({"leakage": points.leakage[b] * scale[b]} if leaks else {}),
             )
-    if points.covariance is not None:
-        file.add_covariance(points.covariance() * np.outer(scale, scale))
+    return file
+
+
+def _save(path: Path, file: Any, metadata: Mapping[str, Any]) -> None:
     file.metadata.update(metadata)
     with atomic(path) as partial:
         file.save_fits(str(partial), overwrite=True)

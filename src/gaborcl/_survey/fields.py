@@ -57,6 +57,12 @@ def fields(stokes: str) -> tuple[Field, ...]:
     return tuple(found)
 
 
+def fields_of_noise(variance: Floats) -> tuple[Field, ...]:
+    """The fields whose `noise_rows` make up a variance (rows, pixels)."""
+    each = (fields(stokes) for stokes in SPECTRA)
+    return next(found for found in each if found[-1].noise_rows.stop == len(variance))
+
+
 def stokes_of(present: tuple[Field, ...]) -> str:
     """The inverse of `fields`."""
     return "".join("QU" if field.spin else "I" for field in present)

@@ -76,17 +76,17 @@ class WindowErrors:
         shape = self._noise_shape[ells]
         factors, signal = factors * shape, self._signal[ells] / shape
         power, spread = _knox(squares, factors, signal, self._level)
-        if self._pure and self._edges:
+        if not power.all() or (self._pure and not self._edges):
+            return np.asarray(spread / squares[0].sum())
+        if self._pure:
             # The terms that purify lie along edges, narrower than a wavelength. So their noise is
             # spread over all the window's modes, not over the few that so small an area would have.
             own_power, own_spread = _knox(squares[:1], factors[:1], signal, self._level)
             spread = own_spread * power / own_power
+            leak = self._from_e(view, terms, ells)
+        else:
+            leak = self._from_afar(view, terms[2], rows)
         errors = spread / squares[0].sum()
-        if not power.all() or (self._pure and not self._edges):
-            return np.asarray(errors)
-        leak = (
-            self._from_e(view, terms, ells) if self._pure else self._from_afar(view, terms[2], rows)
-        )
         return np.asarray(errors * (1 + 4 * np.pi * leak / (power * view.transform.area)))
 
     def _from_afar(self, view: PatchView, weight: Floats, rows: Ints) -> Floats:

@@ -15,7 +15,7 @@ from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import write_sacc
 from gaborcl._io.store import Location, load, write_arrays
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.cases import Case, has_two_orders
+from gaborcl._workflow.cases import Case, has_two_orders, subtracted_simulations
 from gaborcl._workflow.cross_tables import one_pair
 from gaborcl._workflow.inputs import JobInputs, joined_fits
 from gaborcl._workflow.tables import goodness, read_forecasts, rows, stacked, warn
@@ -78,8 +78,7 @@ def write_summary(inputs: JobInputs, *, table: Location, arrays: Location) -> No
             warn(case.label, [f"{found.failed} of {count} fits did not converge."])
         # One sky is not meant to have the ensemble's mean and scatter.
         if not inputs.config.fixed_sky:
-            subtracts_mean = case.noise.isdigit() and inputs.config.with_auto_spectra
-            simulations = int(case.noise) if subtracts_mean else np.inf
+            simulations = subtracted_simulations(inputs.config, case)
             warn(case.label, study_warnings(fits.values[fits.converged], forecast, simulations))
         columns = {
             "expected": forecast.expected,

@@ -1,5 +1,6 @@
 """An experiment's cases: each of its estimators with each choice of noise covariance."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,6 +70,12 @@ def case_of(config: Experiment, estimator: str, noise: str) -> Case:
     found = situation(config)
     method = methods(found)[estimator]
     return Case(method, noise, method.parts(found))
+
+
+def subtracted_simulations(config: Experiment, case: Case) -> float:
+    """How many noise simulations give the bias that a case subtracts: infinity if it is exact."""
+    exact = case.noise == ANALYTIC or not config.with_auto_spectra
+    return math.inf if exact else int(case.noise)
 
 
 def pair_case(config: Experiment) -> Case:

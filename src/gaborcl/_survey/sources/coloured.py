@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gaborcl._survey.fields import Field, autos, stokes_of
+from gaborcl._survey.fields import Field, autos, fields_of_noise, stokes_of
 from gaborcl._survey.sources.interface import Canvas, Generators, NoiseSource, Response
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._types import Floats
@@ -36,9 +36,11 @@ class ColouredNoise(NoiseSource):
 
     @cached_property
     def _white(self) -> WhiteNoise:
-        temperature, polarisation = self._floor
-        rows = {1: [temperature], 3: [polarisation] * 3, 4: [temperature, *[polarisation] * 3]}
-        return WhiteNoise(variance=self.variance * np.array(rows[len(self.variance)])[:, None])
+        each = [
+            self.variance[field.noise_rows] * self._floor[field.spin // 2, None]
+            for field in fields_of_noise(self.variance)
+        ]
+        return WhiteNoise(variance=np.concatenate(each))
 
     def _excess(self, fields: tuple[Field, ...], pixel_area: float) -> Floats:
         """C_ℓ of the isotropic field: (T E B, lmax + 1)."""

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gaborcl._survey.fields import fields_of_noise
 from gaborcl._survey.sources.interface import Canvas, Generators, NoiseSource, Response
 from gaborcl._types import Floats
 
@@ -18,15 +19,15 @@ class WhiteNoise(NoiseSource):
     @cached_property
     def _root(self) -> dict[tuple[int, int], Floats]:
         """The elements (row, column) of L that are not zero, where L Lᵀ is that covariance."""
-        root, first = {}, 0
-        # There is one row for I, and three for Q and U.
-        if len(self.variance) != 3:
-            root[0, 0], first = np.sqrt(self.variance[0]), 1
-        if len(self.variance) >= 3:
-            qq, qu, uu = self.variance[-3:]
-            root[first, first] = q = np.sqrt(qq)
-            root[first + 1, first] = shared = np.divide(qu, q, out=0 * q, where=q > 0)
-            root[first + 1, first + 1] = np.sqrt(np.maximum(uu - shared**2, 0))
+        root = {}
+        for field in fields_of_noise(self.variance):
+            first, variance = field.rows.start, self.variance[field.noise_rows]
+            root[first, first] = sigma = np.sqrt(variance[0])
+            if field.spin:
+                _, qu, uu = variance
+                shared = np.divide(qu, sigma, out=np.zeros_like(sigma), where=sigma > 0)
+                root[first + 1, first] = shared
+                root[first + 1, first + 1] = np.sqrt(np.maximum(uu - shared**2, 0))
         return {place: x.astype(np.float32)[:, None] for place, x in root.items() if x.any()}
 
     def scaled(self, unit: Floats) -> Floats:
