@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaborcl._errors import log
+from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
@@ -21,8 +22,8 @@ from gaborcl._types import Floats
 _BIAS_ALLOWED = 0.01
 # Below this, a lower band limit would save too little to look for.
 WORTH_LOWERING = 800
-# The limits on offer are the last input times the powers of this.
-_STEP = 1.25
+# The limits on offer are the last input times the first of these, or a power of the second.
+_LEAST_FACTOR, _STEP = 1.1, 1.25
 
 
 def _allowed(survey: Survey, bins: Bins) -> Floats:
@@ -55,34 +56,40 @@ def _coverage(survey: Survey) -> Floats:
     return total
 
 
-def _leak(survey: Survey, low: int, high: int) -> Floats:
+def _leak(analyser: Analyser, low: int, high: int) -> Floats:
     """C̃ (components, inputs) of one sky's multipoles above `low`, up to `high`."""
+    survey = analyser.survey
     shell = with_band_limit(survey, high)
     # The beams cut the shell out of the CMB and the foregrounds alike.
     inside = np.arange(high + 1) > low
     channels = tuple(replace(channel, beam=channel.beam * inside) for channel in shell.channels)
     shell = replace(shell, channels=channels)
-    simulator = Simulator(shell, COVARIANCE_SEED)
-    spectra = simulator.analyser.pseudo_cl(simulator.skies([low], Stream.BAND_LIMIT))
+    spectra = analyser.pseudo_cl(Simulator(shell, COVARIANCE_SEED).skies([low], Stream.BAND_LIMIT))
     return np.asarray(spectra[0].sum(axis=0).reshape(len(survey.cl), -1)[autos(survey.stokes)])
+
+
+def _ladder(last: int, lmax: int) -> list[int]:
+    """The limits on offer between the `last` multipole in use and `lmax`, from the highest."""
+    powers = _STEP ** np.arange(1, np.log(lmax / last) / np.log(_STEP))
+    limits = {int(last * factor) for factor in (_LEAST_FACTOR, *powers)}
+    return sorted((limit for limit in limits if last < limit < lmax), reverse=True)
 
 
 def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
     """The survey with the lowest band limit that biases no bin, from a ladder of them."""
     if survey.lmax < WORTH_LOWERING:
         return survey
-    ladder = [int(_STEP * max(survey.ells[-1], bins.edges[-1]))]
-    while ladder[-1] * _STEP < survey.lmax:
-        ladder.append(int(ladder[-1] * _STEP))
+    ladder = _ladder(max(int(survey.ells[-1]), bins.edges[-1]), survey.lmax)
     allowed, coverage = _allowed(survey, bins), _coverage(survey)
     bin_of = np.searchsorted(bins.edges, survey.ells, "right")
     power = np.abs(survey.sky_spectra * survey.beam_products).max(axis=(0, 1, 2))
+    analyser = Analyser(survey, dtype=np.float32)
     limit, bias = survey.lmax, np.zeros_like(allowed)
-    for low in (low for low in reversed(ladder) if low < survey.lmax):
+    for low in ladder:
         # A window passes at most all of a shell's power, so a faint shell needs no sky.
         leak = np.full_like(allowed, power[low + 1 : limit + 1].max())
         if (leak > 0.1 * allowed).any():
-            leak = _leak(survey, low, limit) / coverage
+            leak = _leak(analyser, low, limit) / coverage
         bias += leak / np.maximum(allowed, 1e-300)
         if max(bias[:, bin_of == b].mean(axis=1).max() for b in np.unique(bin_of)) > 1:
             break

@@ -60,7 +60,10 @@ class WindowErrors:
 
     @cached_property
     def _coupling(self) -> Coupling:
-        return Coupling(self._survey.ells, self._survey.lmax)
+        """As far as the last multipole that is brighter than an input."""
+        ells = self._survey.ells
+        (bright,) = np.nonzero(self._signal >= self._signal[ells].min())
+        return Coupling(ells, int(bright[-1]))
 
     def __call__(self, view: PatchView, weight: Weight, rows: Ints) -> Floats:
         """The errors of the inputs `rows`, in units that all weights share."""
@@ -90,11 +93,12 @@ class WindowErrors:
         return np.asarray(errors * (1 + 4 * np.pi * leak / (power * view.transform.area)))
 
     def _from_afar(self, view: PatchView, weight: Floats, rows: Ints) -> Floats:
-        ells, signal = self._survey.ells[rows], self._signal
+        ells, last_bright = self._survey.ells[rows], self._coupling.lmax
+        signal = self._signal[: last_bright + 1]
         far = np.abs(np.arange(len(signal)) - ells[:, None]) > 6 / np.radians(self._size_deg)
         brighter = far * np.maximum(signal - signal[ells, None], 0)
         # Harmonics beyond the pixels' resolution would only repeat those within it.
-        top = int(ells[-1]) + self._survey.lmax
+        top = int(ells[-1]) + last_bright
         resolved = min(top, 4 * view.nside) if self._edges else top
         spectrum = view.transform.spectrum(
             weight.astype(np.float32) if self._edges else weight, resolved
