@@ -11,7 +11,7 @@ from studies import write_map
 from surveys import fitted, toy_spectra
 
 from gaborcl import Bins, InputError
-from gaborcl._resolution import needed_band_limit
+from gaborcl._experiment import settings
 from gaborcl._resolution.aliasing import NOTICEABLE, aliased_power
 from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
 
@@ -133,7 +133,7 @@ def test_a_map_is_modelled_only_as_far_as_its_bins_need(
         "bins": {"edges": [6, 16, 26], "shape": "template"},
     }
     whole = analysed(experiment)
-    monkeypatch.setattr(needed_band_limit, "WORTH_LOWERING", 0)
+    monkeypatch.setattr(settings, "_WORTH_LOWERING", 0)
     short = analysed(experiment)
     assert (short.survey.lmax < 95) == lowered
     bias = (

@@ -336,9 +336,9 @@ class Experiment(Section):
             raise ValueError(f"the Cramér–Rao bound cannot take {beyond}. Remove error_bound.")
         if not self.joint:
             return self
-        if correlated := [noise.model for noise in self.noises if noise.correlated]:
+        if simulated := [noise.model for noise in self.noises if noise.must_be_simulated]:
             raise ValueError(
-                f"noise model {correlated[0]} must be simulated, which cannot be done with "
+                f"noise model {simulated[0]} must be simulated, which cannot be done with "
                 f"{beyond}. Use another model, with noise.spectrum for 1/f noise."
             )
         if self.noise_covariance != [ANALYTIC]:
@@ -351,7 +351,7 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _suits_noise_covariance(self) -> Self:
         for noise in self.noises:
-            if noise.correlated and ANALYTIC in self.noise_covariance:
+            if noise.must_be_simulated and ANALYTIC in self.noise_covariance:
                 raise ValueError(
                     f"noise model {noise.model} is correlated between pixels, so it has no "
                     "analytic covariance. Set noise_covariance to a number of simulations, such "

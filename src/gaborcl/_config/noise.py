@@ -214,8 +214,8 @@ class Noise(Section):
             )
 
     @property
-    def correlated(self) -> bool:
-        """Whether no formula gives its pseudo-spectra, so that they must be simulated."""
+    def must_be_simulated(self) -> bool:
+        """Whether no formula gives its pseudo-spectra."""
         return self.model in ("one_over_f", "files")
 
     @property

@@ -51,7 +51,7 @@ class Config(Section):
             if has_truth and one.noise_covariance != [ANALYTIC]:
                 simulated.append(name)
             # Correlated noise has no bound.
-            if name not in simulated or not any(noise.correlated for noise in one.noises):
+            if name not in simulated or not any(noise.must_be_simulated for noise in one.noises):
                 bounded.append(name)
         return {"error_over_bound": bounded, "noise_simulations": simulated}
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from gaborcl._estimators.qml.algebra import OrderBlock, real_parts
 from gaborcl._estimators.qml.modes import without_dipoles
-from gaborcl._moments.linalg import inverse
-from gaborcl._progress import progress
+from gaborcl._moments.linalg import inverse, ratio
+from gaborcl._progress import Pace, progress
 from gaborcl._simulation.basis import signal_root
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.legendre import legendre
@@ -28,6 +28,12 @@ def sum_over_m(terms: Callable[[Ints], Iterator[Floats]], count: int) -> Floats:
     interpolate the rest. They are smooth, except at low m and where a band leaves the disc.
     """
     known: dict[int, Floats] = {}
+    pace = Pace()
+
+    def sample(ms: Ints) -> None:
+        for m, term in zip(ms.tolist(), terms(ms), strict=True):
+            known[m] = term
+            pace.did("terms", 1)
 
     def between(a: int, b: int) -> Floats:
         """The sum over a ≤ m < b of terms that are linear in m."""
@@ -40,19 +46,22 @@ def sum_over_m(terms: Callable[[Ints], Iterator[Floats]], count: int) -> Floats:
     doublings = int(np.log2(evenly_spaced[1] + 1)) + 1
     lowest = 2 ** np.arange(min(doublings, count - 1))
     ms = np.union1d(evenly_spaced, lowest)
-    known.update(zip(ms.tolist(), terms(ms), strict=True))
+    sample(ms)
     intervals = list(pairwise(ms.tolist()))
     while halved := [(a, (a + b) // 2, b) for a, b in intervals if b - a > 1]:
-        ms = np.array([middle for _, middle, _ in halved])
-        known.update(zip(ms.tolist(), terms(ms), strict=True))
+        sample(np.array([middle for _, middle, _ in halved]))
         covariance = inverse(total())
-        intervals = []
+        intervals, terms_left = [], 0.0
         for a, middle, b in halved:
             change = between(a, middle) + between(middle, b) - between(a, b)
             # δ(F⁻¹) = −F⁻¹ δF F⁻¹.
             moved = np.abs(np.vecdot(covariance @ change, covariance))
-            if (moved > _TOLERANCE * covariance.diagonal()).any():
+            excess = ratio(moved, covariance.diagonal()).max() / _TOLERANCE
+            if excess > 1:
                 intervals += [(a, middle), (middle, b)]
+                # Each halving cuts the change about fourfold.
+                terms_left += min(2 * np.sqrt(excess), b - a - 2)
+        pace.plan(terms=terms_left)
     return total()
 
 

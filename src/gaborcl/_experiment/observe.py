@@ -82,10 +82,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         inputs=InputChoice(**config.inputs.model_dump()),
     )
     survey = _with_whole_foregrounds(settings, survey)
-    # qml weighs every multipole that the pixels hold.
-    if not config.observed or "qml" in config.estimators:
-        return survey
-    return with_needed_band_limit(survey, settings.bins)
+    return with_needed_band_limit(survey, settings.bins) if settings.lowers_band_limit else survey
 
 
 def _with_whole_foregrounds(settings: Settings, survey: Survey) -> Survey:

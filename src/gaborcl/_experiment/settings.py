@@ -11,6 +11,7 @@ from gaborcl._config.channels import ChannelSettings
 from gaborcl._config.experiment import Experiment
 from gaborcl._config.patches import Window
 from gaborcl._errors import InputError
+from gaborcl._estimators.registry import METHODS, PIXELS
 from gaborcl._experiment.files import ChannelFiles, channel_files, files_of, map_files
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.window_table import read_window_table
@@ -22,6 +23,8 @@ from gaborcl._survey.mask import default_taper_deg
 
 # The CMB has little power beyond this ℓ, and CAMB is slow there.
 _DAMPED_ABOVE = 2500
+# Below this, a lower band limit would save too little to look for.
+_WORTH_LOWERING = 800
 
 
 def _window(window: Window) -> windows.Window:
@@ -104,6 +107,15 @@ class Settings:
     def lmax(self) -> int:
         """The band limit that is modelled. A map has power up to its own, whatever was asked."""
         return 3 * self.nside - 1 if self.config.observed else self.config.lmax or 2 * self.nside
+
+    @property
+    def lowers_band_limit(self) -> bool:
+        """Whether a map is modelled only as far as its bins need. An estimator that reads pixels
+        weighs every multipole that they hold.
+        """
+        chosen = [method for method in METHODS if method.name in self.config.estimators]
+        reads_pixels = any(method.reads == PIXELS for method in chosen)
+        return self.config.observed and self.lmax >= _WORTH_LOWERING and not reads_pixels
 
     @property
     def camb_lmax(self) -> int:

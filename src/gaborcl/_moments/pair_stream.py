@@ -101,6 +101,12 @@ def three_parts(block: PairBlock, factors: Floats) -> tuple[Floats, ...]:
     return (block.parts() * outer(np.sqrt(factors)),)
 
 
+def first_block_size(values: float, coefficients: float) -> int:
+    """How many maps of each source a block starts with, if a map has so many of both."""
+    large = values > _LARGE_VALUES or coefficients > _LARGE_COEFFICIENTS
+    return _FIRST_SIZE_OF_LARGE if large else _FIRST_SIZE
+
+
 def block_capacity(coefficients: float, bands: int) -> int:
     """The most maps of each source in a block, if a map has so many coefficients."""
 
@@ -240,9 +246,7 @@ class PairStream:
 
     def run(self, summary: Summary, spectra: int) -> Sampled:
         """The `summary` averaged over enough blocks, with up to so many sums' `spectra`."""
-        values, coefficients = prod(self._simulator.shape), prod(self._coefficients.shape)
-        large = values > _LARGE_VALUES or coefficients > _LARGE_COEFFICIENTS
-        first = _FIRST_SIZE_OF_LARGE if large else _FIRST_SIZE
+        first = first_block_size(prod(self._simulator.shape), prod(self._coefficients.shape))
         sizes, totals = [min(first, most) for most in self._most], _Totals()
         while True:
             self._grow(sizes)

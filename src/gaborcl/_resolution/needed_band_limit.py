@@ -20,8 +20,6 @@ from gaborcl._types import Floats
 
 # What is left out moves no bin by more than this fraction of its error.
 _BIAS_ALLOWED = 0.01
-# Below this, a lower band limit would save too little to look for.
-WORTH_LOWERING = 800
 # The limits on offer are the last input times the first of these, or a power of the second.
 _LEAST_FACTOR, _STEP = 1.1, 1.25
 
@@ -77,8 +75,6 @@ def _ladder(last: int, lmax: int) -> list[int]:
 
 def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
     """The survey with the lowest band limit that biases no bin, from a ladder of them."""
-    if survey.lmax < WORTH_LOWERING:
-        return survey
     ladder = _ladder(max(int(survey.ells[-1]), bins.edges[-1]), survey.lmax)
     allowed, coverage = _allowed(survey, bins), _coverage(survey)
     bin_of = np.searchsorted(bins.edges, survey.ells, "right")

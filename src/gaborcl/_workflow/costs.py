@@ -14,7 +14,7 @@ from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.sacc_file import MOST_DENSE
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity, first_block_size
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._survey.fields import links
 from gaborcl._survey.pairing import Pairing
@@ -30,6 +30,8 @@ _INTERPRETER_MB = 120
 _READERS_BYTES = 1e8
 _START_SECONDS = 0.2
 _READ_BYTES_A_SECOND = 1e9
+# For each map that passes through the tables of a basis.
+_TABLE_BYTES_A_SECOND = 3.3e10
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
 _LONG_SECONDS = 10
@@ -171,23 +173,32 @@ def _simulator_bytes(sizes: Sizes, held: float = 0) -> float:
     return _ready_bytes(sizes) + max(_view_bytes(sizes), drawing)
 
 
-def realisation_seconds(sizes: Sizes) -> float:
-    """To draw one sky with its noise, and analyse it."""
+def _field_seconds(sizes: Sizes, table_bytes: float) -> float:
+    """To draw one isotropic field on the pixels, from tables of this size or else by ducc0."""
     seconds = 2.5e-8 * sizes.parameters * sizes.pixels
-    if not (sizes.factors or sizes.sky_tables):
-        seconds += min(sizes.patches, 4) * _transform_seconds(sizes)
-    if sizes.tables:
-        # An unmasked disc on a pole has its weights in the tables.
-        passes = sizes.parameters if sizes.polar and not sizes.masked else sizes.transforms
-        each_pixel = 4e-8 if sizes.on_disc and not sizes.polar else 2.5e-8
-        seconds += each_pixel * passes * sizes.patches * sizes.patch_pixels
-        seconds += 3e-11 * sizes.basis_bytes
-    else:
+    if table_bytes:
+        return seconds + table_bytes / _TABLE_BYTES_A_SECOND
+    return seconds + min(sizes.patches, 4) * _transform_seconds(sizes)
+
+
+def _analysis_seconds(sizes: Sizes) -> float:
+    """From one channel's map to its pseudo-coefficients."""
+    if not sizes.tables:
         # Pure B modes of one patch share their sums along rings.
         share = 0.3 if sizes.patches == 1 and sizes.parameters > 1 else 0.6
-        seconds += share * sizes.patches * sizes.transforms * _transform_seconds(sizes)
-    # Channels mostly come with foregrounds and noise spectra, which are further fields to draw.
-    return seconds if sizes.channels == 1 else 1.5 * sizes.channels * seconds
+        return share * sizes.patches * sizes.transforms * _transform_seconds(sizes)
+    # An unmasked disc on a pole has its weights in the tables.
+    passes = sizes.parameters if sizes.polar and not sizes.masked else sizes.transforms
+    each_pixel = 4e-8 if sizes.on_disc and not sizes.polar else 2.5e-8
+    seconds = each_pixel * passes * sizes.patches * sizes.patch_pixels
+    return seconds + sizes.tables / _TABLE_BYTES_A_SECOND
+
+
+def realisation_seconds(sizes: Sizes) -> float:
+    """To draw one sky with its noise in every channel, and analyse it."""
+    sky = _field_seconds(sizes, sizes.factors + sizes.sky_tables)
+    further = sizes.further_fields * _field_seconds(sizes, sizes.sky_tables)
+    return sizes.channels * (sky + _analysis_seconds(sizes)) + further
 
 
 def _design(job: Job) -> Design:
@@ -200,7 +211,7 @@ def _design(job: Job) -> Design:
         bins=len(job.settings.bins.edges) - 1,
         patches=sizes.patches,
         channels=sizes.channels,
-        correlated=any(noise.correlated for noise in job.settings.config.noises),
+        correlated=not all(noise.is_white for noise in job.settings.config.noises),
         symmetric=sizes.symmetric,
     )
 
@@ -261,7 +272,7 @@ def basis(job: Job) -> Cost:
         return job.cost(0, 0)
     seconds = 8e-9 * sizes.basis_bytes
     if sizes.on_disc:
-        seconds = _pass_seconds(sizes) * (1.3 if sizes.polar else 2.5)
+        seconds = _pass_seconds(sizes) * (1 if sizes.polar else 2.5)
     return job.cost(2 * sizes.basis_bytes + _pass_bytes(sizes), seconds)
 
 
@@ -349,7 +360,8 @@ def _pair_stream(job: Job, bands: int, least_pairs: float = 0, held: float = 0) 
     maps = min(_PROBE_MAPS * (ACCURACY / config.error_accuracy) ** 1.5, 40_000)
     capacity = block_capacity(sizes.coefficients, bands)
     # One source fills its half of a block. The other does so only to make enough pairs.
-    more, fewer = min(capacity, max(maps, 64)), min(capacity, max(maps / 3, 64))
+    first = first_block_size(sizes.values, sizes.coefficients)
+    more, fewer = (min(capacity, max(count, first)) for count in (maps, maps / 3))
     block = min(max(more + fewer, math.sqrt(least_pairs)), 2 * capacity)
     maps = max(maps, least_pairs / block)
     tiles = 1.5e8
@@ -385,7 +397,7 @@ def cross_probes(job: Job) -> Cost:
 
 def _joint_fits(job: Job, count: int) -> Cost:
     """To set up the joint fit, and fit so many sets of the pairs' band powers."""
-    working = 1e8 + 3 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
+    working = 1e8 + 1.5 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
     working += 32 * job.pair_bands * (count + 2 * job.bands)
     each = 3e-8 * job.pair_bands * (job.pairs + job.sizes.lmax)
     return job.cost(working, 0.3 + 2e-9 * job.pairs**2 * job.pair_bands + count * each)
@@ -402,7 +414,7 @@ def joint_fits(job: Job) -> Cost:
 def joint_map(job: Job) -> Cost:
     """Its weights are made again about ten times."""
     once = _joint_fits(job, 1)
-    return replace(once, seconds=10 * once.seconds)
+    return Cost(once.bytes + 2 * _pair_blocks_bytes(job), 10 * once.seconds)
 
 
 def cross_spectra(job: Job) -> Cost:
@@ -442,7 +454,7 @@ def limits(job: Job) -> Cost:
         # The Fisher matrix of each order m.
         cells = sizes.parameters**2 * sizes.lmax * sizes.own_rings
         working += 160 * cells + _pass_bytes(sizes) / 2
-        seconds += 4e-8 * cells * sizes.parameters * sizes.own_rings
+        seconds += 5e-8 * cells * sizes.parameters * sizes.own_rings
     return job.cost(working, seconds)
 
 

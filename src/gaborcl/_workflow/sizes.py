@@ -16,12 +16,12 @@ from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, Location, write_text
 from gaborcl._moments.map_pairs import Coefficients
-from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.basis import MAX_BASIS_BYTES, Basis, basis_bytes, disc_grid, plan_basis
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._survey.fields import COMPONENTS, SPECTRA
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import input_spacing
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
@@ -41,8 +41,9 @@ class Sizes:
     A patch has so many `windows` over all its components, and a map takes so many `transforms`
     there. It touches `rings` pairs of the map's rings, with `ring_pixels` pixels on them, and
     orders m below `orders`. Patches fall into `groups` of equal windows. `templates` counts the
-    monopole and dipoles too. One map has so many real `coefficients` at the inputs. The three sizes
-    of tables are those of `plan_basis`, in bytes.
+    monopole and dipoles too. One map has so many real `coefficients` at the inputs. Foregrounds and
+    correlated noise are `further_fields` to draw. The three sizes of tables are those of
+    `plan_basis`, in bytes.
     """
 
     nside: int
@@ -62,6 +63,7 @@ class Sizes:
     orders: int
     templates: int
     coefficients: int
+    further_fields: int
     polar: bool
     masked: bool
     footprint: bool
@@ -140,6 +142,11 @@ def _transforms(windows: dict[str, float], *, purify: bool) -> int:
     return round(sum(windows.values()) + (_PURE_TERMS - 1) * pure)
 
 
+def _further_fields(white: list[bool], foregrounds: Foregrounds | None) -> int:
+    """Given whether each channel's noise is white."""
+    return white.count(False) + (len(foregrounds.components) if foregrounds else 0)
+
+
 def _disc_pixels(nside: int, reach: float) -> int:
     return int(6 * nside**2 * (1 - np.cos(reach)))
 
@@ -155,6 +162,7 @@ def measure(survey: Survey) -> Sizes:
         rings = _rings(nside, survey.lmax, theta.min(), theta.max())
     else:
         rings = _lowest_patch_rings(nside, survey.lmax, patches)
+    white = [channel.noise.is_white for channel in survey.channels]
     return Sizes(
         nside=nside,
         lmax=survey.lmax,
@@ -171,6 +179,7 @@ def measure(survey: Survey) -> Sizes:
         **rings,
         templates=len(survey.templates) + (4 if survey.remove_dipole else 0),
         coefficients=prod(Coefficients(Analyser(survey, Basis(plan.grid))).shape),
+        further_fields=_further_fields(white, survey.foregrounds),
         polar=survey.polar,
         masked=survey.masked,
         footprint=survey.footprint,
@@ -192,8 +201,7 @@ def outline_is_least(settings: Settings) -> bool:
     """Whether the survey can be no smaller than the outline."""
     config = settings.config
     thinned = isinstance(config.patches, Grid) and may_be_masked(config)
-    lowered = config.observed and settings.lmax >= WORTH_LOWERING
-    return patches_are_known(settings) and not thinned and not lowered
+    return patches_are_known(settings) and not thinned and not settings.lowers_band_limit
 
 
 def fixed_inputs(settings: Settings) -> int | None:
@@ -234,6 +242,8 @@ def outline(settings: Settings) -> Sizes:
         tables = 0
     windows = dict.fromkeys(COMPONENTS[config.stokes], 1.0)
     dipoles = settings.switched_on(config.remove_dipole) and "I" in config.stokes
+    white = [noise.is_white for noise in config.noises]
+    foregrounds = config.foregrounds.model() if config.foregrounds else None
     return Sizes(
         nside=nside,
         lmax=lmax,
@@ -250,6 +260,7 @@ def outline(settings: Settings) -> Sizes:
         **_lowest_patch_rings(nside, lmax, patches),
         templates=len(config.templates) + (4 if dipoles else 0),
         coefficients=len(patches) * channels * parameters * inputs * _orders(lmax, reach) // 2,
+        further_fields=_further_fields(white, foregrounds),
         polar=polar,
         masked=may_be_masked(config),
         footprint=config.patches == FOOTPRINT,

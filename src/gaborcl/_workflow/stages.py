@@ -12,7 +12,6 @@ from gaborcl._config.schema import ANALYTIC
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import PACKAGE
-from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 
 # Keys that leave the survey alone. Any other changes it, so a new key cannot leave a stale one.
 _LATER = {
@@ -117,8 +116,8 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         if not (config.inputs.ells or (config.inputs.lmin and config.inputs.lmax)):
             kept["range"] = [edges[0], edges[-1]]
         # A large map's band limit follows from what its bins can bear.
-        if config.observed and settings.lmax >= WORTH_LOWERING:
-            kept["band_limit"] = [edges, "qml" in config.estimators]
+        if settings.lowers_band_limit:
+            kept["band_limit"] = edges
     return {
         "settings": kept,
         "software": software(writing=stage not in (*FROM_THE_SPECTRUM, *STAGES)),
