@@ -106,16 +106,28 @@ def test_aliasing_turns_half_of_e_into_b(averaged):
 
 
 @pytest.mark.parametrize(
-    ("stokes", "fwhm_arcmin", "lowered"),
-    [("I", 400, True), ("QU", 400, True), ("I", 0, True), ("I", 0, False)],
+    ("stokes", "fwhm_arcmin", "rising"),
+    [
+        ("I", 400, None),
+        ("QU", 400, None),
+        ("I", 0, None),
+        ("I", 0, "sky"),
+        ("QU", 400, "noise"),
+    ],
 )
 def test_a_map_is_modelled_only_as_far_as_its_bins_need(
-    tmp_path, monkeypatch, stokes, fwhm_arcmin, lowered
+    tmp_path, monkeypatch, stokes, fwhm_arcmin, rising
 ):
     """What is left out must not bias them, as the kernel to the pixels' own limit shows."""
     cl = toy_spectra(stokes, 95)
-    if not lowered:
+    noise = {"model": "uniform", "uk_arcmin": 100}
+    if rising == "sky":
         cl[:, 85:] *= 1e4
+    if rising == "noise":
+        # As in a map whose beam has been divided out.
+        ratio = 1 + (ELL[:96] / 60) ** 20
+        np.savetxt(tmp_path / "noise.txt", np.c_[:96, ratio], header="l ratio")
+        noise["spectrum"] = {"file": str(tmp_path / "noise.txt")}
     sky = np.random.default_rng(0).normal(size=(3, 12 * NSIDE**2))
     experiment = {
         "map": {
@@ -128,19 +140,19 @@ def test_a_map_is_modelled_only_as_far_as_its_bins_need(
         "beam": {"fwhm_arcmin": fwhm_arcmin},
         "pixel_window": False,
         "mask": {"holes": [[30, 50, 4], [60, 40, 3]], "taper_deg": 0},
-        "noise": {"model": "uniform", "uk_arcmin": 100},
+        "noise": noise,
         "patches": [{"lon": 30, "lat": 50, "window": {"shape": "tophat", "radius_deg": 40}}],
         "bins": {"edges": [6, 16, 26], "shape": "template"},
     }
     whole = analysed(experiment)
     monkeypatch.setattr(settings, "_WORTH_LOWERING", 0)
     short = analysed(experiment)
-    assert (short.survey.lmax < 95) == lowered
     bias = (
         short.weights.values((whole.weights.signal + whole.weights.noise)[None])[0]
         - short.weights.expected
     )
     assert (np.abs(bias) < 0.02 * short.errors).all()
+    assert (short.survey.lmax < 95) == (rising is None)
     result = fitted(short.survey, Bins(edges=(6, 16, 26), shape="template"))[-1].band_powers(
         whole.weights.signal
     )

@@ -1,7 +1,7 @@
 """The band limit that a map's bins need, which may be far below that of its pixels.
 
 Power above it is left out of the model and the simulations, so it must not reach the inputs. That
-is measured on the survey's own windows, with skies whose power lies in one shell of multipoles.
+is measured on the survey's own windows, with maps whose power lies in one shell of multipoles.
 """
 
 from dataclasses import replace
@@ -12,10 +12,12 @@ from gaborcl._errors import log
 from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.fields import autos, field_of
+from gaborcl._survey.sources.coloured import ColouredNoise, white_floor
 from gaborcl._survey.stand_ins import with_band_limit
-from gaborcl._survey.survey import Survey
+from gaborcl._survey.survey import Channel, Survey
 from gaborcl._types import Floats
 
 # What is left out moves no bin by more than this fraction of its error.
@@ -54,16 +56,40 @@ def _coverage(survey: Survey) -> Floats:
     return total
 
 
-def _leak(analyser: Analyser, low: int, high: int) -> Floats:
-    """C̃ (components, inputs) of one sky's multipoles above `low`, up to `high`."""
-    survey = analyser.survey
-    shell = with_band_limit(survey, high)
-    # The beams cut the shell out of the CMB and the foregrounds alike.
+def _in_shell(channel: Channel, low: int, high: int) -> Channel:
+    """The channel that sees only the sky above `low` and up to `high`. Its noise is what a model
+    that ends at `low` gets wrong there, since that model's is white from then on.
+    """
     inside = np.arange(high + 1) > low
-    channels = tuple(replace(channel, beam=channel.beam * inside) for channel in shell.channels)
-    shell = replace(shell, channels=channels)
-    spectra = analyser.pseudo_cl(Simulator(shell, COVARIANCE_SEED).skies([low], Stream.BAND_LIMIT))
-    return np.asarray(spectra[0].sum(axis=0).reshape(len(survey.cl), -1)[autos(survey.stokes)])
+    ratio = channel.noise.power_over_white(high)
+    missed = np.abs(ratio - white_floor(ratio[:, : low + 1])[:, None]) * inside
+    variance = channel.variance if missed.any() else np.zeros_like(channel.variance)
+    noise = ColouredNoise(missed, variance=variance)
+    return replace(channel, beam=channel.beam[:, : high + 1] * inside, noise=noise)
+
+
+def _shell(survey: Survey, low: int, high: int) -> Survey:
+    channels = tuple(_in_shell(channel, low, high) for channel in survey.channels)
+    return replace(with_band_limit(survey, high), channels=channels)
+
+
+def _most_power(shell: Survey) -> float:
+    """A bound on the C_ℓ of a shell's sky and noise, in any map."""
+    sky = np.abs(shell.sky_spectra * shell.beam_products).max()
+    noise = max(
+        channel.variance.max() * channel.noise.power_over_white(shell.lmax).max()
+        for channel in shell.channels
+    )
+    return float(sky + noise * pixel_area(shell.nside))
+
+
+def _leak(shell: Survey, analyser: Analyser) -> Floats:
+    """C̃ (components, inputs) of one sky of a shell, with its noise."""
+    simulator, columns = Simulator(shell, COVARIANCE_SEED), [shell.lmax]
+    maps = simulator.skies(columns, Stream.BAND_LIMIT)
+    simulator.add_noise(maps, columns, Stream.BAND_LIMIT_NOISE)
+    spectra = analyser.pseudo_cl(maps)[0].sum(axis=0).reshape(len(shell.cl), -1)
+    return np.asarray(np.abs(spectra[autos(shell.stokes)]))
 
 
 def _ladder(last: int, lmax: int) -> list[int]:
@@ -78,14 +104,14 @@ def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
     ladder = _ladder(max(int(survey.ells[-1]), bins.edges[-1]), survey.lmax)
     allowed, coverage = _allowed(survey, bins), _coverage(survey)
     bin_of = np.searchsorted(bins.edges, survey.ells, "right")
-    power = np.abs(survey.sky_spectra * survey.beam_products).max(axis=(0, 1, 2))
     analyser = Analyser(survey, dtype=np.float32)
     limit, bias = survey.lmax, np.zeros_like(allowed)
     for low in ladder:
+        shell = _shell(survey, low, limit)
         # A window passes at most all of a shell's power, so a faint shell needs no sky.
-        leak = np.full_like(allowed, power[low + 1 : limit + 1].max())
+        leak = np.full_like(allowed, _most_power(shell))
         if (leak > 0.1 * allowed).any():
-            leak = _leak(analyser, low, limit) / coverage
+            leak = _leak(shell, analyser) / coverage
         bias += leak / np.maximum(allowed, 1e-300)
         if max(bias[:, bin_of == b].mean(axis=1).max() for b in np.unique(bin_of)) > 1:
             break

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     CALIBRATION_NOISE = 7
     BAND_LIMIT = 8
     PRIORS = 9
+    BAND_LIMIT_NOISE = 10
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

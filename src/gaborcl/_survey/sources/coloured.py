@@ -20,6 +20,11 @@ def knee_spectrum(knee: Floats, slope: Floats, flat_below: int, lmax: int) -> Fl
     return np.asarray(1 + (np.reshape(knee, (-1, 1)) / ell) ** np.reshape(slope, (-1, 1)))
 
 
+def white_floor(ratio: Floats) -> Floats:
+    """For each spin, the part of a `ColouredNoise.ratio` that is drawn as white noise: (2,)."""
+    return np.asarray(np.minimum(ratio[:, 2:].min(axis=1), 1))
+
+
 @dataclass(frozen=True)
 class ColouredNoise(NoiseSource):
     """Each pixel's σ times a field whose power is `ratio` (2, lmax + 1) of the white, by spin.
@@ -32,7 +37,7 @@ class ColouredNoise(NoiseSource):
 
     @cached_property
     def _floor(self) -> Floats:
-        return np.asarray(np.minimum(self.ratio[:, 2:].min(axis=1), 1))
+        return white_floor(self.ratio)
 
     @cached_property
     def _white(self) -> WhiteNoise:
