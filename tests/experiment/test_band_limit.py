@@ -1,19 +1,29 @@
 """Power above the bins: modelled up to the map's band limit, and told of beyond it."""
 
 import re
+import runpy
 
 import healpy as hp
 import numpy as np
 import pytest
-from experiments import analysed, gaussian_alm, spectrum_file
+from experiments import analysed, gaussian_alm, settings_of, spectrum_file
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import write_map
 from surveys import fitted, toy_spectra
 
 from gaborcl import Bins, InputError
+from gaborcl._api.joint import pair_means
+from gaborcl._estimators.cross_weights import make_cross_weights
+from gaborcl._estimators.model import pseudo_model
+from gaborcl._estimators.pair_gls import linear_map
 from gaborcl._experiment import settings
+from gaborcl._experiment.observe import read_cl, read_survey
+from gaborcl._location import ROOT
 from gaborcl._resolution.aliasing import NOTICEABLE, aliased_power
 from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
+from gaborcl._resolution.needed_band_limit import with_needed_band_limit
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.combined import combined
 
 NSIDE, ELL = 32, np.arange(385)
 DL = 1000 + 4500 * np.exp(-0.5 * ((ELL - 130) / 50) ** 2)
@@ -157,3 +167,19 @@ def test_a_map_is_modelled_only_as_far_as_its_bins_need(
         whole.weights.signal
     )
     assert result.windows.shape == whole.weights.windows.shape and np.isfinite(result.errors).all()
+
+
+@pytest.mark.parametrize("name", ["random_03", "random_41", "random_56"])
+def test_a_lower_band_limit_biases_no_bin_of_a_random_config(name):
+    """They have crossed maps, polarisation, and channels with foregrounds and noise spectra."""
+    given = runpy.run_path(str(ROOT / "workflow/studies/random_configs.py"))["draw"]()[name]
+    bins = {"count": 2, "lmin": 8, "lmax": given["nside"]}
+    chosen = settings_of(given | {"lmax": 3 * given["nside"] - 1, "bins": bins})
+    whole = read_survey(chosen, read_cl(chosen))
+    short = with_needed_band_limit(whole, chosen.bins)
+    assert short.lmax < whole.lmax
+    left_out = np.subtract(*(pair_means(one, Simulator(one, 1).sky) for one in (whole, short)))
+    model = pseudo_model(combined(short), chosen.bins)
+    cross = make_cross_weights(short, model.kernel, model.noise, model.weights)
+    bias = np.tensordot(linear_map(short, cross), cross.powers(left_out[None])[0] + cross.bias)
+    assert (np.abs(bias) < 0.02 * model.weights.guided_errors).all()

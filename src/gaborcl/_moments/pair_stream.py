@@ -229,8 +229,8 @@ class PairStream:
 
     def _plan(self, blocks: float, sizes: list[int]) -> None:
         """So many blocks are still to be paired, of which the first is drawn in part."""
-        whole, maps = ceil(blocks), sum(sizes)
-        self._pace.plan(maps=whole * maps - sum(self._sizes), pairs=whole * maps**2)
+        maps = sum(sizes)
+        self._pace.plan(maps=blocks * maps - sum(self._sizes), pairs=blocks * maps**2)
 
     def _keep_spectra(self, wanted: int) -> None:
         """C̃ of sums of this block's skies and noises, until there are so many."""
@@ -254,8 +254,9 @@ class PairStream:
             variances, factors, uncertainty = self._assessed(block)
             self._pace.did("pairs", sum(sizes) ** 2)
             if not totals.blocks and (better := self._best_sizes(variances, uncertainty)) != sizes:
-                self._plan(self._blocks_needed(variances, uncertainty, better), better)
-                # A small block's estimate of its needs is rough, so it is approached in steps.
+                # A small block's estimate of its needs is rough. So it is not rounded up to whole
+                # blocks, and is approached in steps.
+                self._plan(max(self._blocks_needed(variances, uncertainty, better), 1), better)
                 sizes = [
                     min(goal, 2 * size + _SIZE_STEP)
                     for goal, size in zip(better, sizes, strict=True)
@@ -274,7 +275,7 @@ class PairStream:
             if totals.blocks >= needed or self._drawn[SKY] + sizes[SKY] > self._available[SKY]:
                 break
             self._sizes = [0, 0]
-            self._plan(needed - totals.blocks, sizes)
+            self._plan(ceil(needed) - totals.blocks, sizes)
         counts = np.minimum(self._drawn, self._available)
         final = uncertainty.at(*sizes) / totals.blocks
         # Noise maps that were used again told nothing new of their own chance power.

@@ -22,8 +22,8 @@ from gaborcl._types import Floats
 
 # What is left out moves no bin by more than this fraction of its error.
 _BIAS_ALLOWED = 0.01
-# The limits on offer are the last input times the first of these, or a power of the second.
-_LEAST_FACTOR, _STEP = 1.1, 1.25
+# The limits on offer are the last input times the powers of this.
+_STEP = 1.25
 
 
 def _allowed(survey: Survey, bins: Bins) -> Floats:
@@ -95,7 +95,7 @@ def _leak(shell: Survey, analyser: Analyser) -> Floats:
 def _ladder(last: int, lmax: int) -> list[int]:
     """The limits on offer between the `last` multipole in use and `lmax`, from the highest."""
     powers = _STEP ** np.arange(1, np.log(lmax / last) / np.log(_STEP))
-    limits = {int(last * factor) for factor in (_LEAST_FACTOR, *powers)}
+    limits = {int(last * factor) for factor in powers}
     return sorted((limit for limit in limits if last < limit < lmax), reverse=True)
 
 

@@ -38,8 +38,7 @@ def _coefficients(
         for pixels in _parts(nside):
             transform, maps = Transform(nside, pixels), np.nan_to_num(read(pixels))
             for field, alm, known in zip(fields(stokes), found, before, strict=True):
-                rows = maps[field.rows]
-                rest = rows[0] + 1j * rows[1] if field.spin else rows[0]
+                rest = field.joined(maps)
                 if known.any():
                     rest = rest - _synthesise(transform, known, field)
                 added = transform.analyse(rest, lmax, field.spin, field.parts)
@@ -60,12 +59,13 @@ def smoothed_map(
     (2, lmax + 1), at `pixels` of `nside`: (Stokes parameters, pixels), NaN where it is blank.
     """
     lmax = min(beam.shape[1] - 1, 3 * read_nside - 1)
-    transform, rows = Transform(nside, pixels), []
+    transform = Transform(nside, pixels)
+    rows: list[Floats] = []
     for field, alm in zip(
         fields(stokes), _coefficients(read, read_nside, stokes, lmax), strict=True
     ):
         values = _synthesise(transform, alm * beam[field.spin // 2, : lmax + 1], field)
-        rows += [values.real, values.imag][: field.parts]
+        rows.extend(field.split(values))
     under, back = np.unique(
         pixels_at(read_nside, pixel_vectors(nside, pixels)), return_inverse=True
     )

@@ -249,7 +249,7 @@ def derivatives(job: Job) -> Cost:
 
 def survey(job: Job) -> Cost:
     sizes = job.sizes
-    each_pixel = _by_stokes(sizes, 110, 400) + 40 * sizes.parameters * (sizes.channels - 1)
+    each_pixel = _by_stokes(sizes, 110, 350) + 40 * sizes.parameters * (sizes.channels - 1)
     each_pixel += 24 * sizes.parameters * len(job.settings.config.templates)
     seconds = _by_stokes(sizes, 2.3e-6, 7e-6) * sizes.patches * sizes.patch_pixels
     # Choosing windows takes some time however few the pixels.
