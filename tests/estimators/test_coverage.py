@@ -5,6 +5,7 @@ import pytest
 from montecarlo import threshold
 from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import chi2, wishart
+from surveys import toy_spectra
 from wishart import WholeSky
 
 from gaborcl._estimators.band_likelihood import BandLikelihood
@@ -121,6 +122,21 @@ def test_the_cmb_of_several_channels_covers_in_a_bin_of_ten_modes(ghz, noises, f
     # docs/parameters.md gives these departures. Crossed splits' 68% intervals are too wide.
     allowances = (0.03 if autos else 0.06, 0.015, 0.0015)
     assert_covers(likelihood_of, values, -of_a_map.noise[0] if one_map else -np.inf, allowances)
+
+
+@pytest.mark.parametrize("stokes", ["I", "QU", "IQU"])
+@pytest.mark.parametrize(("autos", "maps"), [(True, 1), (False, 4)])
+def test_equal_splits_reach_the_likelihood_as_themselves_or_as_their_mean(stokes, autos, maps):
+    """Whatever the spectra, some of which have neither signal nor noise."""
+    cl = toy_spectra(stokes, 50)
+    noise = np.tile(10 * cl[0], (4, 1))
+    sky = WholeSky(stokes, cl, (90,) * 4, noise, (20, 35, 51), autos=autos)
+    result = sky.joint().band_powers(sky.model.expected)
+    own = np.isin(result.spectrum, ["TT", "EE", "BB"])
+    assert len(result.noise_by_map) == maps
+    assert not result.noise_by_map[:, ~own].any()
+    each = sky.noise[: len(stokes)].ravel() * maps / 4
+    np.testing.assert_allclose(result.noise_by_map[0, own], each, rtol=0.01)
 
 
 @pytest.mark.parametrize("noises", [[10, 10], [1, 100], [3, 10, 30]])

@@ -37,15 +37,19 @@ def noise_by_split(signal: Floats, noise: Floats, skewness: Floats) -> Floats:
     count most in which the noise matters most. Their mean has the noise N for which
     (S + N)² + N²/(n − 1) = (S + `noise`)².
     """
-    signal = np.maximum(signal, 0)
-    weights = ratio(noise, signal + noise) ** 3
-    if not weights.any():
+    # TE, TB and EB have no noise, and no say.
+    noisy = noise > 0
+    if not noisy.any():
         return noise[None]
+    sky, one_map = np.maximum(signal[noisy], 0), noise[noisy]
+    typical = np.average(skewness[noisy], weights=(one_map / (sky + one_map)) ** 3)
     counts = np.arange(2, _MOST_SPLITS + 2)
-    misfit = (counts - 2) / np.sqrt(counts * (counts - 1)) - np.average(skewness, weights=weights)
+    misfit = (counts - 2) / np.sqrt(counts * (counts - 1)) - typical
     splits = int(counts[np.abs(misfit).argmin()])
     if splits > _MOST_SPLITS:
         return noise[None]
-    excess = noise * (2 * signal + noise)
-    of_mean = ratio(excess, signal + np.sqrt(signal**2 + excess * splits / (splits - 1)))
-    return np.tile(splits * of_mean, (splits, 1))
+    excess = one_map * (2 * sky + one_map)
+    of_mean = excess / (sky + np.sqrt(sky**2 + excess * splits / (splits - 1)))
+    by_split = np.zeros((splits, len(noise)))
+    by_split[:, noisy] = splits * of_mean
+    return by_split
