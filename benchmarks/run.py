@@ -97,9 +97,8 @@ def _one_thread(named: tuple[str, Experiment]) -> None:
     models = {"gaborcl": seconds(partial(pseudo_model, survey, settings.bins), 1)}
     if has_namaster() and survey.polar:
         rival = Baseline(survey).namaster
-        each["NaMaster"], models["NaMaster"] = (
-            seconds(partial(rival, model=m), 3 - 2 * m) for m in (False, True)
-        )
+        each["NaMaster"] = seconds(partial(rival, model=False))
+        models["NaMaster"] = seconds(partial(rival, model=True), 1)
     for who, value in each.items():
         speed = f"{base / value:.1f} times healpy's speed"
         print(f"{name}, a realisation by {who}: {1e3 * value:.2f} ms, {speed}")

@@ -95,9 +95,8 @@ def _experiment(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
         given["patches"] = "footprint"
         holes += [[*_near(rng, [0, 0], 180), int(rng.integers(40, 80))] for _ in range(4)]
     else:
-        others = [
-            _near(rng, centre, 1.5 * radius) for _ in range(rng.integers(1, 4) * (layout == "few"))
-        ]
+        further = rng.integers(1, 4)
+        others = [_near(rng, centre, 1.5 * radius) for _ in range(further) if layout == "few"]
         given["patches"] = [
             {"lon": lon, "lat": lat, "window": _window(rng, radius)}
             for lon, lat in [centre, *others]

@@ -55,7 +55,7 @@ def stated_scale(values: Any, name: str, power: int = 1) -> float | None:
     if unit is None or unit.power != power:
         raise InputError(
             f"{name} is in {str(values.unit) or 'no unit'}. Give it in thermodynamic K, mK or uK"
-            f"{', squared' * (power == 2)}."
+            f"{', squared' if power == 2 else ''}."
         )
     return float(unit.microkelvin**power)
 
@@ -70,9 +70,9 @@ def at_pixels(values: Any, name: str, nside: int, index: Ints, rows: tuple[int, 
         return np.full((1, len(index)), float(array))
     if array.ndim > 2 or array.shape[-1:] != (size,) or array.size // size not in rows:
         count = " or ".join(map(str, rows))
+        maps = "1 map" if count == "1" else f"{count} maps"
         raise InputError(
-            f"{name} has shape {array.shape}. Give {count} map{'s' * (count != '1')} of {size} "
-            f"pixels, for nside {nside}."
+            f"{name} has shape {array.shape}. Give {maps} of {size} pixels, for nside {nside}."
         )
     picked = np.ma.filled(array.reshape(-1, size)[:, index].astype(float), np.nan)
     return np.where(np.isfinite(picked) & ~scaled_unseen(picked), picked, np.nan)
@@ -82,7 +82,7 @@ def _named_spectra(cl: ArrayLike | Mapping[str, ArrayLike], stokes: str) -> dict
     names = SPECTRA[stokes]
     if isinstance(cl, Mapping):
         given = {str(name).upper(): row for name, row in cl.items()}
-        needed = ["TT"] * ("I" in stokes) + ["EE"] * ("Q" in stokes)
+        needed = [name for name in ("TT", "EE") if name in names]
         if not set(needed) <= set(given) <= set(SPECTRA["IQU"]):
             raise InputError(
                 f"cl has {', '.join(given)}. Give {' and '.join(needed)}, and no names but "

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, dl_per_cl
-from gaborcl._survey.fields import as_matrix, field_of, pair_means
+from gaborcl._survey.fields import as_matrix, field_of, pair_means, spin_rows
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -45,7 +45,7 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
         / bands.summed(survey.beams**2)[..., reported]
     )
     shapes = np.array([channel.noise.power_over_white(survey.lmax) for channel in survey.channels])
-    spins = [field_of(survey.stokes, component).spin // 2 for component in survey.components]
+    spins = spin_rows(survey.stokes)
     noises = levels.swapaxes(0, 1) * per_level * shapes[:, spins][..., survey.ells[middle]]
     pairing = survey.pairing
     cmb = as_matrix(survey.stokes, bands.fiducial[bands.reported].reshape(-1, len(reported)))

@@ -31,7 +31,9 @@ def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
     # TE, TB and EB follow from the others.
     table = table[table.spectrum.isin(["TT", "EE", "BB"])]
     labels = list(table.label.unique())
-    title = "Forecast errors" + " (lines) and Monte Carlo scatter (points)" * ("error_mc" in table)
+    title = "Forecast errors"
+    if "error_mc" in table:
+        title += " (lines) and Monte Carlo scatter (points)"
     with style.figure(stem) as figure:
         for part, (axes,) in spectra.panels(figure, title, table):
             for label, rows in part.groupby("label", sort=False):

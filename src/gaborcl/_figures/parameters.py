@@ -38,7 +38,9 @@ def draw(stem: Path, name: str, path: Path) -> None:
     measured = np.isfinite(stored["covariance"].diagonal(axis1=1, axis2=2)).all(axis=0)
     shown, count = np.flatnonzero(measured), int(measured.sum())
     with style.figure(stem, (max(7, 1.5 + 2.6 * count), max(5, 1.5 + 2.6 * count))) as figure:
-        title = f"{name}: forecast" + ", over the realisations' fits" * ("values" in stored)
+        title = f"{name}: forecast"
+        if "values" in stored:
+            title += ", over the realisations' fits"
         if not measured.all():
             title += f"\nThe data cannot measure {', '.join(stored['parameter'][~measured])}"
         figure.suptitle(title)

@@ -119,7 +119,8 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
         f"{'Mean window' if several else 'Window'} × mask",
     )
     if noisy:
-        label = f"White noise{' of Q and U' * (component == 'B')} [µK·arcmin]"
+        noise = "White noise of Q and U" if component == "B" else "White noise"
+        label = f"{noise} [µK·arcmin]"
         depth = noise_depth(survey)
         depth = np.where((weight > 0) & (depth > 0), depth, np.nan)
         uneven = bool(np.nanmax(depth) > _WIDEST_LINEAR_RANGE * np.nanmin(depth))
@@ -129,8 +130,9 @@ def _patches(figure: Figure, title: str, survey: Survey) -> None:
 def draw(stem: Path, name: str, survey: Survey) -> None:
     """Draw where the survey puts its weight."""
     size = (9.5, 5.2) if len(survey.patches) > 1 else (14, 4.2)
+    weight = "weight of B" if "B" in survey.components else "weight"
     with style.figure(stem, size) as canvas:
-        _patches(canvas, f"{name}: weight{' of B' * ('B' in survey.components)} on the sky", survey)
+        _patches(canvas, f"{name}: {weight} on the sky", survey)
 
 
 def departures(figure: Figure, title: str, rows: pd.DataFrame) -> None:

@@ -17,7 +17,7 @@ from gaborcl._io.map_file import PIXELS_AT_ONCE, STOKES_NAMES, MapFile, scaled_u
 from gaborcl._survey.noise import NoiseModel, stokes_variance, white_variance
 from gaborcl._types import Floats, Ints
 
-Kind = Literal["rms", "variance", "inverse_variance", "hits"]
+NoiseKind = Literal["rms", "variance", "inverse_variance", "hits"]
 
 _POWER = {"rms": 1, "variance": 2, "inverse_variance": -2, "hits": 1}
 _INVERSE = {"inverse_variance", "hits"}
@@ -46,12 +46,12 @@ _MOST_UNEQUAL = 10
 _ROUNDING = 1e-6
 
 
-def _with_kind(pair: str, kind: Kind) -> str:
+def _with_kind(pair: str, kind: NoiseKind) -> str:
     """The pattern of an element's name, such as QU or QU_COV."""
     return f"({pair})({_WORDS[kind]})?|({_WORDS[kind]})({pair})"
 
 
-def _patterns(element: str, kind: Kind) -> list[str]:
+def _patterns(element: str, kind: NoiseKind) -> list[str]:
     """The names that an element may have, the likeliest first."""
     patterns = [_with_kind(pair, kind) for pair in _ELEMENTS[element]]
     if element[0] == element[1]:
@@ -65,7 +65,7 @@ def _is_named_like_a_map(source: MapFile) -> bool:
     return len(find_columns(names, "|".join(STOKES_NAMES.values()))) == len(names) > 1
 
 
-def _named(source: MapFile, kind: Kind) -> dict[str, Column]:
+def _named(source: MapFile, kind: NoiseKind) -> dict[str, Column]:
     """The elements of the matrix that the column names show."""
     patterns = {element: _patterns(element, kind) for element in _ELEMENTS}
     if _is_named_like_a_map(source):
@@ -88,7 +88,7 @@ def _unclear(source: MapFile, problem: str) -> InputError:
     )
 
 
-def _check_size(source: MapFile, kind: Kind) -> None:
+def _check_size(source: MapFile, kind: NoiseKind) -> None:
     """Refuse a matrix with more rows than are taken. A block of a covariance is one itself, but a
     block of its inverse would leave out the uncertainty of the other rows.
     """
@@ -97,7 +97,7 @@ def _check_size(source: MapFile, kind: Kind) -> None:
         raise _unclear(source, "holds a larger matrix than that of Q and U")
 
 
-def _columns(source: MapFile, kind: Kind) -> dict[str, Column]:
+def _columns(source: MapFile, kind: NoiseKind) -> dict[str, Column]:
     """The elements that are needed. II alone is one level for every Stokes parameter."""
     if source.given_columns or len(source.names) == 1:
         return {"II": source.choose(next(iter(source.given_columns), None))}
@@ -116,7 +116,7 @@ def _columns(source: MapFile, kind: Kind) -> dict[str, Column]:
     return {element: column for element, column in named.items() if element in used}
 
 
-def _check_kind(source: MapFile, column: Column, kind: Kind) -> None:
+def _check_kind(source: MapFile, column: Column, kind: NoiseKind) -> None:
     """Refuse a column whose name or unit says that it holds something else."""
     for other, word in _WORDS.items():
         related = {kind, other} <= _INVERSE
@@ -132,7 +132,7 @@ def _check_kind(source: MapFile, column: Column, kind: Kind) -> None:
         source.refuse_content(f"is in {column.unit}", 2)
 
 
-def _positive(source: MapFile, values: Floats, kind: Kind) -> Floats:
+def _positive(source: MapFile, values: Floats, kind: NoiseKind) -> Floats:
     """The values of a diagonal element, with NaN for zero."""
     if (values < -_ROUNDING * np.nanmax(values, initial=0)).any():
         raise InputError(
@@ -143,7 +143,12 @@ def _positive(source: MapFile, values: Floats, kind: Kind) -> Floats:
 
 
 def _read(
-    source: MapFile, element: str, column: Column, pixels: Ints, kind: Kind, sigma0: Sequence[float]
+    source: MapFile,
+    element: str,
+    column: Column,
+    pixels: Ints,
+    kind: NoiseKind,
+    sigma0: Sequence[float],
 ) -> Floats:
     """One element of the covariance in µK², or of its inverse."""
     _check_kind(source, column, kind)
@@ -205,7 +210,7 @@ def read_variance(
     source: MapFile,
     pixels: Ints,
     *,
-    kind: Kind,
+    kind: NoiseKind,
     sigma0: float | Sequence[float] | None = None,
     pol_ratio: float | None = None,
 ) -> Floats:

@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
 from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import StoredExperiment, read, relative_moments, skewness
+from gaborcl._paper.stored import Paths, StoredExperiment, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats
-
-Paths = dict[str, Any]
 
 
 def _near(text: str, paper: float, measured: Measured, fraction: float) -> Claim:

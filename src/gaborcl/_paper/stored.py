@@ -13,6 +13,8 @@ from gaborcl._types import Floats
 from gaborcl._workflow.inputs import joined_arrays, joined_fits
 
 Arrays = dict[str, Any]
+# Work files by name, nested as `Sources` gives them.
+Paths = dict[str, Any]
 
 
 def read(path: str) -> Arrays:

@@ -18,7 +18,7 @@ from gaborcl._estimators.knox import knox_error
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, Bins, make_bands
-from gaborcl._survey.fields import SPECTRA, autos, pair_means
+from gaborcl._survey.fields import SPECTRA, autos, pair_means, spin_rows
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -89,8 +89,8 @@ def aliased_power(
 def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
     """The shift of each reported band power, in µK²."""
     stokes, reach = survey.stokes, beyond.beams.shape[-1] - 1
-    rows = [int(component != "T") for component in survey.components]
-    smoothing = pair_means(stokes, np.abs(survey.pairing.mean_product(beyond.beams))[rows])
+    beams_squared = np.abs(survey.pairing.mean_product(beyond.beams))
+    smoothing = pair_means(stokes, beams_squared[spin_rows(stokes)])
     sky = extend_spectrum(beyond.cl, stokes, reach, None) * smoothing
     sky[:, : 3 * survey.nside] = 0
     steps, shifts = (np.arange(_SAMPLED_ELLS) + 0.5) / _SAMPLED_ELLS, []

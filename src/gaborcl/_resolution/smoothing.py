@@ -64,7 +64,7 @@ def smoothed_map(
     for field, alm in zip(
         fields(stokes), _coefficients(read, read_nside, stokes, lmax), strict=True
     ):
-        values = _synthesise(transform, alm * beam[field.spin // 2, : lmax + 1], field)
+        values = _synthesise(transform, alm * beam[field.spin_row, : lmax + 1], field)
         rows.extend(field.split(values))
     under, back = np.unique(
         pixels_at(read_nside, pixel_vectors(nside, pixels)), return_inverse=True

@@ -21,7 +21,7 @@ from gaborcl._types import Floats
 # only for Stream.NOISE and Stream.NOISE_COVARIANCE.
 NoiseReader = Callable[[Stream, int], Floats]
 # The realisation in each column of a chunk; None leaves a column empty.
-Columns = Sequence[int | None]
+ChunkColumns = Sequence[int | None]
 
 # Each size of chunk, with the most values that one channel of it may hold. Small chunks waste the
 # vector units.
@@ -94,10 +94,10 @@ class Simulator:
     def _cmb(self) -> Sky:
         return HarmonicSky(replace(self.survey, foregrounds=None), self._synthesis)
 
-    def _generators(self, columns: Columns, stream: Stream, channel: int = 0) -> Generators:
+    def _generators(self, columns: ChunkColumns, stream: Stream, channel: int = 0) -> Generators:
         return [None if k is None else generator(self.seed, stream, k, channel) for k in columns]
 
-    def chunks(self, indices: range) -> Iterator[tuple[Columns, slice]]:
+    def chunks(self, indices: range) -> Iterator[tuple[ChunkColumns, slice]]:
         """`indices` in chunks, with the columns that are filled.
 
         A realisation always has the same column, so that not even rounding depends on the batch.
@@ -110,7 +110,7 @@ class Simulator:
             yield columns, slice(max(indices.start - start, 0), indices.stop - start)
             pace.did("chunks", 1)
 
-    def skies(self, columns: Columns, stream: Stream = Stream.SKY) -> Floats:
+    def skies(self, columns: ChunkColumns, stream: Stream = Stream.SKY) -> Floats:
         """The same skies through each channel's beam.
 
         In realisations, and only there, any foreground maps stand in for the Gaussian foregrounds.
@@ -125,7 +125,7 @@ class Simulator:
                 channel += foreground.astype(self.dtype)[..., None]
         return maps
 
-    def _noise(self, channel: int, columns: Columns, stream: Stream) -> Floats:
+    def _noise(self, channel: int, columns: ChunkColumns, stream: Stream) -> Floats:
         """One channel's: (Stokes parameters, pixels, sets)."""
         read = self.stored_noise[channel]
         if read is None:
@@ -139,12 +139,12 @@ class Simulator:
                 )
         return maps
 
-    def add_noise(self, maps: Floats, columns: Columns, stream: Stream = Stream.NOISE) -> None:
+    def add_noise(self, maps: Floats, columns: ChunkColumns, stream: Stream = Stream.NOISE) -> None:
         """Add each channel's own noise to `maps`."""
         for channel in self._noisy:
             maps[channel] += self._noise(channel, columns, stream)
 
-    def noises(self, columns: Columns, stream: Stream) -> Floats:
+    def noises(self, columns: ChunkColumns, stream: Stream) -> Floats:
         """Noise alone."""
         maps: Floats = np.zeros((*self.shape, len(columns)), self.dtype)
         self.add_noise(maps, columns, stream)

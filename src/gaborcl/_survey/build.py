@@ -194,7 +194,7 @@ def build_survey(
     pixels, mask = pixels[kept], mask[:, kept]
     channels, power = [], np.zeros(cl.shape[1])
     for number, recipe in enumerate(maps):
-        signal = cl[0] * recipe.beam[fields(stokes)[0].spin // 2] ** 2
+        signal = cl[0] * recipe.beam[fields(stokes)[0].spin_row] ** 2
         if isinstance(recipe.variance, NoiseModel):
             variance = recipe.variance.variance(nside, stokes, pixels, patches[0], signal)
         else:

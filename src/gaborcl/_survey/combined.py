@@ -33,7 +33,7 @@ def _least_variance(
     """The weights (ℓ, channels) that keep the CMB under `beam` and leave the least of the noise and
     foregrounds, w ∝ M⁻¹b, and the power 1/bᵀM⁻¹b that they leave (ℓ,). Polarisation follows B.
     """
-    spin, spectrum = field.spin // 2, survey.spectra.index(2 * field.components[-1])
+    spin, spectrum = field.spin_row, survey.spectra.index(2 * field.components[-1])
     beams = np.array([channel.beam[spin] for channel in survey.channels]).T
     shapes = np.array([c.noise.power_over_white(survey.lmax)[spin] for c in survey.channels]).T
     unwanted = survey.foreground_spectra[:, :, spectrum].transpose(2, 0, 1)
@@ -57,13 +57,13 @@ def combined(survey: Survey) -> Survey:
     variance, ratio = np.zeros_like(survey.channels[0].variance), np.ones_like(beam)
     for field in survey.fields:
         levels = np.array([_typical_level(survey, channel, field) for channel in survey.channels])
-        weights, power = _least_variance(survey, field, levels, beam[field.spin // 2])
+        weights, power = _least_variance(survey, field, levels, beam[field.spin_row])
         # The noise's pattern is that of the combination at the middle input.
         squares = weights[survey.ells[len(survey.ells) // 2]] ** 2
         for square, channel in zip(squares, survey.channels, strict=True):
             variance[field.noise_rows] += square * channel.variance[field.noise_rows]
         if levels.any():
-            ratio[field.spin // 2] = power / (squares @ levels)
+            ratio[field.spin_row] = power / (squares @ levels)
     noise = WhiteNoise() if np.allclose(ratio[:, 2:], 1, 1e-6) else ColouredNoise(ratio)
     channel = Channel(beam, noise.with_variance(variance))
     return replace(survey, channels=(channel,), auto_spectra=True, foregrounds=None)

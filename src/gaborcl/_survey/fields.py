@@ -34,6 +34,11 @@ class Field:
     def parts(self) -> int:
         return len(self.components)
 
+    @property
+    def spin_row(self) -> int:
+        """Its row in what is given for spins 0 and 2, such as a beam."""
+        return self.spin // 2
+
     def joined(self, maps: Floats) -> Complexes:
         """I, or Q + iU, of maps (Stokes parameters, ...)."""
         parameters = maps[self.rows]
@@ -70,6 +75,11 @@ def stokes_of(present: tuple[Field, ...]) -> str:
 
 def field_of(stokes: str, component: str) -> Field:
     return next(field for field in fields(stokes) if component in field.components)
+
+
+def spin_rows(stokes: str) -> list[int]:
+    """The `spin_row` of each component."""
+    return [field.spin_row for field in fields(stokes) for _ in field.components]
 
 
 def pairs(stokes: str) -> list[tuple[int, int]]:

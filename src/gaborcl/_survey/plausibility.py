@@ -29,7 +29,7 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
             unknown = view.with_dipoles(survey.templates[:, field.rows, view.index])
         rest = Removal.of(unknown, weight).apply(maps[field.rows, view.index])
         found = np.average((rest**2).mean(axis=0), weights=weight)
-        spin = field.spin // 2
+        spin = field.spin_row
         signal = sky[autos(survey.stokes)[field.rows]].mean(axis=0) * channel.beam[spin] ** 2
         white = np.average(field.variance(channel.variance[:, view.index]), weights=weight)
         over_white = channel.noise.power_over_white(survey.lmax)[spin]

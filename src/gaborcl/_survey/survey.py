@@ -10,7 +10,16 @@ import numpy as np
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
-from gaborcl._survey.fields import COMPONENTS, PHASE, SPECTRA, Field, field_of, fields, pairs
+from gaborcl._survey.fields import (
+    COMPONENTS,
+    PHASE,
+    SPECTRA,
+    Field,
+    field_of,
+    fields,
+    pairs,
+    spin_rows,
+)
 from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.noise import ring_average
 from gaborcl._survey.pairing import Pairing
@@ -137,8 +146,7 @@ class Survey:
     @property
     def beams(self) -> Floats:
         """B_ℓ: (channels, components, lmax + 1)."""
-        rows = [int(component != "T") for component in self.components]
-        return np.array([channel.beam[rows] for channel in self.channels])
+        return np.array([channel.beam[spin_rows(self.stokes)] for channel in self.channels])
 
     @cached_property
     def transfer(self) -> Floats:

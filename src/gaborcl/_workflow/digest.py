@@ -36,13 +36,16 @@ def read_rows(path: Path) -> list[Row]:
         return list(csv.DictReader(file))
 
 
+def case_name(estimator: str, noise: str) -> str:
+    """What messages call a case, given its columns in the tables."""
+    return f"{estimator}, {noise} noise simulations" if noise.isdecimal() else estimator
+
+
 def by_case(files: Sequence[Path], name: str) -> dict[str, list[Row]]:
-    """The rows of the table `name`, if it is among `files`, under a label for each case."""
+    """The rows of the table `name`, if it is among `files`, under each case's name."""
     cases: dict[str, list[Row]] = {}
     for row in (row for path in files if path.name == name for row in read_rows(path)):
-        noise = row["noise_covariance"]
-        label = row["estimator"] + f", {noise} noise simulations" * noise.isdecimal()
-        cases.setdefault(label, []).append(row)
+        cases.setdefault(case_name(row["estimator"], row["noise_covariance"]), []).append(row)
     return cases
 
 
@@ -159,7 +162,9 @@ def main_table(files: Sequence[Path]) -> list[str]:
             lines = [
                 f"{first:{width}}" + "".join(f"{c:>14}" for c in rest) for first, *rest in cells
             ]
-            return lines + [f"The other bins are in {name}."] * (len(rows) > _MOST_ROWS)
+            if len(rows) > _MOST_ROWS:
+                lines.append(f"The other bins are in {name}.")
+            return lines
     return []
 
 

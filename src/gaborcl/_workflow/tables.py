@@ -9,18 +9,19 @@ from gaborcl._errors import log
 from gaborcl._estimators.goodness import probability_expected
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import Location, read_arrays
+from gaborcl._workflow.digest import case_name
 
 # An estimator, and a choice of noise covariance.
-Case = tuple[str, str]
+CaseLabel = tuple[str, str]
 
 
-def rows(case: Case, bins: BandPowers, **columns: Any) -> dict[str, Any]:
+def rows(case: CaseLabel, bins: BandPowers, **columns: Any) -> dict[str, Any]:
     """A case's rows of a table of bins."""
     labels = {"estimator": case[0], "noise_covariance": case[1], "lmin": bins.lmin}
     return labels | {"lmax": bins.lmax, **columns, "spectrum": bins.spectrum}
 
 
-def stacked(results: Mapping[Case, BandPowers], *names: str) -> dict[str, Any]:
+def stacked(results: Mapping[CaseLabel, BandPowers], *names: str) -> dict[str, Any]:
     """Attributes as arrays whose first axis runs over the cases, and what names their axes."""
     first = next(iter(results.values()))
     return {
@@ -31,7 +32,7 @@ def stacked(results: Mapping[Case, BandPowers], *names: str) -> dict[str, Any]:
     }
 
 
-def read_forecasts(path: Location) -> dict[Case, BandPowers]:
+def read_forecasts(path: Location) -> dict[CaseLabel, BandPowers]:
     """The forecasts in forecast.npz."""
     stored = read_arrays(path)
     cases = zip(stored["estimator"].tolist(), stored["noise_covariance"].tolist(), strict=True)
@@ -44,7 +45,7 @@ def read_forecasts(path: Location) -> dict[Case, BandPowers]:
     }
 
 
-def goodness(case: Case, result: BandPowers) -> dict[str, Any]:
+def goodness(case: CaseLabel, result: BandPowers) -> dict[str, Any]:
     """A row of chi2.csv: χ² of the data about the fit, and of the fit about `expected`."""
     return {
         "estimator": case[0],
@@ -62,8 +63,6 @@ def input_labels(spectra: Iterable[str], ells: Iterable[int]) -> dict[str, Any]:
     return {"ell": ell.ravel(), "spectrum": spectrum.ravel()}
 
 
-def warn(case: Case, sentences: Iterable[str]) -> None:
-    estimator, noise = case
-    label = f"{estimator}, {noise} noise simulations" if noise.isdecimal() else estimator
+def warn(case: CaseLabel, sentences: Iterable[str]) -> None:
     for sentence in sentences:
-        log.warning("%s: %s", label, sentence)
+        log.warning("%s: %s", case_name(*case), sentence)

@@ -102,8 +102,10 @@ class Terminal:
                 lines.append(f"{folder.name}: results are in {folder}")
                 digest = terminal_lines(made, table=len(names) <= _MOST_TABLES)
                 lines += [f"  {line}" for line in digest]
+        if study.report in files:
+            lines.append(f"Report: {study.report}")
         if not self._silent:
-            print("\n".join([*lines, *[f"Report: {study.report}"] * (study.report in files)]))
+            print("\n".join(lines))
             sys.stdout.flush()
 
     def fail(self, log: list[str]) -> None:

@@ -8,10 +8,8 @@ from gaborcl._config.schema import ANALYTIC
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM
 from gaborcl._paper.draw.sheet import Panel, Sheet
-from gaborcl._paper.stored import StoredExperiment, read
+from gaborcl._paper.stored import Paths, StoredExperiment, read
 from gaborcl._types import Floats
-
-Paths = dict[str, Any]
 
 _ESTIMATORS = ("likelihood", "gls")
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gaborcl._survey.fields import Field, autos, fields_of_noise, stokes_of
+from gaborcl._survey.fields import Field, autos, fields_of_noise, spin_rows, stokes_of
 from gaborcl._survey.sources.interface import Canvas, Generators, NoiseSource, Response
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._types import Floats
@@ -42,14 +42,14 @@ class ColouredNoise(NoiseSource):
     @cached_property
     def _white(self) -> WhiteNoise:
         each = [
-            self.variance[field.noise_rows] * self._floor[field.spin // 2, None]
+            self.variance[field.noise_rows] * self._floor[field.spin_row, None]
             for field in fields_of_noise(self.variance)
         ]
         return WhiteNoise(variance=np.concatenate(each))
 
     def _excess(self, fields: tuple[Field, ...], pixel_area: float) -> Floats:
         """C_ℓ of the isotropic field: (T E B, lmax + 1)."""
-        spins = [field.spin // 2 for field in fields for _ in field.components]
+        spins = spin_rows(stokes_of(fields))
         excess = (self.ratio - self._floor[:, None])[spins] * pixel_area
         excess[:, :2] = 0
         return np.asarray(excess)
