@@ -1,5 +1,5 @@
 from gaborcl._io.store import save
-from gaborcl._survey.cosmology import MODELS, derivatives
+from gaborcl._survey.cosmology import derivatives
 from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:
@@ -8,7 +8,7 @@ with job(snakemake) as inputs:
     found = derivatives(
         experiment.parameters,
         inputs.cl[:, : inputs.settings.camb_lmax + 1],
-        MODELS[sky.model] if sky.model else sky.camb,
+        inputs.settings.cosmology,
         experiment.stokes,
         r=sky.r,
         lensing=sky.lensing,
