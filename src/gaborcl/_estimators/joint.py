@@ -25,7 +25,9 @@ from gaborcl._survey.fields import SPECTRA, autos
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._types import Floats, Ints
 
-_BATCH_VALUES = 2**17
+# Sets are fitted together up to so many band powers, and so many sets: each takes memory for its
+# derivatives however few its bins.
+_BATCH_VALUES, _MOST_SETS = 2**17, 128
 # The derivatives are exact, so only a nearly complete degeneracy is called one.
 _MOST_WIDENING = 1000.0
 # A map's weights have settled when new ones move no band by this fraction of its error, which a
@@ -91,7 +93,7 @@ class JointWeights:
 
     def solve(self, data: Floats, centres: Floats) -> Solution:
         """The fits to data (sets, pairs, bins), a few sets at a time."""
-        size = max(1, _BATCH_VALUES // data[0].size)
+        size = int(np.clip(_BATCH_VALUES // data[0].size, 1, _MOST_SETS))
         parts = [
             self.fit.solve(data[start : start + size], centres[start : start + size])
             for start in range(0, len(data), size)
