@@ -45,8 +45,8 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
         / bands.summed(survey.beams**2)[..., reported]
     )
     shapes = np.array([channel.noise.power_over_white(survey.lmax) for channel in survey.channels])
-    spins = spin_rows(survey.stokes)
-    noises = levels.swapaxes(0, 1) * per_level * shapes[:, spins][..., survey.ells[middle]]
+    over_white = shapes[:, spin_rows(survey.stokes)][..., survey.ells[middle]]
+    noises = levels.swapaxes(0, 1) * per_level * over_white
     pairing = survey.pairing
     cmb = as_matrix(survey.stokes, bands.fiducial[bands.reported].reshape(-1, len(reported)))
     sky = np.tile(cmb, (pairing.channels, pairing.channels, 1))

@@ -40,9 +40,12 @@ def _allowed(survey: Survey, bins: Bins) -> Floats:
     for component_power, component in zip(power, survey.components, strict=True):
         field = field_of(survey.stokes, component)
         seen = view.mask[field.index] > 0
-        component_power += min(
-            view.noise_level(channel, field)[seen].min() for channel in survey.channels
-        )
+        noises = [
+            view.noise_level(channel, field)[seen].min()
+            * channel.noise.power_over_white(survey.lmax)[field.spin_row, survey.ells]
+            for channel in survey.channels
+        ]
+        component_power += np.min(noises, axis=0)
     sky_fraction = len(survey.pixels) / (12 * survey.nside**2)
     return np.asarray(_BIAS_ALLOWED * power * np.sqrt(2 / (modes * sky_fraction)))
 

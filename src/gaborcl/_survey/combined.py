@@ -33,9 +33,9 @@ def _least_variance(
     """The weights (ℓ, channels) that keep the CMB under `beam` and leave the least of the noise and
     foregrounds, w ∝ M⁻¹b, and the power 1/bᵀM⁻¹b that they leave (ℓ,). Polarisation follows B.
     """
-    spin, spectrum = field.spin_row, survey.spectra.index(2 * field.components[-1])
-    beams = np.array([channel.beam[spin] for channel in survey.channels]).T
-    shapes = np.array([c.noise.power_over_white(survey.lmax)[spin] for c in survey.channels]).T
+    row, spectrum = field.spin_row, survey.spectra.index(2 * field.components[-1])
+    beams = np.array([channel.beam[row] for channel in survey.channels]).T
+    shapes = np.array([c.noise.power_over_white(survey.lmax)[row] for c in survey.channels]).T
     unwanted = survey.foreground_spectra[:, :, spectrum].transpose(2, 0, 1)
     unwanted = unwanted * beams[:, :, None] * beams[:, None, :]
     diagonal = np.einsum("lcc->lc", unwanted)

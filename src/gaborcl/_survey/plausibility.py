@@ -29,10 +29,10 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
             unknown = view.with_dipoles(survey.templates[:, field.rows, view.index])
         rest = Removal.of(unknown, weight).apply(maps[field.rows, view.index])
         found = np.average((rest**2).mean(axis=0), weights=weight)
-        spin = field.spin_row
-        signal = sky[autos(survey.stokes)[field.rows]].mean(axis=0) * channel.beam[spin] ** 2
+        beam = channel.beam[field.spin_row]
+        signal = sky[autos(survey.stokes)[field.rows]].mean(axis=0) * beam**2
         white = np.average(field.variance(channel.variance[:, view.index]), weights=weight)
-        over_white = channel.noise.power_over_white(survey.lmax)[spin]
+        over_white = channel.noise.power_over_white(survey.lmax)[field.spin_row]
         rising_noise = white * pixel_area(survey.nside) * np.maximum(over_white - 1, 0)
         by_ell = (2 * ell + 1) * (signal + rising_noise) / (4 * np.pi)
         expected = by_ell[ell > 1 / view.radius].sum() + white

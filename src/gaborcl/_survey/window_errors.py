@@ -29,8 +29,8 @@ def signal_power(survey: Survey, component: str) -> Floats:
 
 def noise_shape(survey: Survey, component: str) -> Floats:
     """N_ℓ over the white level, averaged over the channels: (lmax + 1,)."""
-    spin = field_of(survey.stokes, component).spin_row
-    shapes = [channel.noise.power_over_white(survey.lmax)[spin] for channel in survey.channels]
+    row = field_of(survey.stokes, component).spin_row
+    shapes = [channel.noise.power_over_white(survey.lmax)[row] for channel in survey.channels]
     return np.asarray(np.maximum(np.mean(shapes, axis=0), 1e-6))
 
 

@@ -49,8 +49,8 @@ class ColouredNoise(NoiseSource):
 
     def _excess(self, fields: tuple[Field, ...], pixel_area: float) -> Floats:
         """C_ℓ of the isotropic field: (T E B, lmax + 1)."""
-        spins = spin_rows(stokes_of(fields))
-        excess = (self.ratio - self._floor[:, None])[spins] * pixel_area
+        rows = spin_rows(stokes_of(fields))
+        excess = (self.ratio - self._floor[:, None])[rows] * pixel_area
         excess[:, :2] = 0
         return np.asarray(excess)
 
