@@ -145,3 +145,13 @@ def test_jobs_run_where_no_socket_can_be_made(tmp_path, monkeypatch):
     # An earlier test's run may have put the forks in place.
     monkeypatch.setattr("snakemake.script.PythonScript.execute_script", PLAIN_SCRIPTS)
     assert run_here(config(tmp_path), "_work/a/spectrum.npz") == ["a/spectrum"]
+
+
+def test_a_conda_environment_needs_no_conda_command(tmp_path, monkeypatch):
+    """Those of micromamba and pixi have none."""
+    (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "conda").write_text("#!/bin/sh\nexit 127\n")
+    (tmp_path / "conda").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    assert run_here(config(tmp_path), "_work/a/spectrum.npz") == ["a/spectrum"]

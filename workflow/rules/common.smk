@@ -378,5 +378,9 @@ def cores(stage):
 
 
 def environment(wildcards):
-    """Jobs need the gaborcl that planned them, so their only conda environment is this one."""
-    return sys.prefix if Path(sys.prefix, "conda-meta").is_dir() else None
+    """Jobs need the gaborcl that planned them, so their only conda environment is this one.
+
+    It is named only on request, since Snakemake then calls conda, which micromamba and pixi lack.
+    """
+    is_conda = Path(sys.prefix, "conda-meta").is_dir()
+    return sys.prefix if is_conda and study.engine.deploys_with_conda else None

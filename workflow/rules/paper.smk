@@ -43,7 +43,7 @@ rule paper_pair:
 
 
 rule paper_sky:
-    """The first sky, without its noise."""
+    """One sky without its noise, through several windows."""
     input:
         unpack(settings("paper_survey")),
         survey=shared("survey.npz"),
@@ -53,13 +53,20 @@ rule paper_sky:
     log:
         LOGS / "{experiment}/paper/{measure}.log",
     wildcard_constraints:
-        measure="one_sky|first_sky",
+        measure="one_sky",
     conda:
         environment
     resources:
         **needs("paper_sky"),
     script:
         "../scripts/paper_measure.py"
+
+
+use rule paper_sky as paper_first_sky with:
+    wildcard_constraints:
+        measure="first_sky",
+    resources:
+        **needs("realisations"),
 
 
 rule paper_forecast:

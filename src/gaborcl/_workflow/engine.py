@@ -161,6 +161,14 @@ class Engine:
         return None
 
     @property
+    def deploys_with_conda(self) -> bool:
+        """Whether an option asks Snakemake to activate each rule's conda environment."""
+        with _optional():
+            methods = self._workflow.deployment_settings.deployment_method
+            return any(method.name == "CONDA" for method in methods)
+        return False
+
+    @property
     def cores(self) -> int:
         """How many the run may use at once."""
         with _optional():
