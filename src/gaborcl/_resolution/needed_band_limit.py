@@ -60,20 +60,21 @@ def _coverage(survey: Survey) -> Floats:
 
 
 def _in_shell(channel: Channel, low: int, high: int) -> Channel:
-    """The channel that sees only the sky above `low` and up to `high`. Its noise is what a model
-    that ends at `low` gets wrong there, since that model's is white from then on.
+    """A channel whose band limit is `high`, as it sees only the sky above `low`. Its noise is what
+    a model that ends at `low` gets wrong there, since that model's is white from then on.
     """
     inside = np.arange(high + 1) > low
     ratio = channel.noise.power_over_white(high)
     missed = np.abs(ratio - white_floor(ratio[:, : low + 1])[:, None]) * inside
-    variance = channel.variance if missed.any() else np.zeros_like(channel.variance)
+    variance = channel.variance if missed.any() else np.zeros(channel.variance.shape)
     noise = ColouredNoise(missed, variance=variance)
-    return replace(channel, beam=channel.beam[:, : high + 1] * inside, noise=noise)
+    return replace(channel, beam=channel.beam * inside, noise=noise)
 
 
 def _shell(survey: Survey, low: int, high: int) -> Survey:
-    channels = tuple(_in_shell(channel, low, high) for channel in survey.channels)
-    return replace(with_band_limit(survey, high), channels=channels)
+    limited = with_band_limit(survey, high)
+    channels = tuple(_in_shell(channel, low, high) for channel in limited.channels)
+    return replace(limited, channels=channels)
 
 
 def _most_power(shell: Survey) -> float:
