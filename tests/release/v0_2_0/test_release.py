@@ -1,30 +1,29 @@
-"""What release 5969e54 promised, through the public surface only. Results may gain, never lose."""
+"""What release 0.2.0 promised, through the public surface only. Results may gain, never lose."""
 
 import json
 import re
 import subprocess
 import sys
-import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
 import sacc
-from release.pins import GABORCL, contents
-from release.second.pins import HERE, config_keys, signatures, write_inputs
-from release.second.saved_models import ARCHIVE, ESTIMATORS, FIELDS
+from release.common import (
+    ERRORS_AGREE,
+    GABORCL,
+    assert_results_kept,
+    assert_signatures_kept,
+    config_keys,
+    contents,
+    unpack,
+)
+from release.v0_2_0.pins import HERE, write_inputs
+from release.v0_2_0.saved_models import ARCHIVE, ESTIMATORS, FIELDS
 
 import gaborcl as gc
 
 PINS = json.loads((HERE / "pins.json").read_text())
-# Errors from Monte Carlo are good to 1%, then and now: 4σ of their difference.
-ERRORS_AGREE = 4 * 0.01 * np.sqrt(2)
-
-
-def unpack(archive, folder):
-    with tarfile.open(archive) as opened:
-        opened.extractall(folder, filter="data")
-    return folder
 
 
 @pytest.fixture(scope="module")
@@ -37,23 +36,17 @@ def test_every_released_key_and_choice_is_still_known():
 
 
 def test_the_pinned_configs_use_every_released_key():
-    configs = [HERE / "every_key.yaml", HERE.parent / "every_key.yaml", HERE.parent / "paper.yaml"]
+    configs = [HERE / "every_key.yaml", *(HERE.parent / "v0_1_0").glob("*.yaml")]
     used = re.findall(r"(\w+):", "".join(path.read_text() for path in configs))
     assert {key.split(".")[-1] for key in PINS["keys"] if "=" not in key} <= set(used)
 
 
 def test_every_released_name_takes_its_arguments_in_their_places_with_their_defaults():
     assert set(PINS["names"]) <= set(gc.__all__)
-    current = signatures()
-    for name, then in PINS["signatures"].items():
-        now = current[name]
-        positional = [argument for argument in then if argument[1] != "KEYWORD_ONLY"]
-        assert now[: len(positional)] == positional, name
-        assert all(argument in now for argument in then), name
-        added = [argument for argument in now if argument not in then]
-        assert not [argument for argument in added if "_empty" in argument[2]], name
+    assert_signatures_kept(PINS["signatures"])
 
 
+@pytest.mark.slow
 def test_the_released_program_runs(tmp_path):
     subprocess.run([sys.executable, HERE / "program.py", tmp_path / "now.npz"], check=True)
     then, now = np.load(HERE / "program.npz"), np.load(tmp_path / "now.npz")
@@ -94,13 +87,7 @@ def test_the_released_config_runs_over_the_released_results(tmp_path):
     results = unpack(HERE / "results.tar.xz", tmp_path) / "results"
     write_inputs(tmp_path)
     subprocess.run([GABORCL, "run", "every_key.yaml", "--cores", "1"], cwd=tmp_path, check=True)
-    for name, then in PINS["files"].items():
-        assert (results / name).is_file(), name
-        now = contents(results / name)
-        if name.endswith(".csv"):
-            assert now["columns"][: len(then["columns"])] == then["columns"], name
-        else:
-            assert set(then) <= set(now), name
+    assert_results_kept(results, PINS["files"])
     for name in ("study/summary.csv", "observed/bandpowers.csv"):
         then, now = (pd.read_csv(folder / name) for folder in (old, results))
         labels = ["estimator", "spectrum", "lmin", "lmax"]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import sacc
-from release.pins import GABORCL, HERE, contents, schema_keys, write_inputs
-from release.saved_model import ARCHIVE, ESTIMATORS
+from release.common import GABORCL, contents
+from release.v0_1_0.pins import HERE, schema_keys, write_inputs
+from release.v0_1_0.saved_model import ARCHIVE, ESTIMATORS
 
 import gaborcl as gc
 
@@ -61,6 +62,7 @@ def test_the_released_results_open(tmp_path):
     np.testing.assert_allclose(data.mean, pd.read_csv(results / "observed/bandpowers.csv").value)
 
 
+@pytest.mark.slow
 def test_the_released_config_runs_over_the_released_results(tmp_path):
     old, results = unpack(tmp_path / "old"), unpack(tmp_path)
     write_inputs(tmp_path)

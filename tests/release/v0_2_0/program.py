@@ -1,4 +1,4 @@
-"""A program written against release 5969e54, with every name and argument that ../program.py lacks.
+"""A program written against release 5969e54, with the names and arguments that 0.1.0 lacked.
 
 Never edit it to make a test pass. It writes what it found to the .npz file that it is given.
 """

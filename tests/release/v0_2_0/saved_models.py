@@ -8,7 +8,7 @@ from unittest import mock
 
 import healpy as hp
 import numpy as np
-from release.pins import anonymous
+from release.common import anonymous
 
 import gaborcl as gc
 

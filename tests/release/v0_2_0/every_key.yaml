@@ -1,4 +1,4 @@
-# Every key that release 5969e54 added to ../every_key.yaml. Never edit it to make a test pass.
+# Every key that release 5969e54 added to those of 0.1.0. Never edit it to make a test pass.
 outdir: results
 seed: 5
 experiments:

@@ -1,7 +1,7 @@
 """The inputs of every_key.yaml, and how the pins are recorded.
 
-Run with the Python of release 0.1.0 (commit 88c7c0e), this file writes pins.json, program.npz
-and results.tar.xz again. Nothing else may write them.
+Run as `python -m release.v0_1_0.pins` with the Python of commit 88c7c0e, this file writes
+pins.json, program.npz and results.tar.xz again. Nothing else may write them.
 """
 
 import json
@@ -14,9 +14,9 @@ from pathlib import Path
 
 import healpy as hp
 import numpy as np
+from release.common import GABORCL, anonymous, contents
 
 HERE = Path(__file__).parent
-GABORCL = Path(sys.executable).with_name("gaborcl")
 
 
 def write_inputs(folder):
@@ -41,30 +41,11 @@ def write_inputs(folder):
         hp.write_map(folder / f"{name}.fits", values, dtype=np.float64)
 
 
-def contents(path):
-    """The names and shapes of what a result holds."""
-    if path.suffix == ".csv":
-        header, *rows = path.read_text().splitlines()
-        return {"columns": header.split(","), "rows": len(rows)}
-    if path.suffix == ".npz":
-        with np.load(path) as arrays:
-            return {name: list(array.shape) for name, array in arrays.items()}
-    if path.suffix == ".json":
-        return dict.fromkeys(json.loads(path.read_text()))
-    return {}
-
-
 def schema_keys():
     """The names of the config's keys, from the public schema."""
     schema = json.loads(subprocess.check_output([GABORCL, "schema"]))
     sections = [schema, *schema["$defs"].values()]
     return sorted({key for section in sections for key in section.get("properties", {})})
-
-
-def anonymous(member):
-    member.uid = member.gid = 0
-    member.uname = member.gname = ""
-    return None if Path(member.name).suffix in (".png", ".pdf", ".html") else member
 
 
 def record():
