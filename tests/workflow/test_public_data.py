@@ -108,3 +108,17 @@ def test_a_shipped_study_plans_its_downloads(study, tmp_path):
 def test_the_checksums_are_those_of_the_public_files(name, public_data):
     found = hashlib.sha256((public_data / name).read_bytes()).hexdigest()
     assert found == PUBLIC_FILES[name].sha256
+
+
+@pytest.mark.parametrize(
+    ("name", "commit"),
+    [
+        ("map_smica_nside_128.fits", "4d084a48d95e29516234e586e572f231b9c8e5fe"),
+        ("com_mask_cutoff_0.9_nside_128.fits", "e8d7a5063f8da7bd862c877f784592b41ebb187c"),
+        ("wmap_band_smth_imap_r7_9yr_V_v5.fits", "a3da88f8db27a7912a02ac14b91efe3ed8083d72"),
+        ("nhits_SAT_r7.FITS", "b2be879d27805b942cdc48e4e412595b75c9d1be"),
+    ],
+)
+def test_each_address_names_a_commit_that_holds_the_file(name, commit):
+    """In a clone, `git show COMMIT:PATH | sha256sum` gives each file's checksum."""
+    assert all(f"/{commit}/" in address for address in PUBLIC_FILES[name].addresses)

@@ -21,10 +21,8 @@ class PublicFile:
     addresses: tuple[str, ...]
 
 
-def _on_github(repository: str, path: str, *commits: str) -> tuple[str, ...]:
-    return tuple(
-        f"https://raw.githubusercontent.com/{repository}/{commit}/{path}" for commit in commits
-    )
+def _on_github(repository: str, path: str, commit: str) -> tuple[str, ...]:
+    return (f"https://raw.githubusercontent.com/{repository}/{commit}/{path}",)
 
 
 _PLANCK = "ESA and the Planck Collaboration"
@@ -36,7 +34,7 @@ PUBLIC_FILES = {
         _on_github(
             "LauraHerold/CMBanom",
             "data/real/map_smica_nside_128.fits",
-            "4332e93052d7a01c9caa44c8ed2ca8e324dd9174",
+            "4d084a48d95e29516234e586e572f231b9c8e5fe",
         ),
     ),
     "com_mask_cutoff_0.9_nside_128.fits": PublicFile(
@@ -51,11 +49,9 @@ PUBLIC_FILES = {
     "wmap_band_smth_imap_r7_9yr_V_v5.fits": PublicFile(
         "NASA and the WMAP Science Team",
         "1ed6c27ae5c36f1b7f4e997dce8da2234438118fef3e63760f258dcbf6b0e825",
-        # The repository has two versions of it, and the checksum chooses.
         _on_github(
             "komatsu5147/CleanCMB.jl",
             "examples/data/wmap_band_smth_imap_r7_9yr_V_v5.fits",
-            "ba773fbd01f04204badb20da451052a6571bcc12",
             "a3da88f8db27a7912a02ac14b91efe3ed8083d72",
         ),
     ),
