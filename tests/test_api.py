@@ -72,6 +72,7 @@ def assert_as_the_workflow(data, model, pseudo):
     assert_allclose((mean - summary["mean"]) / result.errors, 0, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_it_gives_the_workflows_numbers_in_either_ordering(tmp_path):
     files = {
         key: {"file": studies.write_map(tmp_path, f"{key}.fits", values, "uK")}

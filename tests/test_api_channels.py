@@ -133,7 +133,7 @@ def test_the_mean_of_each_order_of_te_agrees_with_dense_algebra():
 def test_a_joint_model_comes_back_from_its_file_with_its_errors(dusty, tmp_path):
     gc.save_model(dusty, tmp_path / "model.npz")
     again, maps = gc.load_model(tmp_path / "model.npz"), observed()
-    assert again._parts.joint_covariance is not None
+    assert again._parts.cross_covariance and again._parts.source_spectra
     first = gc.estimate_map(dusty, maps, unit="uK")
     second = gc.estimate_map(again, maps["low"], maps["high"], unit="uK")
     assert second.pairs == first.pairs

@@ -102,7 +102,7 @@ def test_a_cross_spectrum_has_the_likelihood_of_one(tmp_path, stored):
 
 
 def test_results_of_the_release_are_read(tmp_path):
-    with tarfile.open(Path(__file__).parent / "release" / "results.tar.xz") as archive:
+    with tarfile.open(Path(__file__).parent / "release/v0_1_0/results.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     folder = tmp_path / "results" / "observed"
     model = cobaya_model(folder=str(folder), lmin=17)

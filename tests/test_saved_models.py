@@ -8,7 +8,7 @@ import typing
 
 import numpy as np
 import pytest
-from release.second.saved_models import ARCHIVE, ESTIMATORS
+from release.v0_2_0.saved_models import ARCHIVE, ESTIMATORS
 
 from gaborcl import InputError, load_model, save_model
 from gaborcl._api.model import Parts
@@ -76,7 +76,7 @@ def test_a_released_model_is_saved_again_with_no_private_name_and_comes_back_who
     model = load_model(released / f"{name}.npz")
     save_model(model, tmp_path / "again.npz")
     structure, arrays = read(tmp_path / "again.npz")
-    assert arrays["format_version"] == VERSION == 2
+    assert arrays["format_version"] == VERSION == 3
     assert all(entry.keys() == {"kind", "fields"} for entry in entries(structure))
     assert "survey.channels.0.beam" in arrays
     again = load_model(tmp_path / "again.npz")

@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from gaborcl._estimators.joint import Joint, JointCovariance, JointWeights
+from gaborcl._estimators.joint import Joint
+from gaborcl._estimators.joint_weights import JointWeights
 from gaborcl._estimators.pair_bands import PairBands, PairCovariance
 from gaborcl._estimators.pair_model import PairModel
+from gaborcl._estimators.source_mix import sources
+from gaborcl._estimators.source_spectra import SourceSpectra
 from gaborcl._survey.bands import Bins, dl_per_cl, make_bands
-from gaborcl._survey.fields import COMPONENTS, SPECTRA
+from gaborcl._survey.fields import COMPONENTS, SPECTRA, as_matrix
 from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.pairing import Pairing
 
@@ -28,7 +31,9 @@ class WholeSky:
         windows = own[:, None, :, None] * self.binning[None, :, None, :]
         bands = make_bands(Bins(edges=edges), stokes, cl, ell[2:])
         modes = np.tile(self.modes, (len(cl), 1))
-        pair_bands = PairBands(pairing, bands, windows, self.noise, modes, 0 * self.noise)
+        count = 1 + len(self.foregrounds.components)
+        mismatch = np.zeros((count, len(self.modes), len(stokes), len(ghz), len(ghz)))
+        pair_bands = PairBands(pairing, bands, windows, self.noise, modes, mismatch)
         self.model = PairModel(pair_bands, self.foregrounds, self.passbands)
 
     def total(self, cl=None, foregrounds=None):
@@ -63,6 +68,27 @@ class WholeSky:
         blocks = [self.pairing.wick(c) / n for c, n in zip(total, self.modes, strict=True)]
         return PairCovariance(np.array([blocks]))
 
-    def joint(self, skies=128):
-        weights, drawn = JointWeights(self.model), self.draw(skies, 99)
-        return Joint(weights, JointCovariance.calibrated(weights, self.covariance(), drawn))
+    def joint(self):
+        return Joint(JointWeights(self.model), self.covariance())
+
+    def source_spectra(self, skies=256):
+        """From each mode of each source, which all channels share, and of each channel's noise."""
+        stokes, foregrounds, rng = self.stokes, self.foregrounds, np.random.default_rng(99)
+        at_pivots = foregrounds.cl(stokes, foregrounds.values(stokes), self.lmax)
+        cl = np.concatenate([self.cl[None], at_pivots])[sources(foregrounds, stokes)[0]]
+        powers = []
+        for binning, noise, modes in zip(self.binning, self.noise.T, self.modes, strict=True):
+            shape = (len(stokes), int(modes))
+            roots = np.linalg.cholesky([as_matrix(stokes, one @ binning) for one in cl])
+            shared = np.hstack([root @ rng.normal(size=(skies, *shape)) for root in roots])
+            # On the whole sky, no low multipoles leak into a bin.
+            shared = np.hstack([shared, 0 * shared[:, len(stokes) :]])
+            slots = [
+                np.hstack([shared, rms[:, None] * rng.normal(size=(skies, *shape))])
+                for rms in np.sqrt(noise).reshape(-1, len(stokes))
+            ]
+            powers.append([slots[a] @ slots[b].mT / modes for a, b in self.pairing.channel_pairs])
+        powers = np.reshape(powers, (len(powers), len(powers[0]), skies, -1))
+        shells = np.repeat([[True], [False]], self.lmax + 1, axis=1)
+        leak = np.zeros((2, len(powers), len(cl)))
+        return SourceSpectra.joined([SourceSpectra(powers, cl, shells, leak)])

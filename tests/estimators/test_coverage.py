@@ -9,6 +9,7 @@ from surveys import toy_spectra
 from wishart import WholeSky
 
 from gaborcl._estimators.band_likelihood import BandLikelihood
+from gaborcl._estimators.joint_weights import JointWeights
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
@@ -105,8 +106,10 @@ def test_the_cmb_of_several_channels_covers_in_a_bin_of_ten_modes(ghz, noises, f
     )
     assert sky.modes.tolist() == [10]
     joint = sky.joint()
-    forecast, of_a_map = joint.forecast(), joint.band_powers(sky.model.expected)
-    values = joint.estimates(sky.draw(200_000, 1)).values[:, 0]
+    forecast, of_a_map = joint.forecast(), joint.fit(sky.source_spectra(), sky.model.expected).cmb
+    # So many skies are fitted to first order only.
+    (matrix,) = JointWeights(sky.model).matrix
+    values = forecast.expected[0] + np.tensordot(sky.draw(200_000, 1) - sky.model.expected, matrix)
 
     def likelihood_of(value):
         return BandLikelihood(
@@ -131,7 +134,7 @@ def test_equal_splits_reach_the_likelihood_as_themselves_or_as_their_mean(stokes
     cl = toy_spectra(stokes, 50)
     noise = np.tile(10 * cl[0], (4, 1))
     sky = WholeSky(stokes, cl, (90,) * 4, noise, (20, 35, 51), autos=autos)
-    result = sky.joint().band_powers(sky.model.expected)
+    result = sky.joint().fit(sky.source_spectra(), sky.model.expected).cmb
     own = np.isin(result.spectrum, ["TT", "EE", "BB"])
     assert len(result.noise_by_map) == maps
     assert not result.noise_by_map[:, ~own].any()

@@ -80,7 +80,7 @@ def model_of(survey):
 
 def rows_of(survey, cross):
     """The linear map as weights (pairs × bins, patches, pairs, inputs)."""
-    shape = (len(survey.patches), *cross.scale.shape)
+    shape = (len(survey.patches), len(cross.scale), len(survey.ells))
     units = np.eye(np.prod(shape)).reshape(-1, *shape)
     return (cross.powers(units) + cross.bias).reshape(len(units), -1).T.reshape(-1, *shape)
 
@@ -190,5 +190,6 @@ def test_deep_channels_with_unlike_beams_do_as_well_as_the_sharpest(auto_spectra
         total = dense_modes.sky_covariance(survey) + dense_modes.noise_covariance(survey)
         return np.sqrt(dense_modes.Truth(survey).covariance(rows, total).diagonal())
 
-    sharpest = errors(combined(survey), model.weights.reported)
+    one_map = combined(survey, sharpest=True)
+    sharpest = errors(one_map, pseudo_model(one_map, bins).weights.reported)
     assert (errors(survey, rows) < 1.1 * sharpest).all(), errors(survey, rows) / sharpest

@@ -36,6 +36,7 @@ def study():
     return Study()
 
 
+@pytest.mark.slow
 def test_gls_is_unbiased_with_honest_errors_even_where_noise_dominates(study):
     forecast, fits = study.gls.forecast(), study.gls.estimates(study.data)
     assert fits.converged.all() and (fits.values[:, -1] < 0).mean() > 0.2
@@ -64,8 +65,8 @@ def test_a_study_or_a_map_that_departs_from_the_model_is_named(study):
     assert checks.study_warnings(values, forecast, 100) == [scattered]
     assert checks.study_warnings(values, forecast, 10_000) == [biased, scattered]
     spiked = study.data[0] + 12 * study.weights.sigma * (np.arange(25) == 12)
-    assert "very improbable" in checks.map_warnings(study.gls.band_powers(spiked))[0]
-    assert not checks.map_warnings(study.gls.band_powers(study.data[0]))
+    assert "very improbable" in checks.map_findings(study.gls.band_powers(spiked)).failures[0]
+    assert checks.map_findings(study.gls.band_powers(study.data[0])) == ([], [])
     assert not checks.resolution_warnings(forecast, 64)
     assert checks.resolution_warnings(forecast, 32)[0].count("TT ℓ") == 3
 
@@ -126,7 +127,8 @@ def test_unusable_data_are_counted_as_failed(study, name):
 
 def test_a_fit_that_runs_out_of_iterations_says_so(study, monkeypatch):
     monkeypatch.setattr(likelihood, "MAX_ITERATIONS", 1)
-    assert "did not converge" in checks.map_warnings(study.likelihood.band_powers(study.data[0]))[0]
+    (failure,), _ = checks.map_findings(study.likelihood.band_powers(study.data[0]))
+    assert "did not converge" in failure
 
 
 def test_a_cross_spectrum_needs_no_noise_level():

@@ -10,18 +10,28 @@ from montecarlo import threshold
 from surveys import fitted, small_survey, toy_spectra
 
 import gaborcl as gc
-from gaborcl._estimators.checks import map_warnings
+from gaborcl._estimators.causes import unshared_sky_warnings
+from gaborcl._estimators.checks import map_findings
+from gaborcl._estimators.errors import SmoothSky
 from gaborcl._estimators.goodness import chi2_about_expected, chi2_probability
+from gaborcl._estimators.input_errors import added_growth
+from gaborcl._estimators.model import pseudo_model
 from gaborcl._estimators.qml.estimator import Qml, make_qml
 from gaborcl._resolution.aliasing import biased_bins
 from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import make_bands
+from gaborcl._survey.pairing import Pairing
 
 CAP = [gc.Patch(lon=0, lat=90, window=gc.Adaptive(radius_deg=50))]
 BINS = gc.Bins(edges=(10, 24, 38, 52, 64))
 ELL = np.arange(65)
 SKIES = 512
+
+
+def map_warnings(result):
+    failures, notices = map_findings(result)
+    return failures + notices
 
 
 def fits_to_other_skies(estimator, survey, true_cl):
@@ -56,6 +66,47 @@ def test_errors_follow_b_modes_that_the_configured_spectrum_lacks(estimator, cro
     np.testing.assert_allclose(first.errors, fits.errors[0], rtol=1e-5)
     assert np.linalg.eigvalsh(first.covariance / np.outer(first.errors, first.errors))[0] > 0
     assert "next to no BB" in map_warnings(first)[0]
+
+
+def test_a_faint_spectrum_and_the_power_added_to_it_make_up_the_whole_sky():
+    """Scaling it and adding to it both fit, and the mean of those fits must fit too."""
+    patch = gc.Patch(lon=0, lat=90, window=gc.Adaptive(radius_deg=25))
+    survey = small_survey([patch], nside=32, stokes="QU", bb=0, noise=0.05, ells="default")
+    true_cl = survey.cl.copy()
+    true_cl[1, 2:] = 0.025 * survey.cl[0, 40]
+    faint = replace(survey, cl=true_cl * [[1], [0.02], [1]])
+    model, _, _, gls = fitted(faint, gc.Bins(edges=(10, 28, 46, 64)), accuracy=0.05)
+    bands, forecast = model.weights.bands, gls.forecast()
+    is_bb = forecast.spectrum == "BB"
+    sky = gls.model.smooth_sky(np.where(is_bb, 50, 1)[None] * forecast.expected)
+    found = (sky.factors + sky.added / np.maximum(bands.fiducial, 1e-30))[0, bands.reported]
+    # These band powers have no scatter, and the priors pull a fit by a few percent.
+    np.testing.assert_allclose(found[is_bb], 50, rtol=0.1)
+
+
+@pytest.mark.parametrize("cross", [False, True])
+def test_red_b_modes_that_leak_through_weights_for_none_get_no_tiny_errors(cross):
+    survey = small_survey(
+        CAP, nside=32, stokes="QU", bb=0, noise=0.003, ells="default", cross=cross
+    )
+    true_cl = survey.cl.copy()
+    true_cl[1, 2:] = 0.025 * survey.cl[0, 40] * (ELL[2:] / 40) ** -2
+    forecast, fits, _ = fits_to_other_skies("gls", survey, true_cl)
+    pulls = ((fits.values - fits.values.mean(axis=0)) / fits.errors)[:, forecast.spectrum == "BB"]
+    assert np.sqrt((pulls**2).mean(axis=0)).max() < 1.2 + threshold(4) / np.sqrt(2 * SKIES)
+
+
+def test_added_power_scatters_twice_as_much_as_the_noise_between_crossed_maps():
+    """With S ≫ N, Wick's formula gives 2S² in the place of N². One map has 2S² for 2N²."""
+    one = small_survey(CAP, nside=32, stokes="QU", bb=0, noise=10, ells="default")
+    crossed = replace(one, channels=2 * one.channels, auto_spectra=False)
+    growths = []
+    for survey in (one, crossed):
+        weights = pseudo_model(survey, BINS).weights
+        added = np.repeat([0, 1e6, 0], weights.bands.per_spectrum)[None]
+        growth = added_growth(weights, SmoothSky(np.ones(added.shape), added))
+        growths.append(growth[0, weights.bands.spectrum == "BB"])
+    np.testing.assert_allclose(growths[1] / growths[0], 2, rtol=0.02)
 
 
 @pytest.mark.parametrize("estimator", ["gls", pytest.param("qml", marks=pytest.mark.slow)])
@@ -126,6 +177,10 @@ def noisy(maps, times=1, seed=1):
     return maps + rms * np.random.default_rng(seed).standard_normal(maps.shape)
 
 
+def in_another_frame(maps):
+    return np.array(hp.Rotator(coord="GC").rotate_map_pixel(maps))
+
+
 DUST = np.where(ELL > 1, 300 * np.maximum(ELL, 2.0) ** -2.5, 0)
 IAU = np.array([[1], [1], [-1]])
 MISTAKES = {
@@ -141,6 +196,7 @@ MISTAKES = {
         noisy(sky(), seed=2),
     ],
     "one map's polarisation angle": lambda: [noisy(sky(angle_deg=20)), noisy(sky(), seed=2)],
+    "maps that share no sky": lambda: [noisy(sky()), noisy(in_another_frame(sky()), seed=2)],
     "the noise level: it widens": lambda: [noisy(sky(), 2), noisy(sky(), 2, seed=2)],
 }
 
@@ -150,6 +206,57 @@ def test_the_warning_names_the_cause_first(cause):
     maps = MISTAKES[cause]()
     (warning,) = map_warnings(gc.estimate_map(model(len(maps) > 1), *maps, unit="uK"))
     assert f"point to {cause}" in warning
+
+
+TENSORS = np.where(ELL > 1, 20 * np.maximum(ELL, 2.0) ** -2, 0)
+
+
+@pytest.mark.parametrize(
+    "cl",
+    [(TT, EE, BB + TENSORS, TE), (TT, EE, 3 * BB, TE), (TT, 2 * EE, BB, TE)],
+    ids=["tensors", "lensing", "EE"],
+)
+def test_a_detection_is_no_failure(cl):
+    failures, (notice,) = map_findings(gc.estimate_map(model(False), noisy(sky(cl)), unit="uK"))
+    assert not failures and "configure a spectrum nearer to the map's, and run again" in notice
+
+
+@pytest.mark.parametrize("cause", [cause for cause in MISTAKES if "configured" not in cause])
+def test_a_fault_of_the_map_is_a_failure(cause):
+    maps = MISTAKES[cause]()
+    assert map_findings(gc.estimate_map(model(len(maps) > 1), *maps, unit="uK")).failures
+
+
+@pytest.mark.parametrize(
+    ("gain", "fwhm_arcmin", "noise"),
+    [(0.3, FWHM_ARCMIN, 1), (1, 350, 3)],
+    ids=["faint", "smooth, with an improbable χ²"],
+)
+def test_crossed_maps_that_share_some_sky_are_not_told_otherwise(gain, fwhm_arcmin, noise):
+    maps = [noisy(gain * sky(fwhm_arcmin=fwhm_arcmin), noise, seed) for seed in (1, 2)]
+    (warning,) = map_warnings(gc.estimate_map(model(True), *maps, unit="uK"))
+    assert "share no sky" not in warning
+
+
+@pytest.mark.parametrize("autos", [True, False])
+def test_the_channels_that_share_no_sky_are_named(autos):
+    """On the whole sky, with a's map in NESTED order and read as RING."""
+    pairing, edges = Pairing("I", 3, autos), np.array(BINS.edges)
+    maps = [noisy(sky(), seed=seed)[0] for seed in range(3)]
+    true = TT * hp.gauss_beam(np.radians(FWHM_ARCMIN / 60), 64) ** 2
+
+    def binned(cl):
+        return np.add.reduceat(cl * (2 * ELL + 1), edges)[:-1] / np.diff(edges**2)
+
+    def warnings(maps):
+        values = [binned(hp.anafast(maps[a], maps[b], lmax=64)) for a, b, _ in pairing.pairs]
+        cmb = np.tile(binned(true), (len(values), 1))
+        errors = cmb * np.sqrt(2 / np.diff(edges**2))
+        return unshared_sky_warnings(pairing, "abc", np.array(values), cmb, errors)
+
+    assert not warnings(maps)
+    (warning,) = warnings([hp.reorder(maps[0], r2n=True), *maps[1:]])
+    assert warning.startswith("The maps of a and b, and of a and c share no sky")
 
 
 def test_a_right_map_gets_no_warning():

@@ -124,6 +124,54 @@ def test_a_foreground_map_may_be_blank_only_away_from_the_patches(tmp_path):
         seen(z > 0.99)
 
 
+@pytest.mark.parametrize(
+    ("scale", "modelled", "said"),
+    [
+        (1, True, None),
+        (1, False, None),
+        (0, True, None),
+        (1e-3, True, "the foregrounds predict"),
+        (1e-6, False, "the CMB has"),
+        (1e3, True, "the foregrounds predict"),
+        (1e3, False, "the CMB has"),
+    ],
+)
+def test_a_foreground_map_in_the_wrong_unit_is_refused(tmp_path, scale, modelled, said):
+    def read(**keys):
+        file = write_map(tmp_path, "f.fits", scale * 3 * studies.sky(noise_uk=0), "uK")
+        channels = {"a": {"frequency_ghz": 23, "foreground_map": {"file": file} | keys}}
+        foregrounds = power_law(1e4, 0) if modelled else None
+        return survey_of(studies.experiment(tmp_path, channels=channels, foregrounds=foregrounds))
+
+    if said:
+        with pytest.raises(InputError, match=rf"f\.fits .*{said}.*a\.foreground_map\.check: false"):
+            read()
+    read(check=said is None)
+
+
+@pytest.mark.parametrize("modelled", [True, False])
+@pytest.mark.parametrize("ghz", [27, 93, 280])
+def test_a_real_sky_passes_and_the_same_in_kelvin_does_not(tmp_path, public_data, ghz, modelled):
+    qu = hp.ud_grade(
+        hp.read_map(public_data / f"map_d1s1_equ_{ghz:03}ghz_r7_uKcmb_qu.fits", None), NSIDE
+    )
+    theory = {"file": str(next(public_data.glob("*theory*"))), "kind": "dl", "unit": "uK2"}
+    dust = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.3}
+    foregrounds = {"components": {"dust": dust | {"amplitude": {"EE": 56, "BB": 28}}}}
+
+    def read(scale):
+        file = write_map(tmp_path, "f.fits", [0 * qu[0], *(scale * qu)], "uK")
+        changes = {
+            "channels": {"a": {"frequency_ghz": ghz, "foreground_map": {"file": file}}},
+            "foregrounds": foregrounds if modelled else None,
+        }
+        survey_of(studies.experiment(tmp_path, stokes="QU", spectrum=theory, **changes))
+
+    read(1)
+    with pytest.raises(InputError, match="has an rms of"):
+        read(1e-6)
+
+
 def test_bad_files_are_refused_from_their_headers(tmp_path):
     def check(**channels):
         check_settings(settings_of(studies.experiment(tmp_path, nside=None, channels=channels)))

@@ -4,12 +4,13 @@ import healpy as hp
 import numpy as np
 import pytest
 import studies
-from experiments import analysed, settings_of
+from experiments import analysed, settings_of, spectrum_file
 from numpy.testing import assert_allclose
 from studies import NSIDE, write_map
-from surveys import toy_cl
+from surveys import toy_cl, toy_spectra
 
 import gaborcl as gc
+from gaborcl._api.instrument import notice_filters
 from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.reading import read_channel_transfer
@@ -110,6 +111,64 @@ def test_a_beam_that_includes_a_filter_is_sent_to_transfer(tmp_path, fraction):
     beam = table(tmp_path / "b.txt", BEAM * np.sqrt(fraction))
     with pytest.raises(gc.InputError, match=r"high-pass filter.* as transfer\.$"):
         check_settings(settings_of(studies.experiment(tmp_path, beam=beam)))
+
+
+def test_a_beam_in_its_own_unit_is_normalised_on_request(tmp_path):
+    beam = table(tmp_path / "b.txt", 8e-8 * BEAM)
+    with pytest.raises(gc.InputError, match=r"set beam\.normalise: true"):
+        survey_of(studies.experiment(tmp_path, beam=beam))
+    survey = survey_of(studies.experiment(tmp_path, beam=beam | {"normalise": True}))
+    assert_allclose(survey.channels[0].beam[0], BEAM[:65])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (BEAM * np.sqrt(0.3 + 0.7 * SOFT), "high-pass filter"),
+        (-BEAM, "Check that it is the beam"),
+        (BEAM * (ELL > 1), "no value at ℓ = 0"),
+    ],
+)
+def test_normalising_hides_no_other_fault(tmp_path, values, message):
+    beam = table(tmp_path / "b.txt", values) | {"normalise": True}
+    with pytest.raises(gc.InputError, match=message):
+        survey_of(studies.experiment(tmp_path, beam=beam))
+
+
+def leak_notices(caplog):
+    found = [text for text in caplog.messages if "leaks E into B" in text]
+    caplog.clear()
+    return found
+
+
+@pytest.mark.parametrize(
+    ("stokes", "filtered", "count"), [("QU", True, 1), ("QU", False, 0), ("I", True, 0)]
+)
+def test_a_polarised_filter_gets_one_notice(tmp_path, caplog, stokes, filtered, count):
+    spectrum = spectrum_file(tmp_path / "iqu.txt", toy_spectra("IQU", 64), "IQU")
+    channels = {name: {"transfer": table(tmp_path / "f.txt", SOFT)} for name in "ab" if filtered}
+    survey_of(
+        studies.experiment(tmp_path, stokes=stokes, spectrum=spectrum, channels=channels or None)
+    )
+    in_workflow = leak_notices(caplog)
+    instrument = gc.Instrument(nside=NSIDE, ordering="ring", transfer=SOFT if filtered else None)
+    notice_filters([instrument, instrument], stokes)
+    assert len(in_workflow) == count and leak_notices(caplog) == in_workflow
+
+
+def test_a_polarised_model_in_python_gives_that_notice(caplog):
+    instrument = gc.Instrument(nside=8, ordering="ring", transfer=np.full(24, 0.5))
+    patch = gc.Patch(lon=0, lat=90, window=gc.TopHat(radius_deg=80))
+    gc.build_model(patch, instrument, gc.Bins(edges=(2, 17)), cl=toy_spectra("QU", 23), stokes="QU")
+    assert len(leak_notices(caplog)) == 1
+
+
+@pytest.mark.parametrize("name", ["noise_rms", "noise_variance"])
+def test_in_python_a_patch_of_zeros_in_a_noise_map_is_unobserved(name):
+    south = hp.pix2vec(NSIDE, np.arange(12 * NSIDE**2))[2] < -0.5
+    with pytest.raises(gc.InputError, match="wholly masked or unobserved"):
+        python_model(**{name: 5.0 * south})
+    assert_allclose(python_model(**{name: 0.0 * south}).mean, python_model().mean)
 
 
 def hit_map(folder, values, **options):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from gaborcl._figures import frequencies, pairs
 from gaborcl._io.store import write_arrays
@@ -80,6 +81,26 @@ def test_each_pairs_band_powers_are_read_off_the_ticks_in_its_own_panel(tmp_path
         x, y = points[(np.floor(points) == np.floor(text.get_position())).all(axis=1)].T
         np.testing.assert_allclose(read(axes.xaxis, x, float), LMIN + 5)
         np.testing.assert_allclose(np.exp(read(axes.yaxis, y, np.log)), np.abs(values))
+
+
+@pytest.mark.parametrize(
+    ("ghz", "letters"),
+    [([90.0, 150.0], 4), ([90.0, 150.0, 150.0, 150.0, 152.0], 32), (np.linspace(200, 400, 32), 8)],
+    ids=["few", "splits with long names", "many"],
+)
+def test_names_and_titles_are_on_the_page_and_clear_of_one_another(tmp_path, saved, ghz, letters):
+    names = [f"{index:d>{letters}}" for index in range(len(ghz))]
+    write_arrays(tmp_path / "a.npz", write(tmp_path / "a.npz", ghz) | {"channel": names})
+    frequencies.draw(tmp_path / "figure", "long_" * 12, tmp_path / "a.npz", FOREGROUNDS, "QU")
+    figure = saved[0]
+    figure.draw_without_rendering()
+    wanted = {*names, "EE", "BB", figure.get_suptitle()}
+    texts = [x for x in figure.findobj(Text) if x.get_visible() and x.get_text() in wanted]
+    boxes = [text.get_window_extent() for text in texts]
+    assert len(boxes) == 2 * len(names) + 3
+    for index, box in enumerate(boxes):
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+        assert not box.count_overlaps(boxes[:index])
 
 
 def test_components_have_their_amplitude_at_their_pivot(tmp_path, saved):

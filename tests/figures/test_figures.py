@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy.stats import norm
 from surveys import small_survey
 
 from gaborcl import InputError
@@ -100,6 +101,23 @@ def test_the_ellipses_hold_68_and_95_per_cent(tmp_path, saved):
         offsets = line.get_xydata() - [0, 1]
         chi2 = (offsets @ np.linalg.inv(covariance[::2, ::2]) * offsets).sum(axis=1)
         np.testing.assert_allclose(1 - np.exp(-chi2 / 2), share, atol=1e-3)
+
+
+def test_a_maps_parameters_are_drawn_where_it_puts_them_with_its_own_errors(tmp_path, saved):
+    found, covariance = np.array([0.096, 1.2]), np.array([[1.7e-4, -5e-4], [-5e-4, 0.04]])
+    arrays = {"estimator": ["gls"], "noise_covariance": ["analytic"], "fiducial": [0, 1]}
+    arrays |= {"parameter": ["r", "lensing"], "covariance": [np.diag([1e-5, 1e-2])]}
+    write_arrays(
+        tmp_path / "p.npz", arrays | {"map_values": [found], "map_covariance": [covariance]}
+    )
+    parameters.draw(tmp_path / "figure", "deep", tmp_path / "p.npz")
+    assert saved[0].get_suptitle() == "deep: measured on the map"
+    alone, pair, _ = saved[0].axes
+    r, density = alone.lines[0].get_data()
+    np.testing.assert_allclose(density, norm.pdf(r, found[0], covariance[0, 0] ** 0.5))
+    offsets = pair.lines[1].get_xydata() - found
+    chi2 = (offsets @ np.linalg.inv(covariance) * offsets).sum(axis=1)
+    np.testing.assert_allclose(1 - np.exp(-chi2 / 2), 0.683, atol=1e-3)
 
 
 def test_a_sweep_draws_errors_against_its_first_key_and_takes_values_as_text(tmp_path, saved):

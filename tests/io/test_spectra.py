@@ -287,6 +287,13 @@ def test_public_measured_spectra(public_data):
     assert_allclose(read(wmap, "cl", "mK2", lmax=64)[2:], 1e6 * hp.read_cl(wmap)[2:], rtol=1e-6)
 
 
+def test_a_public_beam_that_holds_its_solid_angle(public_data):
+    path = public_data / "coadd_pa5_f090_night_beam_tform_jitter_cmb.txt"
+    beam = read_beam(path, lmax=3000, column=0, normalise=True)
+    # The header has a solid angle of 489.17 nsr.
+    assert_allclose(beam, np.loadtxt(path)[:3001, 1] * 2 * np.pi / 489.17e-9, rtol=2e-5)
+
+
 def test_public_beams(public_data):
     beam = read_beam(public_data / "gaussbeam_10arcmin_lmax512_pol.fits", lmax=512)
     assert_allclose(beam, hp.gauss_beam(np.radians(10 / 60), 512), rtol=1e-6)

@@ -54,6 +54,8 @@ def test_unreadable_files(tmp_path):
         "l TT\n2 1016,5\n3 -0,25\n",
         "l\tTT\n2\t\t1016.5\n3\t-0.25\n",
         "l\tTT\n2\t\t1016.5\n3\t\t-0.25\n",
+        "# l TT\n# units: uK^2\n# fsky: 0.4\n2 1016.5\n3 -0.25\n",
+        "# columns: l TT\n2 1016.5\n3 -0.25\n",
         "# l TT [uK^2]\n2 1016.5\n3 -0.25\n",
     ],
 )

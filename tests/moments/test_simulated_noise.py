@@ -6,11 +6,13 @@ import pytest
 from montecarlo import assert_scatter, threshold
 from surveys import fitted, lumpy, small_survey
 
-from gaborcl import Bins, Gaussian, InputError, Patch
+from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch
 from gaborcl._estimators.checks import study_warnings
 from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.likelihood_model import likelihood_model
 from gaborcl._estimators.model import pseudo_model, true_covariance
+from gaborcl._estimators.noise_part import noise_part
+from gaborcl._estimators.weights import make_weights
 from gaborcl._moments.linalg import packing
 from gaborcl._moments.simulated_noise import check_simulations, simulate_noise, simulated_noise
 from gaborcl._simulation.basis import make_basis
@@ -88,6 +90,7 @@ def test_stripes_bias_a_white_model_but_not_a_simulated_one(stokes):
     assert_scatter(values, forecast.expected, forecast.errors, **own_error)
 
 
+@pytest.mark.slow
 def test_errors_allow_for_weights_fitted_to_the_same_few_simulations():
     """Without that allowance, these errors would be a quarter too small."""
     survey, ratios = (
@@ -128,6 +131,7 @@ def paired(survey, count=100, seed=1, reader=None):
     return model.weights, true_covariance(simulator, model)
 
 
+@pytest.mark.slow
 def test_a_hundred_paired_maps_give_the_true_errors_of_white_noise(caplog):
     survey, ratios, stated = survey_at(90, noise=30), [], []
     exact = pseudo_model(survey, BINS)
@@ -145,6 +149,42 @@ def test_a_hundred_paired_maps_give_the_true_errors_of_white_noise(caplog):
     assert np.abs(pulls.mean(axis=0)).max() < threshold(3) / np.sqrt(12)
     assert np.abs(pulls).max() < threshold(pulls.size)
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stokes", "striped", "count"),
+    [
+        ("I", True, 10),
+        pytest.param("I", False, 10, marks=pytest.mark.slow),
+        pytest.param("I", True, 30, marks=pytest.mark.slow),
+        pytest.param("QU", False, 10, marks=pytest.mark.slow),
+        pytest.param("QU", True, 10, marks=pytest.mark.slow),
+    ],
+)
+def test_few_paired_maps_give_errors_as_good_as_they_claim(stokes, striped, count):
+    """The weights follow these maps' chance, and do worse on others."""
+    patch = Patch(lon=30, lat=25, window=Adaptive(radius_deg=40))
+    survey = small_survey([patch], nside=32, stokes=stokes, ells="default", noise=100)
+    model, trials = pseudo_model(survey, BINS), 32
+    if striped:
+        noise = Stripes(60, 1.5, variance=survey.channels[0].variance)
+        survey = replace(survey, channels=(replace(survey.channels[0], noise=noise),))
+    basis, log_ratios, stated = make_basis(survey), [], []
+    others = simulate_noise(Simulator(survey, trials, basis), range(1000)).samples
+    for seed in range(trials):
+        batch = simulate_noise(Simulator(survey, seed, basis), range(count), paired=True)
+        noise = simulated_noise(survey, [batch])
+        weights = make_weights(survey, BINS, model.kernel, model.signal, noise)
+        part = noise_part(survey.pairing, weights, noise, independent=False)
+        variance, true = part.covariance.diagonal(), (weights.values(others) ** 2).mean(axis=0)
+        log_ratios.append(np.log(variance / true))
+        stated.append(np.sqrt(part.uncertainty) / variance)
+    # A trial's bins share their maps, so each trial counts once.
+    limit = threshold(2) / np.sqrt(trials)
+    offsets = np.mean(log_ratios, axis=1)
+    assert abs(offsets.mean()) < limit * offsets.std()
+    squared_pulls = (np.array(log_ratios) / stated) ** 2
+    assert squared_pulls.mean() < 1 + limit * np.sqrt(2)
 
 
 def test_a_hundred_paired_maps_give_the_scatter_of_stripes():

@@ -90,7 +90,8 @@ def test_parameters_and_their_priors(tmp_path):
     widths = dict(zip(foregrounds.names("QU"), foregrounds.widths("QU"), strict=True))
     fixed = [name for name, width in widths.items() if width == 0]
     assert fixed == ["dust.index_variance", "sync.index_variance", "correlation"]
-    assert (widths["dust.index"], widths["dust.slope.BB"]) == (0.11, np.inf)
+    assert (widths["dust.index"], widths["dust.slope.BB"]) == (0.11, 1.0)
+    assert widths["dust.kelvin"] == widths["dust.amplitude.BB"] == np.inf
     assert "dust.amplitude.TT" not in widths
     values = foregrounds.values("QU") + np.arange(len(widths)) + 1
     np.testing.assert_array_equal(foregrounds.with_values("QU", values).values("QU"), values)

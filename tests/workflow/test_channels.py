@@ -222,6 +222,7 @@ def test_priors_outdate_only_the_fit_and_the_pairs_are_drawn_once(finished):
     assert not Path(finished["outdir"], "_work/a/probes").exists()
 
 
+@pytest.mark.slow
 def test_one_turned_map_gives_be_and_no_eb(tmp_path):
     """The first of two maps has its angle 5° off, so some of the sky's E is in its B."""
     rng, turn, ell = np.random.default_rng(2), np.radians(2 * 5), np.arange(LMAX + 1)

@@ -1,12 +1,19 @@
 """What the terminal and the report say first."""
 
 import json
+from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from PIL import Image
+from studies import write_map
 
+from gaborcl._io.map_file import MapFile
+from gaborcl._io.noise_maps import read_relative_hits
 from gaborcl._io.results import write_results
 from gaborcl._workflow import digest
+from gaborcl._workflow.closing import write_warnings
 from gaborcl._workflow.report import page
 
 GLS = {"estimator": "gls", "noise_covariance": "analytic"}
@@ -58,6 +65,26 @@ def test_a_value_is_rounded_with_its_error(value, error, text):
 def test_only_a_check_that_was_made_is_said_to_pass(tmp_path, made, outcome, words):
     (verdict,) = digest.verdicts(results(tmp_path, **made))
     assert verdict.outcome == outcome and words in verdict.sentence
+
+
+def test_the_report_rounds_numbers_and_leaves_names_alone(tmp_path):
+    names = ["090_150", "1e3", "093", "nan", "NaN", "Infinity", "1E5", "1234567"]
+    write_results(tmp_path / "cross_spectra.csv", [{"first": names, "value": 1234.56789e-9}])
+    report = page({"a": [tmp_path / "cross_spectra.csv"]}, {}, "")
+    assert all(f"<td>{name}</td><td>1.2346e-06</td>" in report for name in names)
+
+
+def test_a_file_that_channels_share_gets_one_notice_after_the_other_warnings(tmp_path, caplog):
+    hits = Path(write_map(tmp_path, "hits.fits", np.ones(12 * 8**2)))
+    for channel in "abc":
+        source = MapFile(hits, f"channels.{channel}.noise.", role="noise")
+        read_relative_hits(source, 4, np.arange(10), uk_arcmin=1)
+    others = ["These bins reach past 2·nside.", "gls: The realisations are biased."]
+    np.savez(tmp_path / "forecast.npz", notices=[*caplog.messages, *others])
+    paths = SimpleNamespace(results=list(map(str, results(tmp_path))))
+    write_warnings(SimpleNamespace(paths=paths), tmp_path / "warnings.txt")
+    resampled = f"{hits} has nside 8 and is resampled to 4."
+    assert digest.warnings([tmp_path / "warnings.txt"]) == [*others[::-1], resampled]
 
 
 def test_there_is_no_verdict_without_the_warnings(tmp_path):

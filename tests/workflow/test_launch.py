@@ -30,6 +30,7 @@ from gaborcl._workflow import forks
 PLAIN_SCRIPTS = PythonScript.execute_script
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_the_results_even_with_no_home_folder(tmp_path):
     data, (reader, screen) = config(tmp_path, realisations=20), pty.openpty()
     (tmp_path / "home").write_text("Nobody, not even root, can write below a file.")

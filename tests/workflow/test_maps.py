@@ -83,6 +83,7 @@ def test_band_powers_of_a_healpy_map_are_as_expected(tmp_path):
     assert (np.abs(found.value - found.expected) < threshold(3) * found.error).all()
 
 
+@pytest.mark.slow
 def test_every_way_of_marking_missing_pixels_is_a_mask(analyse, tmp_path):
     clean = analyse(SKY)
     assert_same(analyse(SKY * MASK), clean)

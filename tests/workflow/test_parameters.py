@@ -8,6 +8,10 @@ import pytest
 from studies import config, experiment, plan, run_here, sky, table, write_map
 
 from gaborcl import InputError
+from gaborcl._config.sweep import Point
+from gaborcl._io.results import write_results
+from gaborcl._workflow.parameters import read_sweep, write_sweep
+from gaborcl._workflow.report import page
 
 
 def test_the_amplitude_of_realisations_and_of_a_brighter_map(tmp_path):
@@ -22,6 +26,8 @@ def test_the_amplitude_of_realisations_and_of_a_brighter_map(tmp_path):
     assert abs(found.value - 2) < 4 * found.error
     # The signal dominates, so the error grows with the map's own power.
     assert found.error / found.error_fisher == pytest.approx(found.value, rel=0.2)
+    stored = np.load(Path(data["outdir"], "a", "parameters.npz"))
+    assert stored["map_covariance"].item() == pytest.approx(found.error**2)
 
 
 def test_a_point_of_a_sweep_equals_the_experiment_run_alone(tmp_path):
@@ -43,6 +49,18 @@ def test_a_point_of_a_sweep_equals_the_experiment_run_alone(tmp_path):
         rows = rows[(rows["noise.uk_arcmin"] == 3000) & (rows["bins.shape"] == "flat")]
         pd.testing.assert_frame_equal(rows[list(expected)].reset_index(drop=True), expected)
     assert not Path(data["outdir"], "a@0", "figures").exists()
+
+
+@pytest.mark.parametrize("values", [["093", "1e3"], ["nan", "NA"], ["1.0", "0.1234567"], [0.5, 3]])
+def test_swept_values_keep_their_type_for_the_figure_and_their_text_in_the_report(tmp_path, values):
+    points = [Point(f"a@{n}", {"file": x, "lmax": x}, None) for n, x in enumerate(values)]
+    own, swept = tmp_path / "forecast.csv", tmp_path / "sweep.csv"
+    write_results(own, [{"estimator": "gls", "noise_covariance": "analytic", "lmax": 9}])
+    write_sweep(swept, points, [own, own])
+    found = read_sweep(swept, points)
+    assert found["file"].tolist() == found["sweep.lmax"].tolist() == values
+    assert found["lmax"].tolist() == [9, 9]
+    assert all(f"<td>{x}</td>" in page({"a": [swept]}, {}, "") for x in values)
 
 
 @pytest.mark.parametrize(

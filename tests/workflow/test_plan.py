@@ -250,6 +250,7 @@ def test_more_simulations_reuse_the_first_and_match_any_batching(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_an_edit_replaces_work_and_removes_results_that_are_no_longer_asked_for(tmp_path):
     data = config(tmp_path, realisations=6, batch_size=3, noise_covariance=["analytic", 200])
     run_here(data)

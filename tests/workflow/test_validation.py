@@ -18,7 +18,7 @@ COUNT = 1000
 slow = partial(pytest.param, marks=pytest.mark.slow)
 # The first of each kind that is drawn, whatever its results: a grid, a footprint, one disc, and
 # both kinds of polarised config.
-RANDOM = ["random_00", slow("random_01"), "random_02", "random_40", slow("random_41")]
+RANDOM = ["random_00", slow("random_01"), "random_02", slow("random_40"), slow("random_41")]
 # The first temperature config with several channels.
 RANDOM += ["random_57"]
 ORDINARY = [slow("adaptive_off_pole"), "tophat_8", slow("hemisphere"), "rough_mask"]

@@ -63,44 +63,47 @@ rule cross_covariance:
         "../scripts/cross_covariance.py"
 
 
-rule joint_covariance:
-    """The distribution of the joint fit's χ²."""
+rule source_spectra:
+    """One stream of simulations of each source apart, for each joint fit's errors and χ²."""
     input:
-        unpack(settings("joint_covariance/{noise}")),
+        unpack(settings("source_spectra")),
         survey=shared("survey.npz"),
-        cross_weights=shared("cross_weights/{noise}.npz"),
-        cross_covariance=shared("cross_covariance/{noise}.npz"),
+        basis=shared("basis.npz"),
+        kernel=shared("kernel.npz"),
+        weights=shared("weights/analytic.npz"),
+        cross_weights=shared("cross_weights/analytic.npz"),
     output:
-        WORK / "{experiment}/joint_covariance/{noise}.npz",
+        WORK / "{experiment}/source_spectra/{stream}.npz",
     log:
-        LOGS / "{experiment}/joint_covariance/{noise}.log",
-    priority: 3
-    conda:
-        environment
-    resources:
-        **needs("joint_covariance"),
-    script:
-        "../scripts/joint_covariance.py"
-
-
-rule joint_fits:
-    """The CMB and the foregrounds of all the realisations."""
-    input:
-        unpack(settings("gls/analytic")),
-        unpack(pair_files),
-        data=realisations,
-    output:
-        cmb=WORK / "{experiment}/gls/analytic.npz",
-        foregrounds=WORK / "{experiment}/gls/analytic/foregrounds.npz",
-    log:
-        LOGS / "{experiment}/gls/analytic.log",
-    wildcard_constraints:
-        experiment=having(lambda experiment: experiment.joint),
+        LOGS / "{experiment}/source_spectra/{stream}.log",
     priority: 2
     conda:
         environment
     resources:
+        **needs("source_spectra"),
+    script:
+        "../scripts/source_spectra.py"
+
+
+rule joint_fits:
+    """The CMB and the foregrounds of a batch of realisations."""
+    input:
+        unpack(settings("gls/analytic")),
+        unpack(pair_files),
+        sources=source_spectra,
+        data=shared("realisations/{batch}.npz"),
+    output:
+        cmb=WORK / "{experiment}/gls/analytic/{batch}.npz",
+        foregrounds=WORK / "{experiment}/gls/analytic/foregrounds/{batch}.npz",
+    log:
+        LOGS / "{experiment}/gls/analytic/{batch}.log",
+    priority: 1
+    conda:
+        environment
+    resources:
         **needs("joint_fits"),
+    params:
+        indices=indices,
     script:
         "../scripts/joint_fits.py"
 
@@ -110,6 +113,7 @@ rule joint_map:
     input:
         unpack(settings("gls_map")),
         unpack(pair_files),
+        sources=source_spectra,
         observed=shared("observed.npz"),
     output:
         WORK / "{experiment}/gls_map.npz",

@@ -272,14 +272,19 @@ def cross_probes(wildcards):
     return [work_file(wildcards.experiment, f"{folder}/{n}.npz") for n in range(STREAMS)]
 
 
+def source_spectra(wildcards):
+    return [work_file(wildcards.experiment, f"source_spectra/{n}.npz") for n in range(STREAMS)]
+
+
 def joint_map(wildcards):
     one = config_of(wildcards)
     return work_file(wildcards.experiment, "gls_map.npz") if one.joint and one.observed else []
 
 
 def foreground_fits(wildcards):
-    studied = config_of(wildcards).realisations
-    return work_file(wildcards.experiment, "gls/analytic/foregrounds.npz") if studied else []
+    name = wildcards.experiment
+    runs = study.batches(name, "realisations", config_of(wildcards).realisations)
+    return [work_file(name, f"gls/analytic/foregrounds/{run}.npz") for run in runs]
 
 
 def drawn(wildcards):

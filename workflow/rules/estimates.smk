@@ -72,8 +72,6 @@ rule gls_fits:
         WORK / "{experiment}/gls/{noise}.npz",
     log:
         LOGS / "{experiment}/gls/{noise}.log",
-    wildcard_constraints:
-        experiment=having(lambda experiment: not experiment.joint),
     priority: 2
     conda:
         environment

@@ -1,6 +1,7 @@
 """From maps to pseudo-C_ℓ and band powers."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from gaborcl._api.arrays import check_choice, numbers, stated_scale
 from gaborcl._api.joint import joint_band_powers, pseudo_axes
 from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.checks import map_warnings, resolution_warnings
+from gaborcl._estimators.checks import map_findings, resolution_warnings
 from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.registry import PIXELS
 from gaborcl._estimators.results import BandPowers
@@ -65,7 +66,7 @@ def _labelled(survey: Survey, given: tuple[_Maps, ...]) -> dict[str, ArrayLike]:
 def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> Floats:
     """The maps on the survey's pixels, in µK, checked as the workflow checks them."""
     parts, survey, found = model._parts, model._parts.survey, []
-    maps = _labelled(survey, given).items()
+    names, maps = [channel.name for channel in survey.channels], _labelled(survey, given).items()
     for (name, sky), layout, channel in zip(maps, parts.layouts, survey.channels, strict=True):
         values = layout.stokes_maps(sky, name, survey.stokes, survey.pixels)
         cure = "Set the instrument's mask to 0 there."
@@ -81,6 +82,13 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
                     *(name, count),
                 )
         found.append(values)
+    for (first, a), (second, b) in combinations(zip(names, found, strict=True), 2):
+        if np.array_equal(a, b):
+            log.warning(
+                "The channels %s and %s have the same map, so their noise is not independent. "
+                "Give each its own.",
+                *(first, second),
+            )
     if not model._has_seen_a_map:
         model._has_seen_a_map = True
         one_map, beyond = as_one_map(survey, parts.beyond)
@@ -149,13 +157,13 @@ def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
     result: BandPowers
     if isinstance(estimator, PairGls):
         (powers,) = estimator.cross.powers(data.reshape(1, len(data), -1, len(survey.ells)))
-        fit = estimator.joint.fit(powers)
+        fit, findings = estimator.fit(powers)
         result = joint_band_powers(survey, powers, fit)
-        warnings = [*fit.warnings(), *fit.parameters.warnings()]
+        findings.notices.extend(fit.parameters.warnings())
     else:
         result = estimator.band_powers(data)
-        warnings = map_warnings(result)
-    for text in warnings:
+        findings = map_findings(result)
+    for text in [*findings.failures, *findings.notices]:
         log.warning("%s", text)
     return result
 

@@ -11,6 +11,7 @@ from gaborcl._io import units
 from gaborcl._io.map_file import scaled_unseen
 from gaborcl._io.spectrum_checks import check_level, likely_kind, physical
 from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.quantities import in_unit
 from gaborcl._types import Floats, Ints
 
 _CHECK_OFF = "or pass check=False if it is meant"
@@ -39,6 +40,11 @@ def numbers(values: Any, name: str) -> Floats:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{name} is not a number or an array of real numbers. Give one of those.")
+
+
+def floats_in(values: Any, unit: str, name: str) -> Floats:
+    """A copy as floats, with NaN where it is masked. A quantity is converted to `unit`."""
+    return np.ma.filled(numbers(in_unit(values, unit, name), name).astype(float), np.nan)
 
 
 def stated_scale(values: Any, name: str, power: int = 1) -> float | None:

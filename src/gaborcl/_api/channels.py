@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._api.arrays import numbers
-from gaborcl._api.instrument import Instrument, by_spin
+from gaborcl._api.arrays import floats_in, numbers
+from gaborcl._api.instrument import Instrument, beam_of, by_spin, white_power_of
 from gaborcl._config.channels import checked_names
 from gaborcl._config.foregrounds import ForegroundsSection
 from gaborcl._config.load import parse_section
 from gaborcl._config.noise import NoiseSpectrum
 from gaborcl._errors import InputError
-from gaborcl._io.noise_spectra import checked_ratio
+from gaborcl._io.bandpass import checked_bandpass, one_frequency
+from gaborcl._io.by_spin import held_to
+from gaborcl._io.noise_spectra import Declared, noise_ratio
+from gaborcl._resolution.instrument import beam_to
 from gaborcl._survey.foregrounds import Foregrounds, Passband
-from gaborcl._survey.quantities import in_unit
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
@@ -51,18 +53,21 @@ def with_autos(auto_spectra: bool | None, channels: int, *, crossed: bool) -> bo
 
 def passband_of(instrument: Instrument) -> Passband | None:
     if instrument.frequency_ghz is not None:
-        ghz = numbers(in_unit(instrument.frequency_ghz, "GHz", "frequency_ghz"), "frequency_ghz")
+        ghz = floats_in(instrument.frequency_ghz, "GHz", "frequency_ghz")
         if ghz.ndim or not 0 < ghz < np.inf:
             raise InputError("frequency_ghz must be one number above 0. For more, use bandpass.")
-        return Passband.at(float(ghz))
+        return one_frequency(float(ghz), "frequency_ghz")
     if instrument.bandpass is None:
         return None
     try:
         frequencies, weights = instrument.bandpass
     except (TypeError, ValueError):
         raise InputError("bandpass must be two rows: frequencies in GHz, and weights.") from None
-    ghz = numbers(in_unit(frequencies, "GHz", "bandpass"), "bandpass")
-    return Passband(ghz, numbers(weights, "bandpass"))
+    ghz = floats_in(frequencies, "GHz", "bandpass")
+    response = np.ma.filled(numbers(weights, "bandpass").astype(float), np.nan)
+    if ghz.ndim != 1 or not ghz.size or ghz.shape != response.shape:
+        raise InputError("bandpass must be two rows of one length, with a weight per frequency.")
+    return Passband.tabulated(*checked_bandpass(ghz, response, "bandpass"))
 
 
 def noise_of(instrument: Instrument, stokes: str, lmax: int, needed: int) -> NoiseSource:
@@ -70,16 +75,37 @@ def noise_of(instrument: Instrument, stokes: str, lmax: int, needed: int) -> Noi
     given, name = instrument.noise_spectrum, "noise_spectrum"
     if given is None:
         return WhiteNoise()
-    if isinstance(given, Mapping):
-        section = parse_section(NoiseSpectrum, given, name)
-        try:
+    keys = dict(given) if isinstance(given, Mapping) else {"values": given}
+    array, key = keys.pop("values", None), f"{name}."
+    section = _noise_section(keys, has_array=array is not None)
+    declared: Declared = "ratio" if section.kind == "ratio" else None
+    if section.holds_power:
+        beam = beam_to(beam_of(instrument, needed), lmax)
+        declared = section.declared(white_power_of(instrument), beam)
+    if array is None:
+        ratio = section.ratio(lmax, needed=needed, stokes=stokes, key=key, declared=declared)
+        return ColouredNoise(ratio)
+    unit, array = str(getattr(array, "unit", "")), getattr(array, "value", array)
+    values = by_spin(floats_in(array, "", name), needed, f"{name} must be a dict, or finite")
+    # A bare array has no keys, so a message that names one must show where it goes.
+    label = name if isinstance(given, Mapping) else f'{name}, short for {{"values": {name}}},'
+    ratio = noise_ratio(values, declared, stokes, name=label, key=key, stated_unit=unit)
+    return ColouredNoise(held_to(ratio, lmax))
+
+
+def _noise_section(keys: Mapping[str, Any], *, has_array: bool) -> NoiseSpectrum:
+    """The config's keys, of which an array takes only those that say what it holds."""
+    section = parse_section(NoiseSpectrum, keys, "noise_spectrum")
+    try:
+        if not has_array:
             section.check_complete()
-        except ValueError as error:
-            raise InputError(f"{name}: {error}") from None
-        return ColouredNoise(section.ratio(lmax, needed=needed, stokes=stokes, key=f"{name}."))
-    values = np.ma.filled(numbers(in_unit(given, "", name), name).astype(float), np.nan)
-    ratio = checked_ratio(by_spin(values, needed, f"{name} must be a dict, or finite"), name)
-    return ColouredNoise(ratio[:, np.minimum(np.arange(lmax + 1), ratio.shape[1] - 1)])
+        elif extra := section.model_fields_set - {"kind", "unit", "deconvolved"}:
+            raise ValueError(f"{min(extra)} does not go with values. Remove it.")
+        else:
+            section.check_table()
+    except ValueError as error:
+        raise InputError(f"noise_spectrum: {error}") from None
+    return section
 
 
 def foregrounds_of(

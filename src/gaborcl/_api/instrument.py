@@ -1,18 +1,19 @@
 """How a map was made, and that as the survey's builder takes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaborcl._api.arrays import at_pixels, check_choice, numbers, stated_scale
+from gaborcl._api.arrays import at_pixels, check_choice, floats_in, numbers, stated_scale
 from gaborcl._errors import InputError
 from gaborcl._io.beams import checked_beam
+from gaborcl._io.map_file import scaled_unseen
 from gaborcl._io.maps import clip_mask
-from gaborcl._io.transfer import check_bins_have_signal, checked_transfer
-from gaborcl._sphere.pixels import to_nested
+from gaborcl._io.transfer import check_bins_have_signal, checked_transfer, notice_leakage
+from gaborcl._sphere.pixels import pixel_area, to_nested
 from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
 from gaborcl._survey.noise import NoiseModel, stokes_variance
@@ -35,8 +36,9 @@ class Instrument:
     is tapered over `taper_deg`, by default 192°/nside. Astropy quantities are converted.
 
     `noise_spectrum` is N_ℓ over the white level: rows like `transfer`, or a dict with the keys of
-    `noise.spectrum` in the config. Foregrounds are seen at `frequency_ghz`, or through a
-    `bandpass` of two rows: frequencies in GHz, and the response to intensity at each.
+    `noise.spectrum` in the config, in which such rows may be `values`, in place of `file`. N_ℓ
+    itself is the noise where `noise_rms` is lowest. Foregrounds are seen at `frequency_ghz`, or
+    through a `bandpass` of two rows: frequencies in GHz, and the response to intensity at each.
     """
 
     nside: int
@@ -118,8 +120,7 @@ def by_spin(values: Floats, needed: int, wanted: str) -> Floats:
 def beam_of(instrument: Instrument, needed: int) -> float | Floats:
     """The FWHM in arcmin, or B_ℓ (2, ℓ) to `needed` or beyond."""
     is_width = not numbers(instrument.beam, "beam").ndim
-    beam = numbers(in_unit(instrument.beam, "arcmin" if is_width else "", "beam"), "beam")
-    beam = np.ma.filled(beam.astype(float), np.nan)
+    beam = floats_in(instrument.beam, "arcmin" if is_width else "", "beam")
     if is_width and 0 <= beam < np.inf:
         return float(beam)
     if beam.ndim == 2 and beam.shape[1] == 4 < len(beam):
@@ -133,12 +134,17 @@ def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
     """The fraction of the power that the filter leaves, (2, ℓ), for bins with these `edges`."""
     if instrument.transfer is None:
         return np.ones((2, 1))
-    values = numbers(in_unit(instrument.transfer, "", "transfer"), "transfer")
-    values = np.ma.filled(values.astype(float), np.nan)
+    values = floats_in(instrument.transfer, "", "transfer")
     fraction = by_spin(values, edges[-1] - 1, "transfer must be a finite fraction")
     fraction = checked_transfer(fraction, "transfer")
     check_bins_have_signal(fraction, edges, "transfer")
     return fraction
+
+
+def notice_filters(instruments: Iterable[Instrument], stokes: str) -> None:
+    """Warn once, as the workflow does, of what `transfer` leaves out."""
+    if any(one.transfer is not None for one in instruments):
+        notice_leakage(stokes)
 
 
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
@@ -147,6 +153,27 @@ def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     mask = clip_mask(Pixels.of(instrument).take(values, "mask", pixels, 1, len(stokes)), "mask")
     mask = np.broadcast_to(mask, (len(stokes), len(pixels)))
     return np.array([mask[field.rows].min(axis=0) for field in fields(stokes)])
+
+
+def _least_positive(values: Any, name: str) -> float:
+    """The least value above 0 in whole maps, or infinity if they have none."""
+    given = numbers(values, name)
+    array = np.ma.getdata(given)
+    seen = (array > 0) & ~np.ma.getmaskarray(given) & ~scaled_unseen(array)
+    return float(array[seen].min()) if seen.any() else np.inf
+
+
+def white_power_of(instrument: Instrument) -> Floats:
+    """The power of the white noise where it is lowest, in µK² sr, for spins 0 and 2: (2,)."""
+    given = instrument.noise_rms
+    rms = _least_positive(given, "noise_rms") * (stated_scale(given, "noise_rms") or 1.0)
+    if rms == np.inf:
+        raise InputError(
+            "A noise_spectrum of N_ℓ itself needs noise_rms, the depth at which that is the noise. "
+            "Give the level so, or divide N_ℓ by its white level."
+        )
+    power = rms**2 * pixel_area(int(instrument.nside))
+    return np.array([power, power * instrument.pol_ratio**2])
 
 
 def variance_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
@@ -159,8 +186,8 @@ def variance_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     diagonal = [row for row in range(len(values)) if row != len(values) - 2]
     if (values[diagonal] < 0).any():
         raise InputError(f"{name} must not be negative.")
-    # As in a noise file, a zero among other values marks a pixel as unobserved.
-    if (values[diagonal] > 0).any():
+    # As in a noise file, a zero marks a pixel as unobserved, unless the whole sky has no noise.
+    if _least_positive(given, name) < np.inf:
         values[diagonal] = np.where(values[diagonal] > 0, values[diagonal], np.nan)
     if len(values) == 1:
         return stokes_variance(stokes, values[0] ** (2 // power), instrument.pol_ratio)

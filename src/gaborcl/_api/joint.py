@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.joint import ForegroundFit, JointResult
+from gaborcl._estimators.joint_result import ForegroundFit, JointResult
 from gaborcl._estimators.pair_bands import PairCovariance
 from gaborcl._estimators.results import BandPowers
 from gaborcl._moments.noise import noise_means

@@ -21,25 +21,31 @@ from gaborcl._api.instrument import (
     Pixels,
     beam_of,
     mask_of,
+    notice_filters,
     taper_of,
     transfer_of,
     variance_of,
 )
 from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
-from gaborcl._errors import InputError
-from gaborcl._estimators.cross_covariance import cross_stream, make_cross_covariance
+from gaborcl._errors import InputError, log
+from gaborcl._estimators.checks import rough_error_warnings
+from gaborcl._estimators.cross_covariance import (
+    CrossCovariance,
+    cross_stream,
+    make_cross_covariance,
+)
 from gaborcl._estimators.cross_weights import CrossWeights, make_cross_weights
 from gaborcl._estimators.gls import Covariance
-from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood_model import LikelihoodModel, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance
-from gaborcl._estimators.pair_gls import joint_covariance, joint_weights, linear_map
+from gaborcl._estimators.pair_gls import joint_weights, linear_map
 from gaborcl._estimators.qml.estimator import QmlModel, make_qml
 from gaborcl._estimators.registry import (
     COVARIANCE,
+    CROSS_COVARIANCE,
     CROSS_WEIGHTS,
-    JOINT_COVARIANCE,
     QML_FILTER,
+    SOURCE_SPECTRA,
     TENSORS,
     WEIGHTS,
     Estimator,
@@ -48,8 +54,9 @@ from gaborcl._estimators.registry import (
     Situation,
     methods,
 )
+from gaborcl._estimators.source_spectra import SourceSpectra, source_stream
 from gaborcl._io.transfer import filter_amplitude
-from gaborcl._moments.pair_stream import STREAMS
+from gaborcl._moments.pair_stream import ACCURACY, STREAMS
 from gaborcl._moments.two_patches import pair_covariance
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
@@ -92,7 +99,8 @@ class Parts:
     likelihood: LikelihoodModel | None = None
     qml: QmlModel | None = None
     cross_weights: CrossWeights | None = None
-    joint_covariance: JointCovariance | None = None
+    cross_covariance: CrossCovariance | None = None
+    source_spectra: SourceSpectra | None = None
 
 
 class _Store:
@@ -121,7 +129,8 @@ class _Store:
             TENSORS: self._tensors,
             QML_FILTER: self._qml_filter,
             CROSS_WEIGHTS: lambda: self.parts.cross_weights,
-            JOINT_COVARIANCE: self._joint_covariance,
+            CROSS_COVARIANCE: self._cross_covariance,
+            SOURCE_SPECTRA: self._source_spectra,
         }
         return cast(T, makers[part]())
 
@@ -131,8 +140,8 @@ class _Store:
             self.parts = replace(self.parts, covariance=covariance)
         return self.parts.covariance
 
-    def _joint_covariance(self) -> JointCovariance | None:
-        if self.parts.joint_covariance is None:
+    def _cross_covariance(self) -> CrossCovariance | None:
+        if self.parts.cross_covariance is None:
             simulator, pseudo = self.simulator(COVARIANCE_SEED), self.parts.pseudo
             cross = self.part(CROSS_WEIGHTS)
             to_cmb = linear_map(self.survey, cross)
@@ -140,9 +149,19 @@ class _Store:
                 cross_stream(simulator, pseudo.weights, pseudo.noise, cross, to_cmb, number)
                 for number in range(STREAMS)
             ]
-            covariance = joint_covariance(self.survey, cross, make_cross_covariance(streams))
-            self.parts = replace(self.parts, joint_covariance=covariance)
-        return self.parts.joint_covariance
+            self.parts = replace(self.parts, cross_covariance=make_cross_covariance(streams))
+        return self.parts.cross_covariance
+
+    def _source_spectra(self) -> SourceSpectra | None:
+        if self.parts.source_spectra is None:
+            simulator, pseudo = self.simulator(COVARIANCE_SEED), self.parts.pseudo
+            cross = self.part(CROSS_WEIGHTS)
+            streams = [
+                source_stream(simulator, pseudo.kernel, pseudo.weights, cross, number)
+                for number in range(STREAMS)
+            ]
+            self.parts = replace(self.parts, source_spectra=SourceSpectra.joined(streams))
+        return self.parts.source_spectra
 
     def _tensors(self) -> LikelihoodModel | None:
         if self.parts.likelihood is None:
@@ -194,7 +213,12 @@ class PatchModel:
 
     def _estimator(self, name: str) -> Estimator:
         if name not in self._estimators:
-            self._estimators[name] = self._methods[name].make(self._store)
+            method = self._methods[name]
+            estimator = self._estimators[name] = method.make(self._store)
+            if method.sampled_errors is not None:
+                accuracy = self._store.part(method.sampled_errors).accuracy
+                for text in rough_error_warnings(estimator.forecast(), accuracy, ACCURACY):
+                    log.warning("%s", text)
         return self._estimators[name]
 
     @property
@@ -320,6 +344,7 @@ def build_model(
         )
     beams = [beam_of(one, needed) for one in instruments]
     filters = [filter_amplitude(transfer_of(one, bins.edges), REACH * nside) for one in instruments]
+    notice_filters(instruments, stokes)
     recipes = [
         MapRecipe(
             beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam")
@@ -328,13 +353,13 @@ def build_model(
             noise=noise_of(one, stokes, top, needed),
             name=name,
             passband=passband_of(one),
+            mask=partial(mask_of, one, stokes),
         )
         for (name, one), beam, passed in zip(named.items(), beams, filters, strict=True)
     ]
     layouts = tuple(map(Pixels.of, instruments))
     layout = Layout(
         patches=_listed(patches),
-        mask=lambda pixels: np.min([mask_of(one, stokes, pixels) for one in instruments], axis=0),
         taper_deg=taper_of(instruments),
         remove_dipole=bool(remove_dipole),
         templates=[

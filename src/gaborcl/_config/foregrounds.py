@@ -126,8 +126,8 @@ class ForegroundsSection(Section):
     """The correlation between the first two components."""
     priors: dict[str, _Width] = Field(default={})
     """The widths of Gaussian priors, as in `{dust.index: 0.11, dust.slope.BB: 0}`: 0 fixes a
-    parameter, and `.inf` frees it. `kelvin` and `index_variance` are fixed unless they are named,
-    and the others are free.
+    parameter, and `.inf` frees it. `kelvin` and `index_variance` are fixed unless they are named.
+    Amplitudes are free. Slopes and indices have a weak prior of 1, and `correlation` one of 0.5.
     """
 
     def model(self) -> Foregrounds:

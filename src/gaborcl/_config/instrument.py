@@ -38,11 +38,14 @@ class Beam(BySpin):
     """The width of a Gaussian beam."""
     file: File | None = None
     """A file of B_ℓ."""
+    normalise: bool = False
+    """Divide the file by its value at ℓ = 0."""
 
     @model_validator(mode="after")
     def _form(self) -> Self:
         form = self._one_of("fwhm_arcmin", "file")
-        self._takes(form, needs=form, allows="hdu column first_ell" if form == "file" else "")
+        reading = "hdu column first_ell normalise"
+        self._takes(form, needs=form, allows=reading if form == "file" else "")
         return self
 
 

@@ -101,6 +101,10 @@ class ForegroundMap(StokesSource):
     """The map."""
     unit: Unit | None = None
     """`K`, `mK` or `uK`, thermodynamic, if the header has none."""
+    check: bool = True
+    """Refuse a map whose rms is so far from that of `foregrounds`, or of the CMB, that its unit
+    must be wrong.
+    """
 
 
 class CrossMap(Observed):

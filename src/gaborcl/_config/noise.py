@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from gaborcl._config.instrument import BySpin
 from gaborcl._config.section import (
@@ -24,7 +24,9 @@ from gaborcl._config.section import (
     Section,
     Unit,
 )
-from gaborcl._io.noise_spectra import read_noise_spectrum
+from gaborcl._io import units
+from gaborcl._io.by_spin import held_to
+from gaborcl._io.noise_spectra import Declared, NoisePower, read_noise_spectrum
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
 from gaborcl._survey.sources.interface import NoiseSource
@@ -55,7 +57,13 @@ _KEYS = {
     "map": f"file kind uk_arcmin sigma0 pol_ratio spectrum {_READING}",
     "files": f"files {_READING}",
 }
-_FORMULA, _TABLE = "knee slope flat_below", "file hdu column first_ell"
+_FORMULA, _FILE, _POWER = "knee slope flat_below", "file hdu column first_ell", "unit deconvolved"
+
+
+def _unit_of_noise(unit: str) -> str:
+    if units.noise_power(unit) is None:
+        raise ValueError(f"{unit!r} is no unit of N_ℓ. Use uK2, mK2, K2 or uK2 arcmin2.")
+    return unit
 
 
 def _written(section: Section) -> dict[str, Any]:
@@ -79,7 +87,15 @@ class NoiseSpectrum(BySpin):
     flat_below: Multipole = 10
     """The ℓ below which it rises no further."""
     file: File | None = None
-    """A file of N_ℓ over the white level, with no beam divided out."""
+    """A file of N_ℓ over the white level, or of what `kind` says."""
+    kind: Annotated[Literal["ratio", "cl", "dl"], ANY_CASE] | None = None
+    """What the file holds: that `ratio`, N_ℓ itself (`cl`) or ℓ(ℓ+1)N_ℓ/2π (`dl`). The last two are
+    the noise where the depth is `uk_arcmin`. By default it must be a ratio that levels off at 1.
+    """
+    unit: Annotated[str, AfterValidator(_unit_of_noise)] | None = None
+    """`cl`, `dl`: `uK2`, `mK2`, `K2` or `uK2 arcmin2`, if the header has none."""
+    deconvolved: bool | None = None
+    """`cl`, `dl`: whether the channel's beam is divided out of the file. Required."""
 
     def over(self, defaults: "NoiseSpectrum") -> "NoiseSpectrum":
         """These keys, and those `defaults` that are of the same form."""
@@ -87,24 +103,50 @@ class NoiseSpectrum(BySpin):
         if self.file:
             inherited = _without(inherited, _FORMULA)
         elif self.model_fields_set & set(_FORMULA.split()):
-            inherited = _without(inherited, _TABLE)
+            inherited = _without(inherited, f"{_FILE} kind {_POWER}")
+        if self.kind == "ratio":
+            inherited = _without(inherited, _POWER)
         return NoiseSpectrum.model_construct(**inherited | _written(self))
 
     def check_complete(self) -> None:
         if self._one_of("knee", "file") == "knee":
             self._takes("knee", needs="knee slope", allows=_FORMULA)
         else:
-            self._takes("file", allows=_TABLE)
+            self.check_table()
 
-    def ratio(self, lmax: int, *, needed: int, stokes: str, key: str) -> Floats:
+    def check_table(self) -> None:
+        """Check the keys that say what a file or an array holds."""
+        if self.holds_power:
+            self._takes(f"kind: {self.kind}", needs="kind deconvolved", allows=f"{_FILE} unit")
+        elif self.model_fields_set & set(_POWER.split()):
+            raise ValueError("unit and deconvolved go with N_ℓ itself. Set kind to cl or dl.")
+        else:
+            self._takes("file", allows=f"{_FILE} kind")
+
+    @property
+    def holds_power(self) -> bool:
+        """Whether its table is N_ℓ itself, which a white level must turn into the ratio."""
+        return self.kind in ("cl", "dl")
+
+    def declared(self, white: Floats, beam: Floats) -> Declared:
+        """What its table holds, in a channel with these. They are as in `NoisePower`."""
+        if self.kind is None or self.kind == "ratio":
+            return self.kind
+        return NoisePower(self.kind, self.unit, white, beam if self.deconvolved else None)
+
+    def ratio(
+        self, lmax: int, *, needed: int, stokes: str, key: str, declared: Declared = None
+    ) -> Floats:
         """N_ℓ over the white level for spins 0 and 2: (2, lmax + 1).
 
         A file must reach ℓ = `needed`, and keeps its last value past its end.
         """
         if self.file:
             options = self.model_dump(include={"hdu", "column", "first_ell"})
-            table = read_noise_spectrum(self.file, lmax=needed, stokes=stokes, key=key, **options)
-            return table[:, np.minimum(np.arange(lmax + 1), table.shape[1] - 1)]
+            table = read_noise_spectrum(
+                self.file, lmax=needed, stokes=stokes, declared=declared, key=key, **options
+            )
+            return held_to(table, lmax)
         knee, slope = np.full(2, self.knee), np.full(2, self.slope)
         return knee_spectrum(knee, slope, self.flat_below, lmax)
 
@@ -195,6 +237,11 @@ class Noise(Section):
         elif self.model != "none":
             self._one_of("uk_arcmin", "unit_snr_at")
         self._takes(f"model: {self.model}", needs=needs, allows=_KEYS[self.model])
+        if self.spectrum and self.spectrum.holds_power and not self.uk_arcmin:
+            raise ValueError(
+                f"spectrum.kind: {self.spectrum.kind} needs uk_arcmin, the depth at which that is "
+                "the noise. Give the level so, or divide N_ℓ by its white level."
+            )
 
     def _check_map(self) -> None:
         if self.kind == "hits":
@@ -237,13 +284,23 @@ class Noise(Section):
             options["pattern"] = self.model
         return NoiseModel(**options)
 
-    def source(self, lmax: int, *, needed: int, stokes: str, key: str) -> NoiseSource:
-        """The kind of noise, still without its level. The arguments are as in `ratio`."""
+    def source(self, beam: Floats, *, needed: int, stokes: str, key: str) -> NoiseSource:
+        """The kind of noise, still without its level, in a channel whose B_ℓ is (2, lmax + 1).
+
+        The other arguments are as in `ratio`.
+        """
         if self.model == "files":
             return StoredNoise()
         if self.model == "one_over_f":
             return Stripes(self.knee, self.slope)
         if self.spectrum:
-            ratio = self.spectrum.ratio(lmax, needed=needed, stokes=stokes, key=f"{key}spectrum.")
+            white = (np.radians((self.uk_arcmin or 0) / 60) * np.array([1, self.pol_ratio])) ** 2
+            ratio = self.spectrum.ratio(
+                beam.shape[1] - 1,
+                needed=needed,
+                stokes=stokes,
+                key=f"{key}spectrum.",
+                declared=self.spectrum.declared(white, beam),
+            )
             return ColouredNoise(ratio)
         return WhiteNoise()

@@ -20,9 +20,7 @@ from pydantic import (
 )
 
 from gaborcl._io import units
-
-# No CMB is seen above this.
-_HIGHEST_GHZ = 5000
+from gaborcl._survey.seds import HIGHEST_GHZ
 
 
 class KeyProblem(ValueError):
@@ -108,7 +106,7 @@ def _known_unit(unit: str) -> str:
 
 
 def _in_ghz(frequency: float) -> float:
-    if frequency > _HIGHEST_GHZ:
+    if frequency > HIGHEST_GHZ:
         raise ValueError(f"{frequency:g} GHz is far above the CMB. Give it in GHz, not Hz or MHz.")
     return frequency
 

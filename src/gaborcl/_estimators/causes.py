@@ -4,13 +4,16 @@ Each cause shifts the band powers in a pattern of its own. The likely ones are t
 most of χ², counted against their free parameters.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
+from gaborcl._estimators.goodness import chi2_probability
 from gaborcl._estimators.results import BandPowers
-from gaborcl._moments.linalg import root
+from gaborcl._moments.linalg import ratio, root
+from gaborcl._survey.pairing import Pairing
 from gaborcl._types import Floats
 
 # The χ² that a free parameter must take up, and that by which a cause may trail the best one.
@@ -20,7 +23,14 @@ _LEAST_EXPLAINED = 0.7
 _MOST_NAMED = 3
 _ANGLES_DEG = np.arange(-90, 90, 0.05)
 # D_ℓ of dust and synchrotron falls as about this power of ℓ, and their BB is half their EE.
-_GALACTIC_SLOPE, _GALACTIC_BB = -0.5, 0.5
+GALACTIC_SLOPE, _GALACTIC_BB = -0.5, 0.5
+_AUTOS = ("TT", "EE", "BB")
+# A fraction of the configured power counts as measured, or as not zero, at so many σ.
+_SIGMAS = 4.0
+# A χ² with a smaller probability than this is not fair.
+_FAIR = 1e-3
+_NO_SKY = "share no sky: their coordinate frames, pixel orderings or patches may differ"
+_SIGN_OF_U = "the sign of U (IAU for COSMO, or the reverse)"
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class _Departure:
     def __init__(self, result: BandPowers) -> None:
         self.result = result
         self.ell = (result.lmin + result.lmax) / 2
-        self.autos = [name for name in ("TT", "EE", "BB") if name in result.spectrum]
+        self.autos = [name for name in _AUTOS if name in result.spectrum]
         self._whitening = root(result.covariance, invert=True)
         self._white = self._whitening @ (result.values - result.expected)
         self.chi2 = float(self._white @ self._white)
@@ -144,11 +154,11 @@ def _polarisation_causes(departure: _Departure) -> Iterator[_Cause]:
     crossed = len(departure.result.noise_by_map) > 1
     # With the wrong sign of U, a mode's angle is off by twice its direction, and all occur.
     every = np.radians(np.arange(0, 180, 22.5))
-    text = "the sign of U (IAU for COSMO, or the reverse)"
-    yield _Cause(text, float(departure.left_by(_turned(departure, every, every).mean(axis=0))), 0)
+    shift = _turned(departure, every, every).mean(axis=0)
+    yield _Cause(_SIGN_OF_U, float(departure.left_by(shift)), 0)
     if crossed:
         shift = _turned(departure, every, 0 * every).mean(axis=0)
-        yield _Cause(f"{text} in one map", float(departure.left_by(shift)), 0)
+        yield _Cause(f"{_SIGN_OF_U} in one map", float(departure.left_by(shift)), 0)
 
     # Without TE, turning a map by 90° changes nothing.
     distinct = _ANGLES_DEG if "TT" in departure.autos else _ANGLES_DEG[np.abs(_ANGLES_DEG) <= 45]
@@ -162,7 +172,7 @@ def _polarisation_causes(departure: _Departure) -> Iterator[_Cause]:
 
 
 def _foreground_causes(departure: _Departure) -> Iterator[_Cause]:
-    galactic = departure.ell**_GALACTIC_SLOPE
+    galactic = departure.ell**GALACTIC_SLOPE
     patterns = []
     if "TT" in departure.autos:
         patterns.append(departure.within("TT", galactic))
@@ -181,9 +191,84 @@ def _foreground_causes(departure: _Departure) -> Iterator[_Cause]:
             yield _Cause("Galactic foregrounds", chi2, len(chosen))
 
 
+def _fraction(values: Floats, expected: Floats, errors: Floats) -> Floats:
+    """The least-squares `values` over `expected` of each spectrum (spectra, bins): (spectra,)."""
+    weights = expected / errors**2
+    return ratio((weights * values).sum(axis=1), (weights * expected).sum(axis=1))
+
+
+def _finds_no_sky(values: Floats, expected: Floats, errors: Floats) -> bool:
+    """Whether two maps' TT, EE and BB (spectra, bins) lack the `expected` sky.
+
+    Wherever the `errors` for that sky could show it, the fraction of it that they hold must be
+    consistent with 0, and less than a half.
+    """
+    significance = np.linalg.norm(expected / errors, axis=1)
+    seen = significance > _SIGMAS
+    fraction = _fraction(values, expected, errors)[seen]
+    limit = np.minimum(_SIGMAS / significance[seen], 0.5)
+    return bool(seen.any() and (np.abs(fraction) < limit).all())
+
+
+def _unshared_sky_causes(departure: _Departure) -> list[str]:
+    """What leaves two crossed maps with no sky in common, if they have none.
+
+    The result's own errors cannot tell. They are those of maps with no sky at all, and the chance
+    correlation of two different skies scatters far more.
+    """
+    result = departure.result
+    if len(result.noise_by_map) == 1 or not result.chi2_expected > 0:
+        return []
+    # Knox's errors for the configured sky, on the area that gives `chi2_expected`.
+    rows = np.array([np.flatnonzero(result.spectrum == name) for name in departure.autos])
+    values, expected = result.values[rows], result.expected[rows]
+    modes = ((result.lmax + 1) ** 2 - result.lmin**2)[rows]
+    errors = np.hypot(np.abs(expected) + result.noise[rows], expected) / np.sqrt(modes)
+    errors *= np.linalg.norm((values - expected) / errors) / np.sqrt(result.chi2_expected)
+    # A wrong beam or tilt leaves much of the sky in some bin.
+    if ((values > expected / 2) & (expected > _SIGMAS * errors))[0].any():
+        return []
+    # With little noise that χ² is far beyond a Gaussian's, so the bins' own scatter counts too.
+    fitted = _fraction(values, expected, errors)[:, None] * expected
+    errors *= np.maximum(((values - fitted) / errors).std(axis=1, keepdims=True), 1)
+    if not _finds_no_sky(values, expected, errors):
+        return []
+    causes = [f"maps that {_NO_SKY}"]
+    if "TT" not in departure.autos:
+        causes.append(f"{_SIGN_OF_U} in one map")
+    if not result.probability > _FAIR:
+        return causes
+    # A fair χ² shows no such scatter, so the maps may share a faint sky.
+    amplitude = next(_spectrum_causes(departure))
+    is_measured = departure.left_by(-result.expected) - amplitude.chi2 > _SIGMAS**2
+    return [] if is_measured else [*causes, amplitude.text]
+
+
+def unshared_sky_warnings(
+    pairing: Pairing, names: Sequence[str], values: Floats, cmb: Floats, errors: Floats
+) -> list[str]:
+    """Which of the channels `names` share no sky, to explain a fit whose χ² is improbable.
+
+    `values` are the pairs' band powers in µK², `cmb` the configured CMB's part of them, and
+    `errors` the forecast's: (pairs, bins).
+    """
+    found = []
+    for first, second in combinations(range(len(names)), 2):
+        is_between = [(pair.first, pair.second) == (first, second) for pair in pairing.pairs]
+        rows = np.isin([pair.name for pair in pairing.pairs], _AUTOS) & is_between
+        if _finds_no_sky(values[rows], cmb[rows], errors[rows]):
+            found.append(f"{names[first]} and {names[second]}")
+    if not found:
+        return []
+    of_u = "" if "I" in pairing.stokes else f" So may {_SIGN_OF_U}."
+    return [f"The maps of {', and of '.join(found)} {_NO_SKY}.{of_u}"]
+
+
 def likely_causes(result: BandPowers) -> list[str]:
     """Phrases, the likeliest first. There are none if no one cause explains the band powers."""
     departure = _Departure(result)
+    if unshared := _unshared_sky_causes(departure):
+        return unshared
     causes = [
         *_spectrum_causes(departure),
         *_instrument_causes(departure),
@@ -199,3 +284,27 @@ def likely_causes(result: BandPowers) -> list[str]:
         and departure.chi2 - cause.chi2 > _LEAST_EXPLAINED * excess
     ]
     return list(dict.fromkeys(likely))[:_MOST_NAMED]
+
+
+def _is_only_more_bb(result: BandPowers) -> bool:
+    """Whether there is more BB than configured, and the other spectra are as configured."""
+    is_bb, shifts = result.spectrum == "BB", result.values - result.expected
+    others = root(result.covariance[np.ix_(~is_bb, ~is_bb)], invert=True) @ shifts[~is_bb]
+    is_more = (shifts / result.errors)[is_bb].sum() > 0
+    return bool(is_more and chi2_probability(others @ others, len(others)) > _FAIR)
+
+
+def may_be_detection(result: BandPowers) -> bool:
+    """Whether another CMB explains the band powers about as well as any fault does."""
+    departure, causes = _Departure(result), likely_causes(result)
+    if _unshared_sky_causes(departure):
+        return False
+    of_cmb = {cause.text for cause in _spectrum_causes(departure)}
+    if not causes or not of_cmb.isdisjoint(causes):
+        return True
+    # Tensors can look like foregrounds or an angle. Noise and beams have shapes of their own.
+    best_cmb, best_instrument = (
+        min(cause.chi2 for cause in kind(departure))
+        for kind in (_spectrum_causes, _instrument_causes)
+    )
+    return _is_only_more_bb(result) and best_cmb < best_instrument + _SIGMAS**2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaborcl._estimators.causes import likely_causes
+from gaborcl._estimators.causes import likely_causes, may_be_detection
 from gaborcl._estimators.goodness import probability_expected
 from gaborcl._estimators.results import BandPowers
 from gaborcl._survey.bands import Bands
@@ -18,6 +18,8 @@ _FAR = 1e-4
 # Departures that are allowed beyond chance: of the mean in σ, and of the scatter as a fraction.
 BIAS_ALLOWED, SCATTER_ALLOWED = 0.03, 0.03
 LEAST_FITS = 30
+# Errors that are this many times as uncertain as was asked for get a warning.
+_ROUGH = 3
 _MOST_NAMED = 8
 _CROSSED_NOISE = (
     "The data point to the noise level: it widens a cross-spectrum's scatter and leaves its mean."
@@ -119,30 +121,52 @@ def chance(probability: float) -> str:
     return f"p = {probability:.1g}" if probability > 1e-99 else "p < 1e-99"
 
 
-def map_warnings(result: BandPowers) -> list[str]:
-    """Whether the model describes a map, and if not, what the data point to."""
+class Findings(NamedTuple):
+    """Sentences on a map: the checks that it fails, and `notices` that are no failure."""
+
+    failures: list[str]
+    notices: list[str]
+
+
+def _far_from_configured(result: BandPowers) -> str:
+    return (
+        f"The map is far from the configured spectrum: χ² is {result.chi2_expected:.1f} for "
+        f"{len(result.values)} bins ({chance(probability_expected(result))}). "
+        f"{_cause_of_departure(result)} Correct any fault, or configure a spectrum nearer to the "
+        "map's, and run again: the weights are for the configured spectrum, and the errors follow "
+        "the map only roughly."
+    )
+
+
+def departure_findings(result: BandPowers) -> Findings:
+    """Whether band powers are far from the configured ones. A detection is no failure."""
+    if not probability_expected(result) < _FAR:
+        return Findings([], [])
+    sentences = [_far_from_configured(result)]
+    return Findings([], sentences) if may_be_detection(result) else Findings(sentences, [])
+
+
+def map_findings(result: BandPowers) -> Findings:
+    """Whether the model describes one map or two, and if not, what the data point to."""
     if not result.converged:
-        return ["The fit to the map did not converge: do not trust its band powers."]
-    as_configured = probability_expected(result)
-    improbable = result.probability < FALSE_ALARM
-    far = as_configured < (FALSE_ALARM if improbable else _FAR)
-    sentences = []
-    if improbable:
-        sentences.append(
-            f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
-            f"improbable ({chance(result.probability)}), so its errors may be too small."
-        )
-    if far:
-        sentences += [
-            f"The map is far from the configured spectrum: χ² is {result.chi2_expected:.1f} for "
-            f"{len(result.values)} bins ({chance(as_configured)}).",
-            _cause_of_departure(result),
-            "Correct that and run again: the weights are for the configured spectrum, and the "
-            "errors follow the map only roughly.",
-        ]
-    elif improbable:
-        sentences.append(_cause_of_scatter(result))
-    return [" ".join(sentences)] if sentences else []
+        return Findings(["The fit to the map did not converge: do not trust its band powers."], [])
+    if not result.probability < FALSE_ALARM:
+        return departure_findings(result)
+    misfit = (
+        f"The map's χ² is {result.chi2:.1f} for {result.dof} degrees of freedom, which is very "
+        f"improbable ({chance(result.probability)}), so its errors may be too small."
+    )
+    far = probability_expected(result) < FALSE_ALARM
+    cause = _far_from_configured(result) if far else _cause_of_scatter(result)
+    return Findings([f"{misfit} {cause}"], [])
+
+
+def rough_error_warnings(forecast: BandPowers, accuracy: Floats, asked: float) -> list[str]:
+    """Which errors are known far less well than was `asked`, as fractions of themselves."""
+    if not (rough := accuracy > _ROUGH * asked).any():
+        return []
+    named = named_bins(forecast, rough, [f"{x:.0%}" for x in accuracy])
+    return [f"The errors themselves are uncertain in {named}."]
 
 
 def resolution_warnings(result: BandPowers | Bands, nside: int) -> list[str]:

@@ -5,14 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.covariance import (
-    calibration_share,
-    calibration_spectra,
-    control_bands,
-    noise_maps,
-)
+from gaborcl._errors import InputError, log
+from gaborcl._estimators.covariance import control_bands, noise_maps
 from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.pair_bands import PairCovariance, Whitening
+from gaborcl._estimators.pair_bands import PairCovariance
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.linalg import outer, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments
@@ -34,25 +30,24 @@ _NEGLIGIBLE_CORRELATION = 0.02
 _PAIRS_PER_ELEMENT = 50
 # A pair's error need be known only this many times less well than the CMB's.
 _PAIRS_ROUGHER = 3.0
-_DAMPING, _MOST_DAMPINGS = 0.95, 60
+# The factors on neighbouring bins' covariance that are tried. With 0 it is a sum of squares.
+_DAMPINGS = (*0.95 ** np.arange(60), 0.0)
 
 
 @dataclass(frozen=True)
 class CrossCovariance:
     """`pairs` is that of the pairs' band powers. `cmb` (bins, bins) is that of the CMB's, whole and
-    without the priors' part.
+    without the priors' part. A model of format 2 has only the first.
 
     `accuracy` (bins,) and `pair_accuracy` (pairs, bins) are the uncertainty of each error, as a
-    fraction of it, and `probes` the numbers of skies and noises behind them (2, bins). `skies`
-    (sets, pairs, bins) are band powers of simulated maps, which calibrate χ².
+    fraction of it, and `probes` the numbers of skies and noises behind them (2, bins).
     """
 
     pairs: PairCovariance
-    cmb: Floats
+    cmb: Floats | None
     accuracy: Floats
     pair_accuracy: Floats
     probes: Ints
-    skies: Floats
 
 
 @dataclass(frozen=True)
@@ -63,7 +58,6 @@ class CrossStream:
     cmb: Floats
     uncertainty: Floats
     counts: Ints
-    skies: Floats
 
 
 def reach_in_bins(weights: Weights) -> int:
@@ -139,18 +133,15 @@ def cross_stream(
         parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
         return _banded(block, rows, reach), parts.sum(axis=0)
 
-    wanted = calibration_share(simulator, noise)
-    found = PairStream(simulator, request, number).run(summary, wanted)
+    found = PairStream(simulator, request, number).run(summary, spectra=0)
     blocks, cmb_covariance = found.covariance
     for k, block_row in enumerate(blocks):
         block_row[: bins - k] *= outer(pair_sigma.T[: bins - k], pair_sigma.T[k:])
-    further = calibration_spectra(simulator, number, len(found.spectra), wanted)
     return CrossStream(
         blocks,
         cmb_covariance * outer(cmb_sigma),
         found.uncertainty * sigma**4,
         found.counts,
-        np.concatenate([cross.powers(spectra) for spectra in (found.spectra, *further)]),
     )
 
 
@@ -158,13 +149,23 @@ def _definite(blocks: Floats) -> PairCovariance:
     """Cutting off the distant bins can leave a matrix that is not positive definite. The nearer
     ones are then damped until it is.
     """
-    for _ in range(_MOST_DAMPINGS):
-        try:
-            Whitening(PairCovariance(blocks))
+    lags = np.arange(len(blocks))[:, None, None, None]
+    for damping in _DAMPINGS:
+        damped = PairCovariance(blocks * damping**lags)
+        if damped.is_definite:
             break
-        except np.linalg.LinAlgError:
-            blocks = blocks * _DAMPING ** np.arange(len(blocks))[:, None, None, None]
-    return PairCovariance(blocks)
+    else:
+        raise InputError(
+            "The simulated band powers of the pairs of channels have no usable covariance. Check "
+            "that every channel has signal or noise in every bin."
+        )
+    if damping < 1:
+        log.warning(
+            "To keep the covariance of the pairs of channels positive definite, that between "
+            "neighbouring bins is multiplied by %.2g. The CMB's errors are not changed.",
+            damping,
+        )
+    return damped
 
 
 def make_cross_covariance(streams: Sequence[CrossStream]) -> CrossCovariance:
@@ -179,5 +180,4 @@ def make_cross_covariance(streams: Sequence[CrossStream]) -> CrossCovariance:
         accuracy[: len(cmb)],
         accuracy[len(cmb) :].reshape(pairs.variances.shape),
         joined_counts(streams, len(cmb)),
-        np.concatenate([stream.skies for stream in streams]),
     )

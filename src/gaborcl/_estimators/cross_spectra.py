@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaborcl._estimators.joint import JointResult
+from gaborcl._estimators.joint_result import JointResult
 from gaborcl._estimators.pair_bands import PairBands, PairCovariance
 from gaborcl._estimators.results import BandPowers
 from gaborcl._moments.linalg import outer, ratio

@@ -18,13 +18,13 @@ def noise_skewness(pairing: Pairing, matrix: Floats, unwanted: Floats) -> Floats
     """tr(QN)³ / [tr(QN)²]^1.5 of each CMB bin, which is 1 for an auto-spectrum.
 
     Q is the bin's row of `matrix` (CMB bins, pairs, bins), as a form on the components in its own
-    range of ℓ. N is all of their power that is not CMB: `unwanted` (components, components, bins).
+    range of ℓ. N is all of their power that is not CMB: `unwanted` (bins, components, components).
     """
     rows = np.arange(len(matrix))
     own = rows % matrix.shape[2]
     form = np.zeros((len(rows), pairing.components, pairing.components))
     form[:, pairing.first, pairing.second] = matrix[rows, :, own]
-    product = (form + form.mT) @ unwanted.T[own]
+    product = (form + form.mT) @ unwanted[own]
     square = product @ product
     second, third = np.einsum("bii->b", square), np.einsum("bij,bji->b", square, product)
     return ratio(third, np.abs(second) ** 1.5)

@@ -6,6 +6,7 @@ and BB is fitted smoothly, in several ways that are averaged by their evidence:
 - as configured;
 - times a constant, or a constant with a tilt in ℓ or in ln ℓ;
 - plus a power law, such as lensing or dust that the configured spectrum lacks;
+- plus the Galaxy's power law, with what it leaks through weights that did not expect it;
 - bin by bin, which wins only if nothing smooth comes near.
 """
 
@@ -14,6 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gaborcl._estimators.causes import GALACTIC_SLOPE
 from gaborcl._estimators.goodness import chi2_about_expected
 from gaborcl._estimators.results import BandPowers, Estimates
 from gaborcl._moments.linalg import outer, ratio, unit_diagonal
@@ -27,9 +29,13 @@ _FACTOR_PRIOR, _ADDED_PRIOR = np.array([3.0, 1.0]), np.array([3.0, 3.0])
 _POWER_LAW_ODDS = 3.0
 # −2 ln of the prior odds of added power, and of a spectrum that is not smooth.
 _AGAINST_ADDED, _AGAINST_ROUGH = 14.0, 28.0
-# Those two count only with the evidence that they have beyond that of the configured spectrum, and
-# beyond this fraction of the best. So most skies have neither.
+# −2 ln of the prior odds of the Galaxy's slope, among all power laws.
+_AGAINST_GALACTIC = 3.0
+# Fits that add power count only with the evidence that they have beyond that of the configured
+# spectrum, and beyond this fraction of the best. So most skies have no added power.
 _NEGLIGIBLE_EVIDENCE = 0.05
+# An excess of this many σ rms is no chance.
+_PLAIN_EXCESS = 5.0
 _LOWEST_TILT = -2.2
 _LOG_LIMIT = 14.0
 _ITERATIONS = 20
@@ -54,6 +60,26 @@ class _Candidate:
     log_factor: Floats
     added: Floats
     score: Floats
+
+
+def _averaged(scalings: list[_Candidate], additions: list[_Candidate]) -> tuple[Floats, Floats]:
+    """The factor and the added power (sets, bands of one spectrum), averaged by their evidence.
+
+    The `scalings`, of which the first is the configured spectrum, are averaged in the logarithm.
+    The `additions` join them in power: a factor of 50 and an addition of 49 times the spectrum are
+    one sky, and their mean must be that sky too.
+    """
+    candidates, count = [*scalings, *additions], len(scalings)
+    scores = np.array([one.score for one in candidates])
+    evidence = np.exp(-0.5 * (scores - scores.min(axis=0)))
+    hurdle = np.maximum(evidence[0], _NEGLIGIBLE_EVIDENCE)
+    evidence[count:] = np.maximum(evidence[count:] - hurdle, 0)
+    weights = (evidence / evidence.sum(axis=0))[..., None]
+    log_factors = np.array([one.log_factor for one in candidates])
+    of_scalings = weights[:count].sum(axis=0)
+    log_factors[:count] = ratio((weights * log_factors)[:count].sum(axis=0), of_scalings)
+    factor = (weights * np.exp(log_factors)).sum(axis=0)
+    return factor, (weights * [one.added for one in candidates]).sum(axis=0)
 
 
 def _misfit(values: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -216,14 +242,16 @@ class ErrorModel:
 
     def _candidates(
         self, values: Floats, component: int, unleaked: Floats, leaked: Floats
-    ) -> list[_Candidate]:
-        """The fits to one spectrum. For a factor f, its signal scales as unleaked·f + leaked."""
+    ) -> tuple[list[_Candidate], list[_Candidate]]:
+        """The fits that scale one spectrum, and those that add to it. For a factor f, its signal
+        scales as unleaked·f + leaked.
+        """
         bins, shapes = self._bins[component], self._shapes[component]
         expected, scalable = self._expected[bins], self._scalable[bins]
         reported = self._bands.reported[: len(bins)]
         nothing = np.zeros((len(values), self._bands.per_spectrum))
         variance = self._auto_variance(bins, unleaked + leaked)
-        candidates = [_Candidate(nothing, nothing, _misfit(values, expected, variance))]
+        scalings = [_Candidate(nothing, nothing, _misfit(values, expected, variance))]
 
         def scaled(log_factor: Floats) -> tuple[Floats, Floats, Floats]:
             factor = np.exp(log_factor)
@@ -234,7 +262,7 @@ class ErrorModel:
         for shape in shapes:
             theta, score = _fit_logarithm(values, shape.mean[reported], _FACTOR_PRIOR, scaled)
             score -= 2 * np.log(shape.odds)
-            candidates.append(_Candidate(theta @ shape.variance.T, nothing, score))
+            scalings.append(_Candidate(theta @ shape.variance.T, nothing, score))
 
         excess = np.maximum(values - expected, np.sqrt(variance))
         typical_excess = np.exp(np.log(excess).mean(axis=1, keepdims=True))
@@ -246,10 +274,41 @@ class ErrorModel:
         power_law = shapes[-1].mean
         theta, score = _fit_logarithm(values, power_law[reported], _ADDED_PRIOR, raised)
         # A configured spectrum that is too weak to be seen is no evidence against other power.
-        score += np.minimum((scalable**2 / variance).sum(axis=1), _AGAINST_ADDED)
+        against = np.minimum((scalable**2 / variance).sum(axis=1), _AGAINST_ADDED)
         added = typical_excess * np.exp(theta @ power_law.T)
-        candidates.append(_Candidate(nothing, added, score))
-        return [*candidates, self._bin_by_bin(values, bins, unleaked, leaked)]
+        additions = [
+            _Candidate(nothing, added, score + against),
+            self._bin_by_bin(values, bins, unleaked, leaked),
+        ]
+        if self._added_growth is not None:
+            is_plain = ((values - expected) ** 2 / variance).mean(axis=1) > _PLAIN_EXCESS**2
+            galactic = self._galactic(values, component, is_plain)
+            additions.append(replace(galactic, score=galactic.score + against))
+        return scalings, additions
+
+    def _galactic(self, values: Floats, component: int, tried: Ints) -> _Candidate:
+        """Power with the Galaxy's slope and the bins' rms excess, in the sets `tried` (a mask).
+
+        The other fits give each bin the scatter of its own modes. Weights that expect no power let
+        in far more from lower ℓ, and a bin that this leaves near zero would pass for an empty one.
+        """
+        bands, bins = self._bands, self._bins[component]
+        added, score = np.zeros((len(values), bands.per_spectrum)), np.full(len(values), np.inf)
+        if not tried.any():
+            return _Candidate(added, added, score)
+        ell = np.maximum(np.arange(bands.edges[-1]), 1)
+        shape = bands.summed(ell**GALACTIC_SLOPE) / np.diff(bands.edges)
+        reported = bands.reported[: len(bins)]
+        excess = values[tried] - self._expected[bins]
+        amplitude = np.sqrt(((excess / shape[reported]) ** 2).mean(axis=1, keepdims=True))
+        added[tried] = amplitude * shape
+        is_own = np.arange(len(bands.cl)) == autos(bands.stokes)[component]
+        in_all_spectra = np.kron(is_own, added[tried])
+        sky = SmoothSky(np.ones_like(in_all_spectra), in_all_spectra)
+        mean, variance = amplitude * shape[reported], self.errors(sky)[:, bins] ** 2
+        occam = np.log1p(_ADDED_PRIOR[0] ** 2 * (mean**2 / variance).sum(axis=1))
+        score[tried] = _misfit(excess, mean, variance) + occam + _AGAINST_GALACTIC
+        return _Candidate(np.zeros_like(added), added, score)
 
     def _bin_by_bin(
         self, values: Floats, bins: Ints, unleaked: Floats, leaked: Floats
@@ -274,17 +333,9 @@ class ErrorModel:
             bins = self._bins[component]
             unleaked = self._share[bins, spectrum * size : (spectrum + 1) * size].sum(axis=1)
             total = pair_means(stokes, factors, 1).reshape(sets, -1) @ self._share[bins].T
-            candidates = self._candidates(
-                values[:, bins], component, unleaked, np.abs(total - unleaked)
-            )
-            scores = np.array([one.score for one in candidates])
-            evidence = np.exp(-0.5 * (scores - scores.min(axis=0)))
-            hurdle = np.maximum(evidence[0], _NEGLIGIBLE_EVIDENCE)
-            evidence[-2:] = np.maximum(evidence[-2:] - hurdle, 0)
-            weights = (evidence / evidence.sum(axis=0))[..., None]
-            log_factor = (weights * [one.log_factor for one in candidates]).sum(axis=0)
-            factors[:, component] = np.exp(log_factor)
-            added[:, spectrum] = (weights * [one.added for one in candidates]).sum(axis=0)
+            leaked = np.abs(total - unleaked)
+            scalings, additions = self._candidates(values[:, bins], component, unleaked, leaked)
+            factors[:, component], added[:, spectrum] = _averaged(scalings, additions)
         return SmoothSky(pair_means(stokes, factors, 1).reshape(sets, -1), added.reshape(sets, -1))
 
     def _own_scale(self, sky: SmoothSky) -> Floats:

@@ -3,6 +3,9 @@
 M₀ is only a guide, patches may overlap, and inputs with few modes have long tails. So no formula
 gives it. Instead y = (χ²/mean)^p is computed for each sky, with the p that leaves y least skewed.
 A map's probability is then that of its y under a Gaussian with the skies' mean and scatter.
+
+With p < 0, y stays above 0 however large χ² is, and so would the probability. So the far tail,
+which no simulation reaches, goes on along the tangent in ln χ².
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,8 @@ from gaborcl._estimators.results import BandPowers
 from gaborcl._types import Floats
 
 _POWERS = np.linspace(-1.5, 0.5, 41) + 0.01
+# The far tail starts so many σ out, or where y has fallen to this share of its mean.
+_TAIL_SIGMAS, _TAIL_SHARE = 3.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -49,12 +54,31 @@ class Goodness:
             width=float(powered[best].std(ddof=1)),
         )
 
-    def probability(self, chi2: Floats) -> Floats:
-        """The chance of a larger scaled χ²."""
+    def sigmas(self, chi2: Floats) -> Floats:
+        """A scaled χ² as the Gaussian deviate that is exceeded as often."""
         with np.errstate(divide="ignore", invalid="ignore"):
             powered = (chi2 / self.dof) ** self.power
-            pull = np.sign(self.power) * (powered - self.centre) / self.width
-        return np.array([erfc(x) / 2 for x in pull / np.sqrt(2)])
+            if self.power < 0:
+                start = max(self.centre - _TAIL_SIGMAS * self.width, _TAIL_SHARE * self.centre)
+                powered = np.where(powered < start, start * (1 + np.log(powered / start)), powered)
+            return np.sign(self.power) * (powered - self.centre) / self.width
+
+    def probability(self, chi2: Floats) -> Floats:
+        """The chance of a larger scaled χ²."""
+        return np.array([erfc(x) / 2 for x in self.sigmas(chi2) / np.sqrt(2)])
+
+
+def chance_of_either(first: Floats, second: Floats) -> float:
+    """The chance that the larger of two tests' Gaussian deviates exceeds the data's. Each has the
+    data's and then the simulations', which give their correlation ρ.
+
+    For a deviate t that is Q(t) + 2 T(t, √((1 − ρ)/(1 + ρ))), with Owen's T.
+    """
+    from scipy.special import owens_t
+
+    largest, rho = np.maximum(first[0], second[0]), np.corrcoef(first[1:], second[1:])[0, 1]
+    apart = np.sqrt((1 - rho) / (1 + rho))
+    return float(erfc(largest / np.sqrt(2)) / 2 + 2 * owens_t(largest, apart))
 
 
 def chi2_probability(chi2: Floats | float, dof: int, redundancy: float = 1.0) -> Floats:

@@ -24,20 +24,39 @@ def input_signal(weights: Weights, sky: SmoothSky) -> Floats:
     return np.asarray(weights.by_band @ sky.factors.T + weights.response @ sky.added.T)
 
 
+def _from_autos(weights: Weights, values: Floats) -> Floats:
+    """√(x_aa x_bb) in each spectrum ab, for values x (patches, data, sets)."""
+    stokes = weights.bands.stokes
+    of_autos = values.reshape(*weights.guide.shape[:3], -1)[:, autos(stokes)]
+    return pair_means(stokes, of_autos, axis=1).reshape(values.shape)
+
+
 def input_scatter(weights: Weights, signal: Floats) -> Floats:
     """The scatter of C̃ for an `input_signal`, over that for the configured sky."""
-    stokes, level = weights.bands.stokes, weights.level[..., None]
-    power = ratio(np.abs(signal + level), weights.signal[..., None] + level)
-    of_autos = power.reshape(*weights.guide.shape[:3], -1)[:, autos(stokes)]
-    return pair_means(stokes, of_autos, axis=1).reshape(signal.shape)
+    level = weights.level[..., None]
+    return _from_autos(weights, ratio(np.abs(signal + level), weights.signal[..., None] + level))
+
+
+def _shared_scatter(weights: Weights, signal: Floats) -> Floats:
+    """√(1 + S²/(S + N)²) for an `input_signal` S: the variance between two crossed maps is
+    (S + N)² + S², since they share the sky.
+    """
+    sky = np.abs(signal)
+    return np.hypot(1, _from_autos(weights, ratio(sky, sky + weights.level[..., None])))
 
 
 def added_growth(weights: Weights, sky: SmoothSky) -> Floats:
     """By what fraction added power raises W M₀ Wᵀ, with M₀ scaled to each sky: (sets, bins)."""
+    # No noise is subtracted from crossed maps.
+    crossed = not weights.noise.any()
+    configured = _shared_scatter(weights, weights.signal[..., None])
 
     def variance(factors: Floats, added: Floats) -> Floats:
         signal = input_signal(weights, SmoothSky(factors[None], added[None]))
-        scaled = weights.reported * input_scatter(weights, signal)[..., 0]
+        scatter = input_scatter(weights, signal)
+        if crossed:
+            scatter *= _shared_scatter(weights, signal) / configured
+        scaled = weights.reported * scatter[..., 0]
         return np.asarray(weights.guided_covariance(scaled).sum(axis=0).diagonal())
 
     growth = np.zeros((len(sky.added), len(weights.reported)))

@@ -7,10 +7,11 @@ import numpy as np
 
 from gaborcl._errors import log
 from gaborcl._estimators.checks import FALSE_ALARM, named_bins
+from gaborcl._estimators.overfit import overfit
 from gaborcl._estimators.weights import GlsReadout, Weights, blockwise
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.map_pairs import pair_powers
-from gaborcl._moments.noise import NoiseMaps, NoiseMoments
+from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.pair_block import PairBlock
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.pairing import Pairing
@@ -70,8 +71,10 @@ def _from_scatter(weights: Weights, every: Floats, *, independent: bool) -> Nois
 
 
 def _from_pairs(
-    pairing: Pairing, weights: Weights, maps: NoiseMaps, samples: Floats, *, independent: bool
+    pairing: Pairing, weights: Weights, noise: NoiseMoments, *, independent: bool
 ) -> NoisePart:
+    maps, samples = noise.maps, noise.samples
+    assert maps is not None and samples is not None
     sigma, patches = weights.guided_errors, np.arange(samples.shape[1])
     scaled = weights.reported / sigma[:, None, None]
     covariance, spread = np.zeros((len(sigma), len(sigma))), np.zeros(len(sigma))
@@ -95,9 +98,13 @@ def _from_pairs(
     scatter_sigma = np.sqrt((2 + kurtosis) / (count - 1)) / 2
     # Ñ is the mean of the same simulations, and has 1/count of their variance.
     widening = 1 + 1 / count if pairing.autos else 1
+    log_growth = overfit(pairing, weights, noise)
+    scale = sigma * np.sqrt(widening * np.exp(log_growth))
+    # That growth is as uncertain as it is large, and count²/2 pairs know a variance to 2/count.
+    of_growth = gaussian**2 * (log_growth**2 + (2 / count) ** 2)
     return NoisePart(
-        widening * covariance * outer(sigma),
-        (spread * sigma**2) ** 2,
+        covariance * outer(scale),
+        (spread**2 + of_growth) * scale**4,
         np.sqrt(np.maximum(variance, 1e-300) / gaussian),
         scatter_sigma,
     )
@@ -110,4 +117,4 @@ def noise_part(
     assert noise.samples is not None
     if noise.maps is None:
         return _from_scatter(weights, noise.samples, independent=independent)
-    return _from_pairs(pairing, weights, noise.maps, noise.samples, independent=independent)
+    return _from_pairs(pairing, weights, noise, independent=independent)

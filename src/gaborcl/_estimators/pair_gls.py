@@ -1,10 +1,20 @@
 """`gls` for several pairs of channels: from their pseudo-spectra to the CMB's band powers."""
 
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from gaborcl._estimators.causes import unshared_sky_warnings
+from gaborcl._estimators.checks import Findings
 from gaborcl._estimators.cross_covariance import CrossCovariance
 from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.joint import Joint, JointCovariance, JointWeights
+from gaborcl._estimators.joint import Joint
+from gaborcl._estimators.joint_result import JointResult
+from gaborcl._estimators.joint_weights import JointWeights
 from gaborcl._estimators.pair_model import PairModel
 from gaborcl._estimators.results import BandPowers, Estimates
+from gaborcl._estimators.source_spectra import SourceSpectra
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -23,30 +33,45 @@ def linear_map(survey: Survey, cross: CrossWeights) -> Floats:
     return cross.pair_bands.averaging
 
 
-def joint_covariance(
-    survey: Survey, cross: CrossWeights, covariance: CrossCovariance
-) -> JointCovariance:
-    """The covariance that the pairs of maps gave, with the distribution of the fit's χ²."""
-    weights = joint_weights(survey, cross)
-    return JointCovariance.calibrated(weights, covariance.pairs, covariance.skies, covariance.cmb)
-
-
 class PairGls:
-    """Fits C̃ (sets, patches, pairs, inputs). Its `joint` fit gives the foregrounds too."""
+    """Fits C̃ (sets, patches, pairs, inputs). Its `joint` fit gives the foregrounds too.
 
-    def __init__(self, survey: Survey, cross: CrossWeights, covariance: JointCovariance) -> None:
+    A forecast needs no `sources`, so they are only asked for when there are data.
+    """
+
+    # Each fit's χ² has a distribution of its own.
+    redundancy = np.nan
+
+    def __init__(
+        self,
+        survey: Survey,
+        cross: CrossWeights,
+        covariance: CrossCovariance,
+        sources: Callable[[], SourceSpectra],
+    ) -> None:
         self.cross, self.weights = cross, joint_weights(survey, cross)
-        self.joint = Joint(self.weights, covariance)
-        self.redundancy = self.joint.redundancy
+        self.joint = Joint(self.weights, covariance.pairs, covariance.cmb)
+        self.sources = cache(sources)
+        self._names = [channel.name for channel in survey.channels]
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured sky, with no data."""
         return self.joint.forecast()
 
+    def fit(self, powers: Floats) -> tuple[JointResult, Findings]:
+        """The fit to the maps' band powers (pairs, bins), and what its checks find."""
+        fit = self.joint.fit(self.sources(), powers)
+        failures, notices = fit.findings()
+        if failures:
+            configured, pairing = self.joint.configured, self.cross.pair_bands.pairing
+            cmb, errors = configured.parts[0], np.sqrt(configured.covariance.variances)
+            failures += unshared_sky_warnings(pairing, self._names, powers, cmb, errors)
+        return fit, Findings(failures, notices)
+
     def band_powers(self, data: Floats) -> BandPowers:
         """The fit to one map's C̃ (patches, pairs, inputs)."""
-        return self.joint.band_powers(self.cross.powers(data[None])[0])
+        return self.joint.fit(self.sources(), self.cross.powers(data[None])[0]).cmb
 
     def estimates(self, data: Floats, draws: Floats | None = None) -> Estimates:
         """The fits to many sets. Realisations need their `prior_draws`."""
-        return self.joint.estimates(self.cross.powers(data), draws)
+        return self.joint.fits(self.sources(), self.cross.powers(data), draws)[0]

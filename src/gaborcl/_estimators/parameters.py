@@ -56,13 +56,14 @@ def linear_fit(
 
 def _scaled(fisher: Floats) -> tuple[Floats, Floats]:
     """With a unit diagonal, even for a parameter that changes nothing, and the scales."""
-    felt = fisher.diagonal() > 0
-    scale = np.sqrt(np.where(felt, fisher.diagonal(), 1.0))
-    return fisher / outer(scale) + np.diag(~felt), scale
+    diagonal = np.diagonal(fisher, axis1=-2, axis2=-1)
+    felt = diagonal > 0
+    scale = np.sqrt(np.where(felt, diagonal, 1.0))
+    return fisher / outer(scale) + ~felt[..., None] * np.eye(fisher.shape[-1]), scale
 
 
 def floored_inverse(fisher: Floats) -> Floats:
-    """The inverse of a Fisher matrix, which stays finite where that is singular."""
+    """The inverse of Fisher matrices (..., n, n), which stays finite where they are singular."""
     scaled, scale = _scaled(fisher)
     inverse = map_eigenvalues(scaled, lambda eigenvalues: 1 / np.maximum(eigenvalues, 1e-10))
     return np.asarray(inverse / outer(scale))

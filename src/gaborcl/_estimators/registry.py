@@ -6,18 +6,19 @@ The workflow makes each part by a rule, and the Python interface when it is firs
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from gaborcl._estimators.cross_covariance import CrossCovariance
 from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.gls import Covariance, Gls
-from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood import Likelihood
 from gaborcl._estimators.likelihood_model import LikelihoodModel
 from gaborcl._estimators.model import widens_likelihood
 from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.results import BandPowers, Estimates
+from gaborcl._estimators.source_spectra import SourceSpectra
 from gaborcl._estimators.weights import Weights
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -72,7 +73,7 @@ TENSORS = Part("tensors", LikelihoodModel)
 QML_FILTER = Part("qml_filter", QmlModel, for_each_noise=False)
 CROSS_WEIGHTS = Part("cross_weights", CrossWeights)
 CROSS_COVARIANCE = Part("cross_covariance", CrossCovariance)
-JOINT_COVARIANCE = Part("joint_covariance", JointCovariance)
+SOURCE_SPECTRA = Part("source_spectra", SourceSpectra, for_each_noise=False)
 # These give every pair of channels its band powers.
 PAIR_PARTS = (CROSS_WEIGHTS, CROSS_COVARIANCE)
 
@@ -133,17 +134,17 @@ def _likelihood(supplier: Supplier) -> Likelihood:
 
 
 def _pair_gls(supplier: Supplier) -> PairGls:
-    return PairGls(supplier.survey, supplier.part(CROSS_WEIGHTS), supplier.part(JOINT_COVARIANCE))
+    cross, covariance = (supplier.part(CROSS_WEIGHTS), supplier.part(CROSS_COVARIANCE))
+    return PairGls(supplier.survey, cross, covariance, partial(supplier.part, SOURCE_SPECTRA))
 
 
 METHODS = (
     Method(
         name="gls",
         reads=PAIR_SPECTRA,
-        parts=lambda situation: (*PAIR_PARTS, JOINT_COVARIANCE),
+        parts=lambda situation: PAIR_PARTS,
         make=_pair_gls,
         serves=lambda situation: situation.joint,
-        quick=True,
         takes_simulated_noise=False,
         sampled_errors=CROSS_COVARIANCE,
     ),

@@ -131,6 +131,10 @@ def make_weights(
         exact_covariance(survey.pairing, kernel, signal, noise),
         matrix[bands.reported],
     )
+    each = reported.transpose(1, 2, 0)
+    if (each * blockwise(covariances, each)).sum(axis=(0, 1)).min() <= 0:
+        # Under a steep beam, M₀ can be so rough that it gives a bin a negative variance.
+        covariances = floored(covariances)
     omitted = ((0, 0), (0, 0), (0, survey.omitted_multipoles))
     return Weights(
         bands=bands,

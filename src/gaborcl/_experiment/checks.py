@@ -84,7 +84,7 @@ def _check_tables(settings: Settings) -> None:
             read_channel_beam(settings, channel)
         if _exist(channel.transfer):
             read_channel_transfer(settings, channel)
-        if _exist(channel.noise.spectrum):
+        if _exist(channel.noise.spectrum) and _exist(channel.beam):
             read_noise_source(settings, channel)
     readable = [channel for channel in settings.channels if _exist(channel.bandpass)]
     passbands = [passband for channel in readable if (passband := read_passband(channel))]

@@ -4,7 +4,7 @@ import numpy as np
 
 from gaborcl._config.patches import FOOTPRINT
 from gaborcl._estimators.qml.plan import Design
-from gaborcl._experiment.reading import read_mask, read_noise_map
+from gaborcl._experiment.reading import read_coverage, read_mask, read_noise_map
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._sphere import pixels as sphere
@@ -40,6 +40,8 @@ def _footprint_radius(settings: Settings) -> float:
     pixels = np.arange(12 * nside**2)
     seen = read_mask(settings, pixels).any(axis=0)
     for channel in settings.channels:
+        if channel.map:
+            seen &= read_coverage(settings, channel, pixels).any(axis=0)
         if channel.noise.file:
             seen &= np.isfinite(read_noise_map(settings, channel, pixels)).any(axis=0)
     for files in settings.templates:

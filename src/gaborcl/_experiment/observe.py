@@ -17,6 +17,7 @@ from gaborcl._experiment.recipes import map_recipe
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
+from gaborcl._io.transfer import notice_leakage
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import on_survey
@@ -27,7 +28,7 @@ from gaborcl._simulation.simulate import NoiseReader
 from gaborcl._survey.build import Layout, build_survey
 from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._survey.inputs import InputChoice
-from gaborcl._survey.plausibility import check_rms
+from gaborcl._survey.plausibility import check_foreground_rms, check_rms
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
@@ -61,6 +62,8 @@ def read_cl(settings: Settings) -> Floats:
 def read_survey(settings: Settings, cl: Floats) -> Survey:
     """The survey of an experiment whose spectra are `cl`."""
     config = settings.config
+    if any(channel.transfer for channel in settings.channels):
+        notice_leakage(config.stokes)
     layout = Layout(
         patches=None if config.patches == FOOTPRINT else settings.patches,
         min_unmasked=config.patches.min_unmasked if isinstance(config.patches, Grid) else None,
@@ -82,6 +85,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         inputs=InputChoice(**config.inputs.model_dump()),
     )
     survey = _with_whole_foregrounds(settings, survey)
+    _check_foreground_units(settings, survey)
     return with_needed_band_limit(survey, settings.bins) if settings.lowers_band_limit else survey
 
 
@@ -95,6 +99,17 @@ def _with_whole_foregrounds(settings: Settings, survey: Survey) -> Survey:
         whole = on_survey(channel.foreground_map, survey, name, _MASK_THEM)
         channels.append(replace(channel, foreground_map=whole))
     return replace(survey, channels=tuple(channels))
+
+
+def _check_foreground_units(settings: Settings, survey: Survey) -> None:
+    for channel, seen in zip(settings.channels, survey.channels, strict=True):
+        if channel.foreground_map and channel.foreground_map.check:
+            file = settings.maps[channel.name].foreground[0]
+            cure = (
+                f"Correct its header's unit or {file.key}unit, or the foregrounds. If the map "
+                f"really is like that, set {file.key}check: false."
+            )
+            check_foreground_rms(survey, seen, str(file.path), cure)
 
 
 def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> Floats:

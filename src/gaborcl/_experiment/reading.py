@@ -5,7 +5,7 @@ import numpy as np
 from gaborcl._config.channels import ChannelSettings
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
-from gaborcl._io.bandpass import read_bandpass
+from gaborcl._io.bandpass import one_frequency, read_bandpass
 from gaborcl._io.beams import read_beam
 from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
@@ -26,7 +26,7 @@ def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
 
 
 def read_mask(settings: Settings, pixels: Ints) -> Floats:
-    """Each field's mask, zero also in the holes and where a map has no data."""
+    """Each field's mask, zero also in the holes."""
     config, nside = settings.config, settings.nside
     mask = np.ones((len(fields(config.stokes)), len(pixels)))
     if settings.mask is not None:
@@ -34,16 +34,24 @@ def read_mask(settings: Settings, pixels: Ints) -> Floats:
     if config.mask and config.mask.holes:
         holes = np.concatenate([_hole(nside, *hole) for hole in config.mask.holes])
         mask[:, np.isin(pixels, holes)] = 0
-    for files in settings.observed:
-        values = maps.read_sky(files, pixels)
-        for field, weight in zip(fields(config.stokes), mask, strict=True):
-            weight[np.isnan(values[field.rows]).any(axis=0)] = 0
-            if (zeros := masked_zeros(values[field.rows], weight)).any():
-                files[-1 if field.spin else 0].notice(
-                    f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
-                )
-                weight[zeros] = 0
     return mask
+
+
+def read_coverage(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
+    """For each field, 1 where a channel's observed map has data, and else 0: (fields, pixels)."""
+    files, present = settings.maps[channel.name].observed, fields(settings.config.stokes)
+    values, coverage = maps.read_sky(files, pixels), np.ones((len(present), len(pixels)))
+    for field, seen in zip(present, coverage, strict=True):
+        seen[np.isnan(values[field.rows]).any(axis=0)] = 0
+        if not (values[field.rows] == 0).all(axis=0).any():
+            continue
+        unmasked = seen * read_mask(settings, pixels)[field.index]
+        if (zeros := masked_zeros(values[field.rows], unmasked)).any():
+            files[-1 if field.spin else 0].notice(
+                f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
+            )
+            seen[zeros] = 0
+    return coverage
 
 
 def read_spectrum_file(settings: Settings) -> Floats:
@@ -72,7 +80,7 @@ def read_channel_beam(settings: Settings, channel: ChannelSettings) -> float | F
         return 0.0
     if beam.file is None:
         return beam.fwhm_arcmin or 0.0
-    options = beam.model_dump(include={"hdu", "column", "first_ell"})
+    options = beam.model_dump(include={"hdu", "column", "first_ell", "normalise"})
     key = f"{channel.key('beam')}."
     return read_beam(beam.file, lmax=settings.needed_lmax, stokes=stokes, key=key, **options)
 
@@ -101,12 +109,15 @@ def read_smoothing(settings: Settings, channel: ChannelSettings, lmax: int) -> F
 def read_noise_source(settings: Settings, channel: ChannelSettings) -> NoiseSource:
     """A channel's kind of noise, with any spectrum that it has."""
     key, stokes = f"{channel.key('noise')}.", settings.config.stokes
-    return channel.noise.source(settings.lmax, needed=settings.needed_lmax, stokes=stokes, key=key)
+    beam = beam_to(read_channel_beam(settings, channel), settings.lmax)
+    return channel.noise.source(beam, needed=settings.needed_lmax, stokes=stokes, key=key)
 
 
 def read_passband(channel: ChannelSettings) -> Passband | None:
     """A channel's band-pass or its one frequency, if it has either."""
     if bandpass := channel.bandpass:
         key = f"{channel.key('bandpass')}."
-        return Passband(*read_bandpass(bandpass.file, column=bandpass.column, key=key))
-    return Passband.at(channel.frequency_ghz) if channel.frequency_ghz else None
+        return Passband.tabulated(*read_bandpass(bandpass.file, column=bandpass.column, key=key))
+    if channel.frequency_ghz:
+        return one_frequency(channel.frequency_ghz, channel.key("frequency_ghz"))
+    return None

@@ -8,6 +8,7 @@ from gaborcl._config.channels import ChannelSettings
 from gaborcl._experiment.reading import (
     read_channel_beam,
     read_channel_transfer,
+    read_coverage,
     read_noise_map,
     read_noise_source,
     read_passband,
@@ -40,6 +41,7 @@ def map_recipe(settings: Settings, channel: ChannelSettings) -> MapRecipe:
         noise=read_noise_source(settings, channel),
         passband=read_passband(channel),
         foreground_map=foreground,
+        mask=partial(read_coverage, settings, channel) if channel.map else None,
     )
 
 

@@ -15,6 +15,8 @@ from gaborcl._types import Floats
 
 # The curves reach this factor past the outer channels.
 _BEYOND = 1.2
+# The room that a channel's name takes across its line, and for each of its letters.
+_LINE_INCHES, _LETTER_INCHES = 0.16, 0.08
 
 
 def _components(foregrounds: Foregrounds, stokes: str, ghz: Floats, ell: float) -> Floats:
@@ -25,15 +27,29 @@ def _components(foregrounds: Foregrounds, stokes: str, ghz: Floats, ell: float) 
     return np.asarray(np.einsum("cs,cnn->csn", at_pivot, mixing)[: len(foregrounds.components)])
 
 
-def _noise(axes: Any, arrays: Mapping[str, Any], noise: Floats) -> None:
-    """Each channel's noise as a point. Splits share a label."""
-    ghz = arrays["frequency_ghz"]
-    axes.plot(ghz, noise, linestyle="none", marker="D", color="black", label="each channel's noise")
-    for frequency in np.unique(ghz[noise > 0]):
-        here = ghz == frequency
-        text, place = ", ".join(arrays["channel"][here]), (frequency, noise[here].max())
-        look = {"size": 9, "rotation": 90, "ha": "center", "va": "bottom", "in_layout": False}
-        axes.annotate(text, place, (0, 7), textcoords="offset points", **look)
+def _spread(places: Floats, gap: float) -> Floats:
+    """Ascending `places` from 0 to 1, moved as little as keeps them a `gap` apart."""
+    steps = gap * np.arange(len(places))
+    starts = places - steps
+    pushed_up = np.maximum.accumulate(starts)
+    pushed_down = np.minimum.accumulate(starts[::-1])[::-1]
+    return np.asarray(np.clip((pushed_up + pushed_down) / 2, 0, 1 - steps[-1]) + steps)
+
+
+def _name_channels(axes: Any, arrays: Mapping[str, Any], noise: Floats, inches: float) -> None:
+    """The names stand above a panel so many `inches` wide, each with a line to its noise."""
+    order = np.argsort(arrays["frequency_ghz"], kind="stable")
+    ghz, (low, high) = arrays["frequency_ghz"][order], axes.get_xlim()
+    places = _spread(np.log(ghz / low) / np.log(high / low), _LINE_INCHES / inches)
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(low * (high / low) ** places, arrays["channel"][order], size=9, rotation=90)
+    top.xaxis.set_minor_locator(NullLocator())
+    top.tick_params(length=0)
+    line = {"arrowstyle": "-", "color": style.LIGHT_GREY, "shrinkA": 0}
+    for frequency, level, place in zip(ghz, noise[order], places, strict=True):
+        if level > 0:
+            look = {"arrowprops": line, "zorder": 1, "in_layout": False}
+            axes.annotate("", (frequency, level), (place, 1), textcoords="axes fraction", **look)
 
 
 def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stokes: str) -> None:
@@ -45,7 +61,10 @@ def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stok
     ghz = np.geomspace(seen.min() / _BEYOND, seen.max() * _BEYOND, 80)
     components = _components(foregrounds, stokes, ghz, centres[shown])
     fields = list(arrays["field"])
-    with style.figure(stem, (4.5 + 4 * len(fields), 5.4)) as figure:
+    panel_inches = max(4 + 3 / len(fields), _LINE_INCHES * len(seen))
+    names_inches = _LETTER_INCHES * max(map(len, arrays["channel"]))
+    size = (0.5 + (panel_inches + 0.8) * len(fields), 5.4 + names_inches)
+    with style.figure(stem, size) as figure:
         (row,) = figure.subplots(1, len(fields), sharex=True, squeeze=False)
         for index, (axes, field) in enumerate(zip(row, fields, strict=True)):
             spectrum, noise = 2 * field, arrays["noise"][:, index, shown]
@@ -56,7 +75,7 @@ def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stok
                     axes.plot(
                         ghz, curve, color=style.series(part)["color"], label=arrays["part"][part]
                     )
-            _noise(axes, arrays, noise)
+            axes.plot(seen, noise, "D", color="black", label="each channel's noise")
             axes.set(xscale="log", xlabel="Frequency [GHz]", title=spectrum, xlim=ghz[[0, -1]])
             axes.xaxis.set(
                 major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)),
@@ -69,6 +88,7 @@ def draw(stem: Path, name: str, path: Path | str, foregrounds: Foregrounds, stok
                 axes.set_yscale("log", nonpositive="mask")
                 axes.set_ylim(levels[levels > 0].min() / 100, 10 * levels.max())
                 style.log_ticks(axes)
+            _name_channels(axes, arrays, noise, panel_inches)
         row[0].set_ylabel("D [thermodynamic µK²]")
         sky = "fitted" if "value" in arrays else "configured"
         span = f"ℓ = {arrays['lmin'][shown]} to {arrays['lmax'][shown]}"

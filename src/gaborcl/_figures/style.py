@@ -95,6 +95,9 @@ def figure(stem: Path, size: tuple[float, float] = (8.5, 5.2)) -> Iterator[Figur
         canvas = Figure(figsize=size, dpi=130, layout=(layout := ConstrainedLayoutEngine()))
         FigureCanvasAgg(canvas)
         yield canvas
+        # A title holds the experiment's name, which may be long.
+        for title in canvas.texts:
+            title.set_wrap(True)
         # While a figure has a layout engine, each save draws it twice.
         layout.execute(canvas)
         canvas.set_layout_engine(None)

@@ -14,6 +14,7 @@ from gaborcl._types import Floats
 _TEMPERATURE = "b(l|ell)t{0,2}|bt|t|tt|temperature|beam|(int|t)beam|beamt"
 _POLARISATION = "(b|bl|bell|beam)?(e|ee|p|pol)|(pol|e|p)beam|polari[sz]ation|gradient"
 _START_TOLERANCE = 0.1
+_AS_TRANSFER = "give the beam alone, and the square of the filter's part as transfer."
 
 
 def read_beam(
@@ -24,6 +25,7 @@ def read_beam(
     hdu: str | int | None = None,
     column: str | int | Sequence[str | int] | None = None,
     first_ell: int | None = None,
+    normalise: bool = False,
     key: str = "beam.",
 ) -> Floats:
     """The amplitude B_ℓ for spin 0 and spin 2, (2, ℓ), from ℓ = 0 to `lmax` or beyond."""
@@ -37,32 +39,47 @@ def read_beam(
     beam = file.by_multipole(
         columns, lmax=lmax, first_ell=first_ell, starts_at_zero=_starts_at_zero
     )
-    return checked_beam(beam, file.label)
+    if normalise and not np.nan_to_num(beam[:, 0]).all():
+        raise InputError(
+            f"{file.label} has no value at ℓ = 0 for {key}normalise to divide by. Add that row."
+        )
+    return checked_beam(beam, file.label, normalise=normalise, cure=f"set {key}normalise: true")
 
 
-def checked_beam(beam: Floats, name: str) -> Floats:
-    """B_ℓ (rows, ℓ), continued flat to ℓ = 0 and known to start near 1."""
+def checked_beam(
+    beam: Floats,
+    name: str,
+    *,
+    normalise: bool = False,
+    cure: str = "divide it by its value at ℓ = 0",
+) -> Floats:
+    """B_ℓ (rows, ℓ), continued flat to ℓ = 0, and known to start near 1 or divided by its start.
+
+    `cure` is how the user can have it so divided.
+    """
     beam = beam.copy()
     for ell in (1, 0):
         # Some files hold zeros in place of the monopole and dipole.
         absent = ~np.isfinite(beam[:, ell]) | (beam[:, ell] == 0)
         beam[absent, ell] = beam[absent, ell + 1]
     for row in beam:
-        if abs(row[0] - 1) > _START_TOLERANCE:
+        if not normalise and abs(row[0] - 1) <= _START_TOLERANCE:
+            continue
+        problem = f"{name} starts at {row[0]:g}, but a beam B_ℓ is near 1 at low ℓ."
+        # To rescale away a filter would bias every bin.
+        if row.max() > (1 + _START_TOLERANCE) * abs(row[0]):
             raise InputError(
-                f"{name} starts at {row[0]:g}, but a beam B_ℓ is near 1 at low ℓ. {_cure(row)}"
+                f"{problem} It rises, as if it included a high-pass filter. If it does, "
+                f"{_AS_TRANSFER}"
             )
-    return beam
-
-
-def _cure(beam: Floats) -> str:
-    """For a B_ℓ that does not start near 1. To rescale away a filter would bias every bin."""
-    as_transfer = "give the beam alone, and the square of the filter's part as transfer."
-    if beam.max() > (1 + _START_TOLERANCE) * abs(beam[0]):
-        return f"It rises, as if it included a high-pass filter. If it does, {as_transfer}"
-    if beam[0] > 1:
-        return "Check that it is the beam, and divide it by its value at ℓ = 0."
-    return f"If a filter took that power, {as_transfer} If not, divide it by its value at ℓ = 0."
+        if row[0] <= 0:
+            raise InputError(f"{problem} Check that it is the beam, and not one of its errors.")
+        if not normalise:
+            raise InputError(
+                f"{problem} If it is the beam in a unit of its own, {cure}. If a filter took "
+                f"that power, {_AS_TRANSFER}"
+            )
+    return beam / beam[:, :1] if normalise else beam
 
 
 def _by_name(file: MultipoleFile, stokes: str) -> list[int]:

@@ -1,4 +1,4 @@
-"""The columns of a function of ℓ that has one form for temperature and one for polarisation."""
+"""A function of ℓ that has one form for temperature and one for polarisation."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from gaborcl._errors import InputError, log
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.multipole_file import MultipoleFile
+from gaborcl._types import Floats
 
 _POLARISATION = "ee?|p|pp|pol|polari[sz]ation|gradient"
 _B_MODES = "bb?|curl"
@@ -17,6 +18,11 @@ def wanted_columns(column: str | int | Sequence[str | int] | None) -> list[str |
     if isinstance(column, str | int):
         return [column]
     return list(column or [])
+
+
+def held_to(values: Floats, lmax: int) -> Floats:
+    """Rows of a function of ℓ as (rows, lmax + 1). Past its end, it keeps its last value."""
+    return values[:, np.minimum(np.arange(lmax + 1), values.shape[1] - 1)]
 
 
 def spin_columns(

@@ -22,6 +22,12 @@ class Table:
     notes: str = ""
 
 
+def noted_unit(table: Table) -> str:
+    """What a line of the header like "units = uK^2" says, if there is one."""
+    found = re.search(r"\bunits?[ \t]*[:=](.*)", table.notes, re.IGNORECASE)
+    return found[1].strip(" \t,;\"'") if found else ""
+
+
 def find_columns(names: Sequence[str], pattern: str) -> list[int]:
     """The columns whose name, in lower case and without punctuation, matches `pattern`."""
     bare = (re.sub(r"[\W_]", "", name.lower().replace("ℓ", "l")) for name in names)

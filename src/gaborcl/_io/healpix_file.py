@@ -244,6 +244,8 @@ def _fits_columns(hdu: Extension, label: str) -> list[Column]:
 
 
 def _table_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Column]:
+    # TOAST numbers its units from 0, and all else from 1.
+    unit_lag = int("TUNIT0" in header and f"TUNIT{header['TFIELDS']}" not in header)
     columns = []
     for n in range(1, header["TFIELDS"] + 1):
         code, repeat, width = column_format(header, n)
@@ -257,7 +259,7 @@ def _table_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Col
             stride=header["NAXIS1"],
             repeat=repeat,
             name=str(header.get(f"TTYPE{n}", "")).strip(),
-            unit=str(header.get(f"TUNIT{n}") or "").strip() or unit,
+            unit=str(header.get(f"TUNIT{n - unit_lag}") or "").strip() or unit,
             scale=float(header.get(f"TSCAL{n}", 1)),
             zero=float(header.get(f"TZERO{n}", 0)),
             null=header.get(f"TNULL{n}"),

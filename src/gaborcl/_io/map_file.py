@@ -38,6 +38,7 @@ _CONVENTIONS = {"cosmo": "COSMO.*|HEALPIX", "iau": "IAU.*"}
 _CONVENTION_KEYWORDS = ("POLCCONV", "POLCONV", "POL_CONV")
 _NO_UNIT = ("unknown", "none", "n/a", "na", "dimensionless")
 PIXELS_AT_ONCE = 1 << 21
+RESAMPLED = "and is resampled to"
 _HOLDS = {1: "a temperature", 2: "a variance", -1: "an inverse rms", -2: "an inverse variance"}
 
 
@@ -73,9 +74,12 @@ class MapFile:
 
     def notice(self, text: str) -> None:
         """Warn of something in this file, once."""
-        if text not in self._said:
-            self._said.add(text)
-            log.warning("%s %s", self, text)
+        self._say(f"{self} {text}")
+
+    def _say(self, sentence: str) -> None:
+        if sentence not in self._said:
+            self._said.add(sentence)
+            log.warning("%s", sentence)
 
     @cached_property
     def file(self) -> HealpixFile:
@@ -130,7 +134,8 @@ class MapFile:
         """
         if self.nside == nside or not len(pixels):
             return read(pixels, nested=False)
-        self.notice(f"has nside {self.nside} and is resampled to {nside}.")
+        # With no key in it, this is one sentence for all the channels that share the file.
+        self._say(f"{self.path} has nside {self.nside} {RESAMPLED} {nside}.")
         nest = to_nested(nside, pixels)
         if self.nside < nside:
             parents, back = np.unique(nest // (nside // self.nside) ** 2, return_inverse=True)

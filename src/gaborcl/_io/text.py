@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,9 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
 _BAD_START = re.compile(
     r"[^,;|\t#\d]*[#\d][^,;|\t]*([,;|\t]\s*[-+]?\d*\.\d+([eEdD][-+]?\d+)?){2,}\s*"
 )
+# Like "units: GHz" or "fsky = 0.4", which say something of the table and name no columns.
+_REMARK = re.compile(r"\w*units?\s*[:=]|[^\W\d]\w*\s*[:=]\s+[-+.]?\d", re.IGNORECASE)
+_COLUMNS_ARE = re.compile(r"^col(umn)?s\s*[:=]\s*", re.IGNORECASE)
 _NUMERIC = re.compile(r"\d|^[-+]?(nan|inf)$", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 # Fortran writes 1.0D+03, and drops the letter from an exponent of three digits.
@@ -66,13 +70,35 @@ def read_table(path: Path) -> Table:
         comment = content[0] in _COMMENT_MARKS and not _SPREADSHEET_ERROR.match(content)
         if lines or _STARTS_WITH_NUMBER.match(line) or (not comment and _BAD_START.fullmatch(line)):
             if not comment:
-                lines[number] = re.split(r"\s#(?!N/A)", line)[0]
+                lines[number] = re.split(r"\s#(?!N/A)", line)[0] if "#" in line else line
         else:
             header.append(line.lstrip(_COMMENT_MARKS + " "))
     if not lines:
         raise InputError(f"{path} holds no rows of numbers. Give a table with a number per cell.")
 
     delimiter = _delimiter(list(lines.values()))
+    values, width, numeric = _numeric_columns(path, lines, delimiter)
+    headings = _headings(header, delimiter, width, numeric)
+    # pandas adds an unnamed column that counts the rows.
+    if any(headings) and not headings[0] and np.array_equal(values[0], np.arange(len(lines))):
+        values, headings = values[1:], headings[1:]
+    parts = [re.fullmatch(r"(?:\d+:)?(.*?)\s*(?:\[(.*)\]|\((.*)\))?", text) for text in headings]
+    return Table(
+        values,
+        names=[part[1] if part else "" for part in parts],
+        units=[(part[2] or part[3] or "") if part else "" for part in parts],
+        notes="\n".join(header),
+    )
+
+
+def _numeric_columns(
+    path: Path, lines: dict[int, str], delimiter: str | None
+) -> tuple[Floats, int, list[int]]:
+    """The values (columns, rows) of numbered lines, their count of cells, and which hold them."""
+    # NumPy is ten times as quick, if every cell is a plain number.
+    with suppress(ValueError):
+        values = np.loadtxt(list(lines.values()), delimiter=delimiter, comments=None, ndmin=2).T
+        return values, len(values), list(range(len(values)))
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
     first, width = next((line, len(row)) for line, row in rows.items())
     for number, row in rows.items():
@@ -83,17 +109,7 @@ def read_table(path: Path) -> Table:
             )
     numeric = [n for n in range(width) if any(_NUMERIC.search(row[n]) for row in rows.values())]
     values = _numbers(path, {line: [row[n] for n in numeric] for line, row in rows.items()})
-    headings = _headings(header, delimiter, width, numeric)
-    # pandas adds an unnamed column that counts the rows.
-    if any(headings) and not headings[0] and np.array_equal(values[0], np.arange(len(rows))):
-        values, headings = values[1:], headings[1:]
-    parts = [re.fullmatch(r"(?:\d+:)?(.*?)\s*(?:\[(.*)\]|\((.*)\))?", text) for text in headings]
-    return Table(
-        values,
-        names=[part[1] if part else "" for part in parts],
-        units=[(part[2] or part[3] or "") if part else "" for part in parts],
-        notes="\n".join(header),
-    )
+    return values, width, numeric
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -126,7 +142,10 @@ def _headings(
     header: list[str], delimiter: str | None, width: int, numeric: list[int]
 ) -> list[str]:
     """Headings of the `numeric` columns, from the last line of the header that fits them."""
-    for line in reversed(header):
+    for text in reversed(header):
+        line = _COLUMNS_ARE.sub("", text)
+        if _REMARK.match(line):
+            continue
         words = re.findall(r"[^\s,]+(?:\s+(?:\[[^]]*\]|\([^)]*\))(?![^\s,]))?", line)
         cells = _cells(line, delimiter)
         aligned = [cells[n] for n in numeric] if len(cells) == width else cells

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from gaborcl._errors import InputError
-from gaborcl._io.by_spin import spin_columns, wanted_columns
+from gaborcl._errors import InputError, log
+from gaborcl._io.by_spin import held_to, spin_columns, wanted_columns
 from gaborcl._io.columns import find_columns
 from gaborcl._io.multipole_file import open_multipoles
 from gaborcl._types import Floats
@@ -69,7 +69,15 @@ def check_bins_have_signal(fraction: Floats, edges: Sequence[int], name: str) ->
             )
 
 
+def notice_leakage(stokes: str) -> None:
+    """Warn of what F_ℓ cannot describe, if a filtered run is polarised."""
+    if "Q" in stokes:
+        log.warning(
+            "A real filter leaks E into B, and transfer leaves that out. For filtered time "
+            "streams, BB and r are then biased high, and their errors are too small."
+        )
+
+
 def filter_amplitude(fraction: Floats, lmax: int) -> Floats:
     """√F_ℓ, which multiplies the beam: (rows, lmax + 1). Past its end, F_ℓ keeps its last value."""
-    ell = np.minimum(np.arange(lmax + 1), fraction.shape[1] - 1)
-    return np.asarray(np.sqrt(fraction[:, ell].clip(min=_FLOOR)))
+    return np.asarray(np.sqrt(held_to(fraction, lmax).clip(min=_FLOOR)))

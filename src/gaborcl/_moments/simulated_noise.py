@@ -16,6 +16,7 @@ from gaborcl._simulation.basis import Matrices
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.transform import cross_power
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
@@ -156,10 +157,10 @@ def _shrunk(covariance: Floats, pairs: int) -> Floats:
     return map_eigenvalues(correlation, lambda x: np.maximum(x, 0)) * outer(sigma)
 
 
-def _covariance_of_pairs(survey: Survey, maps: NoiseMaps) -> Floats:
+def covariance_of_pairs(pairing: Pairing, maps: NoiseMaps) -> Floats:
     """`NoiseMoments.covariance`, as 2⟨C̃(i, j) C̃′(i, j)⟩ over the pairs of maps."""
-    pairing, inputs = survey.pairing, len(survey.ells)
-    total = np.zeros((len(survey.patches), len(survey.spectra), inputs, inputs))
+    patches, inputs = maps.coefficients.shape[1], len(maps.ends) - 1
+    total = np.zeros((patches, len(pairing.shares), inputs, inputs))
     for rows, columns, left, right in tiles(pairing, maps.ends, [maps.coefficients]):
         distinct = np.arange(rows.start, rows.stop)[:, None] < np.arange(
             columns.start, columns.stop
@@ -192,7 +193,7 @@ def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMomen
         rotated = _without_mean(np.concatenate([x.coefficients for x in paired])[:MOST_PAIRED])
         _warn_of_pattern(rotated, paired[0].ends)
         maps = NoiseMaps(rotated[:-1], paired[0].ends)
-        covariance = _covariance_of_pairs(survey, maps)
+        covariance = covariance_of_pairs(survey.pairing, maps)
     else:
         centred = np.moveaxis(by_input - mean, 0, -1)
         covariance = centred @ centred.mT / (count - 1)

@@ -12,7 +12,7 @@ def as_one_map(survey: Survey, beyond: Unresolved) -> tuple[Survey, Unresolved]:
     """Channels that are fitted together count as one, with combined noise and the sharpest beam."""
     if survey.joint:
         beyond = replace(beyond, beams=beyond.beams.max(axis=0, keepdims=True))
-    return combined(survey), beyond
+    return combined(survey, sharpest=True), beyond
 
 
 def cmb_aliasing_warnings(

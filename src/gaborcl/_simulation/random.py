@@ -25,6 +25,9 @@ class Stream(IntEnum):
     BAND_LIMIT = 8
     PRIORS = 9
     BAND_LIMIT_NOISE = 10
+    SOURCE_SKY = 11
+    MIXTURES = 12
+    LAWS = 13
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

@@ -125,6 +125,13 @@ class Simulator:
                 channel += foreground.astype(self.dtype)[..., None]
         return maps
 
+    def common_skies(self, cl: Floats, columns: ChunkColumns, source: int) -> Floats:
+        """Skies of other spectra (spectra, lmax + 1), alike in every channel but for its beam. Each
+        number of a `source` has skies of its own.
+        """
+        sky = HarmonicSky(replace(self.survey, cl=cl, foregrounds=None), self._synthesis)
+        return sky.draw(self, self._generators(columns, Stream.SOURCE_SKY, source))
+
     def _noise(self, channel: int, columns: ChunkColumns, stream: Stream) -> Floats:
         """One channel's: (Stokes parameters, pixels, sets)."""
         read = self.stored_noise[channel]

@@ -95,6 +95,11 @@ class Bands:
         """The sum over each band of values (..., lmax + 1)."""
         return np.asarray(np.add.reduceat(values, self.edges[:-1], axis=-1))
 
+    def means(self, cl: Floats) -> Floats:
+        """The mean D_ℓ in each reported bin: (..., bins of one spectrum) of C_ℓ (..., lmax + 1)."""
+        means = self.summed(cl * dl_per_cl(cl.shape[-1] - 1)) / np.diff(self.edges)
+        return np.asarray(means[..., self.reported[: self.reported_count]])
+
     def derivatives(self) -> Floats:
         """∂C_ℓ/∂D_b: (bands, spectra, lmax + 1)."""
         slopes = np.zeros((self.count, *self.shapes.shape))

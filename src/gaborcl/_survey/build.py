@@ -1,6 +1,6 @@
 """The one function that builds a survey, for the workflow and for notebooks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,11 +10,13 @@ from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.combined import combined
+from gaborcl._survey.cropping import check_each_sees_sky, cropping_warnings
 from gaborcl._survey.fields import SPECTRA, autos, fields, pair_means
 from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
+from gaborcl._survey.noise_pattern import unlike_pattern_warnings
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -34,7 +36,7 @@ class MapRecipe:
     """How one map was made, before its pixels are known. The attributes are as in `Channel`.
 
     A `variance` that is read gives the rows of the noise's white level, with NaN where a pixel is
-    unobserved.
+    unobserved. `mask` gives this map's own weights, as `Layout.mask` gives those of all.
     """
 
     beam: Floats
@@ -43,6 +45,7 @@ class MapRecipe:
     name: str = ""
     passband: Passband | None = None
     foreground_map: Reader | None = None
+    mask: Reader | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,23 +144,36 @@ def _around(nside: int, mask: Floats) -> Patch:
     return Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))
 
 
-def _usable_mask(
-    nside: int,
-    stokes: str,
-    pixels: Ints,
-    layout: Layout,
-    variances: Sequence[Floats],
-    templates: Floats,
-) -> Floats:
-    """Each field's tapered mask, which is zero also where a noise or a template has no data."""
+def _layout_mask(stokes: str, pixels: Ints, layout: Layout, templates: Floats) -> Floats:
+    """Each field's mask, which is zero also where a template has no data."""
     mask = np.ones((len(fields(stokes)), len(pixels)))
     if layout.mask is not None:
         mask *= layout.mask(pixels)
     for each, weight in zip(fields(stokes), mask, strict=True):
-        for values in [*(x[each.noise_rows] for x in variances), *templates[:, each.rows]]:
-            weight[np.isnan(values).any(axis=0)] = 0
-        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
+        weight[np.isnan(templates[:, each.rows]).any(axis=(0, 1))] = 0
     return mask
+
+
+def _own_mask(stokes: str, pixels: Ints, recipe: MapRecipe, variance: Floats | None) -> Floats:
+    """One map's mask for each field, which is zero also where its noise has no data."""
+    mask = np.ones((len(fields(stokes)), len(pixels)))
+    if recipe.mask is not None:
+        mask *= recipe.mask(pixels)
+    if variance is not None:
+        for each, weight in zip(fields(stokes), mask, strict=True):
+            weight[np.isnan(variance[each.noise_rows]).any(axis=0)] = 0
+    return mask
+
+
+def _shared_mask(mask: Floats, own_masks: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """The mask times the least of the maps' own, and whether each map by itself would keep each
+    pixel: (maps, fields, pixels).
+    """
+    least, seen = np.ones_like(mask), []
+    for own in own_masks:
+        np.minimum(least, own, out=least)
+        seen.append((own > 0) & (mask > 0))
+    return mask * least, np.array(seen)
 
 
 def build_survey(
@@ -185,7 +201,14 @@ def build_survey(
     templates = np.zeros((len(layout.templates), len(stokes), len(pixels)))
     for template, reader in zip(templates, layout.templates, strict=True):
         template[:] = reader(pixels)
-    mask = _usable_mask(nside, stokes, pixels, layout, list(read.values()), templates)
+    own_masks = (_own_mask(stokes, pixels, x, read.get(n)) for n, x in enumerate(maps))
+    mask, seen = _shared_mask(_layout_mask(stokes, pixels, layout, templates), own_masks)
+    names = [recipe.name for recipe in maps]
+    check_each_sees_sky(names, seen)
+    for text in cropping_warnings(names, seen, autos=auto_spectra):
+        log.warning("%s", text)
+    for weight in mask:
+        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
     if footprint:
         patches, kept = [_around(nside, mask)], np.flatnonzero(mask.any(axis=0))
     else:
@@ -219,5 +242,7 @@ def build_survey(
         auto_spectra=auto_spectra,
         foregrounds=foregrounds,
     )
+    for text in unlike_pattern_warnings(survey):
+        log.warning("%s", text)
     chosen = with_windows(combined(survey))
     return replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)

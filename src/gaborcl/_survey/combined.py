@@ -10,13 +10,15 @@ import numpy as np
 
 from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.fields import Field
+from gaborcl._survey.least_variance import LeastVariance, sharpest_beam
+from gaborcl._survey.noise_pattern import Patterns, have_one_pattern
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._types import Floats
 
-# Keeps the channels' covariance invertible where there is no noise.
-_REGULARISER = 1e-12
+# Channels matter if they have this part in the measurement of the CMB.
+_MATTERING_PART = 0.3
 
 
 def _typical_level(survey: Survey, channel: Channel, field: Field) -> float:
@@ -27,43 +29,67 @@ def _typical_level(survey: Survey, channel: Channel, field: Field) -> float:
     return float((1 / variance).sum() / (1 / variance**2).sum() * pixel_area(survey.nside))
 
 
-def _least_variance(
-    survey: Survey, field: Field, levels: Floats, beam: Floats
-) -> tuple[Floats, Floats]:
-    """The weights (ℓ, channels) that keep the CMB under `beam` and leave the least of the noise and
-    foregrounds, w ∝ M⁻¹b, and the power 1/bᵀM⁻¹b that they leave (ℓ,). Polarisation follows B.
+def _levels_and_pattern(survey: Survey, field: Field) -> tuple[Floats, Floats | None]:
+    """The channels' white levels as their window sees them (lmax + 1, channels), and the shares of
+    their variances in the pattern that it suits, unless they have only one.
     """
-    row, spectrum = field.spin_row, survey.spectra.index(2 * field.components[-1])
-    beams = np.array([channel.beam[row] for channel in survey.channels]).T
-    shapes = np.array([c.noise.power_over_white(survey.lmax)[row] for c in survey.channels]).T
-    unwanted = survey.foreground_spectra[:, :, spectrum].transpose(2, 0, 1)
-    unwanted = unwanted * beams[:, :, None] * beams[:, None, :]
-    diagonal = np.einsum("lcc->lc", unwanted)
-    diagonal += levels * shapes
-    diagonal += _REGULARISER * (diagonal + survey.cl[spectrum].max() * 1e-6) + 1e-100
-    relative = np.divide(beams, beam[:, None], out=np.ones_like(beams), where=beam[:, None] > 0)
-    solved = np.linalg.solve(unwanted, relative[..., None])[..., 0]
-    power = 1 / (solved * relative).sum(axis=1)
-    return solved * power[:, None], power
+    ells = np.arange(survey.lmax + 1)
+    if have_one_pattern(survey, field):
+        typical = [_typical_level(survey, channel, field) for channel in survey.channels]
+        return np.tile(typical, (len(ells), 1)), None
+    patterns = Patterns(survey, field)
+    chosen = patterns.chosen()
+    levels = [np.interp(ells, patterns.ells, level) for level in chosen.levels.T]
+    return np.transpose(levels), chosen.shares
 
 
-def combined(survey: Survey) -> Survey:
-    """The survey itself if it needs no joint fit. Otherwise one channel, with the sharpest beam,
-    whose noise is all that the channels' least-variance combination leaves beside the CMB.
+def _noise_of_sum(
+    survey: Survey, field: Field, levels: Floats, pattern: Floats | None
+) -> tuple[Floats, Floats]:
+    """The best sum's white level, as shares (channels,) of the channels' variances, and all that it
+    leaves beside the CMB over that level (lmax + 1,). Polarisation follows B.
+    """
+    ells, middle = np.arange(survey.lmax + 1), survey.ells[len(survey.ells) // 2]
+    weights, power = LeastVariance(survey, field.components[-1], ells)(levels)
+    shares = weights[middle] ** 2
+    if pattern is not None:
+        shares = pattern * (shares @ levels[middle]) / (pattern @ levels[middle] or 1)
+    level = levels @ shares
+    return shares, np.divide(power, level, out=np.ones_like(power), where=level > 0)
+
+
+def _widening(survey: Survey, field: Field, levels: Floats) -> Floats:
+    """The common beam over the sharpest: (lmax + 1,). At each ℓ it has the slope of the sharpest
+    channels that together matter.
+    """
+    best = LeastVariance(survey, field.components[0], np.arange(survey.lmax + 1))
+    sharpest_first = np.argsort(-best.slopes, axis=1)
+    slopes = np.take_along_axis(best.slopes, sharpest_first, axis=1)
+    parts = np.take_along_axis(best.parts(levels), sharpest_first, axis=1)
+    last_needed = (parts.cumsum(axis=1) >= _MATTERING_PART).argmax(axis=1)
+    return np.exp(np.cumsum(slopes[np.arange(len(slopes)), last_needed]))
+
+
+def combined(survey: Survey, *, sharpest: bool = False) -> Survey:
+    """The survey itself if it needs no joint fit. Otherwise one channel, whose noise is all that
+    the channels' least-variance combination leaves beside the CMB.
+
+    The beam decides how much leaks up from low multipoles, so a sharp channel that adds little does
+    not set it. What leaks down is judged with the `sharpest` beam instead.
     """
     if not survey.joint:
         return survey
-    beam = np.max([channel.beam for channel in survey.channels], axis=0)
+    beam = sharpest_beam(survey)
     variance, ratio = np.zeros_like(survey.channels[0].variance), np.ones_like(beam)
     for field in survey.fields:
-        levels = np.array([_typical_level(survey, channel, field) for channel in survey.channels])
-        weights, power = _least_variance(survey, field, levels, beam[field.spin_row])
-        # The noise's pattern is that of the combination at the middle input.
-        squares = weights[survey.ells[len(survey.ells) // 2]] ** 2
-        for square, channel in zip(squares, survey.channels, strict=True):
-            variance[field.noise_rows] += square * channel.variance[field.noise_rows]
-        if levels.any():
-            ratio[field.spin_row] = power / (squares @ levels)
+        levels, pattern = _levels_and_pattern(survey, field)
+        shares, ratio[field.spin_row] = _noise_of_sum(survey, field, levels, pattern)
+        for share, channel in zip(shares, survey.channels, strict=True):
+            variance[field.noise_rows] += share * channel.variance[field.noise_rows]
+        if not sharpest:
+            widening = _widening(survey, field, levels)
+            beam[field.spin_row] *= widening
+            ratio[field.spin_row] *= widening**2
     noise = WhiteNoise() if np.allclose(ratio[:, 2:], 1, 1e-6) else ColouredNoise(ratio)
     channel = Channel(beam, noise.with_variance(variance))
     return replace(survey, channels=(channel,), auto_spectra=True, foregrounds=None)

@@ -11,6 +11,7 @@ joins the first two components in TT, EE and BB only.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,16 @@ from gaborcl._types import Floats
 __all__ = ["Foreground", "Foregrounds", "Passband", "Terms", "as_components", "power_laws"]
 
 PIVOT_ELL = 80
-_FIXED_UNLESS_NAMED = ("kelvin", "index_variance")
+# The widths of the priors that the user does not name, by the kind of parameter. The finite ones
+# are far wider than the sky's known range. They only keep a faint component's shape in bounds.
+_DEFAULT_WIDTHS = {
+    "amplitude": np.inf,
+    "slope": 1.0,
+    "index": 1.0,
+    "correlation": 0.5,
+    "kelvin": 0.0,
+    "index_variance": 0.0,
+}
 _ROUNDING = 1e-9
 
 Named = tuple[tuple[str, float], ...]
@@ -90,6 +100,11 @@ class Foreground:
         )
 
 
+def kind_of(parameter: str) -> str:
+    """Such as "slope" for dust.slope.BB."""
+    return parameter.split(".")[1] if "." in parameter else parameter
+
+
 class Terms(NamedTuple):
     """D^ab = Σ mixing^ab amplitude (ℓ/80)^slope, over the components and then their correlation.
 
@@ -146,21 +161,20 @@ class Foregrounds:
 
     def names(self, stokes: str) -> tuple[str, ...]:
         """Every parameter, fixed or not."""
-        return tuple(self._parameters(stokes))
+        return _names(self, stokes)
 
     def values(self, stokes: str) -> Floats:
         return np.array(list(self._parameters(stokes).values()), float)
 
     def widths(self, stokes: str) -> Floats:
-        """Each parameter's prior. Without one, kelvin and index_variance are fixed."""
+        """Each parameter's prior. Those that are not named have the default of their kind."""
         names, priors = self.names(stokes), dict(self.priors)
         if unknown := [name for name in priors if name not in names]:
             raise InputError(
                 f"foregrounds.priors names {unknown[0]}, which is no parameter. "
                 + (f"Choose from {', '.join(names)}." if names else "Remove it.")
             )
-        usual = [0 if name.split(".")[-1] in _FIXED_UNLESS_NAMED else np.inf for name in names]
-        return np.array([priors.get(n, w) for n, w in zip(names, usual, strict=True)], float)
+        return np.array([priors.get(name, _DEFAULT_WIDTHS[kind_of(name)]) for name in names], float)
 
     def check(self, stokes: str) -> None:
         """Refuse a prior or a correlation that acts on nothing."""
@@ -182,38 +196,76 @@ class Foregrounds:
         names = tuple(component.name for component in self.components)
         return (*names, "correlation") if self._correlated(stokes) else names
 
-    def terms(self, stokes: str, passbands: Sequence[Passband], values: Floats) -> Terms:
-        """The model at values (..., parameters). They may be complex, to take derivatives."""
+    def seds(
+        self, stokes: str, passbands: Sequence[Passband], values: Floats
+    ) -> tuple[Floats, Floats]:
+        """f and λ (..., components, channels), at values (..., parameters)."""
         named = dict(zip(self.names(stokes), np.moveaxis(values, -1, 0), strict=True))
-        shape = (*values.shape[:-1], len(self.part_names(stokes)))
-        mixing = np.zeros((*shape, len(passbands), len(passbands)), values.dtype)
-        amplitudes, slopes = np.zeros((2, *shape, len(SPECTRA[stokes])), values.dtype)
-        seds = []
+        shape = (*values.shape[:-1], len(self.components), len(passbands))
+        seds, levers = np.zeros((2, *shape), values.dtype)
         for c, component in enumerate(self.components):
-            name = component.name
-            index = np.asarray(named[f"{name}.index"])
-            kelvin = np.asarray(named.get(f"{name}.kelvin", np.nan))
-            seen = [
-                brightness(component.sed, p, component.pivot_ghz, index, kelvin) for p in passbands
-            ]
-            sed, lever = np.moveaxis(np.array(seen), 0, -1)
-            variance = np.asarray(named[f"{name}.index_variance"])[..., None, None]
-            spread = np.exp(variance * (lever[..., :, None] + lever[..., None, :]) ** 2 / 2)
-            mixing[..., c, :, :] = sed[..., :, None] * sed[..., None, :] * spread
-            for s, spectrum in enumerate(SPECTRA[stokes]):
-                amplitudes[..., c, s] = named.get(f"{name}.amplitude.{spectrum}", 0)
-                slopes[..., c, s] = named.get(f"{name}.slope.{spectrum}", 0)
-            seds.append(sed)
-        if self._correlated(stokes):
-            one_way = seds[0][..., :, None] * seds[1][..., None, :]
-            correlation = np.asarray(named["correlation"])[..., None, None]
-            mixing[..., -1, :, :] = correlation * (one_way + one_way.mT)
-            first, second = (amplitudes[..., c, :][..., autos(stokes)] for c in range(2))
-            # A fit may try an amplitude below zero, and such a component correlates with nothing.
-            present = (first.real > 0) & (second.real > 0)
-            amplitudes[..., -1, autos(stokes)] = np.sqrt(np.where(present, first * second, 0))
-            slopes[..., -1, :] = slopes[..., :2, :].mean(axis=-2)
-        return Terms(mixing, amplitudes, slopes)
+            index = np.asarray(named[f"{component.name}.index"])
+            kelvin = np.asarray(named.get(f"{component.name}.kelvin", np.nan))
+            for a, passband in enumerate(passbands):
+                seen = brightness(component.sed, passband, component.pivot_ghz, index, kelvin)
+                seds[..., c, a], levers[..., c, a] = seen
+        return seds, levers
+
+    def by_component(self, stokes: str, values: Floats, key: str) -> Floats:
+        """Each component's parameter `key`, such as "slope.BB", or 0 if it has none: (...,
+        components) of values (..., parameters).
+        """
+        names = self.names(stokes)
+        found = np.zeros((*values.shape[:-1], len(self.components)), values.dtype)
+        for c, component in enumerate(self.components):
+            if (name := f"{component.name}.{key}") in names:
+                found[..., c] = values[..., names.index(name)]
+        return found
+
+    def by_spectrum(self, stokes: str, values: Floats, kind: str) -> Floats:
+        """The amplitudes or the slopes: (..., components, spectra)."""
+        each = [self.by_component(stokes, values, f"{kind}.{name}") for name in SPECTRA[stokes]]
+        return np.stack(each, axis=-1)
+
+    def cl(self, stokes: str, values: Floats, lmax: int) -> Floats:
+        """Each component's C_ℓ at its pivot, in µK²: (..., components, spectra, lmax + 1)."""
+        amplitudes = self.by_spectrum(stokes, values, "amplitude")
+        slopes = self.by_spectrum(stokes, values, "slope")
+        return np.asarray(amplitudes[..., None] * power_laws(slopes, lmax))
+
+    def terms(
+        self,
+        stokes: str,
+        passbands: Sequence[Passband],
+        values: Floats,
+        uncertainty: Floats | None = None,
+    ) -> Terms:
+        """The model at values (..., parameters). They may be complex, to take derivatives.
+
+        A fit may take an amplitude A through zero, where √A has no derivative. So the correlation
+        takes √(A² + σ²) for A, where σ is its `uncertainty` (..., parameters).
+        """
+        seds, levers = self.seds(stokes, passbands, values)
+        variances = self.by_component(stokes, values, "index_variance")[..., None, None]
+        decorrelation = np.exp(variances * (levers[..., :, None] + levers[..., None, :]) ** 2 / 2)
+        mixing = seds[..., :, None] * seds[..., None, :] * decorrelation
+        amplitudes = self.by_spectrum(stokes, values, "amplitude")
+        slopes = self.by_spectrum(stokes, values, "slope")
+        if not self._correlated(stokes):
+            return Terms(mixing, amplitudes, slopes)
+
+        one_way = seds[..., :1, :, None] * seds[..., 1:2, None, :]
+        correlation = values[..., -1, None, None, None]
+        squares = amplitudes**2
+        if uncertainty is not None:
+            squares = squares + self.by_spectrum(stokes, uncertainty, "amplitude") ** 2
+        product = squares[..., :1, :] * squares[..., 1:2, :]
+        joined = np.isin(np.arange(product.shape[-1]), autos(stokes)) & (product.real > 0)
+        return Terms(
+            np.concatenate([mixing, correlation * (one_way + one_way.mT)], axis=-3),
+            np.concatenate([amplitudes, np.where(joined, product, 0) ** 0.25], axis=-2),
+            np.concatenate([slopes, slopes[..., :2, :].mean(axis=-2, keepdims=True)], axis=-2),
+        )
 
     def parts(self, stokes: str, passbands: Sequence[Passband], lmax: int) -> Floats:
         """C_ℓ in µK² for `part_names`: (parts, channels, channels, spectra, lmax + 1)."""
@@ -242,6 +294,12 @@ class Foregrounds:
                 f"ℓ = {ell}. Bring foregrounds.correlation nearer to 0."
             )
         return total
+
+
+@lru_cache(maxsize=16)
+def _names(foregrounds: Foregrounds, stokes: str) -> tuple[str, ...]:
+    """Kept, since a fit asks at every step."""
+    return tuple(foregrounds._parameters(stokes))
 
 
 def _first_impossible(stokes: str, spectra: Floats) -> int | None:

@@ -126,6 +126,13 @@ class Survey:
         return self.foregrounds.spectra(self.stokes, self.passbands, self.lmax)
 
     @property
+    def source_cl(self) -> Floats:
+        """The CMB's C_ℓ, then each foreground's at its pivot: (sources, spectra, lmax + 1)."""
+        foregrounds = self.foregrounds or Foregrounds()
+        at_pivots = foregrounds.cl(self.stokes, foregrounds.values(self.stokes), self.lmax)
+        return np.concatenate([self.cl[None], at_pivots])
+
+    @property
     def passbands(self) -> tuple[Passband, ...]:
         """Each channel's, if there are foregrounds to see through them."""
         return tuple(channel.passband for channel in self.channels if channel.passband)

@@ -1,13 +1,17 @@
 """An experiment's tables and arrays of band powers, each from a loop over its cases."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.checks import map_warnings, named_bins, resolution_warnings, study_warnings
+from gaborcl._estimators.checks import (
+    map_findings,
+    resolution_warnings,
+    rough_error_warnings,
+    study_warnings,
+)
 from gaborcl._estimators.cross_spectra import each_order
 from gaborcl._estimators.results import BandPowers
 from gaborcl._estimators.statistics import statistics
@@ -18,10 +22,7 @@ from gaborcl._types import Floats, Ints
 from gaborcl._workflow.cases import Case, has_two_orders, subtracted_simulations
 from gaborcl._workflow.cross_tables import one_pair
 from gaborcl._workflow.inputs import JobInputs, joined_fits
-from gaborcl._workflow.tables import goodness, read_forecasts, rows, stacked, warn
-
-# Errors that are this many times as uncertain as was asked for get a warning.
-_ROUGH = 3
+from gaborcl._workflow.tables import goodness, read_forecasts, report_findings, rows, stacked, warn
 
 
 def _sampling(inputs: JobInputs, case: Case, forecast: BandPowers) -> tuple[Floats, Ints]:
@@ -30,10 +31,8 @@ def _sampling(inputs: JobInputs, case: Case, forecast: BandPowers) -> tuple[Floa
         bins = len(forecast.expected)
         return np.zeros(bins), np.zeros((2, bins), int)
     covariance = inputs.supplier(case).part(case.method.sampled_errors)
-    rough = covariance.accuracy > _ROUGH * inputs.config.error_accuracy
-    if rough.any():
-        named = named_bins(forecast, rough, [f"{x:.0%}" for x in covariance.accuracy])
-        warn(case.label, [f"The errors themselves are uncertain in {named}."])
+    asked = inputs.config.error_accuracy
+    warn(case.label, rough_error_warnings(forecast, covariance.accuracy, asked))
     return covariance.accuracy, covariance.probes
 
 
@@ -138,9 +137,9 @@ def write_band_powers(
     results, parts = {}, []
     for case in inputs.cases:
         fit = inputs.map_fit(case)
-        # A joint fit has judged its own convergence and χ².
-        judged = replace(fit, converged=True, probability=np.nan) if inputs.config.joint else fit
-        warn(case.label, map_warnings(judged))
+        # A joint fit's own job has made its checks.
+        if not inputs.config.joint:
+            report_findings(case.label, map_findings(fit))
         columns = {
             "ell_eff": fit.ell_eff,
             "value": fit.values,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gaborcl._io.map_file import RESAMPLED
 from gaborcl._io.store import remove, write_text
 from gaborcl._workflow.digest import by_case
 from gaborcl._workflow.inputs import JobInputs
@@ -13,13 +14,15 @@ from gaborcl._workflow.provenance import provenance
 
 
 def write_warnings(inputs: JobInputs, path: str) -> None:
-    """warnings.txt."""
+    """warnings.txt: the failed checks first, and last the notices that call for nothing."""
     lines = stored_notices(inputs.paths.results)
     results = [Path(result) for result in inputs.paths.results]
     for label, rows in by_case(results, "patch_average.csv").items():
         failed = int(rows[0]["failed"])
         if failed:
             lines.append(f"{label}: {failed} of the fits to single patches did not converge.")
+    failed_checks = tuple(f"{label}: " for label in by_case(results, "forecast.csv"))
+    lines.sort(key=lambda line: (not line.startswith(failed_checks), RESAMPLED in line))
     write_text(path, "".join(f"{line}\n" for line in lines))
 
 

@@ -12,11 +12,14 @@ from dataclasses import dataclass, field, replace
 from gaborcl._estimators.bound import needs_dense_matrix
 from gaborcl._estimators.covariance import calibration_skies
 from gaborcl._estimators.qml.plan import Design, qml_cost
+from gaborcl._estimators.source_mix import sources
+from gaborcl._estimators.source_spectra import MIXTURES, drawn_skies
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity, first_block_size
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._survey.fields import links
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.pairing import Pairing
 from gaborcl._workflow.cases import cases
 from gaborcl._workflow.sizes import Sizes
@@ -395,26 +398,40 @@ def cross_probes(job: Job) -> Cost:
     return _pair_stream(job, job.bands + job.pair_bands, 250 * job.pairs, held)
 
 
+def _slots(job: Job) -> int:
+    """The fields of the CMB, of each foreground's two shells and of the noise, simulated apart."""
+    config = job.settings.config
+    foregrounds = config.foregrounds.model() if config.foregrounds else Foregrounds()
+    owners, _ = sources(foregrounds, config.stokes)
+    return 2 * len(owners) * job.sizes.parameters
+
+
+def source_spectra(job: Job) -> Cost:
+    sizes, slots = job.sizes, _slots(job)
+    skies, maps = drawn_skies(sizes.values), slots / sizes.parameters
+    spectra = job.pair_bands / sizes.parameters**2 * slots**2
+    held = 12 * MIXTURES * skies * spectra + 7 * skies * maps * sizes.coefficients
+    each_map = realisation_seconds(replace(sizes, further_fields=0))
+    products = 1e-10 * slots**2 * sizes.channels * sizes.coefficients / sizes.parameters
+    return job.cost(_simulator_bytes(sizes, held), skies * (maps * each_map + MIXTURES * products))
+
+
 def _joint_fits(job: Job, count: int) -> Cost:
     """To set up the joint fit, and fit so many sets of the pairs' band powers."""
-    working = 1e8 + 1.5 * _pair_blocks_bytes(job) + _pair_windows_bytes(job)
-    working += 32 * job.pair_bands * (count + 2 * job.bands)
-    each = 3e-8 * job.pair_bands * (job.pairs + job.sizes.lmax)
-    return job.cost(working, 0.3 + 2e-9 * job.pairs**2 * job.pair_bands + count * each)
-
-
-def joint_covariance(job: Job) -> Cost:
-    return _joint_fits(job, calibration_skies(job.sizes.values))
+    simulated = job.files.get("sources", 0)
+    working = 1e8 + 3 * _pair_blocks_bytes(job) + _pair_windows_bytes(job) + simulated
+    working += 32 * job.pair_bands * (count + 2 * job.bands) + 3e8 * (count > 1)
+    each = 5e-3 + 1e-7 * job.pair_bands * (3 * job.pairs + job.sizes.lmax) + 1e-9 * simulated
+    return job.cost(working, 0.3 + (count + 2) * each)
 
 
 def joint_fits(job: Job) -> Cost:
-    return _joint_fits(job, job.settings.config.realisations)
+    return _joint_fits(job, job.count)
 
 
 def joint_map(job: Job) -> Cost:
-    """Its weights are made again about ten times."""
     once = _joint_fits(job, 1)
-    return Cost(once.bytes + 2 * _pair_blocks_bytes(job), 10 * once.seconds)
+    return Cost(once.bytes + 2 * _pair_blocks_bytes(job), 2 * once.seconds)
 
 
 def cross_spectra(job: Job) -> Cost:

@@ -8,30 +8,35 @@ import numpy as np
 from gaborcl._errors import log
 from gaborcl._estimators.cross_covariance import CrossCovariance
 from gaborcl._estimators.cross_spectra import CrossSpectra, of_joint_fit, of_one_pair
-from gaborcl._estimators.joint import JointResult, prior_draws
-from gaborcl._estimators.results import BandPowers, Estimates
+from gaborcl._estimators.fit_scatter import prior_draws
+from gaborcl._estimators.joint_result import JointResult
+from gaborcl._estimators.results import BandPowers
 from gaborcl._estimators.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import MOST_DENSE, write_pair_sacc
 from gaborcl._io.store import Location, load, save, write_arrays
 from gaborcl._survey.survey import Channel
 from gaborcl._types import Floats
-from gaborcl._workflow.inputs import JobInputs
-from gaborcl._workflow.tables import warn
+from gaborcl._workflow.inputs import JobInputs, joined_fits
+from gaborcl._workflow.tables import report_findings
 
 
-def write_joint_fits(inputs: JobInputs, *, cmb: Location, foregrounds: Location) -> None:
-    """The work files of the fits to all the realisations."""
-    estimator, powers = inputs.pair_gls, inputs.pair_powers(inputs.paths.data)
-    draws = prior_draws(estimator.weights.model, inputs.seed, range(len(powers)))
-    for path, fits in zip((cmb, foregrounds), estimator.joint.fits(powers, draws), strict=True):
-        save(path, fits)
+def write_joint_fits(
+    inputs: JobInputs, indices: range, *, cmb: Location, foregrounds: Location
+) -> None:
+    """The work files of the fits to the realisations `indices`."""
+    estimator, powers = inputs.pair_gls, inputs.pair_powers([inputs.paths.data])
+    draws = prior_draws(estimator.weights.model, inputs.seed, indices)
+    of_cmb, of_foregrounds = estimator.joint.fits(estimator.sources(), powers, draws)
+    save(cmb, of_cmb)
+    save(foregrounds, of_foregrounds)
 
 
 def write_joint_map(inputs: JobInputs, path: Location) -> None:
     """The work file of the fit to the maps."""
-    fit = inputs.pair_gls.joint.fit(inputs.pair_powers([inputs.paths.observed])[0])
-    warn(inputs.cases[0].label, fit.warnings())
+    (powers,) = inputs.pair_powers([inputs.paths.observed])
+    fit, findings = inputs.pair_gls.fit(powers)
+    report_findings(inputs.cases[0].label, findings)
     save(path, fit)
 
 
@@ -170,7 +175,7 @@ def write_foregrounds(inputs: JobInputs, *, table: Location, arrays: Location) -
     columns["error_fisher"] = forecast.errors
     stored, last = {"covariance": [forecast.covariance]}, forecast
     if inputs.paths.fits:
-        fits = load(inputs.paths.fits, Estimates)
+        fits = joined_fits(inputs.paths.fits)
         found = statistics(fits, forecast.fiducial)
         columns |= {"mean": found.mean, "error_mc": found.errors}
         stored["values"] = [np.where(fits.converged[:, None], fits.values, np.nan)]
@@ -179,7 +184,7 @@ def write_foregrounds(inputs: JobInputs, *, table: Location, arrays: Location) -
         columns |= {"value": last.values, "error": last.errors}
         stored |= {"map_values": [last.values], "map_covariance": [last.covariance]}
     for sentence in dict.fromkeys([*forecast.warnings(), *last.warnings()]):
-        log.warning("The foreground parameter %s", sentence)
+        log.warning("%s", sentence)
     problems = [a or b for a, b in zip(forecast.problems, last.problems, strict=True)]
     write_results(table, [columns | {"problem": np.array(problems, str)}])
     write_arrays(arrays, {"estimator": [estimator], "noise_covariance": [noise]} | labels | stored)

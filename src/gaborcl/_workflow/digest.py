@@ -50,11 +50,15 @@ def by_case(files: Sequence[Path], name: str) -> dict[str, list[Row]]:
 
 
 def rounded(cell: str) -> str:
-    """A cell with five significant digits, if it holds a fraction."""
+    """A cell with five significant digits, if it is a float as the tables write one.
+
+    Python reads more than that as a number, such as the names 090_150 and 1e3.
+    """
     try:
-        return cell if cell.isdecimal() else f"{float(cell):.5g}"
+        number = float(cell)
     except ValueError:
         return cell
+    return f"{number:.5g}" if cell == repr(number) else cell
 
 
 def bin_name(row: Row) -> str:

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from gaborcl._config.schema import Experiment
 from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.joint import JointResult
+from gaborcl._estimators.joint_result import JointResult
 from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
-from gaborcl._estimators.registry import Estimator, Part, Supplier
+from gaborcl._estimators.registry import SOURCE_SPECTRA, Estimator, Part, Supplier
 from gaborcl._estimators.results import BandPowers, Estimates
+from gaborcl._estimators.source_spectra import SourceSpectra
 from gaborcl._estimators.weights import Weights
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
@@ -192,4 +193,7 @@ class _StoredParts:
         return self.inputs.independent
 
     def part(self, part: Part[T]) -> T:
+        if part == SOURCE_SPECTRA:
+            streams = [load(path, SourceSpectra) for path in self.inputs.paths.sources]
+            return cast(T, SourceSpectra.joined(streams))
         return load(self.inputs.paths[self.case.part_input(part)], part.cls)

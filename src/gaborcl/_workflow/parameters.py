@@ -1,9 +1,9 @@
 """The tables of parameters and of sweeps."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from gaborcl._estimators.parameters import linear_fit
 from gaborcl._io.results import read_results, write_results
 from gaborcl._io.store import read_arrays, write_arrays
 from gaborcl._survey.cosmology import Derivatives
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def write_parameters(
@@ -40,7 +43,8 @@ def write_parameters(
             part["error_mc"] = good.std(axis=0, ddof=1) if len(good) > 1 else np.nan
         if observed := found.get("bandpowers"):
             part["value"] = kept["map_values"] = fit.values(observed["values"][case])
-            part["error"] = np.sqrt(fit.covariance(observed["covariance"][case]).diagonal())
+            kept["map_covariance"] = fit.covariance(observed["covariance"][case])
+            part["error"] = np.sqrt(kept["map_covariance"].diagonal())
         for name, problem in zip(derivatives.names, fit.problems, strict=True):
             if problem:
                 log.warning(
@@ -65,12 +69,27 @@ def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, list | dict) else value
 
 
+def _swept(point: Point, results: Container[str]) -> dict[str, Any]:
+    """A point's cells. Keys such as lmax are also the names of columns of the `results`."""
+    return {f"sweep.{k}" if k in results else k: _cell(v) for k, v in point.values.items()}
+
+
 def write_sweep(table: str, points: Sequence[Point], files: Sequence[str]) -> None:
     """The points' tables in one, after a column for each swept key."""
     parts = []
     for point, path in zip(points, files, strict=True):
         columns = {name: column.to_numpy() for name, column in read_results(path).items()}
-        # Swept keys such as lmax are also the names of columns.
-        swept = {f"sweep.{k}" if k in columns else k: _cell(v) for k, v in point.values.items()}
-        parts.append(swept | columns | {"experiment": point.name})
+        parts.append(_swept(point, columns) | columns | {"experiment": point.name})
     write_results(table, parts)
+
+
+def read_sweep(path: str, points: Sequence[Point]) -> "pd.DataFrame":
+    """A table that `write_sweep` wrote. The swept values are taken from the points, since a CSV
+    file cannot say that 093 or nan is text.
+    """
+    table = read_results(path)
+    results = table.columns[len(points[0].values) :]
+    swept = {point.name: _swept(point, results) for point in points}
+    for column in swept[points[0].name]:
+        table[column] = [swept[name][column] for name in table["experiment"]]
+    return table

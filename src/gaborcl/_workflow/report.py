@@ -12,8 +12,8 @@ from gaborcl._workflow import digest
 CAPTIONS = {
     "sweep_parameters": "The forecast error of each parameter at each point of the sweep.",
     "sweep": "The forecast errors of the band powers at each point of the sweep.",
-    "parameters": "The forecast for each parameter, and for each pair at 68% and 95%, over the "
-    "fits to any realisations.",
+    "parameters": "Each parameter, and each pair at 68% and 95%: as the map measures them, or else "
+    "as forecast. Histograms and points are the fits to any realisations.",
     "bandpowers": "Band powers over the configured spectrum. Below, each one's distance from its "
     "expected value, in units of its error.",
     "errors": "The predicted (Fisher) errors, with the scatter of any realisations, the Knox-type "
@@ -35,6 +35,7 @@ CAPTIONS = {
     "the scatter of the realisations.",
 }
 _OPEN = ("claims.csv", "bandpowers.csv", "summary.csv", "parameters.csv")
+_SWEEPS = ("sweep.csv", "sweep_parameters.csv")
 _MOST_ROWS = 300
 # In pixels. A wider figure has several panels, which half a page would make too small.
 _WIDEST_IN_A_COLUMN = 1200
@@ -78,9 +79,13 @@ def _figure(path: Path, caption: str) -> str:
 def _table(path: Path) -> str:
     rows = digest.read_rows(path)
     head = "".join(f"<th>{escape(name)}</th>" for name in rows[0])
+    # A sweep's first columns hold the user's own values, of any type.
+    swept = list(rows[0]).index("estimator") if path.name in _SWEEPS else 0
     body = ""
     for row in rows[:_MOST_ROWS]:
-        cells = "".join(f"<td>{escape(digest.rounded(cell))}</td>" for cell in row.values())
+        values = list(row.values())
+        shown = [*values[:swept], *map(digest.rounded, values[swept:])]
+        cells = "".join(f"<td>{escape(cell)}</td>" for cell in shown)
         body += f"<tr>{cells}</tr>"
     cut = f" (the first {_MOST_ROWS} of {len(rows)} rows)" if len(rows) > _MOST_ROWS else ""
     return (

@@ -30,7 +30,9 @@ STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_map"], "bins"),
     **dict.fromkeys(["probes", "covariance", "gls_map"], _ERRORS),
-    **dict.fromkeys(["cross_probes", "cross_covariance", "joint_covariance"], _ERRORS),
+    **dict.fromkeys(["cross_probes", "cross_covariance"], _ERRORS),
+    # A component whose index may vary is several sources.
+    "source_spectra": "bins priors",
     "cross_weights": "bins",
     "limits": "bins error_bound",
     "noise_simulations": "seed noise_covariance_from",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaborcl._errors import log
+from gaborcl._estimators.checks import Findings
 from gaborcl._estimators.goodness import probability_expected
 from gaborcl._estimators.results import BandPowers
 from gaborcl._io.store import Location, read_arrays
@@ -64,5 +65,12 @@ def input_labels(spectra: Iterable[str], ells: Iterable[int]) -> dict[str, Any]:
 
 
 def warn(case: CaseLabel, sentences: Iterable[str]) -> None:
+    """Log failed checks. A warning that starts with a case's name counts against it."""
     for sentence in sentences:
         log.warning("%s: %s", case_name(*case), sentence)
+
+
+def report_findings(case: CaseLabel, findings: Findings) -> None:
+    warn(case, findings.failures)
+    for sentence in findings.notices:
+        log.warning("%s (%s)", sentence, case_name(*case))

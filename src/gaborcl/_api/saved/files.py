@@ -2,7 +2,6 @@
 
 import json
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -10,17 +9,13 @@ from zipfile import BadZipFile
 import numpy as np
 
 from gaborcl._api.model import PatchModel
-from gaborcl._api.saved import version1
+from gaborcl._api.saved import version1, version2
 from gaborcl._api.saved.names import VERSION, from_records, to_records
 from gaborcl._api.saved.record import Record
 from gaborcl._errors import InputError
+from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._io.store import write_arrays
 
-# By format, what makes today's record from an entry of `structure` and its decoded fields.
-_READERS: dict[int, Callable[[dict[str, Any], dict[str, Any]], Record]] = {
-    1: version1.migrated,
-    VERSION: lambda entry, fields: Record(entry["kind"], fields),
-}
 _DAMAGE = (BadZipFile, EOFError, zlib.error, RuntimeError, NotImplementedError)
 _NOT_A_MODEL = (AttributeError, LookupError, TypeError, ValueError)
 
@@ -45,6 +40,14 @@ def _encode(model: Record) -> dict[str, Any]:
     return {"structure": np.frombuffer(structure, np.uint8), **arrays}
 
 
+def _migrated(entry: dict[str, Any], fields: dict[str, Any], version: int) -> Record:
+    """Today's record, from an entry of `structure` and its decoded fields."""
+    if version < 1:
+        raise LookupError(version)
+    record = version1.migrated(entry, fields) if version == 1 else Record(entry["kind"], fields)
+    return version2.migrated(record) if version <= 2 else record
+
+
 def _decode(arrays: Any, version: int) -> Record:
     """The model in a file of any format, as today's records."""
 
@@ -56,7 +59,7 @@ def _decode(arrays: Any, version: int) -> Record:
         if "array" in entry:
             return arrays[entry["array"]]
         fields = {name: value(item) for name, item in entry["fields"].items()}
-        return _READERS[version](entry, fields)
+        return _migrated(entry, fields, version)
 
     model = value(json.loads(arrays["structure"].tobytes()))
     if not isinstance(model, Record) or model.kind != "model":
@@ -66,7 +69,8 @@ def _decode(arrays: Any, version: int) -> Record:
 
 def save_model(model: PatchModel, path: str | Path) -> None:
     """Keep a model as a NumPy .npz file, with its `gls` errors and all else that it computed."""
-    model._estimator("gls")
+    if isinstance(estimator := model._estimator("gls"), PairGls):
+        estimator.sources()
     target = Path(path).expanduser()
     try:
         if target.is_dir():

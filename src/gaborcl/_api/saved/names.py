@@ -9,10 +9,10 @@ from typing import Any
 from gaborcl._api.instrument import Pixels
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
+from gaborcl._estimators.cross_covariance import CrossCovariance
 from gaborcl._estimators.cross_weights import CrossWeights
 from gaborcl._estimators.gls import Covariance
 from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.joint import JointCovariance
 from gaborcl._estimators.likelihood_model import LikelihoodModel, PatchBlock
 from gaborcl._estimators.model import PseudoModel
 from gaborcl._estimators.pair_bands import PairBands, PairCovariance
@@ -21,6 +21,7 @@ from gaborcl._estimators.qml.estimator import QmlModel
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
+from gaborcl._estimators.source_spectra import SourceSpectra
 from gaborcl._estimators.weights import Weights
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
@@ -36,7 +37,7 @@ from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.weights import InputWindows, Weight
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
 
-VERSION = 2
+VERSION = 3
 
 
 class Kind:
@@ -52,7 +53,7 @@ class Kind:
 KINDS = {
     "model": Kind(
         Parts,
-        "survey bins check covariance likelihood qml cross_weights joint_covariance",
+        "survey bins check covariance likelihood qml cross_weights cross_covariance source_spectra",
         pixel_layouts="layouts",
         unresolved_power="beyond",
         pseudo_spectra="pseudo",
@@ -99,7 +100,10 @@ KINDS = {
     "pair_bands": Kind(PairBands, "pairing bands windows noise modes mismatch omitted_multipoles"),
     "cross_weights": Kind(CrossWeights, "pair_bands scale matrix own_matrix bias"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
-    "joint_covariance": Kind(JointCovariance, "pairs goodness cmb"),
+    "cross_covariance": Kind(
+        CrossCovariance, "pairs cmb accuracy pair_accuracy", simulations="probes"
+    ),
+    "source_spectra": Kind(SourceSpectra, "powers cl shells leak"),
     # The paper's likelihood.
     "likelihood": Kind(LikelihoodModel, "inputs fiducial reported chis blocks follows_fit"),
     "likelihood_block": Kind(PatchBlock, "members response noise chi scale chi_prime constant"),

@@ -1,0 +1,14 @@
+from gaborcl._estimators.source_spectra import source_stream
+from gaborcl._io.store import save
+from gaborcl._simulation.random import COVARIANCE_SEED
+from gaborcl._workflow.job import job
+
+with job(snakemake) as inputs:
+    found = source_stream(
+        inputs.simulator(COVARIANCE_SEED),
+        inputs.kernel,
+        inputs.weights,
+        inputs.cross_weights,
+        int(snakemake.wildcards.stream),
+    )
+    save(snakemake.output[0], found)
