@@ -21,7 +21,7 @@ def _noise_from_model(folder: Path, forecast: dict[str, Any], case: int) -> Floa
     model = read_results(folder / "model.csv").groupby("ell")[["signal", "noise"]].sum()
     centres = (forecast["lmin"] + forecast["lmax"]) / 2
     ratio = np.interp(centres, model.index, model.noise / model.signal)
-    return np.asarray(forecast["expected"][case] * ratio)
+    return forecast["expected"][case] * ratio
 
 
 def _noise_by_map(
@@ -29,7 +29,7 @@ def _noise_by_map(
 ) -> Floats:
     """Each map's noise (maps, bins), as far as the release that wrote the results recorded it."""
     if "noise_by_map" in data:
-        return np.asarray(data["noise_by_map"][case])
+        return data["noise_by_map"][case]
     provenance = folder / "provenance.json"
     crossed = provenance.is_file() and '"cross_map": {' in provenance.read_text(encoding="utf-8")
     if "noise" in forecast:

@@ -21,16 +21,16 @@ _LARGEST_DIFFERENCE = 10
 
 
 def _definite(matrices: Floats) -> Ints:
-    return np.asarray(np.linalg.eigvalsh(matrices)[:, 0] > 0)
+    return np.linalg.eigvalsh(matrices)[:, 0] > 0
 
 
 def _inverse_root(values: Floats) -> Floats:
-    return np.asarray(values**-0.5)
+    return values**-0.5
 
 
 def _signed_deviance(x: Floats) -> Floats:
     """g(x) = sign(x − 1) √(2(x − ln x − 1))."""
-    return np.asarray(np.sign(x - 1) * np.sqrt(2 * np.maximum(x - 1 - np.log(x), 0)))
+    return np.sign(x - 1) * np.sqrt(2 * np.maximum(x - 1 - np.log(x), 0))
 
 
 def _hamimeche_lewis(measured: Floats, mean: Floats, fiducial: Floats) -> Floats:
@@ -38,7 +38,7 @@ def _hamimeche_lewis(measured: Floats, mean: Floats, fiducial: Floats) -> Floats
     whitening = map_eigenvalues(mean, _inverse_root)
     deviance = map_eigenvalues(whitening @ measured @ whitening, _signed_deviance)
     colouring = map_eigenvalues(fiducial, np.sqrt)
-    return np.asarray(colouring @ deviance @ colouring)
+    return colouring @ deviance @ colouring
 
 
 def _likeliest_difference(measured: Floats, total: Floats, noise: Floats, maps: int) -> Floats:
@@ -48,13 +48,13 @@ def _likeliest_difference(measured: Floats, total: Floats, noise: Floats, maps: 
     """
 
     def positive_root(s: Floats) -> Floats:
-        return np.asarray((1 - s + np.sqrt((1 - s) ** 2 + 4 * s * (maps - 1) / maps)) / 2)
+        return (1 - s + np.sqrt((1 - s) ** 2 + 4 * s * (maps - 1) / maps)) / 2
 
     precision = (inverse(total) + (maps - 1) * inverse(noise)) / maps
     whitening = map_eigenvalues(precision, np.sqrt)
     colouring = map_eigenvalues(precision, _inverse_root)
     white = map_eigenvalues(whitening @ measured @ whitening, positive_root)
-    return np.asarray(colouring @ white @ colouring)
+    return colouring @ white @ colouring
 
 
 def _crossed_noise(signal: Floats, noise_by_map: Floats) -> Floats:
@@ -68,7 +68,7 @@ def _crossed_noise(signal: Floats, noise_by_map: Floats) -> Floats:
     summed = noise_by_map.sum(axis=0)
     products = summed**2 - (noise_by_map**2).sum(axis=0)
     excess = 2 * signal * summed / maps**2 + products / (maps * (maps - 1)) ** 2
-    return np.asarray(excess / (signal + np.sqrt(signal**2 + excess * maps / (maps - 1))))
+    return excess / (signal + np.sqrt(signal**2 + excess * maps / (maps - 1)))
 
 
 class _Layout:
@@ -89,7 +89,7 @@ class _Layout:
 
     def listed(self, matrices: Floats) -> Floats:
         """Each bin's element."""
-        return np.asarray(matrices[self.ranges, self.rows, self.columns])
+        return matrices[self.ranges, self.rows, self.columns]
 
     def wick(self, matrices: Floats, chosen: Ints) -> Floats:
         """C_ac C_bd + C_ad C_bc between the chosen bins ab and cd: ν times their covariance."""
@@ -108,7 +108,7 @@ class _Layout:
         usable[self.ranges[self.auto], self.rows[self.auto]] = powers[self.auto] > 0
         chosen = usable[self.ranges, self.rows] & usable[self.ranges, self.columns]
         definite = _definite(self.matrices(powers, chosen))
-        return np.asarray(chosen & (self.auto | definite[self.ranges]))
+        return chosen & (self.auto | definite[self.ranges])
 
 
 class BandLikelihood:
@@ -191,7 +191,7 @@ class BandLikelihood:
     def _noise(self, theory: Floats) -> Floats:
         """N in each bin."""
         if self._maps == 1:
-            return np.asarray(self._noise_by_map[0])
+            return self._noise_by_map[0]
         noise_by_map = np.maximum(self._noise_by_map, _LEAST_NOISE * np.abs(self._fiducial))
         with np.errstate(invalid="ignore"):
             noise = _crossed_noise(self._physical(theory), noise_by_map)
@@ -206,7 +206,7 @@ class BandLikelihood:
         """What the range of each skewed bin would add to χ² on a whole sky."""
         scaled = residual * np.sqrt(self._modes)
         ranges = self._layout.ranges[self.skewed]
-        return np.asarray(np.bincount(ranges, scaled * (precision @ scaled))[ranges])
+        return np.bincount(ranges, scaled * (precision @ scaled))[ranges]
 
     def _saddle_point(self, theory: Floats) -> tuple[Floats, float]:
         """X of the skewed bins, and ln det of the saddle point's covariance over the fiducial."""

@@ -63,7 +63,7 @@ def bound_or_reason(survey: Survey, bands: Bands, effort: Effort) -> Floats | st
         return fisher
     if is_singular(fisher):
         return "needs bins that the patch can tell apart."
-    return np.asarray(np.sqrt(inverse(fisher).diagonal())[bands.reported])
+    return np.sqrt(inverse(fisher).diagonal())[bands.reported]
 
 
 def error_bound(survey: Survey, bands: Bands, effort: Effort = "auto") -> Floats:

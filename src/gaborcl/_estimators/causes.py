@@ -70,7 +70,7 @@ class _Departure:
 
     def left_by(self, patterns: Floats) -> Floats:
         """χ² after each of the shifts (..., bins)."""
-        return np.asarray(((self._white - patterns @ self._whitening.T) ** 2).sum(axis=-1))
+        return ((self._white - patterns @ self._whitening.T) ** 2).sum(axis=-1)
 
     def fit(self, *patterns: Floats) -> tuple[Floats, float]:
         """The patterns' best amplitudes, and the χ² that they leave."""
@@ -145,7 +145,7 @@ def _turned(departure: _Departure, first: Floats, second: Floats) -> Floats:
         ("TB", "TE"): (sin1 + sin2) / 2,
     }
     shifts = [np.outer(change, departure.expected_as(*pair)) for pair, change in changes.items()]
-    return np.asarray(np.sum(shifts, axis=0))
+    return np.sum(shifts, axis=0)
 
 
 def _polarisation_causes(departure: _Departure) -> Iterator[_Cause]:

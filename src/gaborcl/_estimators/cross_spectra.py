@@ -27,7 +27,7 @@ class CrossSpectra:
 
     @property
     def errors(self) -> Floats:
-        return np.asarray(np.sqrt(self.covariance.variances))
+        return np.sqrt(self.covariance.variances)
 
     @property
     def windows(self) -> Floats:
@@ -43,7 +43,7 @@ class CrossSpectra:
         first, second, _ = zip(*pairing.pairs, strict=True)
         by_spectrum = np.einsum("pbsl,psl->psb", windows, self.sky[first, second])
         by_spectrum[np.arange(len(by_spectrum)), pairing.spectrum_of] = 0
-        return np.asarray(by_spectrum.sum(axis=1))
+        return by_spectrum.sum(axis=1)
 
 
 def of_joint_fit(

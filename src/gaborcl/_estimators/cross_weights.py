@@ -86,14 +86,14 @@ class CrossWeights:
         """Band powers (sets, pairs, bins) of C̃ (sets, patches, pairs, inputs)."""
         by_patch = np.moveaxis(np.asarray(data, float), 0, -1)
         total = np.sum([self.of_patch(patch, x) for patch, x in enumerate(by_patch)], axis=0)
-        return np.asarray(total.T.reshape(-1, *self.bias.shape) - self.bias)
+        return total.T.reshape(-1, *self.bias.shape) - self.bias
 
 
 def _scaled(matrix: Floats, scale: Floats) -> Floats:
     """A matrix (names × bins, names × inputs) times the scale (names, bins, inputs) of its data."""
     names, bins, inputs = scale.shape
     scaled = matrix.reshape(names, bins, names, inputs) * scale.swapaxes(0, 1)
-    return np.asarray(scaled.reshape(matrix.shape))
+    return scaled.reshape(matrix.shape)
 
 
 def _odd_rows(kernel: Kernel, weights: Weights, rows: Floats) -> Floats:
@@ -123,7 +123,7 @@ def _crossed_matrix(stokes: str, even: Floats, odd: Floats) -> Floats:
     halves = two.shares * sign
     matrix = np.einsum("pbqsi,sr->qpbri", even[two.spectrum_of], two.shares)
     matrix += np.einsum("p,pbqsi,sr->qpbri", sign, odd[two.spectrum_of], halves)
-    return np.asarray(matrix.reshape(len(matrix), -1, np.prod(matrix.shape[3:])))
+    return matrix.reshape(len(matrix), -1, np.prod(matrix.shape[3:]))
 
 
 def _rows(weights: Weights) -> Floats:
@@ -150,7 +150,7 @@ def leak_into_b(kernel: Kernel, weights: Weights, cl: Floats) -> Floats:
         return np.zeros(weights.bands.reported_count)
     ee, bb = autos(kernel.stokes)[-2:]
     leaked = kernel.values[:, links(kernel.stokes).index((bb, ee))] @ cl[ee]
-    return np.asarray(_unsigned_sum(_rows(weights), bb, np.abs(leaked)) / _unit_sky(weights, bb))
+    return _unsigned_sum(_rows(weights), bb, np.abs(leaked)) / _unit_sky(weights, bb)
 
 
 def _noise_powers(weights: Weights, means: Floats, scale: Floats) -> Floats:
@@ -178,7 +178,7 @@ def _modes(stokes: str, weights: Weights) -> Floats:
     total[autos(stokes)] += _noise_powers(weights, level, np.ones((1, 1, 1)))
     covariance = as_matrix(stokes, total)
     wick = np.einsum("ssb->sb", Pairing(stokes).wick(covariance))
-    return np.asarray(wick / weights.guided_errors.reshape(wick.shape) ** 2)
+    return wick / weights.guided_errors.reshape(wick.shape) ** 2
 
 
 def _mismatch(
@@ -215,7 +215,7 @@ def _corrections(relative_beams: Floats, ells: Ints, bands: Bands) -> Floats:
     in_band = np.minimum.reduceat(relative_beams, bands.edges[:-1], axis=-1)
     in_bin = in_band[..., bands.reported[: bands.reported_count], None]
     least = np.maximum(_LEAST_OF_BIN * in_bin, _LEAST_BEAM)
-    return np.asarray(1 / np.maximum(relative_beams[..., None, ells], least))
+    return 1 / np.maximum(relative_beams[..., None, ells], least)
 
 
 def make_cross_weights(

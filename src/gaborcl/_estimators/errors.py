@@ -84,7 +84,7 @@ def _averaged(scalings: list[_Candidate], additions: list[_Candidate]) -> tuple[
 
 def _misfit(values: Floats, mean: Floats, variance: Floats) -> Floats:
     """−2 ln L of independent Gaussian bins (sets, bins)."""
-    return np.asarray(((values - mean) ** 2 / variance + np.log(variance)).sum(axis=1))
+    return ((values - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
 
 
 def _fit_logarithm(
@@ -238,7 +238,7 @@ class ErrorModel:
         added_error = self._per_power[bins] * added
         signal_error = np.sqrt(signal) * scale + added_error
         noise_error = self._per_power[bins] * self._mean_noise[bins]
-        return np.asarray(signal_error**2 + mixed * scale + 2 * added_error * noise_error + noise)
+        return signal_error**2 + mixed * scale + 2 * added_error * noise_error + noise
 
     def _candidates(
         self, values: Floats, component: int, unleaked: Floats, leaked: Floats
@@ -341,7 +341,7 @@ class ErrorModel:
     def _own_scale(self, sky: SmoothSky) -> Floats:
         """What multiplies the signal in the auto-spectra: (sets, components, bins of one)."""
         scale = np.abs(sky.factors @ self._share[self._bins.ravel()].T)
-        return np.asarray(scale.reshape(-1, *self._bins.shape))
+        return scale.reshape(-1, *self._bins.shape)
 
     def _scales(self, sky: SmoothSky) -> tuple[Floats, Floats]:
         """What multiplies the signal in the signal term and in the mixed term: (sets, bins)."""
@@ -378,7 +378,7 @@ class ErrorModel:
     def errors(self, sky: SmoothSky) -> Floats:
         """The errors (sets, bins) of such skies."""
         scaled, added = self._variance(sky)
-        return np.asarray(np.sqrt(scaled + added))
+        return np.sqrt(scaled + added)
 
     def covariance(self, sky: SmoothSky) -> Floats:
         """The whole covariance (bins, bins) of one such sky."""
@@ -387,7 +387,7 @@ class ErrorModel:
         scaled = signal * outer(signal_scale) + mixed * outer(np.sqrt(mixed_scale)) + noise
         _, (added,) = self._variance(sky)
         correlation = unit_diagonal(self._forecast.covariance)[0]
-        return np.asarray(scaled + correlation * outer(np.sqrt(added)))
+        return scaled + correlation * outer(np.sqrt(added))
 
     def band_powers(self, fit: Estimates) -> BandPowers:
         """The result of a fit to one map."""

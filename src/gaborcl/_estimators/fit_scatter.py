@@ -52,7 +52,7 @@ def possible_laws(model: PairModel, sky: FittedSky) -> list[Floats]:
 
 def simulated_moves(fit: PairFit, gain: Gain, scatter: Floats) -> Floats:
     """How far each simulation moves the CMB's bands and the parameters: (sets, skies, rows)."""
-    return np.asarray(fit.whiten.by_bin(scatter) @ gain.whitened.mT)
+    return fit.whiten.by_bin(scatter) @ gain.whitened.mT
 
 
 def simulated_variances(moves: Floats, configured_moves: Floats, known: Floats) -> Floats:
@@ -64,4 +64,4 @@ def simulated_variances(moves: Floats, configured_moves: Floats, known: Floats) 
     variances = np.mean(moves**2, axis=1)
     configured = np.mean(configured_moves**2, axis=1)
     shared = ratio(np.mean(moves * configured_moves, axis=1) ** 2, variances * configured)
-    return np.asarray(variances * ratio(known, configured) ** shared)
+    return variances * ratio(known, configured) ** shared

@@ -74,7 +74,7 @@ def patch_weights(weights: Weights) -> Floats:
 
 def patch_powers(weights: Weights, data: Floats) -> Floats:
     """All the bands (patches, bands) of each patch alone, for one map's C̃ (patches, data)."""
-    return np.asarray(np.einsum("bpd,pd->pb", patch_weights(weights), data - weights.noise))
+    return np.einsum("bpd,pd->pb", patch_weights(weights), data - weights.noise)
 
 
 class Gls:
@@ -99,7 +99,7 @@ class Gls:
         residuals = departure - weights.response @ np.tensordot(weights.matrix, departure)
         residuals /= input_scatter(weights, signal)
         chi2 = (residuals * blockwise(weights.precision, residuals)).sum(axis=(0, 1))
-        return np.asarray(chi2 * self._covariance.goodness.scale)
+        return chi2 * self._covariance.goodness.scale
 
     def estimates(self, data: Floats) -> Estimates:
         """The joint fit to each set. It fails only if the data are not finite."""

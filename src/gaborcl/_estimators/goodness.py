@@ -85,7 +85,7 @@ def chi2_probability(chi2: Floats | float, dof: int, redundancy: float = 1.0) ->
     """The chance of a larger χ², if it has `dof`/`redundancy` independent terms."""
     from scipy.special import chdtrc
 
-    return np.asarray(chdtrc(dof / redundancy if dof > 0 else np.nan, chi2 / redundancy))
+    return chdtrc(dof / redundancy if dof > 0 else np.nan, chi2 / redundancy)
 
 
 def chi2_about_expected(result: BandPowers, *, at: Floats) -> float:

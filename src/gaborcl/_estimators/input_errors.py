@@ -16,12 +16,12 @@ def signal_share(weights: Weights) -> Floats:
     """
     sizes = np.abs(weights.by_band)
     share = np.tensordot(weights.reported**2 * sizes.sum(axis=-1), sizes)
-    return np.asarray(share / np.maximum(share.sum(axis=1, keepdims=True), 1e-300))
+    return share / np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
 
 
 def input_signal(weights: Weights, sky: SmoothSky) -> Floats:
     """The mean C̃ of each sky, without noise: (patches, data, sets)."""
-    return np.asarray(weights.by_band @ sky.factors.T + weights.response @ sky.added.T)
+    return weights.by_band @ sky.factors.T + weights.response @ sky.added.T
 
 
 def _from_autos(weights: Weights, values: Floats) -> Floats:
@@ -57,7 +57,7 @@ def added_growth(weights: Weights, sky: SmoothSky) -> Floats:
         if crossed:
             scatter *= _shared_scatter(weights, signal) / configured
         scaled = weights.reported * scatter[..., 0]
-        return np.asarray(weights.guided_covariance(scaled).sum(axis=0).diagonal())
+        return weights.guided_covariance(scaled).sum(axis=0).diagonal()
 
     growth = np.zeros((len(sky.added), len(weights.reported)))
     for index in np.flatnonzero(sky.added.any(axis=1)):

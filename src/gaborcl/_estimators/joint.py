@@ -50,7 +50,7 @@ class _Fits:
 
     @property
     def errors(self) -> Floats:
-        return np.asarray(np.sqrt(self.variances + (self.gain.priors**2).sum(axis=2)))
+        return np.sqrt(self.variances + (self.gain.priors**2).sum(axis=2))
 
 
 class Joint:
@@ -88,7 +88,7 @@ class Joint:
 
     def _propagated(self, rows: Floats, pairs: PairCovariance) -> Floats:
         """The covariance that the pairs' gives to the fit's `rows` (rows, pairs, bins)."""
-        return np.asarray(self._correction @ pairs.sandwich(rows) @ self._correction.T)
+        return self._correction @ pairs.sandwich(rows) @ self._correction.T
 
     def _cmb_and_rest(self, mix: SourceMix) -> tuple[Floats, Floats]:
         """One sky's band powers (bins, components, components): the CMB's, and all the others."""
@@ -175,7 +175,7 @@ class Joint:
         """The CMB's bands (sets, CMB bins) smoothed in ℓ, so that a low bin gets no small error."""
         bands = self._weights.bands
         sky = self.model.smooth_sky(self._weights.expected + shifts)
-        return np.asarray((bands.fiducial * sky.factors + sky.added)[:, bands.reported])
+        return (bands.fiducial * sky.factors + sky.added)[:, bands.reported]
 
     def _batches(self, sources: SourceSpectra, problem: Problem) -> Iterator[_Fits]:
         """The fits to a few sets at a time."""

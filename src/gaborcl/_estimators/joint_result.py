@@ -29,7 +29,7 @@ class ForegroundFit:
 
     @property
     def errors(self) -> Floats:
-        return np.asarray(np.sqrt(self.covariance.diagonal()))
+        return np.sqrt(self.covariance.diagonal())
 
     def warnings(self) -> list[str]:
         """A sentence for each problem, with the parameters that have it."""

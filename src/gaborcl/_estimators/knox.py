@@ -53,4 +53,4 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
     total = pairing.as_matrix(sky, noises.reshape(len(sky), -1) if noise else np.zeros(()))
     variance = np.einsum("sp,pqb,sq->sb", pairing.shares, pairing.wick(total), pairing.shares)
     modes = bands.summed(2 * np.arange(survey.lmax + 1) + 1)[reported]
-    return np.asarray(np.sqrt(variance / (modes * pair_means(survey.stokes, fractions))).ravel())
+    return np.sqrt(variance / (modes * pair_means(survey.stokes, fractions))).ravel()

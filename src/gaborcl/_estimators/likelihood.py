@@ -109,7 +109,7 @@ def _chi_slope(chi: Floats, amplitudes: Floats) -> Floats:
     values = np.tile(2 * amplitudes, bands)
     columns = packing(bands).index.ravel()
     row_starts = bands * np.arange(bands + 1)
-    return np.asarray(csr_array((values, columns, row_starts), shape=(bands, len(chi))) @ chi)
+    return csr_array((values, columns, row_starts), shape=(bands, len(chi))) @ chi
 
 
 def _block_derivatives(
@@ -188,7 +188,7 @@ def _bfgs_update(inverse_hessian: Floats, moved: Floats, turned: Floats) -> Floa
     if product <= 0:
         return inverse_hessian
     mixing = np.eye(len(moved)) - np.outer(moved, turned) / product
-    return np.asarray(mixing @ inverse_hessian @ mixing.T + np.outer(moved, moved) / product)
+    return mixing @ inverse_hessian @ mixing.T + np.outer(moved, moved) / product
 
 
 def _approach(
@@ -258,7 +258,7 @@ def fit(model: LikelihoodModel, data: Floats, start: Floats, guess: Floats) -> F
 
 def _errors(covariances: Floats) -> Floats:
     variances = np.diagonal(covariances, axis1=-2, axis2=-1)
-    return np.asarray(np.sqrt(np.where(variances > 0, variances, np.nan)))
+    return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
 class Likelihood:
@@ -284,7 +284,7 @@ class Likelihood:
         return _inverse_fisher(self._model, self._model.fiducial)
 
     def _widened(self, covariances: Floats) -> Floats:
-        return np.asarray(self._inflation @ covariances @ self._inflation.T)
+        return self._inflation @ covariances @ self._inflation.T
 
     def _fits(self, data: Floats) -> tuple[Estimates, Floats]:
         """The fits to each set, and their covariances (sets, bins, bins)."""

@@ -33,10 +33,10 @@ class PseudoModel:
         """M of one patch (data, data): exact if it can be, and else M₀ within each spectrum."""
         exact = exact_covariance(pairing, self.kernel, self.signal, self.noise)
         if exact is not None:
-            return np.asarray(exact.sum(axis=0))
+            return exact.sum(axis=0)
         blocks = self.weights.guide[patch]
         whole = np.einsum("st,sij->sitj", np.eye(len(blocks)), blocks)
-        return np.asarray(whole.reshape(-1, self.weights.noise.shape[1]))
+        return whole.reshape(-1, self.weights.noise.shape[1])
 
 
 def pseudo_model(

@@ -36,7 +36,7 @@ def _mean_square(pairing: Pairing, maps: NoiseMaps, readout: GlsReadout) -> Floa
     """⟨x_b(i, j)²⟩ over the pairs i ≠ j, which is half of each band's variance: (bands,)."""
     powers = pair_powers(pairing, maps.ends, [maps.coefficients], readout)
     first, second = np.triu_indices(len(maps.coefficients), 1)
-    return np.asarray(np.mean(powers[:, first, second].astype(float) ** 2, axis=1))
+    return np.mean(powers[:, first, second].astype(float) ** 2, axis=1)
 
 
 def overfit(pairing: Pairing, weights: Weights, noise: NoiseMoments) -> Floats:
@@ -60,4 +60,4 @@ def overfit(pairing: Pairing, weights: Weights, noise: NoiseMoments) -> Floats:
     gap = np.log(ratio(np.sum(on_left_out, axis=0), np.sum(on_kept, axis=0)))
     # One bin's gap is rough, and errors that are too small do the greater harm.
     gap = np.maximum(gap, max(gap.mean(), 0))
-    return np.asarray(gap * np.mean(kept_counts) / len(noise.maps.coefficients))
+    return gap * np.mean(kept_counts) / len(noise.maps.coefficients)

@@ -29,7 +29,7 @@ class PairCovariance:
     @property
     def variances(self) -> Floats:
         """(pairs, bins)."""
-        return np.asarray(np.einsum("bpp->pb", self.blocks[0]))
+        return np.einsum("bpp->pb", self.blocks[0])
 
     def _places(self) -> list[tuple[int, int]]:
         """The k and b of every block that joins two bins."""
@@ -129,7 +129,7 @@ class Whitening:
         """The same of band powers (sets, bins, rows, pairs)."""
         white = (powers @ self.inverse.mT).swapaxes(-2, -3)
         *rows, bins, pairs = white.shape
-        return np.asarray(white.reshape(*rows, bins * pairs))
+        return white.reshape(*rows, bins * pairs)
 
     def before(self, matrix: Floats) -> Floats:
         """M L⁻¹ (sets, rows, pairs, bins), for M (sets, rows, bins × pairs) that acts on whitened
@@ -164,7 +164,7 @@ class PairBands:
         """Each spectrum's bins as the mean over its pairs: (spectra × bins, pairs, bins)."""
         shares, bins = self.pairing.shares, self.bands.reported_count
         each_bin = np.einsum("sp,bc->sbpc", shares, np.eye(bins))
-        return np.asarray(each_bin.reshape(-1, shares.shape[1], bins))
+        return each_bin.reshape(-1, shares.shape[1], bins)
 
     @cached_property
     def _gathering(self) -> Floats:
@@ -203,7 +203,7 @@ class PairBands:
         if cl.ndim == 2:
             return np.tensordot(self.windows, cl)
         first, second, _ = zip(*self.pairing.pairs, strict=True)
-        return np.asarray(np.einsum("pbsl,psl->pb", self.windows, cl[first, second]))
+        return np.einsum("pbsl,psl->pb", self.windows, cl[first, second])
 
     def wick(self, total: Floats) -> Floats:
         """The covariance (..., bins, pairs, pairs) within each bin by Wick's formula, for the

@@ -112,17 +112,17 @@ class PairFit:
 
     def _cmb_of(self, white: Floats) -> Floats:
         """The CMB's bands (sets, rows, CMB bins) that best explain whitened band powers."""
-        return np.asarray(white @ self.response.mT @ self.cmb_covariance)
+        return white @ self.response.mT @ self.cmb_covariance
 
     def _without_cmb(self, powers: Floats) -> Floats:
         """Band powers (sets, rows, pairs, bins) whitened, less all that the CMB could explain."""
         white = self.whiten(powers)
-        return np.asarray(white - self._cmb_of(white) @ self.response)
+        return white - self._cmb_of(white) @ self.response
 
     def fisher(self, derivatives: Floats) -> Floats:
         """That of the free parameters (sets, free, free), with the CMB's bands marginalised."""
         slopes = self._without_cmb(derivatives)
-        return np.asarray(slopes @ slopes.mT + np.diag(self.model.widths**-2))
+        return slopes @ slopes.mT + np.diag(self.model.widths**-2)
 
     def gain(self, derivatives: Floats) -> Gain:
         """The fit's linear response, given the model's derivatives (sets, free, pairs, bins)."""
@@ -220,4 +220,4 @@ def _step(gradient: Floats, fisher: Floats, damping: Floats, moving: Ints | bool
     unit = np.where(felt, 1 / np.sqrt(np.where(felt, diagonal, 1)), 0)
     scaled = fisher * unit[..., None] * unit[..., None, :]
     damped = scaled + damping[..., None, None] * np.eye(gradient.shape[-1])
-    return np.asarray(unit * np.linalg.solve(damped, (unit * gradient)[..., None])[..., 0])
+    return unit * np.linalg.solve(damped, (unit * gradient)[..., None])[..., 0]

@@ -48,18 +48,18 @@ class PairModel:
     @cached_property
     def widths(self) -> Floats:
         """Of the free parameters' priors."""
-        return np.asarray(self.foregrounds.widths(self.stokes)[self.free])
+        return self.foregrounds.widths(self.stokes)[self.free]
 
     @cached_property
     def user_priors(self) -> Ints:
         """Which free parameters have a prior that the user gave, as a mask."""
         named = np.isin(self.names, [name for name, _ in self.foregrounds.priors])
-        return np.asarray(np.isfinite(self.widths) & named)
+        return np.isfinite(self.widths) & named
 
     @cached_property
     def weak_priors(self) -> Ints:
         """Which have a default one."""
-        return np.asarray(np.isfinite(self.widths) & ~self.user_priors)
+        return np.isfinite(self.widths) & ~self.user_priors
 
     def of_kind(self, *kinds: str) -> Ints:
         """Which of the values are of these kinds, such as "amplitude", as a mask."""
@@ -71,7 +71,7 @@ class PairModel:
         own_spectra = tuple(f".{SPECTRA[self.stokes][s]}" for s in autos(self.stokes))
         names = self.foregrounds.names(self.stokes)
         of_autos = np.array([name.endswith(own_spectra) for name in names], bool)
-        return np.asarray((self.of_kind("amplitude") & of_autos) | self.of_kind("index_variance"))
+        return (self.of_kind("amplitude") & of_autos) | self.of_kind("index_variance")
 
     @cached_property
     def cmb(self) -> Floats:
@@ -88,12 +88,12 @@ class PairModel:
     @cached_property
     def configured(self) -> Floats:
         """The band powers of the configured foregrounds."""
-        return np.asarray(self.parts(self.fiducial[None])[0].sum(axis=0))
+        return self.parts(self.fiducial[None])[0].sum(axis=0)
 
     @property
     def expected(self) -> Floats:
         """The band powers of the configured sky."""
-        return np.asarray(self.cmb + self.configured)
+        return self.cmb + self.configured
 
     @cached_property
     def _spectra(self) -> Ints:
@@ -133,16 +133,16 @@ class PairModel:
             return np.zeros((len(values), 0, *self.cmb.shape))
         mixing, amplitudes, slopes = self._terms(values, uncertainty)
         shapes = self._windowed(power_laws(slopes, self.lmax))
-        return np.asarray(mixing[..., None] * np.einsum("nts,ntspb->ntpb", amplitudes, shapes))
+        return mixing[..., None] * np.einsum("nts,ntspb->ntpb", amplitudes, shapes)
 
     def _stepped(self, values: Floats) -> Floats:
         """With a complex step in each free parameter in turn: (sets, free, parameters)."""
-        return np.asarray(values[:, None] + 1j * _COMPLEX_STEP * np.eye(values.shape[1])[self.free])
+        return values[:, None] + 1j * _COMPLEX_STEP * np.eye(values.shape[1])[self.free]
 
     def sed_derivatives(self, values: Floats) -> Floats:
         """∂f/∂p of each component's brightness: (sets, free, components, channels)."""
         seds, _ = self.foregrounds.seds(self.stokes, self.passbands, self._stepped(values))
-        return np.asarray(seds.imag / _COMPLEX_STEP)
+        return seds.imag / _COMPLEX_STEP
 
     def linearised(
         self, values: Floats, uncertainty: Floats | None = None

@@ -30,11 +30,11 @@ class LinearFit:
 
     def values(self, band_powers: Floats) -> Floats:
         """The parameters (..., parameters) of band powers (..., bins)."""
-        return np.asarray(self.fiducial + (band_powers - self.expected) @ self.gain.T)
+        return self.fiducial + (band_powers - self.expected) @ self.gain.T
 
     def covariance(self, of_band_powers: Floats) -> Floats:
         """The parameters' covariance, given that of the band powers."""
-        return np.asarray(self.gain @ of_band_powers @ self.gain.T)
+        return self.gain @ of_band_powers @ self.gain.T
 
 
 def linear_fit(
@@ -66,7 +66,7 @@ def floored_inverse(fisher: Floats) -> Floats:
     """The inverse of Fisher matrices (..., n, n), which stays finite where they are singular."""
     scaled, scale = _scaled(fisher)
     inverse = map_eigenvalues(scaled, lambda eigenvalues: 1 / np.maximum(eigenvalues, 1e-10))
-    return np.asarray(inverse / outer(scale))
+    return inverse / outer(scale)
 
 
 def degeneracies(fisher: Floats, names: Sequence[str], most_widening: float) -> tuple[str, ...]:

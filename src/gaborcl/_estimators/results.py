@@ -46,7 +46,7 @@ class BandPowers:
     @property
     def errors(self) -> Floats:
         """The standard deviation of each value."""
-        return np.asarray(np.sqrt(self.covariance.diagonal()))
+        return np.sqrt(self.covariance.diagonal())
 
     @property
     def ell_eff(self) -> Floats:
@@ -54,7 +54,7 @@ class BandPowers:
         bins = np.arange(len(self.windows))
         spectra = len(set(self.spectrum.tolist()))
         window = self.windows.reshape(len(bins), spectra, -1)[bins, bins * spectra // len(bins)]
-        return np.asarray(window @ np.arange(window.shape[1]) / window.sum(axis=1))
+        return window @ np.arange(window.shape[1]) / window.sum(axis=1)
 
 
 def windows_on_dl(response: Floats) -> Floats:

@@ -53,7 +53,7 @@ def _brightest(model: PairModel, total: Floats, data: Floats) -> Floats:
     numbers = np.arange(pairing.components)[:, None]
     involved = (pairing.first == numbers) | (pairing.second == numbers)
     growth = np.stack([excess[..., pairs].max(axis=-1, initial=1) for pairs in involved], axis=-1)
-    return np.asarray(power * growth)
+    return power * growth
 
 
 class Reweighting:
@@ -157,4 +157,4 @@ def _distrusting(total: Floats, share: Floats | float, brightest: Floats) -> Flo
 def _change(before: PairFit, after: PairFit) -> Floats:
     """The rms change (sets,) in the logarithm of each whitened band power's own weight."""
     old, new = (np.einsum("nbii->nbi", fit.whiten.inverse) for fit in (before, after))
-    return np.asarray(np.sqrt((np.log(new / old) ** 2).mean(axis=(1, 2))))
+    return np.sqrt((np.log(new / old) ** 2).mean(axis=(1, 2)))

@@ -37,10 +37,10 @@ def sum_over_m(terms: Callable[[Ints], Iterator[Floats]], count: int) -> Floats:
 
     def between(a: int, b: int) -> Floats:
         """The sum over a ≤ m < b of terms that are linear in m."""
-        return np.asarray((known[a] * (b - a + 1) + known[b] * (b - a - 1)) / 2)
+        return (known[a] * (b - a + 1) + known[b] * (b - a - 1)) / 2
 
     def total() -> Floats:
-        return np.asarray(sum(between(*x) for x in pairwise(sorted(known))) + known[count - 1])
+        return sum(between(*x) for x in pairwise(sorted(known))) + known[count - 1]
 
     evenly_spaced = np.linspace(0, count - 1, _FIRST_SAMPLES).astype(int)
     doublings = int(np.log2(evenly_spaced[1] + 1)) + 1
@@ -129,7 +129,7 @@ class RingFisher:
         white = dtrmm(1, whitening, to_data.reshape(-1, size).T, lower=1, overwrite_b=1)
         slopes = OrderBlock(self._bands, m, white.T.reshape(to_data.shape)).slopes
         flat = slopes.reshape(len(slopes), -1)
-        return np.asarray(real_parts(m) / 2 * (flat @ flat.T))
+        return real_parts(m) / 2 * (flat @ flat.T)
 
     def terms(self, ms: Ints) -> Iterator[Floats]:
         """What ±m add, for each of the sorted `ms`."""

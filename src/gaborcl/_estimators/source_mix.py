@@ -132,4 +132,4 @@ class SourceMix:
         """
         sets, bins, count, _ = self.power.shape
         mixed = self.brightness[:, None] @ self.source_factor.reshape(sets, bins, count, -1)
-        return np.asarray(mixed.reshape(sets, bins, -1, self.root.shape[-1]))
+        return mixed.reshape(sets, bins, -1, self.root.shape[-1])

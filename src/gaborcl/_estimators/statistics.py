@@ -22,7 +22,7 @@ class Statistics:
 
     @property
     def errors(self) -> Floats:
-        return np.asarray(np.sqrt(self.covariance.diagonal()))
+        return np.sqrt(self.covariance.diagonal())
 
 
 def statistics(fits: Estimates, expected: Floats) -> Statistics:

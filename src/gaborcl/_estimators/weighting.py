@@ -78,7 +78,7 @@ def _unshared(model: PairModel, mix: SourceMix, caution: float) -> Floats:
     factor = np.einsum(
         "nau,nbux,ubxak,xy->nbaxuyk", mix.brightness, np.sqrt(power), roots[owners], fields
     )
-    return np.asarray(factor.reshape(*power.shape[:2], pair_bands.pairing.components, -1))
+    return factor.reshape(*power.shape[:2], pair_bands.pairing.components, -1)
 
 
 def as_deviates(model: PairModel, mix: SourceMix, caution: float = 1.0) -> Floats:
@@ -101,7 +101,7 @@ def _unknown_laws(model: PairModel, sky: FittedSky, mix: SourceMix) -> Floats:
     products = np.einsum("npca,npq,nqcd->ncad", slopes, sky.covariance, slopes, optimize=True)
     own = mix.source_factor[:, :, 1 : 1 + slopes.shape[2]]
     added = np.einsum("ncad,nbcxy->nbaxdy", products, own @ own.mT)
-    return np.asarray(added.reshape(*added.shape[:2], model.pair_bands.pairing.components, -1))
+    return added.reshape(*added.shape[:2], model.pair_bands.pairing.components, -1)
 
 
 def weighted_power(model: PairModel, sky: FittedSky, caution: float = _CMB_MISMATCH) -> Floats:

@@ -47,12 +47,12 @@ class Weights:
     @property
     def signal(self) -> Floats:
         """The mean C̃ of the configured sky: (patches, data)."""
-        return np.asarray(self.by_band.sum(axis=-1))
+        return self.by_band.sum(axis=-1)
 
     @property
     def sigma(self) -> Floats:
         """The standard deviation of C̃ according to M₀: (patches, data)."""
-        return np.asarray(np.sqrt(np.einsum("psii->psi", self.guide)).reshape(self.noise.shape))
+        return np.sqrt(np.einsum("psii->psi", self.guide)).reshape(self.noise.shape)
 
     @property
     def dof(self) -> int:
@@ -61,16 +61,16 @@ class Weights:
     @property
     def reported(self) -> Floats:
         """The rows of W of the reported bins."""
-        return np.asarray(self.matrix[self.bands.reported])
+        return self.matrix[self.bands.reported]
 
     @property
     def expected(self) -> Floats:
         """The mean band powers of the configured sky."""
-        return np.asarray(np.tensordot(self.reported, self.signal))
+        return np.tensordot(self.reported, self.signal)
 
     def powers(self, data: Floats) -> Floats:
         """All the bands (sets, bands), in µK², of C̃ (sets, patches, data)."""
-        return np.asarray(np.tensordot(data - self.noise, self.matrix, ((1, 2), (1, 2))))
+        return np.tensordot(data - self.noise, self.matrix, ((1, 2), (1, 2)))
 
     def values(self, data: Floats) -> Floats:
         """The reported ones."""
@@ -79,12 +79,12 @@ class Weights:
     @property
     def guided_errors(self) -> Floats:
         """The errors of the reported bins according to M₀."""
-        return np.asarray(np.sqrt(self.guided_covariance(self.reported).sum(axis=0).diagonal()))
+        return np.sqrt(self.guided_covariance(self.reported).sum(axis=0).diagonal())
 
     def guided_covariance(self, weights: Floats) -> Floats:
         """w M₀ wᵀ of each patch, for weights (sums, patches, data): (patches, sums, sums)."""
         each = weights.transpose(1, 2, 0)
-        return np.asarray(each.mT @ blockwise(self.guide, each))
+        return each.mT @ blockwise(self.guide, each)
 
 
 class GlsReadout:
@@ -97,7 +97,7 @@ class GlsReadout:
         self._rows = by_pair.reshape(*rows.shape[:2], -1).swapaxes(0, 1).astype(np.float32, "C")
 
     def of_patch(self, patch: int, spectra: Floats) -> Floats:
-        return np.asarray(self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1]))
+        return self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1])
 
 
 def blockwise(blocks: Floats, columns: Floats) -> Floats:

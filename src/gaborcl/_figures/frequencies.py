@@ -24,7 +24,7 @@ def _components(foregrounds: Foregrounds, stokes: str, ghz: Floats, ell: float) 
     passbands = [Passband.at(one) for one in ghz]
     mixing, amplitudes, slopes = foregrounds.terms(stokes, passbands, foregrounds.values(stokes))
     at_pivot = amplitudes * (ell / PIVOT_ELL) ** slopes
-    return np.asarray(np.einsum("cs,cnn->csn", at_pivot, mixing)[: len(foregrounds.components)])
+    return np.einsum("cs,cnn->csn", at_pivot, mixing)[: len(foregrounds.components)]
 
 
 def _spread(places: Floats, gap: float) -> Floats:
@@ -33,7 +33,7 @@ def _spread(places: Floats, gap: float) -> Floats:
     starts = places - steps
     pushed_up = np.maximum.accumulate(starts)
     pushed_down = np.minimum.accumulate(starts[::-1])[::-1]
-    return np.asarray(np.clip((pushed_up + pushed_down) / 2, 0, 1 - steps[-1]) + steps)
+    return np.clip((pushed_up + pushed_down) / 2, 0, 1 - steps[-1]) + steps
 
 
 def _name_channels(axes: Any, arrays: Mapping[str, Any], noise: Floats, inches: float) -> None:

@@ -38,13 +38,13 @@ class _Scales:
 
     def across(self, ell: Floats) -> Floats:
         low, high = self.ell
-        return np.asarray(_MARGIN + (1 - 2 * _MARGIN) * (ell - low) / (high - low))
+        return _MARGIN + (1 - 2 * _MARGIN) * (ell - low) / (high - low)
 
     def up(self, power: Floats) -> Floats:
         """The height of D in a panel. What lies beyond is put at the edge."""
         low, high = self.decades
         logs = np.log10(np.clip(power, 10.0**low, 10.0**high))
-        return np.asarray(_MARGIN + (1 - 2 * _MARGIN - _STRIP) * (logs - low) / (high - low))
+        return _MARGIN + (1 - 2 * _MARGIN - _STRIP) * (logs - low) / (high - low)
 
     def shown(self, power: Floats) -> Floats:
         """The height of |D|, or NaN below the panel."""

@@ -83,7 +83,7 @@ def close_up(axes: Any, survey: Survey, values: Floats, label: str, *, log: bool
 def noise_depth(survey: Survey) -> Floats:
     """The first map's white noise on the survey's pixels, in µK·arcmin: of Q and U, if any."""
     variance = survey.fields[-1].variance(survey.channels[0].variance)
-    return np.asarray(np.sqrt(variance / white_variance(survey.nside, 1.0)))
+    return np.sqrt(variance / white_variance(survey.nside, 1.0))
 
 
 def _patches(figure: Figure, title: str, survey: Survey) -> None:

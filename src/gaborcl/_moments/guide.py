@@ -71,7 +71,7 @@ def exact_covariance(
     if np.abs(totals - 1).max() > _MOST_ALIASING:
         return None
     scale = pair_means(stokes, pairing.noise_level(totals)).ravel()
-    return np.asarray(signal.exact * outer(scale))
+    return signal.exact * outer(scale)
 
 
 def floored(covariance: Floats, power: float = 1) -> Floats:

@@ -31,10 +31,8 @@ class Packing:
     def outer(self, a: Floats, b: Floats | None = None) -> Floats:
         """a aᵀ, or a bᵀ + b aᵀ, packed."""
         if b is None:
-            return np.asarray(np.take(a, self.row, axis=-1) * np.take(a, self.column, axis=-1))
-        return np.asarray(
-            a[..., self.row] * b[..., self.column] + b[..., self.row] * a[..., self.column]
-        )
+            return np.take(a, self.row, axis=-1) * np.take(a, self.column, axis=-1)
+        return a[..., self.row] * b[..., self.column] + b[..., self.row] * a[..., self.column]
 
 
 # Passes over m ask for each smaller size in turn, so old ones are let go.
@@ -52,7 +50,7 @@ def unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
 def solve(matrix: Floats, right: Floats) -> Floats:
     """matrix⁻¹ right for stacks (..., n, n) and (..., n, k), factorised at a unit diagonal."""
     scaled, scale = unit_diagonal(matrix)
-    return np.asarray(np.linalg.solve(scaled, right / scale[..., None]) / scale[..., None])
+    return np.linalg.solve(scaled, right / scale[..., None]) / scale[..., None]
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -62,7 +60,7 @@ def inverse(matrix: Floats) -> Floats:
 def map_eigenvalues(matrix: Floats, function: Callable[[Floats], Floats]) -> Floats:
     """The symmetric matrix with the same eigenvectors and `function` of the eigenvalues."""
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.mT)
+    return (vectors * function(values)[..., None, :]) @ vectors.mT
 
 
 def root(matrix: Floats, *, invert: bool = False) -> Floats:
@@ -70,17 +68,17 @@ def root(matrix: Floats, *, invert: bool = False) -> Floats:
     scaled, scale = unit_diagonal(matrix)
     power = -0.5 if invert else 0.5
     middle = map_eigenvalues(scaled, lambda values: np.maximum(values, 1e-12) ** power)
-    return np.asarray(middle / scale[..., None, :] if invert else scale[..., None] * middle)
+    return middle / scale[..., None, :] if invert else scale[..., None] * middle
 
 
 def ratio(a: Floats, b: Floats) -> Floats:
     """a/b, and 1 where b is not positive."""
-    return np.asarray(np.divide(a, b, out=np.ones(np.broadcast(a, b).shape), where=b > 0))
+    return np.divide(a, b, out=np.ones(np.broadcast(a, b).shape), where=b > 0)
 
 
 def outer(a: Floats, b: Floats | None = None) -> Floats:
     """a bᵀ over the last axis of each; a aᵀ by default."""
-    return np.asarray(a[..., :, None] * (a if b is None else b)[..., None, :])
+    return a[..., :, None] * (a if b is None else b)[..., None, :]
 
 
 def is_singular(matrix: Floats) -> bool:

@@ -58,7 +58,7 @@ def _temperature_covariance(view: PatchView, coupling: Coupling, white: Floats) 
     levels = [view.noise_level(channel, survey.fields[0]) for channel in survey.channels]
     xi = coupling.white_covariance(view.transform, weights, weights, levels)
     covariance = survey.pairing.noise_noise(xi)
-    return np.asarray(covariance / outer(survey.pairing.noise_level(white)))
+    return covariance / outer(survey.pairing.noise_level(white))
 
 
 def noise_means(survey: Survey, coupling: Coupling | None = None) -> Floats:

@@ -45,7 +45,7 @@ class Uncertainty:
         maps = np.array([skies, noises])
         pairs = np.array([skies * (skies - 1) / 2, skies * noises, noises * (noises - 1) / 2])
         from_maps = 1 / np.maximum(maps, 1) @ self.per_map
-        return np.asarray(from_maps + 1 / np.maximum(pairs, 1) @ self.per_pair)
+        return from_maps + 1 / np.maximum(pairs, 1) @ self.per_pair
 
 
 class PairBlock:
@@ -80,7 +80,7 @@ class PairBlock:
         if first == second:
             values = values[:, *np.triu_indices(self.sizes[first], 1)]
         values = values.reshape(len(values), -1).astype(float)
-        return np.asarray(values * np.sqrt(factor / values.shape[1]))
+        return values * np.sqrt(factor / values.shape[1])
 
     def parts(self, bands: Ints | slice = slice(None)) -> Floats:
         """The three parts of the covariance of some bands: (3, bands, bands)."""
@@ -170,4 +170,4 @@ class PairBlock:
         single_map_variance = sum(
             self.own_powers[:, maps].var(axis=1) for maps in self._maps if maps.start < maps.stop
         )
-        return np.asarray(np.maximum(single_map_variance / (variances[0] + variances[2]), 1))
+        return np.maximum(single_map_variance / (variances[0] + variances[2]), 1)

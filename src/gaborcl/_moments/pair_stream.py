@@ -83,7 +83,7 @@ def joined_accuracy(
     `common` is an uncertainty of the variances that the streams share.
     """
     uncertainty = np.mean([stream.uncertainty for stream in streams], axis=0) / len(streams)
-    return np.asarray(np.sqrt(uncertainty + common) / (2 * variances))
+    return np.sqrt(uncertainty + common) / (2 * variances)
 
 
 def joined_counts(streams: Sequence[Share], bins: int) -> Ints:

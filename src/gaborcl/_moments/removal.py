@@ -42,7 +42,7 @@ class TemplateRemoval:
         self.duals = np.array(duals)
 
     def _coefficients(self, maps: Floats) -> Complexes:
-        return np.asarray(self._analyser.of_patch(maps[..., None])[..., 0])
+        return self._analyser.of_patch(maps[..., None])[..., 0]
 
     def change(self, covariance_with: Callable[[int], Floats]) -> Floats:
         """The change (spectra, inputs) for maps of covariance C, given C·D_k (Stokes, pixels)."""
@@ -78,7 +78,7 @@ class TemplateRemoval:
         each = [
             transform.analyse(f.joined(maps), survey.lmax, f.spin, f.parts) for f in survey.fields
         ]
-        return np.asarray(np.concatenate(each) / transform.area)
+        return np.concatenate(each) / transform.area
 
     def smoothed(self, harmonics: Complexes, spectra: Floats) -> Floats:
         """C·D for an isotropic field of `spectra` (spectra, ℓ), given the `harmonics` of D."""

@@ -80,7 +80,7 @@ class PatchResponse:
 
             def covariance_with(k: int) -> Floats:
                 harmonics = removal.harmonics(by_parameter * removal.duals[k])
-                return np.asarray(by_parameter * removal.smoothed(harmonics, cl))
+                return by_parameter * removal.smoothed(harmonics, cl)
 
             mean += removal.change(covariance_with)
         return mean

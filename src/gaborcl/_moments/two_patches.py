@@ -51,7 +51,7 @@ def _rotation(m: int, mmax: int, lmax: int, separation: float) -> Floats:
         rotation[:, 0] = np.sqrt(2) * alm[0].real
     rotation[0] /= np.sqrt(2)
     rotation[(m + 1) % 2 :: 2] *= -1
-    return np.asarray(rotation * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1)))
+    return rotation * np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1))
 
 
 def _factored(h: Floats) -> tuple[Floats, Floats]:
@@ -96,7 +96,7 @@ class PatchPair:
 
     def normalised(self, total: Floats) -> Floats:
         """A sum over m and m′, times 2/(2ℓ+1)(2ℓ′+1)."""
-        return np.asarray(2 * total / np.outer(self._modes, self._modes))
+        return 2 * total / np.outer(self._modes, self._modes)
 
     def covariance(self, separation: float) -> Floats:
         """M^S between the patches at `separation` radians: (inputs of A, inputs of B)."""
@@ -129,7 +129,7 @@ class SharedPixels:
         rows = (a.weights()[:, self.in_a], a.windows("T").window_of)
         columns = (b.weights()[:, self.in_b], b.windows("T").window_of)
         xi = coupling.white_covariance(self.transform, rows, columns, [level])
-        return np.asarray(2 * xi[0, 0])
+        return 2 * xi[0, 0]
 
 
 def _pixel_harmonics(

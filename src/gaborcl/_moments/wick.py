@@ -102,7 +102,7 @@ def _summed(first: Floats, second: Floats) -> Floats:
     packed = packing(sources)
     if sources <= 2:
         total = np.einsum("mrij,msij->rsij", first, second)
-        return np.asarray((total[packed.row, packed.column] + total[packed.column, packed.row]) / 2)
+        return (total[packed.row, packed.column] + total[packed.column, packed.row]) / 2
     a, b = (x.reshape(depth, sources, -1) for x in (first, second))
     total = np.empty((packed.length, size**2))
     for start in range(0, size**2, _ELEMENTS_PER_PRODUCT):

@@ -68,10 +68,10 @@ def _estimator(experiment: StoredExperiment, name: str) -> Iterator[Claim]:
     fisher, paper = experiment.forecast[f"fisher_{name}"], name == "likelihood"
 
     def bias(values: Floats) -> Floats:
-        return np.asarray((values.mean(axis=0) - expected) / values.std(axis=0))
+        return (values.mean(axis=0) - expected) / values.std(axis=0)
 
     def misfit(values: Floats) -> Floats:
-        return np.asarray(100 * np.abs(values.std(axis=0, ddof=1) / fisher - 1))
+        return 100 * np.abs(values.std(axis=0, ddof=1) / fisher - 1)
 
     def says(words: str) -> str:
         return words if paper else f"{words} (of the likelihood)"
@@ -116,7 +116,7 @@ def _errors(paths: Paths) -> Iterator[Claim]:
 
     # The forecast of gls stands for the real scatter, which the likelihood's does not.
     def errors(name: str) -> Floats:
-        return np.asarray(StoredExperiment(paths[name]).forecast["fisher_gls"])
+        return StoredExperiment(paths[name]).forecast["fisher_gls"]
 
     def mean_ratio(a: str, b: str) -> float:
         return float(np.exp(np.log(errors(a) / errors(b)).mean()))
@@ -174,7 +174,7 @@ def _simulated_noise(paths: Paths) -> Iterator[Claim]:
     analytic, few, most = (each.values[converged] for each in fits)
 
     def excess(values: Floats, analytic: Floats) -> Floats:
-        return np.asarray(100 * (values.std(axis=0) / analytic.std(axis=0) - 1))
+        return 100 * (values.std(axis=0) / analytic.std(axis=0) - 1)
 
     change = bootstrap(lambda a, b: np.abs(excess(a, b)).max(), most, analytic)
     text = f"Largest change in errors with {experiment.simulations[1]} noise simulations [%]"

@@ -24,7 +24,7 @@ class RingSum:
 
     def direct(self, rows: Ints | slice = slice(None)) -> Complexes:
         """Some `rows` of A, counted from ℓ′ = m′, as one matrix product: (rows, ℓ)."""
-        return np.asarray(self._left[rows] @ self._right[: self._columns].T)
+        return self._left[rows] @ self._right[: self._columns].T
 
     def recurred(self, restart: int) -> Complexes:
         """A (ℓ′, ℓ), of which the first two of every `restart` rows are summed directly.

@@ -24,7 +24,7 @@ def read(path: str) -> Arrays:
 def skewness(samples: Floats) -> Floats:
     """Along the first axis."""
     centred = samples - samples.mean(axis=0)
-    return np.asarray((centred**3).mean(axis=0) / centred.std(axis=0) ** 3)
+    return (centred**3).mean(axis=0) / centred.std(axis=0) ** 3
 
 
 def relative_moments(values: Floats) -> Floats:
@@ -66,7 +66,7 @@ class StoredExperiment:
     def values(self, estimator: str) -> Floats:
         """The fits that converged: (sets, bins)."""
         fits = self.fits(estimator)
-        return np.asarray(fits.values[fits.converged])
+        return fits.values[fits.converged]
 
     def statistics(self, estimator: str, noise: str = ANALYTIC) -> Statistics:
         return statistics(self.fits(estimator, noise), self.forecast["expected"])

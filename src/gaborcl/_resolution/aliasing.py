@@ -53,7 +53,7 @@ def _sides(nside: int, pixels: Ints) -> Floats:
     quarters = sphere.to_ring(2 * nside, (4 * nested[:, None] + np.arange(4)).ravel())
     centres = sphere.pixel_vectors(2 * nside, quarters).reshape(-1, 4, 3)
     sides = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]]) @ centres
-    return np.asarray(np.linalg.cholesky(sides @ sides.transpose(0, 2, 1)))
+    return np.linalg.cholesky(sides @ sides.transpose(0, 2, 1))
 
 
 def aliased_power(

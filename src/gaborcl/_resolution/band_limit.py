@@ -25,12 +25,12 @@ def _continued_power(cl: Floats, ell: Floats) -> Floats:
     tail = _tail(last := len(cl) - 1)
     dl = cl[tail] * tail * (tail + 1)
     if len(tail) < 2 or not (dl > 0).all():
-        return np.asarray(dl.mean() / (ell * (ell + 1.0)))
+        return dl.mean() / (ell * (ell + 1.0))
     slope, level = np.polyfit(np.log(tail / last), np.log(dl), 1)
     x = np.log(ell / last)
     # A steep fall is damping, which goes on.
     growth = slope * x if slope < -3 else min(slope, 4) * x / (1 + x / _SLOPE_MEMORY)
-    return np.asarray(np.exp(level + growth) / (ell * (ell + 1.0)))
+    return np.exp(level + growth) / (ell * (ell + 1.0))
 
 
 def extend_spectrum(cl: Floats, stokes: str, lmax: int, name: str | None) -> Floats:

@@ -47,7 +47,7 @@ def _allowed(survey: Survey, bins: Bins) -> Floats:
         ]
         component_power += np.min(noises, axis=0)
     sky_fraction = len(survey.pixels) / (12 * survey.nside**2)
-    return np.asarray(_BIAS_ALLOWED * power * np.sqrt(2 / (modes * sky_fraction)))
+    return _BIAS_ALLOWED * power * np.sqrt(2 / (modes * sky_fraction))
 
 
 def _coverage(survey: Survey) -> Floats:
@@ -93,7 +93,7 @@ def _leak(shell: Survey, analyser: Analyser) -> Floats:
     maps = simulator.skies(columns, Stream.BAND_LIMIT)
     simulator.add_noise(maps, columns, Stream.BAND_LIMIT_NOISE)
     spectra = analyser.pseudo_cl(maps)[0].sum(axis=0).reshape(len(shell.cl), -1)
-    return np.asarray(np.abs(spectra[autos(shell.stokes)]))
+    return np.abs(spectra[autos(shell.stokes)])
 
 
 def _ladder(last: int, lmax: int) -> list[int]:

@@ -137,7 +137,7 @@ class Simulator:
         read = self.stored_noise[channel]
         if read is None:
             source = self.survey.channels[channel].noise
-            return np.asarray(source.draw(self, self._generators(columns, stream, channel))[0])
+            return source.draw(self, self._generators(columns, stream, channel))[0]
         maps: Floats = np.zeros((*self.shape[1:], len(columns)), self.dtype)
         for column, index in enumerate(columns):
             if index is not None:

@@ -31,7 +31,7 @@ class BandGrid:
     @cached_property
     def reach(self) -> Ints:
         """The largest m on each ring."""
-        return np.asarray(np.minimum(sphere.m_cut(self.lmax * np.sin(self.theta)), self.lmax))
+        return np.minimum(sphere.m_cut(self.lmax * np.sin(self.theta)), self.lmax)
 
     @cached_property
     def spans(self) -> list[slice]:

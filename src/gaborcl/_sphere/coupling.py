@@ -67,12 +67,12 @@ class Coupling:
             # The two rows are −F₊ and iF₋.
             sign = (-1) ** abs(other) if other < 0 else 1
             leg = sign * (np.sign(other) * 1j * leg[1:] - leg[:1])
-        return np.asarray(self._weights * leg[0])
+        return self._weights * leg[0]
 
     def kernel_rows(self, spectrum: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """K(ℓ, ℓ′) = (2ℓ′+1) Ξ(ℓ, ℓ′) of spin 0, for a weight's spectrum W_L: (rows, lmax + 1)."""
         xi = (self.rows()[rows] * self.correlation(spectrum).real) @ self.table().T
-        return np.asarray(xi * (2 * np.arange(self.lmax + 1) + 1))
+        return xi * (2 * np.arange(self.lmax + 1) + 1)
 
     def kernel(self, transform: Transform, weights: Floats, window_of: Ints) -> Floats:
         """The same for all the rows, of which row i has the weight map `weights[window_of[i]]`."""

@@ -25,15 +25,14 @@ _BLOCK = 5000
 
 
 def _kernel(offset: Floats) -> Floats:
-    return np.asarray(np.exp(_BETA * (np.sqrt(np.maximum(1 - (offset / _HALF) ** 2, 0)) - 1)))
+    return np.exp(_BETA * (np.sqrt(np.maximum(1 - (offset / _HALF) ** 2, 0)) - 1))
 
 
 def _kernel_transform(frequency: Floats) -> Floats:
     """∫ kernel(u) cos(ku) du, for k in radians to a grid step."""
     nodes, weights = np.polynomial.legendre.leggauss(32)
-    return np.asarray(
-        np.cos(np.multiply.outer(frequency, _HALF * nodes))
-        @ (_HALF * weights * _kernel(_HALF * nodes))
+    return np.cos(np.multiply.outer(frequency, _HALF * nodes)) @ (
+        _HALF * weights * _kernel(_HALF * nodes)
     )
 
 
@@ -68,7 +67,7 @@ class DiscGrid:
     def reach(self) -> Ints:
         """The largest m on each ring. It never falls outward."""
         sine = np.maximum.accumulate(np.abs(np.sin(self._ring_theta)))
-        return np.asarray(np.minimum(sphere.m_cut(self.lmax * sine), self.lmax))
+        return np.minimum(sphere.m_cut(self.lmax * sine), self.lmax)
 
     @cached_property
     def first_ring(self) -> Ints:
@@ -108,7 +107,7 @@ class DiscGrid:
         first = self.first_ring[m]
         sizes, size_of = np.unique(self.rings.nphi[first:], return_inverse=True)
         along = _kernel_transform(2 * np.pi * m / sizes)[size_of]
-        return np.asarray(values @ self._filters[(m + spin) % 2, first:, reached].T / along)
+        return values @ self._filters[(m + spin) % 2, first:, reached].T / along
 
     def interpolation(self, theta: Floats, phi: Floats, dtype: Any) -> Any:
         """The sparse matrix from the grid's points to these."""

@@ -19,7 +19,7 @@ _CHUNK_ELEMENTS = 2**23
 def ladder(ell: Floats, m: Floats | int, spin: int = 0) -> Floats:
     """ε_ℓ such that (cos θ + ms/ℓ(ℓ+1)) λ_ℓ = ε_ℓ+1 λ_ℓ+1 + ε_ℓ λ_ℓ−1."""
     spun = 1 - (spin / np.maximum(ell, 1)) ** 2
-    return np.asarray(np.sqrt((ell**2 - m**2) * spun / (4 * ell**2 - 1)))
+    return np.sqrt((ell**2 - m**2) * spun / (4 * ell**2 - 1))
 
 
 def legendre(ms: Ints, count: int, theta: Floats, spin: int = 0) -> Floats:

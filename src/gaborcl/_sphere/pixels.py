@@ -33,22 +33,22 @@ def pixel_size(nside: int) -> float:
 
 def pixel_vectors(nside: int, pixels: Ints) -> Floats:
     """Unit vectors of the pixel centres, (pixels, 3)."""
-    return np.asarray(_healpix(nside).pix2vec(pixels))
+    return _healpix(nside).pix2vec(pixels)
 
 
 def pixels_at(nside: int, vectors: Floats) -> Ints:
     """The pixels that hold directions (..., 3)."""
-    return np.asarray(_healpix(nside).vec2pix(vectors))
+    return _healpix(nside).vec2pix(vectors)
 
 
 def to_nested(nside: int, pixels: Ints) -> Ints:
     """The NESTED indices of RING pixels."""
-    return np.asarray(_healpix(nside).ring2nest(pixels))
+    return _healpix(nside).ring2nest(pixels)
 
 
 def to_ring(nside: int, nested: Ints) -> Ints:
     """The RING indices of NESTED pixels."""
-    return np.asarray(_healpix(nside).nest2ring(nested))
+    return _healpix(nside).nest2ring(nested)
 
 
 def frame(lon_deg: float, lat_deg: float) -> Floats:
@@ -63,7 +63,7 @@ def angle_between(vectors: Floats, centre: Floats) -> Floats:
     """Angles between unit vectors (..., 3), accurate near 0 and π."""
     chords = (vectors - centre, vectors + centre)
     near, far = (np.sqrt(np.einsum("...i,...i->...", chord, chord)) for chord in chords)
-    return np.asarray(2 * np.arctan2(near, far))
+    return 2 * np.arctan2(near, far)
 
 
 def blocks(count: int) -> Iterator[slice]:
@@ -81,7 +81,7 @@ def pixel_angles(nside: int, pixels: Ints, centre: Floats) -> Floats:
 
 def azimuth(vectors: Floats, axes: Floats) -> Floats:
     """φ in [0, 2π) of unit vectors (n, 3) in the frame whose rows are `axes`."""
-    return np.asarray(np.arctan2(vectors @ axes[1], vectors @ axes[0]) % (2 * np.pi))
+    return np.arctan2(vectors @ axes[1], vectors @ axes[0]) % (2 * np.pi)
 
 
 def frame_phase(vectors: Floats, axes: Floats) -> Complexes:
@@ -91,12 +91,12 @@ def frame_phase(vectors: Floats, axes: Floats) -> Complexes:
     outward = np.stack(local, axis=1) @ axes
     x, y, _ = vectors.T
     east = x * outward[:, 1] - y * outward[:, 0]
-    return np.asarray((1j * east - outward[:, 2]) / np.hypot(x, y))
+    return (1j * east - outward[:, 2]) / np.hypot(x, y)
 
 
 def neighbours(nside: int, pixels: Ints) -> Ints:
     """The eight pixels around each, with −1 where a corner has only seven: (pixels, 8)."""
-    return np.asarray(_healpix(nside).neighbors(pixels))
+    return _healpix(nside).neighbors(pixels)
 
 
 def disc(nside: int, centre: Floats, radius: float) -> Ints:

@@ -24,7 +24,7 @@ def cross_power(a: Complexes, b: Complexes, ells: Ints) -> Floats:
     """Σ_m Re(a b*)/(2ℓ+1) over m = −ℓ..ℓ, for arrays (m, ℓ, ...) at multipoles `ells`."""
     x, y = (np.ascontiguousarray(z)[..., None].view(z.real.dtype) for z in (a, b))
     total = 2 * np.einsum("m...,m...->...", x, y).astype(float) - x[0] * y[0]
-    return np.asarray((total.sum(axis=-1).T / (2 * ells + 1)).T)
+    return (total.sum(axis=-1).T / (2 * ells + 1)).T
 
 
 def sum_over_rings(leg: Complexes, theta: Floats, lmax: int, spin: int) -> Complexes:
@@ -97,7 +97,7 @@ class Transform:
         """Σ (R + iI) ₛY at the pixels, from R or from both: (parts, m, ℓ). Spin 0 is real."""
         whole = ducc0.sht.synthesis(**self._options(np.ascontiguousarray(alm), spin))
         real = whole[0][self.inside]
-        return np.asarray(-(real + 1j * whole[1][self.inside]) if spin else real)
+        return -(real + 1j * whole[1][self.inside]) if spin else real
 
     def spectrum(self, values: Floats, lmax: int) -> Floats:
         """W_L, the spectrum of a real map: (lmax + 1,)."""

@@ -53,9 +53,7 @@ class _Choice(NamedTuple):
 
 def _signal_at_inputs(survey: Survey, component: str) -> Floats:
     """The signal's power, to be set beside the noise's white level."""
-    return np.asarray(
-        (signal_power(survey, component) / noise_shape(survey, component))[survey.ells]
-    )
+    return (signal_power(survey, component) / noise_shape(survey, component))[survey.ells]
 
 
 def _pivots(signal: Floats, low: float, high: float) -> Floats:
@@ -63,7 +61,7 @@ def _pivots(signal: Floats, low: float, high: float) -> Floats:
     if high - low <= 1e-3 * low or low == 0:
         return np.full(len(signal), np.inf)
     power = np.clip(signal, low / _PIVOT_RATIO, high * _PIVOT_RATIO)
-    return np.asarray(low * _PIVOT_RATIO ** np.round(np.log(power / low) / np.log(_PIVOT_RATIO)))
+    return low * _PIVOT_RATIO ** np.round(np.log(power / low) / np.log(_PIVOT_RATIO))
 
 
 def _shape(window: Window, taper: float, pivot: float, theta: Floats, noise: Floats) -> FixedWindow:

@@ -15,7 +15,7 @@ _INPUTS_PER_EXTRA_BAND = 3
 def dl_per_cl(lmax: int) -> Floats:
     """ℓ(ℓ+1)/2π: (lmax + 1,)."""
     ell = np.arange(lmax + 1)
-    return np.asarray(ell * (ell + 1) / (2 * np.pi))
+    return ell * (ell + 1) / (2 * np.pi)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +84,7 @@ class Bands:
 
     @property
     def lmax(self) -> Ints:
-        return np.asarray(self.edges[self.reported % self.per_spectrum + 1] - 1)
+        return self.edges[self.reported % self.per_spectrum + 1] - 1
 
     @property
     def spectrum(self) -> Ints:
@@ -93,12 +93,12 @@ class Bands:
 
     def summed(self, values: Floats) -> Floats:
         """The sum over each band of values (..., lmax + 1)."""
-        return np.asarray(np.add.reduceat(values, self.edges[:-1], axis=-1))
+        return np.add.reduceat(values, self.edges[:-1], axis=-1)
 
     def means(self, cl: Floats) -> Floats:
         """The mean D_ℓ in each reported bin: (..., bins of one spectrum) of C_ℓ (..., lmax + 1)."""
         means = self.summed(cl * dl_per_cl(cl.shape[-1] - 1)) / np.diff(self.edges)
-        return np.asarray(means[..., self.reported[: self.reported_count]])
+        return means[..., self.reported[: self.reported_count]]
 
     def derivatives(self) -> Floats:
         """∂C_ℓ/∂D_b: (bands, spectra, lmax + 1)."""

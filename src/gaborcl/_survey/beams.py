@@ -17,9 +17,7 @@ def gaussian_beam(fwhm_arcmin: float, lmax: int) -> Floats:
     """B_ℓ = exp(−(ℓ(ℓ+1) − s²)σ²/2) for spins 0 and 2: (2, lmax + 1)."""
     ell = np.arange(lmax + 1)
     sigma = np.radians(fwhm_arcmin / 60) / FWHM_PER_SIGMA
-    return np.asarray(
-        np.exp(-0.5 * np.maximum(ell * (ell + 1) - np.array([[0], [4]]), 0) * sigma**2)
-    )
+    return np.exp(-0.5 * np.maximum(ell * (ell + 1) - np.array([[0], [4]]), 0) * sigma**2)
 
 
 def pixel_window(nside: int, lmax: int) -> Floats:
@@ -50,4 +48,4 @@ def pixel_window(nside: int, lmax: int) -> Floats:
     tables = np.array([wigner_d(lmax, 2 * np.arcsin(chord / 2), s, s) for s in (0, 2)])
     tables[1, :2] = 1
     distinct = tables @ pairs[filled] / pairs.sum()
-    return np.asarray(np.sqrt(1 / inside + (1 - 1 / inside) * distinct))
+    return np.sqrt(1 / inside + (1 - 1 / inside) * distinct)

@@ -280,7 +280,7 @@ def derivatives(
         if name == "lensing":
             return lensing_bb()
         low, high = _ends(name, value, fiducial_camb)
-        return np.asarray((spectra(name, high) - spectra(name, low)) / (high[name] - low[name]))
+        return (spectra(name, high) - spectra(name, low)) / (high[name] - low[name])
 
     slopes = [slope(name, value) for name, value in zip(names, fiducial.tolist(), strict=True)]
     return Derivatives(tuple(names), fiducial, np.array(slopes))

@@ -42,7 +42,7 @@ class Field:
     def joined(self, maps: Floats) -> Complexes:
         """I, or Q + iU, of maps (Stokes parameters, ...)."""
         parameters = maps[self.rows]
-        return np.asarray(parameters[0] + 1j * parameters[1] if self.spin else parameters[0])
+        return parameters[0] + 1j * parameters[1] if self.spin else parameters[0]
 
     def split(self, values: Complexes) -> Floats:
         """The inverse of `joined`: (parts, ...)."""
@@ -50,7 +50,7 @@ class Field:
 
     def variance(self, noise: Floats) -> Floats:
         """II, or (QQ + UU)/2, of a channel's noise."""
-        return np.asarray(noise[self.noise_rows][::2].mean(axis=0))
+        return noise[self.noise_rows][::2].mean(axis=0)
 
 
 def fields(stokes: str) -> tuple[Field, ...]:
@@ -116,4 +116,4 @@ def as_matrix(stokes: str, spectra: Floats) -> Floats:
 def pair_means(stokes: str, values: Floats, axis: int = 0) -> Floats:
     """√(x_A x_B) for each spectrum AB, of values whose `axis` runs over the components."""
     first, second = (np.take(values, index, axis) for index in zip(*pairs(stokes), strict=True))
-    return np.asarray(np.sqrt(first * second))
+    return np.sqrt(first * second)

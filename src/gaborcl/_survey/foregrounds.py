@@ -231,7 +231,7 @@ class Foregrounds:
         """Each component's C_ℓ at its pivot, in µK²: (..., components, spectra, lmax + 1)."""
         amplitudes = self.by_spectrum(stokes, values, "amplitude")
         slopes = self.by_spectrum(stokes, values, "slope")
-        return np.asarray(amplitudes[..., None] * power_laws(slopes, lmax))
+        return amplitudes[..., None] * power_laws(slopes, lmax)
 
     def terms(
         self,
@@ -271,7 +271,7 @@ class Foregrounds:
         """C_ℓ in µK² for `part_names`: (parts, channels, channels, spectra, lmax + 1)."""
         mixing, amplitudes, slopes = self.terms(stokes, passbands, self.values(stokes))
         cl = amplitudes[..., None] * power_laws(slopes, lmax)
-        return np.asarray(mixing[..., None, None] * cl[:, None, None])
+        return mixing[..., None, None] * cl[:, None, None]
 
     def spectra(self, stokes: str, passbands: Sequence[Passband], lmax: int) -> Floats:
         """C_ℓ in µK²: (channels, channels, spectra, lmax + 1). Values that no sky has are refused.

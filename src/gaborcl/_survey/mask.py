@@ -29,7 +29,7 @@ class HoleDistance:
 
     def _nearest(self, nside: int, pixels: Ints, limit: float) -> Floats:
         vectors = sphere.pixel_vectors(nside, pixels)
-        return np.asarray(self._tree.query(vectors, distance_upper_bound=limit)[0])
+        return self._tree.query(vectors, distance_upper_bound=limit)[0]
 
     def _possibly_within(self, pixels: Ints, limit: float) -> Ints:
         """Those of `pixels` whose parent, a coarser pixel, comes that near to a hole."""
@@ -43,7 +43,7 @@ class HoleDistance:
         # No point of a pixel is further from its centre than 1.05 times the pixel's size.
         reach = limit + 1.1 * sphere.pixel_size(coarse)
         wanted[parents] = np.isfinite(self._nearest(coarse, sphere.to_ring(coarse, parents), reach))
-        return np.asarray(wanted[nested])
+        return wanted[nested]
 
     def up_to(self, limit: float) -> Floats:
         """The chords, or `limit` if that is less."""
@@ -66,7 +66,7 @@ def _edge(nside: int, holes: Ints) -> Ints:
     inner = np.zeros(len(holes), bool)
     for block in sphere.blocks(len(holes)):
         inner[block] = is_hole[sphere.neighbours(nside, holes[block])].all(axis=1)
-    return np.asarray(holes[~inner])
+    return holes[~inner]
 
 
 def chord(angle_deg: float) -> float:

@@ -19,15 +19,13 @@ def white_variance(nside: int, uk_arcmin: float) -> float:
 def radial_pattern(vectors: Floats, patch: Patch, edge_ratio: float) -> Floats:
     """σ/σ₀ = 1 + (edge_ratio − 1)(θ/θ_C)² inside the patch, and edge_ratio beyond it."""
     x = sphere.angle_between(vectors, centre(patch)) / radius(patch.window)
-    return np.asarray(1 + (edge_ratio - 1) * np.minimum(x, 1) ** 2)
+    return 1 + (edge_ratio - 1) * np.minimum(x, 1) ** 2
 
 
 def uneven_pattern(vectors: Floats, patch: Patch, contrast: float) -> Floats:
     """σ/σ₀ between 1 and `contrast`, in smooth lumps about half as wide as the patch."""
     x, y, z = sphere.frame(patch.lon, patch.lat) @ vectors.T * (np.pi / radius(patch.window))
-    return np.asarray(
-        1 + (contrast - 1) * (1 + np.sin(1.1 * x + 0.5) * np.cos(0.8 * y + 0.3 * z)) / 2
-    )
+    return 1 + (contrast - 1) * (1 + np.sin(1.1 * x + 0.5) * np.cos(0.8 * y + 0.3 * z)) / 2
 
 
 def variance_for_unit_snr(
@@ -86,4 +84,4 @@ def ring_average(ring_theta: Floats, theta: Floats, values: Floats, weight: Floa
     total = np.bincount(ring, weight, len(ring_theta))
     seen = total > 0
     mean = np.bincount(ring, weight * values, len(ring_theta))[seen] / total[seen]
-    return np.asarray(np.interp(ring_theta, ring_theta[seen], mean))
+    return np.interp(ring_theta, ring_theta[seen], mean)

@@ -41,7 +41,7 @@ class Pairing:
         measured = np.ones((self.channels, self.channels))
         if not self.autos:
             np.fill_diagonal(measured, 0)
-        return np.asarray(measured / measured.sum())
+        return measured / measured.sum()
 
     @cached_property
     def channel_pairs(self) -> list[tuple[int, int]]:
@@ -90,30 +90,30 @@ class Pairing:
 
     def averaged(self, values: Floats) -> Floats:
         """Values (..., pairs, inputs) as those of the spectra: (..., spectra × inputs)."""
-        return np.asarray((self.shares @ values).reshape(*values.shape[:-2], -1))
+        return (self.shares @ values).reshape(*values.shape[:-2], -1)
 
     def products(self, values: Floats) -> Floats:
         """x_A x_B of each pair AB, for values (channels, T E B, ...) such as beams."""
         by_component = values.reshape(self.components, *values.shape[2:])
-        return np.asarray(by_component[self.first] * by_component[self.second])
+        return by_component[self.first] * by_component[self.second]
 
     def mean_product(self, values: Floats) -> Floats:
         """Σ ω_ab x_a x_b, for values (channels, ...)."""
-        return np.asarray((np.tensordot(self.mixing, values, 1) * values).sum(axis=0))
+        return (np.tensordot(self.mixing, values, 1) * values).sum(axis=0)
 
     def noise_level(self, noise: Floats) -> Floats:
         """The noise power that sets a spectrum's errors, given each channel's (channels, ...)."""
-        return np.asarray(np.sqrt(np.abs(self.mean_product(noise))))
+        return np.sqrt(np.abs(self.mean_product(noise)))
 
     def beside_signal(self, noise: Floats) -> Floats:
         """Σ_a (ωω)_aa N_a, of each channel's noise (channels, ...). By Wick's formula, a mode's
         spectrum has 4 S times this in its variance.
         """
-        return np.asarray(np.tensordot((self.mixing @ self.mixing).diagonal(), noise, 1))
+        return np.tensordot((self.mixing @ self.mixing).diagonal(), noise, 1)
 
     def noise_noise(self, products: Floats) -> Floats:
         """2 Σ ω_ab² N_a N_b, the rest of that variance, of `products` (channels, channels, ...)."""
-        return np.asarray(2 * np.tensordot(self.mixing**2, products))
+        return 2 * np.tensordot(self.mixing**2, products)
 
     def noise_bias(self, noise: Floats) -> Floats:
         """What each channel's own noise (channels, spectra, ...) adds to the pairs: (pairs, ...).
@@ -144,4 +144,5 @@ class Pairing:
 
     def wick(self, covariance: Floats) -> Floats:
         """The covariance (pairs, pairs, ...) of one mode's spectra, from that of its components."""
-        return np.asarray(sum(covariance[x] * covariance[y] for x, y in self.wick_terms()))
+        first, second = (covariance[x] * covariance[y] for x, y in self.wick_terms())
+        return first + second

@@ -71,7 +71,7 @@ def _foreground_spectra(survey: Survey, channel: Channel) -> Floats:
     if not (survey.foregrounds and channel.passband):
         return np.zeros_like(survey.cl)
     spectra = survey.foregrounds.spectra(survey.stokes, [channel.passband], survey.lmax)
-    return np.asarray(spectra[0, 0])
+    return spectra[0, 0]
 
 
 def _pixel_weight(survey: Survey, field: Field) -> Floats:

@@ -29,7 +29,7 @@ def term_spins(stokes: str, purify: bool) -> list[int]:
 
 def input_reach(ells: Ints, theta: Floats) -> Ints:
     """The largest m that each input sees on these rings."""
-    return np.asarray(np.minimum(sphere.m_cut(ells * np.sin(theta).max()), ells))
+    return np.minimum(sphere.m_cut(ells * np.sin(theta).max()), ells)
 
 
 def synthesis(field: Field, functions: Functions) -> Floats:
@@ -64,13 +64,13 @@ class Mode:
     def h(self, field: int = 0) -> Floats:
         """h(ℓ_i, ℓ′, m) = Σ_r Δ N_r G_r λ_ℓm λ_ℓ′m: (sky's parts, parts × inputs, ℓ′ = m..lmax)."""
         analysis = self.analysis[field]
-        return np.asarray(analysis.reshape(-1, analysis.shape[2]) @ self.synthesis[field].mT)
+        return analysis.reshape(-1, analysis.shape[2]) @ self.synthesis[field].mT
 
     def noise(self, level: Floats, field: int = 0) -> Floats:
         """⟨ã ã*⟩ of white noise with σ²Δ = `level` on the patch's rings: (parts × inputs)²."""
         parts, _, size = self.analysis[field].shape
         analysis = self.analysis[field].reshape(-1, size)
-        return np.asarray((analysis * (level[self.rings] / self.area).repeat(parts)) @ analysis.T)
+        return (analysis * (level[self.rings] / self.area).repeat(parts)) @ analysis.T
 
 
 @dataclass(frozen=True)
@@ -158,4 +158,4 @@ class RingPatch:
         kernel = np.zeros((len(self.ells), self.lmax + 1))
         for mode in self.modes():
             kernel[mode.first :, mode.m :] += mode.multiplicity * mode.h()[0] ** 2
-        return np.asarray(kernel / (2 * self.ells[:, None] + 1))
+        return kernel / (2 * self.ells[:, None] + 1)

@@ -25,21 +25,21 @@ _PANEL, _NODES = 0.5, 10
 def thermodynamic_per_rj(ghz: Floats) -> Floats:
     """g = (eˣ − 1)²/(x²eˣ), which turns a Rayleigh–Jeans temperature into a thermodynamic one."""
     half = _KELVIN_PER_GHZ * ghz / _CMB_KELVIN / 2
-    return np.asarray((np.sinh(half) / half) ** 2)
+    return (np.sinh(half) / half) ** 2
 
 
 def rj_temperature(sed: Sed, ghz: Floats, index: Floats, kelvin: Floats) -> Floats:
     """ν^index for a power law and ν^(1 + index)/(eˣ − 1) for a greybody, in any unit."""
     if sed == "power_law":
-        return np.asarray(ghz**index)
-    return np.asarray(ghz ** (1 + index) / np.expm1(_KELVIN_PER_GHZ * ghz / kelvin))
+        return ghz**index
+    return ghz ** (1 + index) / np.expm1(_KELVIN_PER_GHZ * ghz / kelvin)
 
 
 def trapezoid_widths(ghz: Floats) -> Floats:
     """The dν of each increasing frequency under the trapezoid rule, or 1 if it is alone."""
     if len(ghz) == 1:
         return np.ones(1)
-    return np.asarray((np.diff(ghz, prepend=ghz[:1]) + np.diff(ghz, append=ghz[-1:])) / 2)
+    return (np.diff(ghz, prepend=ghz[:1]) + np.diff(ghz, append=ghz[-1:])) / 2
 
 
 def _few_nodes(ghz: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -95,7 +95,7 @@ class Passband:
     def _rj_weights(self) -> Floats:
         """b ν² dν, by the trapezoid rule."""
         ghz = self.frequencies_ghz
-        return np.asarray(self.weights * ghz**2 * trapezoid_widths(ghz))
+        return self.weights * ghz**2 * trapezoid_widths(ghz)
 
     @property
     def response(self) -> Floats:
@@ -103,7 +103,7 @@ class Passband:
         temperature at each of its frequencies: b ν² dν over ∫b ν²/g dν.
         """
         weights = self._rj_weights()
-        return np.asarray(weights / (weights / thermodynamic_per_rj(self.frequencies_ghz)).sum())
+        return weights / (weights / thermodynamic_per_rj(self.frequencies_ghz)).sum()
 
     @cached_property
     def quadrature(self) -> tuple[Floats, Floats]:

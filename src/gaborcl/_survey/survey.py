@@ -140,7 +140,7 @@ class Survey:
     @property
     def sky_spectra(self) -> Floats:
         """The same with the CMB."""
-        return np.asarray(self.cl + self.foreground_spectra)
+        return self.cl + self.foreground_spectra
 
     @property
     def beam_products(self) -> Floats:
@@ -148,7 +148,7 @@ class Survey:
         first, second = (
             self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True)
         )
-        return np.asarray(first[:, None] * second[None])
+        return first[:, None] * second[None]
 
     @property
     def beams(self) -> Floats:
@@ -158,7 +158,7 @@ class Survey:
     @cached_property
     def transfer(self) -> Floats:
         """What each spectrum is multiplied by: the mean product of its pairs' beams."""
-        return np.asarray(self.pairing.shares @ self.pairing.products(self.beams))
+        return self.pairing.shares @ self.pairing.products(self.beams)
 
     @property
     def polar(self) -> bool:
@@ -255,7 +255,7 @@ class PatchView:
     def coverage(self, weights: Floats, level: Floats | float = 1.0) -> Floats:
         """∫|G|² level/4π of weight maps (..., pixels): ⟨C̃_ℓ⟩ of a white field of that power."""
         total = (np.abs(weights) ** 2 * level).sum(axis=-1)
-        return np.asarray(total * sphere.pixel_area(self.nside) / (4 * np.pi))
+        return total * sphere.pixel_area(self.nside) / (4 * np.pi)
 
     def noise_level(self, channel: Channel, field: Field) -> Floats:
         """σ²Δ on the pixels."""

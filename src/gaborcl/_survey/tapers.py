@@ -46,7 +46,7 @@ def footprint_tapers(size_deg: float, last_ell: int) -> list[float]:
 def best_with_handicap(errors: Floats, *, pure: bool) -> Ints:
     """Each input's taper, given errors (tapers, inputs)."""
     steps = np.arange(len(errors))[:, None]
-    return np.asarray((errors * _HANDICAP ** (-steps if pure else steps)).argmin(axis=0))
+    return (errors * _HANDICAP ** (-steps if pure else steps)).argmin(axis=0)
 
 
 def fewest_tapers(errors: Floats) -> Ints:
@@ -59,7 +59,7 @@ def fewest_tapers(errors: Floats) -> Ints:
         # Of tapers that are equally dispensable, the one that is worst on average goes.
         ranks = [(loss, -excess[k].mean()) for loss, k in zip(losses, kept, strict=True)]
         kept.pop(ranks.index(min(ranks)))
-    return np.asarray(np.array(kept)[errors[kept].argmin(axis=0)])
+    return np.array(kept)[errors[kept].argmin(axis=0)]
 
 
 def widening_errors(tapers: Sequence[float], errors_of: Callable[[float], Floats]) -> Floats:

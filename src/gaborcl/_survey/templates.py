@@ -47,7 +47,7 @@ class Removal:
 
     @property
     def duals(self) -> Floats:
-        return np.asarray(self.basis * self.weight)
+        return self.basis * self.weight
 
     def astype(self, dtype: Any) -> "Removal":
         return Removal(self.basis.astype(dtype, copy=False), self.weight.astype(dtype, copy=False))

@@ -144,4 +144,4 @@ class WeightMaps:
 
 
 def _inverse(level: Floats, pivot: float) -> Floats:
-    return np.asarray(1 / (1 + (level - level.min()) / (pivot + level.min())))
+    return 1 / (1 + (level - level.min()) / (pivot + level.min()))

@@ -78,4 +78,4 @@ def pure_terms(jet: Jet) -> dict[int, Complexes]:
 def term_factor(field_spin: int, spin: int, ells: Ints) -> Floats:
     """The factor of a field's term of spin s: each ð that acts on W, not Y, loses one of ℓ."""
     squares = [(ells + s + 1.0) * (ells - s) for s in range(spin, field_spin)]
-    return np.asarray(np.prod([np.ones(len(ells)), *squares], axis=0) ** -0.5)
+    return np.prod([np.ones(len(ells)), *squares], axis=0) ** -0.5

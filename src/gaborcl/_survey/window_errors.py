@@ -22,16 +22,14 @@ _LEAK_SMOOTHING = 0.25
 def signal_power(survey: Survey, component: str) -> Floats:
     """C_ℓ B_ℓ² of a component, kept above zero: (lmax + 1,)."""
     index = survey.spectra.index(2 * component)
-    return np.asarray(
-        np.maximum(survey.cl[index] * survey.transfer[index], 1e-30 * survey.cl.max())
-    )
+    return np.maximum(survey.cl[index] * survey.transfer[index], 1e-30 * survey.cl.max())
 
 
 def noise_shape(survey: Survey, component: str) -> Floats:
     """N_ℓ over the white level, averaged over the channels: (lmax + 1,)."""
     row = field_of(survey.stokes, component).spin_row
     shapes = [channel.noise.power_over_white(survey.lmax)[row] for channel in survey.channels]
-    return np.asarray(np.maximum(np.mean(shapes, axis=0), 1e-6))
+    return np.maximum(np.mean(shapes, axis=0), 1e-6)
 
 
 def _knox(squares: Floats, factors: Floats, signal: Floats, level: Floats) -> tuple[Floats, Floats]:
@@ -80,7 +78,7 @@ class WindowErrors:
         factors, signal = factors * shape, self._signal[ells] / shape
         power, spread = _knox(squares, factors, signal, self._level)
         if not power.all() or (self._pure and not self._edges):
-            return np.asarray(spread / squares[0].sum())
+            return spread / squares[0].sum()
         if self._pure:
             # The terms that purify lie along edges, narrower than a wavelength. So their noise is
             # spread over all the window's modes, not over the few that so small an area would have.
@@ -90,7 +88,7 @@ class WindowErrors:
         else:
             leak = self._from_afar(view, terms[2], rows)
         errors = spread / squares[0].sum()
-        return np.asarray(errors * (1 + 4 * np.pi * leak / (power * view.transform.area)))
+        return errors * (1 + 4 * np.pi * leak / (power * view.transform.area))
 
     def _from_afar(self, view: PatchView, weight: Floats, rows: Ints) -> Floats:
         ells, last_bright = self._survey.ells[rows], self._coupling.lmax
@@ -103,7 +101,7 @@ class WindowErrors:
         spectrum = view.transform.spectrum(
             weight.astype(np.float32) if self._edges else weight, resolved
         )
-        return np.asarray((self._coupling.kernel_rows(spectrum, rows) * brighter).sum(axis=1))
+        return (self._coupling.kernel_rows(spectrum, rows) * brighter).sum(axis=1)
 
     def _skies_of_e(self, view: PatchView) -> list[Complexes]:
         """Q + iU of skies with no B. They are the same in every run."""
@@ -130,4 +128,4 @@ class WindowErrors:
             )
             leaks.append(cross_power(np.asarray(alm), np.asarray(alm), ells))
         near = np.abs(np.log(ells[:, None] / ells)) < _LEAK_SMOOTHING
-        return np.asarray(_LEAK_COST * near @ np.mean(leaks, axis=0) / near.sum(axis=1))
+        return _LEAK_COST * near @ np.mean(leaks, axis=0) / near.sum(axis=1)

@@ -19,7 +19,7 @@ def _check_radius(radius_deg: float) -> None:
 
 def cosine_ramp(x: Floats) -> Floats:
     """Rises smoothly from 0 at x ≤ 0 to 1 at x ≥ 1."""
-    return np.asarray(0.5 - 0.5 * np.cos(np.pi * np.clip(x, 0, 1)))
+    return 0.5 - 0.5 * np.cos(np.pi * np.clip(x, 0, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,9 +104,9 @@ def profile(window: FixedWindow, theta: Floats) -> Floats:
     """G at angles `theta` (radians) inside the window's radius."""
     degrees = np.degrees(theta)
     if isinstance(window, Gaussian):
-        return np.asarray(np.exp(-0.5 * (degrees * FWHM_PER_SIGMA / window.fwhm_deg) ** 2))
+        return np.exp(-0.5 * (degrees * FWHM_PER_SIGMA / window.fwhm_deg) ** 2)
     if isinstance(window, Tabulated):
-        return np.asarray(np.interp(degrees, window.theta_deg, window.weight))
+        return np.interp(degrees, window.theta_deg, window.weight)
     if window.taper_deg == 0:
         return np.ones_like(theta)
     return cosine_ramp((window.radius_deg - degrees) / window.taper_deg)
@@ -146,7 +146,7 @@ class Patch:
 
 def centre(patch: Patch) -> Floats:
     """The unit vector of the patch's centre."""
-    return np.asarray(sphere.frame(patch.lon, patch.lat)[2])
+    return sphere.frame(patch.lon, patch.lat)[2]
 
 
 def patch_pixels(nside: int, patch: Patch) -> Ints:

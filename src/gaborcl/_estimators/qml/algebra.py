@@ -97,7 +97,7 @@ class OrderBlock:
         needs_turn = left.shape[1] > 1 and self._even < len(product)
         folds = np.array([right, _turned(right, 1)] if needs_turn else [right])
         found = product.reshape(-1, left[0].size) @ folds.reshape(len(folds), len(right), -1).mT
-        return np.asarray(found.reshape(len(folds), len(product), len(left), len(right)))
+        return found.reshape(len(folds), len(product), len(left), len(right))
 
     def by_multipole(self, matrices: Floats) -> Floats:
         """½ tr(Zᵀ ∂⟨z zᵀ⟩/∂C_ℓ) of `folded` matrices Z: (matrices, spectra, lmax + 1)."""
@@ -118,7 +118,7 @@ class OrderBlock:
 def folded(tiles: Floats) -> Floats:
     """The sums of square tiles' parts against 1 and against J: (1 or 2, tiles, modes, modes)."""
     folds = [tiles] if tiles.shape[2] == 1 else [tiles, _turned(tiles, 2, -1)]
-    return np.asarray(np.einsum("stippj->stij", np.array(folds)))
+    return np.einsum("stippj->stij", np.array(folds))
 
 
 def traces(

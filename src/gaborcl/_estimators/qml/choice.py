@@ -39,12 +39,12 @@ def band_weights(bands: Bands, moments: QuadraticMoments) -> Floats:
             f"qml cannot tell the bins (ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart on this "
             "patch. Use fewer, wider bins that end before the beam does."
         )
-    return np.asarray(inverse(fisher)[bands.reported])
+    return inverse(fisher)[bands.reported]
 
 
 def _errors(bands: Bands, moments: QuadraticMoments) -> Floats:
     weights = band_weights(bands, moments)
-    return np.asarray(np.sqrt((weights @ moments.covariance.sum(axis=0) @ weights.T).diagonal()))
+    return np.sqrt((weights @ moments.covariance.sum(axis=0) @ weights.T).diagonal())
 
 
 def _tell_loss(bands: Bands, over_bound: Floats, causes: list[str]) -> None:

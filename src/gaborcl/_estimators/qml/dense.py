@@ -143,7 +143,7 @@ class DenseModes:
         columns = slice(rows.stop)
 
         def signal(i: int, j: int) -> Floats:
-            return np.asarray(responses[i][:, columns] - responses[i] @ posteriors[j][columns].T)
+            return responses[i][:, columns] - responses[i] @ posteriors[j][columns].T
 
         within = []
         for channel, true_noise in enumerate(true_noises):

@@ -96,7 +96,7 @@ class Qml:
                 if a != b:
                     out += first[b] * last[a]
         summed = products[..., ::2] + products[..., 1::2]
-        return np.asarray(np.moveaxis(summed, -1, 0) / 2)
+        return np.moveaxis(summed, -1, 0) / 2
 
     def fit(self, spectra: Floats) -> tuple[Floats, Floats, Floats]:
         """Filtered spectra's band powers and errors (sets, bins), and the terms of their χ²."""

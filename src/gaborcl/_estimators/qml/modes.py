@@ -58,11 +58,11 @@ def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[Pixel
     for channel, field in np.ndindex(deepest.shape[:2]):
         np.maximum.at(deepest[channel, field], nearest, noises[channel][field].weight)
     if grid.polar:
-        return np.asarray(deepest * grid.rings.nphi)
+        return deepest * grid.rings.nphi
     inside = grid.theta < min(theta.max() + grid.step, np.pi)
     ring_area = 2 * np.pi * np.sin(grid.theta) * grid.step
     pixels = np.where(inside, ring_area / pixel_area(survey.nside), 0)
-    return np.asarray(maximum_filter1d(deepest, 2 * _NEAR + 1) * pixels)
+    return maximum_filter1d(deepest, 2 * _NEAR + 1) * pixels
 
 
 def noise_spectra(survey: Survey, bands: Bands, noises: Sequence[Sequence[PixelNoise]]) -> Floats:
@@ -120,7 +120,7 @@ def _strongest(
 
 def chosen_spectra(survey: Survey, noise: Floats) -> Floats:
     """The C_ℓ (components, lmax + 1) for which modes are chosen, given `noise_spectra`."""
-    return np.asarray(survey.cl[autos(survey.stokes)] + _WHEN_CHOSEN * noise)
+    return survey.cl[autos(survey.stokes)] + _WHEN_CHOSEN * noise
 
 
 def _on_map_rings(grid: DiscGrid, factors: Floats, parts: int, rings: slice, m: int) -> Floats:
@@ -170,4 +170,4 @@ def without_dipoles(white: Floats, theta: Floats, whitening: Floats, m: int) -> 
     monopole, along_x, _, along_z = dipoles(meridian)
     templates = np.array([monopole, along_z] if m == 0 else [along_x])
     removal = Removal.of((templates * whitening)[:, None], np.ones(len(theta)))
-    return np.asarray(removal.apply(white[None])[0])
+    return removal.apply(white[None])[0]

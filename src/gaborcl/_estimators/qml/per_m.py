@@ -86,7 +86,7 @@ def _clean_orders(survey: Survey, grid: DiscGrid, weights: Floats, cl: Floats) -
             loud = signal * weights[:, field.index, rings] > _ALIASED
             before = highest_loud[:, field.index, rings]
             highest_loud[:, field.index, rings] = np.where(loud, m, before)
-    return np.asarray(np.minimum(nphi - highest_loud, nphi // 2))
+    return np.minimum(nphi - highest_loud, nphi // 2)
 
 
 class _Rings:

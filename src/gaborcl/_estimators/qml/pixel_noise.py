@@ -24,7 +24,7 @@ _OF_WEAKEST = 1e-3
 
 def _signal(survey: Survey, channel: int, field: Field) -> Floats:
     """C_ℓ B_ℓ² of a field's components."""
-    return np.asarray((survey.cl[autos(survey.stokes)] * survey.beams[channel] ** 2)[field.rows])
+    return (survey.cl[autos(survey.stokes)] * survey.beams[channel] ** 2)[field.rows]
 
 
 def rounding_floors(survey: Survey) -> Floats:
@@ -80,7 +80,7 @@ def times(matrices: Floats, maps: Floats) -> Floats:
     found = matrices[:, 0, :, None] * maps[0]
     if len(maps) > 1:
         found += matrices[:, 1, :, None] * maps[1]
-    return np.asarray(found)
+    return found
 
 
 def _principal_axes(noise: Floats) -> tuple[Floats, Floats]:
@@ -125,7 +125,7 @@ class PixelNoise:
     @property
     def weight(self) -> Floats:
         """The larger eigenvalue of each pixel's N⁻¹."""
-        return np.asarray((self.whitening**2).sum(axis=1).max(axis=0))
+        return (self.whitening**2).sum(axis=1).max(axis=0)
 
     def white(self, maps: Floats) -> Floats:
         """Maps (parts, pixels, sets) as white data without the templates."""

@@ -59,7 +59,7 @@ class Residuals:
 
     def _pieces(self, spectra: Floats) -> Floats:
         weighted = (spectra * self.bands.shapes)[..., : self.edges[-1]]
-        return np.asarray(np.add.reduceat(weighted, self.edges[:-1], axis=-1))
+        return np.add.reduceat(weighted, self.edges[:-1], axis=-1)
 
     def squares(self, spectra: Floats, factors: Floats, growth: Floats) -> Floats:
         """The terms of χ² (sets, spectra, pieces) for filtered spectra (sets, spectra, lmax + 1).
@@ -74,4 +74,4 @@ class Residuals:
         departure -= np.tensordot(band_sums(bands, departure), self.taken, 1)
         bin_of_piece = bands.edges.searchsorted(self.edges[:-1], "right") - 1 - bands.first_reported
         scaled = self._pieces(departure) / growth.reshape(by_spectrum)[..., bin_of_piece]
-        return np.asarray(scaled**2 / self.variance)
+        return scaled**2 / self.variance

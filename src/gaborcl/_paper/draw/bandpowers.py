@@ -58,9 +58,7 @@ def _fisher(panel: Panel, experiment: StoredExperiment) -> None:
 
 def _beside(experiment: StoredExperiment, index: int, count: int) -> Floats:
     """Positions in each bin for the index-th of `count` sets of points."""
-    return np.asarray(
-        experiment.centres + 0.26 * (index - (count - 1) / 2) * np.diff(experiment.edges)
-    )
+    return experiment.centres + 0.26 * (index - (count - 1) / 2) * np.diff(experiment.edges)
 
 
 def _with_strip(sheet: Sheet, name: str, level: float) -> list[Panel]:

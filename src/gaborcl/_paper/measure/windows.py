@@ -54,7 +54,7 @@ def _gaussian_fit(row: Floats) -> Floats:
     """The Gaussian that fits the part of a peak above a tenth of its height."""
     ell, core = np.arange(len(row)) - row.argmax(), row > row.max() / 10
     parabola = np.polyfit(ell[core], np.log(row[core]), 2, w=row[core])
-    return np.asarray(np.exp(np.polyval(parabola, ell)))
+    return np.exp(np.polyval(parabola, ell))
 
 
 def kernel_slices(inputs: JobInputs) -> Arrays:
@@ -85,7 +85,7 @@ def relative_covariance(
     patch, signal = _ring_patch(survey, window, ells), survey.cl[0] * survey.transfer[0]
     mean = patch.kernel() @ signal
     covariance = PatchPair(patch, patch, signal).covariance(np.radians(separation_deg))
-    return np.asarray(covariance / np.outer(mean, mean))
+    return covariance / np.outer(mean, mean)
 
 
 def _every(step: int, lmax: int) -> Ints:

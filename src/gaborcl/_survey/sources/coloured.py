@@ -17,12 +17,12 @@ def knee_spectrum(knee: Floats, slope: Floats, flat_below: int, lmax: int) -> Fl
     spin: (2, lmax + 1).
     """
     ell = np.maximum(np.arange(lmax + 1), max(flat_below, 1))
-    return np.asarray(1 + (np.reshape(knee, (-1, 1)) / ell) ** np.reshape(slope, (-1, 1)))
+    return 1 + (np.reshape(knee, (-1, 1)) / ell) ** np.reshape(slope, (-1, 1))
 
 
 def white_floor(ratio: Floats) -> Floats:
     """For each spin, the part of a `ColouredNoise.ratio` that is drawn as white noise: (2,)."""
-    return np.asarray(np.minimum(ratio[:, 2:].min(axis=1), 1))
+    return np.minimum(ratio[:, 2:].min(axis=1), 1)
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class ColouredNoise(NoiseSource):
         rows = spin_rows(stokes_of(fields))
         excess = (self.ratio - self._floor[:, None])[rows] * pixel_area
         excess[:, :2] = 0
-        return np.asarray(excess)
+        return excess
 
     def _sigma(self, fields: tuple[Field, ...]) -> Floats:
         return np.sqrt([field.variance(self.variance) for field in fields])
@@ -69,7 +69,7 @@ class ColouredNoise(NoiseSource):
         white = self._white.mean(response)
         cl = np.zeros((white.shape[2], self.ratio.shape[1]))
         cl[autos(stokes_of(response.fields))] = self._excess(response.fields, response.pixel_area)
-        return np.asarray(white + response.to_isotropic(cl, self._sigma(response.fields)))
+        return white + response.to_isotropic(cl, self._sigma(response.fields))
 
     def power_over_white(self, lmax: int) -> Floats:
         return self.ratio[:, : lmax + 1]

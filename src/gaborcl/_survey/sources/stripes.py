@@ -33,7 +33,7 @@ class Stripes(NoiseSource):
         # An order m > 0 splits its variance between its real and imaginary parts.
         power[:, 1:] /= 2
         leg = rng.standard_normal((*power.shape, 2)).view(complex)[..., 0] * np.sqrt(power)
-        return np.asarray(ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0][transform.inside])
+        return ducc0.sht.leg2map(leg=leg[None], **rings.layout())[0][transform.inside]
 
     def draw(self, canvas: Canvas, generators: Generators) -> Floats:
         unit = canvas.white(generators)
