@@ -18,15 +18,15 @@ from typing import Any
 
 import numpy as np
 
+from gaborcl._analysis.basis import make_basis
 from gaborcl._config.load import parse_config, read_yaml
-from gaborcl._estimators.bound import error_bound
+from gaborcl._estimators.limits.bound import error_bound
 from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._estimators.qml.plan import obstacle
 from gaborcl._experiment.design import design_of
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import ROOT
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import dl_per_cl

@@ -28,13 +28,13 @@ import real_inputs
 from baseline import Baseline, has_namaster
 from whole_run import whole_run
 
+from gaborcl._analysis.basis import make_basis
 from gaborcl._config.load import parse_config, read_yaml
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.results import read_results
 from gaborcl._location import ROOT
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.survey import Survey
 from gaborcl._workflow.job import keep_freed_memory

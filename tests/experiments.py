@@ -5,12 +5,12 @@ from types import SimpleNamespace
 import healpy as hp
 import numpy as np
 
+from gaborcl._analysis.analyser import Analyser
 from gaborcl._config.load import parse_config
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_maps, read_survey
 from gaborcl._experiment.settings import Settings
-from gaborcl._simulation.analysis import Analyser
 from gaborcl._survey.fields import SPECTRA
 
 

@@ -5,9 +5,9 @@ from functools import partial
 import healpy as hp
 import numpy as np
 
-from gaborcl._estimators.gls import Gls
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.average.fit import Gls
 from gaborcl._estimators.model import pseudo_model, true_covariance
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.beams import gaussian_beam

@@ -12,6 +12,7 @@ LAYERS = [
     "_errors _types _location _progress",
     "_sphere",
     "_survey",
+    "_analysis",
     "_simulation",
     "_moments",
     "_estimators",

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gaborcl._estimators.joint import Joint
-from gaborcl._estimators.joint_weights import JointWeights
-from gaborcl._estimators.pair_bands import PairBands, PairCovariance
-from gaborcl._estimators.pair_model import PairModel
-from gaborcl._estimators.source_mix import sources
-from gaborcl._estimators.source_spectra import SourceSpectra
+from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
+from gaborcl._estimators.joint.fit import Joint
+from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.source_mix import sources
+from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._estimators.joint.weights import JointWeights
 from gaborcl._survey.bands import Bins, dl_per_cl, make_bands
 from gaborcl._survey.fields import COMPONENTS, SPECTRA, as_matrix
 from gaborcl._survey.foregrounds import Foregrounds, Passband

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gaborcl._api.model import Footprint, PatchModel, build_model
     from gaborcl._api.saved.files import load_model, save_model
     from gaborcl._errors import InputError
-    from gaborcl._estimators.results import BandPowers
+    from gaborcl._estimators.results.band_powers import BandPowers
     from gaborcl._location import SNAKEFILE
     from gaborcl._survey.bands import Bins
     from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat

@@ -8,7 +8,7 @@ from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.band_likelihood import BandLikelihood
+from gaborcl._estimators.results.band_likelihood import BandLikelihood
 from gaborcl._io.results import read_results
 from gaborcl._io.store import read_arrays
 from gaborcl._types import Floats

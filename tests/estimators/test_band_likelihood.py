@@ -7,8 +7,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import wishart
 from surveys import fitted, small_survey
 
-from gaborcl._estimators.band_likelihood import BandLikelihood
-from gaborcl._simulation.basis import make_basis
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.results.band_likelihood import BandLikelihood
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.fields import SPECTRA

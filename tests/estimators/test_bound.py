@@ -4,9 +4,9 @@ import pytest
 from dense_fisher import optimal_errors
 from surveys import fitted, holes, lumpy, small_survey
 
-from gaborcl._estimators import bound
-from gaborcl._estimators.bound import error_bound
-from gaborcl._estimators.ring_fisher import RingFisher, sum_over_m
+from gaborcl._estimators.limits import bound
+from gaborcl._estimators.limits.bound import error_bound
+from gaborcl._estimators.limits.ring_fisher import RingFisher, sum_over_m
 from gaborcl._sphere.pixels import cap_rings
 from gaborcl._survey.bands import Bins, make_bands
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat

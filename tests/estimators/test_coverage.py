@@ -8,8 +8,8 @@ from scipy.stats import chi2, wishart
 from surveys import toy_spectra
 from wishart import WholeSky
 
-from gaborcl._estimators.band_likelihood import BandLikelihood
-from gaborcl._estimators.joint_weights import JointWeights
+from gaborcl._estimators.joint.weights import JointWeights
+from gaborcl._estimators.results.band_likelihood import BandLikelihood
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.foregrounds import Foreground, Foregrounds

@@ -8,13 +8,13 @@ from montecarlo import assert_scatter, threshold
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Bins, Patch, TopHat
-from gaborcl._estimators.cross_covariance import cross_stream, make_cross_covariance
-from gaborcl._estimators.cross_weights import make_cross_weights
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.band_powers.pair_weights import make_cross_weights
+from gaborcl._estimators.covariance.pairs import cross_stream, make_cross_covariance
+from gaborcl._estimators.joint.estimator import joint_weights
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._estimators.pair_gls import joint_weights
-from gaborcl._moments.pair_stream import STREAMS
+from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._moments.response import PatchResponse
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.combined import combined

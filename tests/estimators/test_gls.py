@@ -8,12 +8,13 @@ from montecarlo import assert_scatter, threshold
 from surveys import fitted, lumpy, small_survey
 
 from gaborcl import Bins, Gaussian, Patch, TopHat
-from gaborcl._estimators import checks, likelihood
-from gaborcl._estimators.knox import knox_error
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.likelihood import estimator as likelihood
+from gaborcl._estimators.likelihood.model import likelihood_model
+from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._estimators.statistics import statistics
-from gaborcl._simulation.basis import make_basis
+from gaborcl._estimators.results import checks
+from gaborcl._estimators.results.statistics import statistics
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import dl_per_cl
 

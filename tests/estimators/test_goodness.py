@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from montecarlo import threshold
 from scipy.stats import kstest
 
-from gaborcl._estimators.goodness import Goodness, chance_of_either
+from gaborcl._estimators.results.goodness import Goodness, chance_of_either
 
 
 def chi2_of_skies(seed, dof, few_modes, count):

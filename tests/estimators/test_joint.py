@@ -8,10 +8,10 @@ import pytest
 from wishart import WholeSky
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.fit_scatter import prior_draws
-from gaborcl._estimators.joint import Joint
-from gaborcl._estimators.joint_weights import UNMEASURED, JointWeights
-from gaborcl._estimators.pair_model import PairModel
+from gaborcl._estimators.joint.fit import Joint
+from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.scatter import prior_draws
+from gaborcl._estimators.joint.weights import UNMEASURED, JointWeights
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.foregrounds import Foreground, Foregrounds

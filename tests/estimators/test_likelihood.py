@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Bins, Gaussian, Patch
-from gaborcl._estimators.likelihood import derivatives, evaluate, fit
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.likelihood.estimator import derivatives, evaluate, fit
+from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._simulation.simulate import Simulator
 

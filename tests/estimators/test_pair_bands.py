@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.cross_covariance import CrossStream, make_cross_covariance
-from gaborcl._estimators.pair_bands import PairBands, PairCovariance, Whitening
+from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance, Whitening
+from gaborcl._estimators.covariance.pairs import CrossStream, make_cross_covariance
 from gaborcl._survey.pairing import Pairing
 
 BINS = 5

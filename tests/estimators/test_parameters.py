@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import curve_fit
 
-from gaborcl._estimators.parameters import linear_fit
+from gaborcl._estimators.results.parameters import linear_fit
 from gaborcl._survey.cosmology import Derivatives
 
 ELL = np.arange(40)

@@ -4,10 +4,10 @@ from montecarlo import assert_scatter, threshold
 from surveys import fitted, lumpy, small_survey
 
 from gaborcl import Bins, Gaussian, Patch, TopHat
-from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.likelihood.estimator import Likelihood
+from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.pair_stream import ACCURACY
+from gaborcl._moments.probe_stream import ACCURACY
 from gaborcl._sphere import pixels as sphere
 
 WINDOW, BINS = Gaussian(fwhm_deg=30), Bins(edges=(2, 22, 42, 65))

@@ -10,14 +10,14 @@ from dense_modes import noise_covariance, sky_covariance
 from montecarlo import assert_scatter, threshold
 from surveys import holes, lumpy, small_survey
 
+from gaborcl._analysis.basis import make_basis
 from gaborcl._errors import InputError
-from gaborcl._estimators.bound import error_bound
+from gaborcl._estimators.limits.bound import error_bound
 from gaborcl._estimators.qml import plan
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._estimators.qml.per_m import RingFilter
 from gaborcl._io import store
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins, dl_per_cl
 from gaborcl._survey.fields import pairs

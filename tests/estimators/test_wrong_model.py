@@ -10,15 +10,15 @@ from montecarlo import threshold
 from surveys import fitted, small_survey, toy_spectra
 
 import gaborcl as gc
-from gaborcl._estimators.causes import unshared_sky_warnings
-from gaborcl._estimators.checks import map_findings
-from gaborcl._estimators.errors import SmoothSky
-from gaborcl._estimators.goodness import chi2_about_expected, chi2_probability
-from gaborcl._estimators.input_errors import added_growth
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.average.input_errors import added_growth
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._estimators.qml.estimator import Qml, make_qml
+from gaborcl._estimators.results.causes import unshared_sky_warnings
+from gaborcl._estimators.results.checks import map_findings
+from gaborcl._estimators.results.errors import SmoothSky
+from gaborcl._estimators.results.goodness import chi2_about_expected, chi2_probability
 from gaborcl._resolution.aliasing import biased_bins
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import make_bands
 from gaborcl._survey.pairing import Pairing

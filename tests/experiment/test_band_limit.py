@@ -13,9 +13,9 @@ from surveys import fitted, toy_spectra
 
 from gaborcl import Bins, InputError
 from gaborcl._api.joint import pair_means
-from gaborcl._estimators.cross_weights import make_cross_weights
+from gaborcl._estimators.band_powers.pair_weights import make_cross_weights
+from gaborcl._estimators.joint.estimator import linear_map
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._estimators.pair_gls import linear_map
 from gaborcl._experiment import settings
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._location import ROOT

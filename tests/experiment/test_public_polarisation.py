@@ -8,7 +8,7 @@ from montecarlo import threshold
 from numpy.testing import assert_allclose
 
 import gaborcl as gc
-from gaborcl._estimators import gls
+from gaborcl._estimators.average import fit as gls
 
 # From HEALPix's TT, EE, BB, TE, TB, EB.
 OUR_ORDER = [0, 3, 1, 2, 4, 5]

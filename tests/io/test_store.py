@@ -6,7 +6,7 @@ import pytest
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, InputError, Patch
-from gaborcl._estimators.likelihood_model import LikelihoodModel
+from gaborcl._estimators.likelihood.model import LikelihoodModel
 from gaborcl._io import store
 from gaborcl._survey.survey import Survey
 

@@ -8,11 +8,11 @@ import pytest
 from montecarlo import threshold
 from surveys import fitted, holes, lumpy, small_survey
 
-from gaborcl._estimators.covariance import stream_of_pairs
+from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.covariance.probes import stream_of_pairs
 from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS
-from gaborcl._simulation.analysis import Analyser
-from gaborcl._simulation.basis import make_basis
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins, dl_per_cl
 from gaborcl._survey.beams import gaussian_beam

@@ -14,7 +14,7 @@ import pytest
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.guide import floored
 from gaborcl._survey.windows import profile

@@ -7,15 +7,15 @@ from montecarlo import assert_scatter, threshold
 from surveys import fitted, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch
-from gaborcl._estimators.checks import study_warnings
-from gaborcl._estimators.gls import Gls
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.average.fit import Gls
+from gaborcl._estimators.band_powers.weights import make_weights
+from gaborcl._estimators.covariance.noise_part import noise_part
+from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.model import pseudo_model, true_covariance
-from gaborcl._estimators.noise_part import noise_part
-from gaborcl._estimators.weights import make_weights
+from gaborcl._estimators.results.checks import study_warnings
 from gaborcl._moments.linalg import packing
 from gaborcl._moments.simulated_noise import check_simulations, simulate_noise, simulated_noise
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.sources.stripes import Stripes
 

@@ -5,8 +5,8 @@ from montecarlo import threshold
 from surveys import lumpy, small_survey
 
 from gaborcl import Gaussian, Patch, TopHat
+from gaborcl._analysis.basis import make_basis
 from gaborcl._moments.two_patches import PatchPair, pair_covariance
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.rings import RingPatch
 

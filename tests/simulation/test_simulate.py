@@ -12,10 +12,10 @@ from scipy.stats import kstest
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, Patch, TopHat
+from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.kernel import make_kernel
-from gaborcl._simulation.analysis import Analyser
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.random import Stream, generator, normals
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.transform import Transform

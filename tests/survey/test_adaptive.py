@@ -6,9 +6,9 @@ from montecarlo import threshold
 from surveys import holes, lumpy, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
+from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.model import pseudo_model, true_covariance
 from gaborcl._moments.kernel import make_kernel
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey import tapers
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from surveys import fitted, small_survey
 
-from gaborcl._estimators.gls import Gls
+from gaborcl._analysis.basis import make_basis
+from gaborcl._estimators.average.fit import Gls
 from gaborcl._estimators.model import pseudo_model, true_covariance
-from gaborcl._simulation.basis import make_basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.sources.interface import NoiseSource

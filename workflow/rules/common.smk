@@ -9,7 +9,7 @@ import yaml
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
 from gaborcl._estimators.registry import PAIR_PARTS
-from gaborcl._moments.pair_stream import STREAMS
+from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow import costs
 from gaborcl._workflow.cases import (

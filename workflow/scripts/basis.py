@@ -1,5 +1,5 @@
+from gaborcl._analysis.basis import make_basis
 from gaborcl._io.store import save
-from gaborcl._simulation.basis import make_basis
 from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:

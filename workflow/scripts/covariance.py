@@ -1,4 +1,4 @@
-from gaborcl._estimators.covariance import CovarianceStream, make_covariance
+from gaborcl._estimators.covariance.probes import CovarianceStream, make_covariance
 from gaborcl._io.store import load, save
 from gaborcl._workflow.job import job
 

@@ -1,4 +1,4 @@
-from gaborcl._estimators.cross_covariance import CrossStream, make_cross_covariance
+from gaborcl._estimators.covariance.pairs import CrossStream, make_cross_covariance
 from gaborcl._io.store import load, save
 from gaborcl._workflow.job import job
 

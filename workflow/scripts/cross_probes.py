@@ -1,5 +1,5 @@
-from gaborcl._estimators.cross_covariance import cross_stream
-from gaborcl._estimators.pair_gls import linear_map
+from gaborcl._estimators.covariance.pairs import cross_stream
+from gaborcl._estimators.joint.estimator import linear_map
 from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job

@@ -1,4 +1,4 @@
-from gaborcl._estimators.cross_weights import make_cross_weights
+from gaborcl._estimators.band_powers.pair_weights import make_cross_weights
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from gaborcl._estimators.joint_result import JointResult
+from gaborcl._estimators.joint.result import JointResult
 from gaborcl._figures import frequencies
 from gaborcl._io.store import load
 from gaborcl._workflow.job import job

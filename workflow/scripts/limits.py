@@ -1,7 +1,7 @@
 import numpy as np
 
-from gaborcl._estimators.bound import error_bound
-from gaborcl._estimators.knox import knox_error
+from gaborcl._estimators.limits.bound import error_bound
+from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._io.store import save
 from gaborcl._survey.bands import make_bands
 from gaborcl._workflow.job import job

@@ -1,6 +1,6 @@
+from gaborcl._analysis.analyser import Analyser
 from gaborcl._experiment.observe import read_maps
 from gaborcl._io.store import save
-from gaborcl._simulation.analysis import Analyser
 from gaborcl._workflow.job import job
 
 with job(snakemake) as inputs:

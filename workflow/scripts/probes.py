@@ -1,4 +1,4 @@
-from gaborcl._estimators.covariance import covariance_stream
+from gaborcl._estimators.covariance.probes import covariance_stream
 from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job

@@ -1,4 +1,4 @@
-from gaborcl._estimators.source_spectra import source_stream
+from gaborcl._estimators.joint.source_spectra import source_stream
 from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job

@@ -1,4 +1,4 @@
-from gaborcl._estimators.likelihood_model import likelihood_model
+from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 

@@ -1,4 +1,4 @@
-from gaborcl._estimators.weights import make_weights
+from gaborcl._estimators.band_powers.weights import make_weights
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 

@@ -17,7 +17,7 @@ from scipy.stats import kstest, norm
 
 from gaborcl._config.load import parse_config
 from gaborcl._config.schema import Experiment
-from gaborcl._estimators.checks import departures
+from gaborcl._estimators.results.checks import departures
 from gaborcl._figures import style
 from gaborcl._workflow.cases import cases, subtracted_simulations
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.stats import kstest
 
 import gaborcl as gc
-from gaborcl._estimators.checks import FALSE_ALARM
+from gaborcl._estimators.results.checks import FALSE_ALARM
 from gaborcl._simulation.random import Stream, generator
 from gaborcl._simulation.sky import HarmonicSky
 from gaborcl._simulation.synthesis import make_synthesis

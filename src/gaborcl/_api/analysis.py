@@ -11,10 +11,10 @@ from gaborcl._api.arrays import check_choice, numbers, stated_scale
 from gaborcl._api.joint import joint_band_powers, pseudo_axes
 from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.checks import map_findings, resolution_warnings
-from gaborcl._estimators.pair_gls import PairGls
+from gaborcl._estimators.joint.estimator import PairGls
 from gaborcl._estimators.registry import PIXELS
-from gaborcl._estimators.results import BandPowers
+from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.checks import map_findings, resolution_warnings
 from gaborcl._io.units import microkelvin
 from gaborcl._resolution.cut_off import cut_off_warnings
 from gaborcl._resolution.instrument import masked_zeros, on_survey

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.joint_result import ForegroundFit, JointResult
-from gaborcl._estimators.pair_bands import PairCovariance
-from gaborcl._estimators.results import BandPowers
+from gaborcl._estimators.band_powers.pair_bands import PairCovariance
+from gaborcl._estimators.joint.result import ForegroundFit, JointResult
+from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._moments.noise import noise_means
 from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.sky import Sky

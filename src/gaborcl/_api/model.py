@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.basis import Basis, make_basis
 from gaborcl._api.arrays import check_choice, checked_lmax, spectra
 from gaborcl._api.channels import (
     foregrounds_of,
@@ -28,17 +30,17 @@ from gaborcl._api.instrument import (
 )
 from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.checks import rough_error_warnings
-from gaborcl._estimators.cross_covariance import (
+from gaborcl._estimators.average.fit import Covariance
+from gaborcl._estimators.band_powers.pair_weights import CrossWeights, make_cross_weights
+from gaborcl._estimators.covariance.pairs import (
     CrossCovariance,
     cross_stream,
     make_cross_covariance,
 )
-from gaborcl._estimators.cross_weights import CrossWeights, make_cross_weights
-from gaborcl._estimators.gls import Covariance
-from gaborcl._estimators.likelihood_model import LikelihoodModel, likelihood_model
+from gaborcl._estimators.joint.estimator import joint_weights, linear_map
+from gaborcl._estimators.joint.source_spectra import SourceSpectra, source_stream
+from gaborcl._estimators.likelihood.model import LikelihoodModel, likelihood_model
 from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance
-from gaborcl._estimators.pair_gls import joint_weights, linear_map
 from gaborcl._estimators.qml.estimator import QmlModel, make_qml
 from gaborcl._estimators.registry import (
     COVARIANCE,
@@ -54,15 +56,13 @@ from gaborcl._estimators.registry import (
     Situation,
     methods,
 )
-from gaborcl._estimators.source_spectra import SourceSpectra, source_stream
+from gaborcl._estimators.results.checks import rough_error_warnings
 from gaborcl._io.transfer import filter_amplitude
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._moments.two_patches import pair_covariance
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, transfer
-from gaborcl._simulation.analysis import Analyser
-from gaborcl._simulation.basis import Basis, make_basis
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins

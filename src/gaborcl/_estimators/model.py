@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.covariance import covariance_stream, make_covariance
-from gaborcl._estimators.gls import Covariance
-from gaborcl._estimators.weights import Weights, make_weights
+from gaborcl._estimators.average.fit import Covariance
+from gaborcl._estimators.band_powers.weights import Weights, make_weights
+from gaborcl._estimators.covariance.probes import covariance_stream, make_covariance
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
 from gaborcl._moments.noise import NoiseMoments, analytic_noise
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
 from gaborcl._moments.simulated_noise import simulate_noise, simulated_noise
 from gaborcl._simulation.simulate import Simulator

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
-from gaborcl._estimators.cross_covariance import CrossCovariance
-from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.gls import Covariance, Gls
-from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import LikelihoodModel
+from gaborcl._estimators.average.fit import Covariance, Gls
+from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.covariance.pairs import CrossCovariance
+from gaborcl._estimators.joint.estimator import PairGls
+from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._estimators.likelihood.estimator import Likelihood
+from gaborcl._estimators.likelihood.model import LikelihoodModel
 from gaborcl._estimators.model import widens_likelihood
-from gaborcl._estimators.pair_gls import PairGls
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
-from gaborcl._estimators.results import BandPowers, Estimates
-from gaborcl._estimators.source_spectra import SourceSpectra
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.cross_spectra import CrossSpectra
-from gaborcl._estimators.results import BandPowers
+from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.pairs import CrossSpectra
 from gaborcl._io.store import FORMAT_VERSION, atomic
 from gaborcl._moments.linalg import outer
 from gaborcl._survey.bands import dl_per_cl

@@ -24,7 +24,9 @@ Location = str | Path
 NOTICES = "notices"
 _PACKAGE = "gaborcl."
 # The modules whose frozen objects a work file may hold.
-_NUMERICS = re.compile(r"_(sphere|survey|simulation|moments|estimators|resolution)(\.[a-z]\w*)+")
+_NUMERICS = re.compile(
+    r"_(sphere|survey|analysis|simulation|moments|estimators|resolution)(\.[a-z]\w*)+"
+)
 
 
 def remove(path: Path) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaborcl._analysis.basis import Matrices
 from gaborcl._moments.linalg import outer, ratio
 from gaborcl._moments.response import PatchResponse
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
-from gaborcl._simulation.basis import Matrices
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import autos, pair_means
 from gaborcl._survey.survey import PatchView, Survey

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaborcl._simulation.analysis import PatchAnalyser
-from gaborcl._simulation.basis import Basis
+from gaborcl._analysis.analyser import PatchAnalyser
+from gaborcl._analysis.basis import Basis
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.fields import links, pairs
 from gaborcl._survey.survey import PatchView

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gaborcl._analysis.analyser import pair_power
+from gaborcl._analysis.basis import Matrices
 from gaborcl._errors import InputError, log
+from gaborcl._moments.between_maps import Coefficients, cross_spectra, tiles
 from gaborcl._moments.linalg import map_eigenvalues, outer
-from gaborcl._moments.map_pairs import Coefficients, cross_spectra, tiles
 from gaborcl._moments.noise import NoiseMaps, NoiseMoments
-from gaborcl._simulation.analysis import pair_power
-from gaborcl._simulation.basis import Matrices
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.transform import cross_power

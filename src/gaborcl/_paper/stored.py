@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from gaborcl._config.schema import ANALYTIC
-from gaborcl._estimators.results import Estimates
-from gaborcl._estimators.statistics import Statistics, statistics
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.results.band_powers import Estimates
+from gaborcl._estimators.results.statistics import Statistics, statistics
 from gaborcl._io.store import load, read_arrays
 from gaborcl._types import Floats
 from gaborcl._workflow.inputs import joined_arrays, joined_fits

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.checks import named_bins
-from gaborcl._estimators.knox import knox_error
+from gaborcl._estimators.limits.knox import knox_error
+from gaborcl._estimators.results.checks import named_bins
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, Bins, make_bands

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._moments.kernel import make_kernel
 from gaborcl._resolution.aliasing import Unresolved, biased_bins
 from gaborcl._resolution.band_limit import extend_spectrum

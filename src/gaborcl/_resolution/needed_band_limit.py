@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaborcl._analysis.analyser import Analyser
 from gaborcl._errors import log
-from gaborcl._simulation.analysis import Analyser
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.pixels import pixel_area

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.basis import Basis
 from gaborcl._progress import Pace, progress
-from gaborcl._simulation.analysis import Analyser
-from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.random import Stream, deviates_of, generator, sets_last
 from gaborcl._simulation.sky import FactoredSky, HarmonicSky, Sky
 from gaborcl._simulation.synthesis import Synthesis, make_synthesis

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gaborcl._simulation.basis import Basis, signal_root
+from gaborcl._analysis.basis import Basis, signal_root
 from gaborcl._simulation.random import deviates_of
 from gaborcl._simulation.synthesis import OnRings, Synthesis
 from gaborcl._survey.fields import as_matrix

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._simulation.basis import Basis, ring_transform
+from gaborcl._analysis.basis import Basis, ring_transform
 from gaborcl._simulation.random import sets_last
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._sphere.transform import Transform

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.checks import (
+from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.checks import (
     map_findings,
     resolution_warnings,
     rough_error_warnings,
     study_warnings,
 )
-from gaborcl._estimators.cross_spectra import each_order
-from gaborcl._estimators.results import BandPowers
-from gaborcl._estimators.statistics import statistics
+from gaborcl._estimators.results.pairs import each_order
+from gaborcl._estimators.results.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import write_sacc
 from gaborcl._io.store import Location, load, write_arrays

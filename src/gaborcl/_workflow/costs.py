@@ -9,14 +9,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from gaborcl._estimators.bound import needs_dense_matrix
-from gaborcl._estimators.covariance import calibration_skies
+from gaborcl._estimators.covariance.probes import calibration_skies
+from gaborcl._estimators.joint.source_mix import sources
+from gaborcl._estimators.joint.source_spectra import MIXTURES, drawn_skies
+from gaborcl._estimators.limits.bound import needs_dense_matrix
 from gaborcl._estimators.qml.plan import Design, qml_cost
-from gaborcl._estimators.source_mix import sources
-from gaborcl._estimators.source_spectra import MIXTURES, drawn_skies
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.sacc_file import MOST_DENSE
-from gaborcl._moments.pair_stream import ACCURACY, STREAMS, block_capacity, first_block_size
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS, block_capacity, first_block_size
 from gaborcl._simulation.simulate import chunk_size
 from gaborcl._survey.fields import links
 from gaborcl._survey.foregrounds import Foregrounds

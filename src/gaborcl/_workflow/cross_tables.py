@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.cross_covariance import CrossCovariance
-from gaborcl._estimators.cross_spectra import CrossSpectra, of_joint_fit, of_one_pair
-from gaborcl._estimators.fit_scatter import prior_draws
-from gaborcl._estimators.joint_result import JointResult
-from gaborcl._estimators.results import BandPowers
-from gaborcl._estimators.statistics import statistics
+from gaborcl._estimators.covariance.pairs import CrossCovariance
+from gaborcl._estimators.joint.result import JointResult
+from gaborcl._estimators.joint.scatter import prior_draws
+from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.pairs import CrossSpectra, of_joint_fit, of_one_pair
+from gaborcl._estimators.results.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import MOST_DENSE, write_pair_sacc
 from gaborcl._io.store import Location, load, save, write_arrays

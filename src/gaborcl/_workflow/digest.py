@@ -108,7 +108,7 @@ def verdicts(files: Sequence[Path]) -> Iterator[Verdict]:
     The jobs make the checks, and start each warning about a case with its label.
     """
     # It brings NumPy, which the launcher must not wait for.
-    from gaborcl._estimators.checks import LEAST_FITS
+    from gaborcl._estimators.results.checks import LEAST_FITS
 
     record, found = _text(files, "provenance.json"), _text(files, "warnings.txt")
     if record is None or found is None:

@@ -9,22 +9,22 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from gaborcl._analysis.basis import Basis
 from gaborcl._config.schema import Experiment
-from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.joint_result import JointResult
-from gaborcl._estimators.pair_gls import PairGls
+from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.joint.estimator import PairGls
+from gaborcl._estimators.joint.result import JointResult
+from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.qml.estimator import Qml, QmlModel
 from gaborcl._estimators.registry import SOURCE_SPECTRA, Estimator, Part, Supplier
-from gaborcl._estimators.results import BandPowers, Estimates
-from gaborcl._estimators.source_spectra import SourceSpectra
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
-from gaborcl._simulation.basis import Basis
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.combined import combined
 from gaborcl._survey.pairing import Pairing

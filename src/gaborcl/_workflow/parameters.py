@@ -9,7 +9,7 @@ import numpy as np
 
 from gaborcl._config.sweep import Point
 from gaborcl._errors import log
-from gaborcl._estimators.parameters import linear_fit
+from gaborcl._estimators.results.parameters import linear_fit
 from gaborcl._io.results import read_results, write_results
 from gaborcl._io.store import read_arrays, write_arrays
 from gaborcl._survey.cosmology import Derivatives

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.basis import MAX_BASIS_BYTES, Basis, basis_bytes, disc_grid, plan_basis
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._experiment.design import design_of
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, Location, write_text
-from gaborcl._moments.map_pairs import Coefficients
-from gaborcl._simulation.analysis import Analyser
-from gaborcl._simulation.basis import MAX_BASIS_BYTES, Basis, basis_bytes, disc_grid, plan_basis
+from gaborcl._moments.between_maps import Coefficients
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._survey.fields import COMPONENTS, SPECTRA

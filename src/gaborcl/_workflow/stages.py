@@ -56,7 +56,9 @@ _WRITERS = {
     "paper_fits": f"bins {_SKIES}",
 }
 
-_COMPUTING = "_sphere _survey _simulation _moments _estimators _resolution _io _config _experiment"
+_COMPUTING = (
+    "_sphere _survey _analysis _simulation _moments _estimators _resolution _io _config _experiment"
+)
 _LIBRARIES = ("gaborcl", "numpy", "scipy", "ducc0", "camb", "astropy")
 _PROSE = re.compile(r'""".*?"""|# [^\n]*', re.DOTALL)
 

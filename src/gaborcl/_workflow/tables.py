@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.checks import Findings
-from gaborcl._estimators.goodness import probability_expected
-from gaborcl._estimators.results import BandPowers
+from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.checks import Findings
+from gaborcl._estimators.results.goodness import probability_expected
 from gaborcl._io.store import Location, read_arrays
 from gaborcl._workflow.digest import case_name
 

@@ -13,7 +13,7 @@ from gaborcl._api.saved import version1, version2
 from gaborcl._api.saved.names import VERSION, from_records, to_records
 from gaborcl._api.saved.record import Record
 from gaborcl._errors import InputError
-from gaborcl._estimators.pair_gls import PairGls
+from gaborcl._estimators.joint.estimator import PairGls
 from gaborcl._io.store import write_arrays
 
 _DAMAGE = (BadZipFile, EOFError, zlib.error, RuntimeError, NotImplementedError)

@@ -9,20 +9,20 @@ from typing import Any
 from gaborcl._api.instrument import Pixels
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
-from gaborcl._estimators.cross_covariance import CrossCovariance
-from gaborcl._estimators.cross_weights import CrossWeights
-from gaborcl._estimators.gls import Covariance
-from gaborcl._estimators.goodness import Goodness
-from gaborcl._estimators.likelihood_model import LikelihoodModel, PatchBlock
+from gaborcl._estimators.average.fit import Covariance
+from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
+from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.covariance.pairs import CrossCovariance
+from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._estimators.likelihood.model import LikelihoodModel, PatchBlock
 from gaborcl._estimators.model import PseudoModel
-from gaborcl._estimators.pair_bands import PairBands, PairCovariance
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import QmlModel
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
-from gaborcl._estimators.source_spectra import SourceSpectra
-from gaborcl._estimators.weights import Weights
+from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import PatchMoments, SignalCovariance

@@ -3,13 +3,13 @@
 import numpy as np
 
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.bound import bound_or_reason
-from gaborcl._estimators.checks import named_bins
+from gaborcl._estimators.limits.bound import bound_or_reason
 from gaborcl._estimators.qml.dense import DenseFilter, DenseModes
 from gaborcl._estimators.qml.moments import QuadraticMoments, band_sums
 from gaborcl._estimators.qml.per_m import RingFilter, ring_filter
 from gaborcl._estimators.qml.pixel_noise import filter_floors, floor_over_power
 from gaborcl._estimators.qml.plan import Design
+from gaborcl._estimators.results.checks import named_bins
 from gaborcl._moments.linalg import inverse, is_singular
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey

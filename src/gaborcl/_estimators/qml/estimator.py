@@ -6,9 +6,7 @@ from math import prod
 
 import numpy as np
 
-from gaborcl._estimators.covariance import calibration_skies
-from gaborcl._estimators.errors import ErrorModel
-from gaborcl._estimators.goodness import Goodness
+from gaborcl._estimators.covariance.probes import calibration_skies
 from gaborcl._estimators.qml.choice import band_weights, choose_filter
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.modes import Modes
@@ -16,7 +14,9 @@ from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.plan import Design, check_qml
 from gaborcl._estimators.qml.residuals import Residuals
-from gaborcl._estimators.results import BandPowers, Estimates, windows_on_dl
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates, windows_on_dl
+from gaborcl._estimators.results.errors import ErrorModel
+from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bands, Bins, make_bands

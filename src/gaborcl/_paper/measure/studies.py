@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gaborcl._estimators.gls import patch_powers
-from gaborcl._estimators.knox import knox_error
-from gaborcl._estimators.likelihood import Likelihood
-from gaborcl._estimators.likelihood_model import LikelihoodModel
+from gaborcl._estimators.average.fit import patch_powers
+from gaborcl._estimators.likelihood.estimator import Likelihood
+from gaborcl._estimators.likelihood.model import LikelihoodModel
+from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._io.store import load
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._paper.measure.common import nearest, scaled

@@ -1,0 +1,1 @@
+"""From a channel's pixels to its coefficients and pseudo-spectra."""

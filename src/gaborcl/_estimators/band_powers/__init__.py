@@ -1,0 +1,1 @@
+"""From the pseudo-spectra to each pair's band powers."""

@@ -1,0 +1,1 @@
+"""The true covariance of the band powers."""

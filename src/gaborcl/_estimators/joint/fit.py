@@ -1,0 +1,254 @@
+"""The CMB's band powers from all the pairs, with the foreground parameters marginalised.
+
+Maps and realisations get one fit. Its weights are those of its own sky. Its errors, and the
+distribution of its χ², come from simulations of that sky.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._estimators.band_powers.pair_bands import PairCovariance
+from gaborcl._estimators.joint.equivalent_splits import noise_by_split, noise_skewness
+from gaborcl._estimators.joint.misfit import Misfit, misfit
+from gaborcl._estimators.joint.result import ForegroundFit, JointResult
+from gaborcl._estimators.joint.reweighting import Settled
+from gaborcl._estimators.joint.scatter import (
+    possible_laws,
+    simulated_moves,
+    simulated_variances,
+)
+from gaborcl._estimators.joint.solver import Gain, PairFit, Problem
+from gaborcl._estimators.joint.source_mix import SourceMix
+from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._estimators.joint.weighting import FittedSky, as_deviates
+from gaborcl._estimators.joint.weights import JointWeights, gain_at, problems
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates
+from gaborcl._estimators.results.errors import ErrorModel
+from gaborcl._estimators.results.goodness import chi2_about_expected
+from gaborcl._moments.linalg import outer, ratio, root
+from gaborcl._survey.fields import SPECTRA, autos
+from gaborcl._types import Floats
+
+# Sets are fitted together for as long as their weights and simulations hold so many values.
+_BATCH_VALUES, _MOST_SETS = 2**22, 128
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """Some sets' fits, with the `variances` (sets, rows) that the data give the CMB's bands and
+    then the free parameters.
+    """
+
+    settled: Settled
+    fit: PairFit
+    gain: Gain
+    variances: Floats
+    misfit: Misfit
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(self.variances + (self.gain.priors**2).sum(axis=2))
+
+
+class Joint:
+    """Fits the pairs' band powers (sets, pairs, bins), from which the noise has been subtracted.
+
+    `pairs` is their covariance for the configured sky, and `cmb` the exact covariance of
+    `JointWeights.matrix` · data, if that is known.
+    """
+
+    def __init__(
+        self, weights: JointWeights, pairs: PairCovariance, cmb: Floats | None = None
+    ) -> None:
+        self._weights, self._pairs, self._model = weights, pairs, weights.model
+        self._count = len(weights.expected)
+        rounds = weights.rounds
+        (rows,) = rounds.fit.whiten.before(weights.gain.whitened)
+        # This turns the banded covariance of the CMB's bins into the exact one.
+        self._correction = np.eye(len(rows))
+        if cmb is not None:
+            banded = pairs.sandwich(weights.matrix)
+            own = slice(self._count)
+            self._correction[own, own] = root(cmb) @ root(banded, invert=True)
+        self._from_data = self._propagated(rows, pairs)
+        sky = FittedSky.configured(self._model)
+        self._mix = self._mix_of(sky)
+        self.configured = self._result(
+            rows, weights.gain, sky, np.zeros(self._count), self._from_data, pairs
+        )
+        guide = self._guide(rows, weights.gain, self._mix)
+        widen = root(self.forecast().covariance) @ root(guide.sum(axis=0), invert=True)
+        self.model = ErrorModel(weights.bands, self.forecast(), widen @ guide @ widen.T)
+
+    def _mix_of(self, sky: FittedSky) -> SourceMix:
+        return SourceMix.modelled(self._model, sky.sure_values(self._model), sky.cmb)
+
+    def _propagated(self, rows: Floats, pairs: PairCovariance) -> Floats:
+        """The covariance that the pairs' gives to the fit's `rows` (rows, pairs, bins)."""
+        return self._correction @ pairs.sandwich(rows) @ self._correction.T
+
+    def _cmb_and_rest(self, mix: SourceMix) -> tuple[Floats, Floats]:
+        """One sky's band powers (bins, components, components): the CMB's, and all the others."""
+        only_cmb = mix.brightness * (np.arange(mix.brightness.shape[2]) == 0)
+        (cmb,), (every,) = replace(mix, brightness=only_cmb).factor, mix.factor
+        rest = every - cmb
+        noise = self._model.pair_bands.noise.T[..., None] * np.eye(cmb.shape[1])
+        return cmb @ cmb.mT, rest @ rest.mT + noise
+
+    def _guide(self, rows: Floats, gain: Gain, mix: SourceMix) -> Floats:
+        """The CMB bins' covariance by Wick's formula, as the terms of the CMB, of the CMB with all
+        else, and of all else: (3, bins, bins).
+        """
+        matrix, priors = rows[: self._count], gain.priors[0, : self._count]
+        cmb, rest = self._cmb_and_rest(mix)
+        signal, noise, both = (
+            PairCovariance(self._model.pair_bands.wick(sky[None])).sandwich(matrix)
+            for sky in (cmb, rest, cmb + rest)
+        )
+        return np.array([signal, both - signal - noise, noise + priors @ priors.T])
+
+    def _noise(self, guide: Floats) -> Floats:
+        """The noise with which one map would have the same errors: N in σ² = 2(D + N)²/modes."""
+        variances, stokes = np.maximum(np.einsum("pbb->pb", guide), 0), self._model.stokes
+        modes, bands = self._model.pair_bands.modes.ravel(), self._weights.bands
+        noise = (np.sqrt(variances.sum(axis=0)) - np.sqrt(variances[0])) * np.sqrt(modes / 2)
+        return np.where(np.isin(bands.spectrum, np.take(SPECTRA[stokes], autos(stokes))), noise, 0)
+
+    def _result(
+        self,
+        rows: Floats,
+        gain: Gain,
+        sky: FittedSky,
+        shifts: Floats,
+        from_data: Floats,
+        pairs: PairCovariance,
+    ) -> JointResult:
+        """All but the χ² of one set. `from_data` is the covariance of the fit's `rows`, without the
+        priors' part.
+        """
+        model, weights, count = self._model, self._weights, self._count
+        (values,), (priors,), mix = sky.values, gain.priors, self._mix_of(sky)
+        covariance = from_data + priors @ priors.T
+        matrix = rows[:count]
+        expected = np.tensordot(matrix, model.cmb)
+        noise = self._noise(self._guide(rows, gain, mix))
+        skewness = noise_skewness(model.pair_bands.pairing, matrix, self._cmb_and_rest(mix)[1])
+        cmb = BandPowers(
+            lmin=weights.bands.lmin,
+            lmax=weights.bands.lmax,
+            spectrum=weights.bands.spectrum,
+            values=expected + shifts,
+            covariance=covariance[:count, :count],
+            windows=model.pair_bands.reported_windows(
+                np.tensordot(matrix, model.pair_bands.windows)
+            ),
+            expected=expected,
+            noise=noise,
+            noise_by_map=noise_by_split(sky.cmb[0], noise, skewness),
+            chi2=np.nan,
+            dof=weights.dof,
+            probability=np.nan,
+            converged=True,
+        )
+        unmeasured = problems(model, gain.fisher[0])[count:]
+        blank = np.array([np.nan if problem else 0 for problem in unmeasured])
+        parameters = ForegroundFit(
+            model.names,
+            model.fiducial[model.free],
+            values[model.free] + blank,
+            covariance[count:, count:] + blank + blank[:, None],
+            unmeasured,
+        )
+        fitted_cmb = model.cmb + np.tensordot(shifts, model.cmb_response, 1)
+        parts = np.concatenate([fitted_cmb[None], model.parts(sky.values, sky.uncertainty)[0]])
+        foregrounds = model.foregrounds.with_values(model.stokes, values)
+        return JointResult(cmb, parameters, foregrounds, parts, pairs)
+
+    def forecast(self) -> BandPowers:
+        """The errors and windows for the configured sky. `configured` has the rest."""
+        return self.configured.cmb
+
+    def _smooth(self, shifts: Floats) -> Floats:
+        """The CMB's bands (sets, CMB bins) smoothed in ℓ, so that a low bin gets no small error."""
+        bands = self._weights.bands
+        sky = self.model.smooth_sky(self._weights.expected + shifts)
+        return (bands.fiducial * sky.factors + sky.added)[:, bands.reported]
+
+    def _batches(self, sources: SourceSpectra, problem: Problem) -> Iterator[_Fits]:
+        """The fits to a few sets at a time."""
+        model, weights = self._model, self._weights
+        scatter = sources.scatter(model.pair_bands, self._mix)
+        configured_moves = simulated_moves(weights.rounds.fit, weights.gain, scatter)
+        values = model.cmb.size * (len(model.cmb) + sources.skies + len(self._from_data))
+        size = int(np.clip(_BATCH_VALUES // values, 1, _MOST_SETS))
+        for start in range(0, len(problem.data), size):
+            batch = problem[start : start + size]
+            settled, fit = weights.rounds.settle(batch, self._smooth)
+            gain = gain_at(fit, settled.sky)
+            laws = possible_laws(model, settled.sky)
+            scatter = sources.scatter(model.pair_bands, self._mix_of(settled.sky), laws)
+            moves = simulated_moves(fit, gain, scatter)
+            variances = simulated_variances(moves, configured_moves, self._from_data.diagonal())
+            judged = misfit(model, batch, settled, scatter, weights.dof)
+            yield _Fits(settled, fit, gain, variances, judged)
+
+    def fits(
+        self, sources: SourceSpectra, data: Floats, draws: Floats | None = None
+    ) -> tuple[Estimates, Estimates]:
+        """The CMB's bands and the free parameters of each set. Realisations need their
+        `prior_draws`, or they scatter less than their errors.
+        """
+        model, count = self._model, self._count
+        finite = np.asarray(np.isfinite(data).all(axis=(1, 2)))
+        centres = np.tile(model.fiducial[model.free], (len(data), 1))
+        if draws is not None:
+            centres += np.where(np.isfinite(model.widths), model.widths, 0) * draws
+        problem = Problem(np.where(finite[:, None, None], data, model.expected), centres)
+        parts = []
+        for batch in self._batches(sources, problem):
+            solution = batch.settled.solution
+            bands = self._weights.expected + solution.shifts
+            values = np.hstack([bands, solution.values[:, model.free]])
+            chi2, probability = batch.misfit
+            parts.append(Estimates(values, batch.errors, chi2, probability, solution.converged))
+        every = Estimates.joined(parts)
+        for found in (every.values, every.errors, every.chi2, every.probability):
+            found[~finite] = np.nan
+        every.converged[~finite] = False
+        blank = 0 * self.configured.parameters.values
+        cmb = replace(every, values=every.values[:, :count], errors=every.errors[:, :count])
+        values, errors = every.values[:, count:] + blank, every.errors[:, count:] + blank
+        return cmb, replace(every, values=values, errors=errors)
+
+    def _pair_covariance(self, mix: SourceMix) -> PairCovariance:
+        """The pairs' covariance for another sky."""
+        old, new = (as_deviates(self._model, one) for one in (self._mix, mix))
+        powers = np.concatenate([old @ old.mT, new @ new.mT, new @ old.mT])
+        return self._pairs.rescaled(*self._model.pair_bands.wick(powers))
+
+    def fit(self, sources: SourceSpectra, data: Floats) -> JointResult:
+        """The fit to one map's band powers (pairs, bins), with all that is reported of it."""
+        model = self._model
+        if not np.isfinite(data).all():
+            raise InputError("The maps' spectra are not finite. Check the maps' values and units.")
+        (found,) = self._batches(sources, Problem(data[None], model.fiducial[None, model.free]))
+        solution = found.settled.solution
+        sky = replace(found.settled.sky, uncertainty=found.settled.uncertainty)
+        (rows,) = found.fit.whiten.before(found.gain.whitened)
+        pairs = self._pair_covariance(self._mix_of(sky))
+        # The pairs' covariance gives the correlations, and the simulations give the variances.
+        from_data = self._propagated(rows, pairs)
+        from_data *= outer(np.sqrt(ratio(found.variances[0], from_data.diagonal())))
+        result = self._result(rows, found.gain, sky, solution.shifts[0], from_data, pairs)
+        offset = result.cmb.expected - self._weights.rounds.sky.cmb[0]
+        cmb = replace(
+            result.cmb,
+            chi2=float(found.misfit.chi2[0]),
+            probability=float(found.misfit.probability[0]),
+            chi2_expected=chi2_about_expected(result.cmb, at=sky.cmb[0] + offset),
+            converged=bool(solution.converged[0]),
+        )
+        return replace(result, cmb=cmb)

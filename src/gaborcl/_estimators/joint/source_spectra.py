@@ -1,0 +1,194 @@
+"""Simulated band powers of any sky that the model can describe, from one set of simulations.
+
+Each source, and the noise, is simulated apart through every channel's beam, and the spectra between
+all of them are kept. A sky's maps are sums of those maps, so its band powers are sums of those
+spectra. That holds exactly for other amplitudes and frequency laws. For another slope in ℓ, each
+bin is scaled as a whole. But unlike beams let a foreground's lowest multipoles into every bin, and
+another slope changes those far more. So they are a shell of their own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import prod
+
+import numpy as np
+
+from gaborcl._estimators.band_powers.pair_bands import PairBands
+from gaborcl._estimators.band_powers.pair_weights import CrossWeights, leak_into_b
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.joint.source_mix import SourceMix, sources
+from gaborcl._moments.between_maps import Coefficients
+from gaborcl._moments.kernel import Kernel
+from gaborcl._moments.linalg import ratio
+from gaborcl._moments.probe_stream import STREAMS
+from gaborcl._simulation.random import COVARIANCE_SEED, Stream, generator
+from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.fields import SPECTRA, autos
+from gaborcl._survey.foregrounds import Foregrounds, power_laws
+from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats, Ints
+
+# Skies are many for small patches, where χ² has a long tail and they cost little.
+_VALUES, _DRAWN = 2e6, (16, 64)
+# Each sky that is drawn gives so many.
+MIXTURES = 4
+# A source's E and B each get at least this much of the other's power, so that both can be scaled.
+_LEAST_SHARE = 1e-4
+
+
+def drawn_skies(values: float) -> int:
+    """How many skies a stream draws, if the patches of one hold so many values."""
+    return int(np.clip(_VALUES / values, *_DRAWN))
+
+
+@dataclass(frozen=True)
+class SourceSpectra:
+    """`powers` (bins, channel pairs, skies, slots²) are the band powers in µK² between each slot
+    of a pair's first channel and each of its second. A slot is one field of a source. After
+    all the sources come the foregrounds' low shells, and last the noise.
+
+    `cl` (sources, spectra, lmax + 1) are the sources' spectra as they were simulated.
+    `shells` (2, lmax + 1) are masks of the foregrounds' high and low multipoles. `leak` (2, bins,
+    sources) is the power that the E of each adds to the scatter of B.
+    """
+
+    powers: Floats
+    cl: Floats
+    shells: Ints
+    leak: Floats
+
+    @classmethod
+    def joined(cls, streams: "Sequence[SourceSpectra]") -> "SourceSpectra":
+        """The skies of all the streams, each band power less its mean."""
+        powers = np.concatenate([stream.powers for stream in streams], axis=2)
+        powers -= powers.mean(axis=2, keepdims=True, dtype=float)
+        return replace(streams[0], powers=powers)
+
+    @property
+    def skies(self) -> int:
+        return int(self.powers.shape[2])
+
+    def _of_shell(self, shell: int, pair_bands: PairBands, mix: SourceMix) -> Floats:
+        """Each source's fields as sums of the simulated ones in one shell: (sets, bins, sources,
+        fields, sources × fields).
+        """
+        cmb = pair_bands.bands.means(self.cl[0]).reshape(1, -1)
+        simulated = SourceMix.of(pair_bands, cmb, self.cl[None, 1:], mix.brightness, np.zeros(1))
+        mix, simulated = (one.within(pair_bands, self.shells[shell]) for one in (mix, simulated))
+        if mix.power.shape[-1] > 1:
+            brighter_e = ratio(mix.power[..., -2], simulated.power[..., -2])
+            mix.power[..., -1] += self.leak[shell] * brighter_e
+            simulated.power[..., -1] += self.leak[shell]
+        to_deviates = np.linalg.inv(simulated.source_factor.reshape(simulated.root.shape))
+        return mix.source_factor @ to_deviates[:, :, None]
+
+    def _scatter_of(self, skies: slice, pairing: Pairing, weights: Floats) -> Floats:
+        """`scatter` in some skies, for each channel's fields as sums of its slots: `weights` (bins,
+        channels, slots, sets, fields).
+        """
+        bins, _, slots, sets, fields = weights.shape
+        simulated = self.powers[:, :, skies]
+        found = np.empty((sets, bins, simulated.shape[2], len(pairing.pairs)))
+        for number, (a, b) in enumerate(pairing.channel_pairs):
+            (own,) = np.nonzero((pairing.first // fields == a) & (pairing.second // fields == b))
+            first = weights[:, a][..., pairing.first[own] % fields]
+            second = weights[:, b][..., pairing.second[own] % fields]
+            products = (first[:, :, None] * second[:, None]).reshape(bins, slots**2, -1)
+            powers = simulated[:, number].astype(float) @ products
+            powers = powers.reshape(*powers.shape[:2], sets, -1)
+            found[..., own[0] : own[-1] + 1] = powers.transpose(2, 0, 1, 3)
+        return found
+
+    def scatter(self, pair_bands: PairBands, mix: SourceMix, laws: Sequence[Floats] = ()) -> Floats:
+        """How the pairs' band powers depart from their mean, in each simulation of each of the
+        skies `mix`: (sets, bins, skies, pairs). Any `laws` take the place of its `brightness`, each
+        in an equal share of the simulations.
+        """
+        high, low = (self._of_shell(shell, pair_bands, mix) for shell in range(2))
+        fields, laws = high.shape[-2], laws or [mix.brightness]
+        of_sources = np.concatenate([high, low[..., fields:]], axis=-1)
+        ends, found = np.linspace(0, self.skies, len(laws) + 1).astype(int).tolist(), []
+        for brightness, run in zip(laws, pairwise(ends), strict=True):
+            of_sky = np.einsum("nau,nbuxk->baknx", brightness, of_sources, optimize=True)
+            bins, channels, _, sets, _ = of_sky.shape
+            of_noise = np.broadcast_to(
+                np.eye(fields)[:, None], (bins, channels, fields, sets, fields)
+            )
+            weights = np.concatenate([of_sky, of_noise], axis=2)
+            found.append(self._scatter_of(slice(*run), pair_bands.pairing, weights))
+        return np.concatenate(found, axis=2)
+
+
+def _simulated_cl(survey: Survey) -> Floats:
+    """The sources' configured C_ℓ (sources, spectra, lmax + 1), with power in every field and with
+    no TB or EB.
+    """
+    stokes, foregrounds = survey.stokes, survey.foregrounds or Foregrounds()
+    owners, _ = sources(foregrounds, stokes)
+    cl = survey.source_cl[owners]
+    cl[:, [name.count("B") == 1 for name in SPECTRA[stokes]]] = 0
+    flat = power_laws(np.zeros(()), survey.lmax)
+    for field in survey.fields:
+        rows = autos(stokes)[field.rows]
+        brightest = cl[:, rows].max(axis=1, keepdims=True)
+        present = brightest.any(axis=2, keepdims=True)
+        cl[:, rows] = np.where(present, np.maximum(cl[:, rows], _LEAST_SHARE * brightest), flat)
+    return cl
+
+
+def _between_slots(cross: CrossWeights, ends: Ints, coefficients: Floats) -> Floats:
+    """`SourceSpectra.powers` of coefficients (skies, patches, sources, components, modes)."""
+    pairing, bins = cross.pair_bands.pairing, cross.bias.shape[1]
+    skies, patches, count, _, modes = coefficients.shape
+    fields = len(pairing.stokes)
+    by_channel = coefficients.reshape(skies, patches, count, pairing.channels, fields, modes)
+    powers = np.zeros((bins, len(pairing.channel_pairs), skies, *2 * (count, fields)))
+    for patch in range(patches):
+        slots = np.moveaxis(by_channel[:, patch], 2, 0).reshape(pairing.channels, skies, -1, modes)
+        for number, (a, b) in enumerate(pairing.channel_pairs):
+            runs = (slice(*run) for run in pairwise(ends.tolist()))
+            gram = np.array([slots[a, ..., run] @ slots[b, ..., run].mT for run in runs], float)
+            # The fields come first, and then the inputs.
+            spectra = gram.reshape(-1, *powers.shape[2:]).transpose(3, 5, 0, 1, 2, 4)
+            found = cross.between(patch, a, b, spectra)
+            powers[:, number] += found.transpose(2, 3, 4, 0, 5, 1)
+    return powers.reshape(*powers.shape[:3], -1).astype(np.float32)
+
+
+def _mixtures(drawn: int, number: int) -> Floats:
+    """Unit vectors (`MIXTURES` × drawn, drawn) that mix Gaussian skies into others like them.
+
+    The spectra of n skies have n(n + 1)/2 uncorrelated parts, so the mixtures' are nearly
+    independent too.
+    """
+    rng = generator(COVARIANCE_SEED, Stream.MIXTURES, number)
+    rotations = np.linalg.qr(rng.normal(size=(MIXTURES, drawn, drawn))).Q
+    return rotations.reshape(-1, drawn).astype(np.float32)
+
+
+def source_stream(
+    simulator: Simulator, kernel: Kernel, weights: Weights, cross: CrossWeights, number: int
+) -> SourceSpectra:
+    """Stream `number` of `STREAMS`."""
+    survey, coefficients = simulator.survey, Coefficients(simulator.analyser)
+    cl, ell = _simulated_cl(survey), np.arange(survey.lmax + 1)
+    low = ell < np.sqrt(2 * survey.ells[-1])
+    high_cl, low_cl = np.concatenate([cl[:1], cl[1:] * ~low]), cl * low
+    each_cl, count = [*high_cl, *low_cl[1:]], drawn_skies(prod(simulator.shape))
+    patches, *of_one = coefficients.shape
+    drawn = np.empty((count, patches, len(each_cl) + 1, *of_one), np.float32)
+    for columns, filled in simulator.chunks(range(count)):
+        rows = [k for k in columns[filled] if k is not None]
+        indices = [k * STREAMS + number for k in rows]
+        for source, spectra in enumerate(each_cl):
+            skies = simulator.common_skies(spectra, indices, source)
+            drawn[rows, :, source] = coefficients.of(skies)
+        drawn[rows, :, -1] = coefficients.of(simulator.noises(indices, Stream.CALIBRATION_NOISE))
+    powers = [
+        _between_slots(cross, coefficients.ends, np.tensordot(some, drawn, 1))
+        for some in np.array_split(_mixtures(count, number), 4 * MIXTURES)
+    ]
+    leak = np.array([[leak_into_b(kernel, weights, x) for x in each] for each in (high_cl, low_cl)])
+    return SourceSpectra(np.concatenate(powers, axis=2), cl, np.array([~low, low]), leak.mT)

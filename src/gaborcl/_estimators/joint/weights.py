@@ -1,0 +1,66 @@
+"""The joint fit of the configured sky, and what its channels cannot measure."""
+
+import numpy as np
+
+from gaborcl._errors import InputError
+from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.reweighting import Reweighting
+from gaborcl._estimators.joint.solver import Gain, PairFit
+from gaborcl._estimators.joint.weighting import FittedSky
+from gaborcl._estimators.results.parameters import degeneracies, floored_inverse, settling
+from gaborcl._types import Floats
+
+# The derivatives are exact, so only a nearly complete degeneracy is called one.
+_MOST_WIDENING = 1000.0
+# Priors are suggested for what is best known from other experiments.
+_PRIORS_FIRST = (".kelvin", ".index_variance", ".index", "correlation", ".slope.", ".amplitude.")
+UNMEASURED = "is known more from its weak default prior than from the data"
+
+
+def gain_at(fit: PairFit, sky: FittedSky) -> Gain:
+    """The linear response of each set's fit about its sky."""
+    _, derivatives = fit.model.linearised(sky.rms_values(fit.model))
+    return fit.gain(derivatives)
+
+
+def problems(model: PairModel, fisher: Floats) -> tuple[str, ...]:
+    """For each CMB bin and then each free parameter, why it cannot be measured, or ""."""
+    names = [f"the CMB's {name}" for name in model.pair_bands.bands.spectrum] + list(model.names)
+    free = range(len(names) - len(model.names), len(names))
+    found = list(degeneracies(fisher, names, _MOST_WIDENING))
+    if any(found):
+        preferred = sorted(free, key=lambda p: [kind in names[p] for kind in _PRIORS_FIRST][::-1])
+        needed = " and ".join(names[p] for p in settling(fisher, preferred, _MOST_WIDENING))
+        for p in np.flatnonzero(found):
+            which = needed if fisher[p, p] > 0 else "it"
+            found[p] += f"; a prior on {which} in foregrounds.priors would settle that"
+    variances = floored_inverse(fisher).diagonal()[free]
+    for p in np.flatnonzero(model.weak_priors & (variances > model.widths**2 / 2)):
+        found[free[p]] = found[free[p]] or UNMEASURED
+    return tuple(found)
+
+
+def _rank(fisher: Floats) -> int:
+    scale = np.sqrt(np.where(fisher.diagonal() > 0, fisher.diagonal(), 1))
+    eigenvalues = np.linalg.eigvalsh(fisher / np.outer(scale, scale))
+    return int((eigenvalues > 1e-10).sum())
+
+
+class JointWeights:
+    """What needs no covariance. To first order, values = `matrix` · (data − `model.configured`),
+    with `matrix` (CMB bins, pairs, bins). Channels that cannot measure the CMB are refused.
+    """
+
+    def __init__(self, model: PairModel) -> None:
+        self.model, self.bands = model, model.pair_bands.bands
+        self.rounds = Reweighting(model)
+        self.gain = gain_at(self.rounds.fit, self.rounds.sky)
+        (fisher,) = self.gain.fisher
+        found = zip(self.bands.spectrum, problems(model, fisher), strict=False)
+        name, problem = max(found, key=lambda named: named[1])
+        if problem:
+            raise InputError(f"With these channels the CMB's {name} {problem}.")
+        (rows,) = self.rounds.fit.whiten.before(self.gain.whitened)
+        self.matrix: Floats = rows[: len(self.bands.reported)]
+        self.expected = np.tensordot(self.matrix, model.cmb)
+        self.dof = int(model.cmb.size + model.user_priors.sum() - _rank(fisher))

@@ -1,0 +1,1 @@
+"""The paper's likelihood of the pseudo-spectra."""

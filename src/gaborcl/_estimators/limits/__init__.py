@@ -1,0 +1,1 @@
+"""The errors with which an estimator's are compared."""

@@ -1,0 +1,1 @@
+"""What every fit gives: band powers, their errors, their checks and parameters."""
