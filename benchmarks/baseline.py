@@ -14,7 +14,11 @@ class Baseline:
     """The survey's one patch as whole-sky maps, of I or of Q and U."""
 
     def __init__(self, survey: Survey) -> None:
-        self.nside, self.lmax, self.cl = survey.nside, survey.lmax, survey.cl * survey.transfer
+        self.nside, self.lmax, self.cl = (
+            survey.nside,
+            survey.lmax,
+            survey.cl * survey.mean_beam_product,
+        )
         self.window = np.zeros(12 * survey.nside**2)
         self.window[survey.pixels] = survey.view(0).weights()[0]
         self._pixels, self._sigma = survey.pixels, np.sqrt(survey.channels[0].variance[0])

@@ -95,7 +95,7 @@ class NaMaster:
         seen[survey.pixels] = survey.mask[0] > 0
         with timed(self.set_up):
             self._weight = pymaster.mask_apodization(seen, degrees, apotype=kind)
-            power = level + (survey.cl * survey.transfer)[BB, RECOMBINATION_PEAK]
+            power = level + (survey.cl * survey.mean_beam_product)[BB, RECOMBINATION_PEAK]
             self._weight[survey.pixels] *= power.min() / power
             edges = np.array([2, *given, lmax + 1])
             bins = pymaster.NmtBin.from_edges(edges[:-1], edges[1:], is_Dell=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
-from gaborcl._estimators.joint.fit import Joint
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.fit import JointFit
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.source_mix import sources
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weights import JointWeights
@@ -34,7 +34,7 @@ class WholeSky:
         count = 1 + len(self.foregrounds.components)
         mismatch = np.zeros((count, len(self.modes), len(stokes), len(ghz), len(ghz)))
         pair_bands = PairBands(pairing, bands, windows, self.noise, modes, mismatch)
-        self.model = PairModel(pair_bands, self.foregrounds, self.passbands)
+        self.model = JointModel(pair_bands, self.foregrounds, self.passbands)
 
     def total(self, cl=None, foregrounds=None):
         """The components' covariance in each bin: (bins, components, components)."""
@@ -69,7 +69,7 @@ class WholeSky:
         return PairCovariance(np.array([blocks]))
 
     def joint(self):
-        return Joint(JointWeights(self.model), self.covariance())
+        return JointFit(JointWeights(self.model), self.covariance())
 
     def source_spectra(self, skies=256):
         """From each mode of each source, which all channels share, and of each channel's noise."""

@@ -9,7 +9,7 @@ from surveys import holes, lumpy, small_survey
 
 from gaborcl import Bins, Patch, TopHat
 from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.band_powers.pair_weights import make_cross_weights
+from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
 from gaborcl._estimators.covariance.pairs import cross_stream, make_cross_covariance
 from gaborcl._estimators.joint.estimator import joint_weights
 from gaborcl._estimators.model import pseudo_model
@@ -75,7 +75,7 @@ CASES = {
 
 def model_of(survey):
     model = pseudo_model(combined(survey), BINS)
-    return model, make_cross_weights(survey, model.kernel, model.noise, model.weights)
+    return model, make_pair_weights(survey, model.kernel, model.noise, model.weights)
 
 
 def rows_of(survey, cross):
@@ -101,7 +101,7 @@ def test_means_and_covariance_of_three_channels(name):
     )
     covariance = truth.covariance(rows[some], total)
     errors = np.sqrt(covariance.diagonal())
-    (mean,) = cross.powers(truth.pair_means(total)[None])
+    (mean,) = cross.powers(truth.geometric_means(total)[None])
     assert (np.abs(mean - expected).ravel()[some] < 1e-8 * errors).all()
 
     # Any fixed sum of the pairs stands in for the fit here: their plain mean.
@@ -133,7 +133,7 @@ def test_the_sky_gives_its_own_mean_like_any_source():
     mean = simulator.sky.mean(PatchResponse(survey.view(0), Coupling(survey.ells, survey.lmax)))
     pairing = survey.pairing
     found = [mean[a, b, s] for (a, b, _), s in zip(pairing.pairs, pairing.spectrum_of, strict=True)]
-    (true,) = truth.pair_means(sky)
+    (true,) = truth.geometric_means(sky)
     assert np.abs(found - true).max() < 1e-9 * np.abs(true).max()
 
 
@@ -144,14 +144,14 @@ def test_the_two_orders_of_eb_are_told_apart(purify):
         [disc(25, 60)], stokes="QU", cross=True, purify=purify, bb=0.0, beam_arcmin=4500 / 16
     )
     model = pseudo_model(survey, Bins(edges=(2, 12, 22, 33)))
-    cross = make_cross_weights(survey, model.kernel, model.noise, model.weights)
+    cross = make_pair_weights(survey, model.kernel, model.noise, model.weights)
     ell, pixels = dense_modes.mode_ells(32), survey.pixels
     e, b = (dense_modes.mode_maps(16, 32, x)[:, 1:, pixels].reshape(len(ell), -1) for x in "EB")
     # A flat D_ℓ, which flat bins measure exactly.
     flat = np.where(ell > 1, 2 * np.pi / np.maximum(ell * (ell + 1), 1), 0)
-    between = e.T * (flat * survey.transfer[0, ell]) @ b
+    between = e.T * (flat * survey.mean_beam_product[0, ell]) @ b
     covariance = np.block([[0 * between, between], [between.T, 0 * between]])
-    (powers,) = cross.powers(dense_modes.Truth(survey).pair_means(covariance)[None])
+    (powers,) = cross.powers(dense_modes.Truth(survey).geometric_means(covariance)[None])
     found = dict(zip((pair.name for pair in survey.pairing.pairs), powers, strict=True))
     # Pixels leave a little E in a pure B mode.
     np.testing.assert_allclose([found["EB"], found["BE"]], [[1] * 3, [0] * 3], atol=5e-3)
@@ -182,7 +182,7 @@ def test_deep_channels_with_unlike_beams_do_as_well_as_the_sharpest(auto_spectra
         [disc(25, 35)], ells="default", noise=1e-6, more=[{}] * 3, auto_spectra=auto_spectra
     )
     model = pseudo_model(combined(survey), bins)
-    cross = make_cross_weights(survey, model.kernel, model.noise, model.weights)
+    cross = make_pair_weights(survey, model.kernel, model.noise, model.weights)
     to_cmb = joint_weights(survey, cross).matrix
     rows = np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows_of(survey, cross), 1)
 

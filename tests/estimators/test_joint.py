@@ -8,8 +8,8 @@ import pytest
 from wishart import WholeSky
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.joint.fit import Joint
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.fit import JointFit
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.scatter import prior_draws
 from gaborcl._estimators.joint.weights import UNMEASURED, JointWeights
 from gaborcl._survey.bands import dl_per_cl
@@ -143,10 +143,10 @@ def test_windows_and_errors_hold_with_unequal_windows_and_another_covariance():
     whole, rng = sky(), np.random.default_rng(2)
     bands = whole.model.pair_bands
     tilts = 1 + 1e-3 * rng.normal(size=(len(bands.windows), 1, 1, LMAX + 1))
-    model = PairModel(replace(bands, windows=bands.windows * tilts), BOTH, whole.passbands)
+    model = JointModel(replace(bands, windows=bands.windows * tilts), BOTH, whole.passbands)
     weights = JointWeights(model)
     exact = np.diag(rng.uniform(1, 2, len(weights.matrix)))
-    estimator = Joint(weights, whole.covariance(), exact)
+    estimator = JointFit(weights, whole.covariance(), exact)
     forecast, cl = estimator.forecast(), whole.cl * (1 + np.arange(LMAX + 1) / 200)
     data = model.pair_bands.expected(cl + BOTH.spectra("QU", whole.passbands, LMAX))
     mean = forecast.windows @ (cl * dl_per_cl(LMAX)).ravel()
@@ -156,7 +156,7 @@ def test_windows_and_errors_hold_with_unequal_windows_and_another_covariance():
     result = estimator.fit(simulated(whole), data).cmb
     own_mean = result.windows @ (cl * dl_per_cl(LMAX)).ravel()
     np.testing.assert_allclose((result.values - own_mean) / result.errors, 0, atol=1e-3)
-    priors = weights.gain.priors[0, : len(exact)]
+    priors = weights.sensitivity.priors[0, : len(exact)]
     np.testing.assert_allclose(forecast.covariance, exact + priors @ priors.T, atol=1e-9)
 
 

@@ -12,8 +12,8 @@ from studies import write_map
 from surveys import fitted, toy_spectra
 
 from gaborcl import Bins, InputError
-from gaborcl._api.joint import pair_means
-from gaborcl._estimators.band_powers.pair_weights import make_cross_weights
+from gaborcl._api.joint import geometric_means
+from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
 from gaborcl._estimators.joint.estimator import linear_map
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._experiment import settings
@@ -178,8 +178,8 @@ def test_a_lower_band_limit_biases_no_bin_of_a_random_config(name):
     whole = read_survey(chosen, read_cl(chosen))
     short = with_needed_band_limit(whole, chosen.bins)
     assert short.lmax < whole.lmax
-    left_out = np.subtract(*(pair_means(one, Simulator(one, 1).sky) for one in (whole, short)))
+    left_out = np.subtract(*(geometric_means(one, Simulator(one, 1).sky) for one in (whole, short)))
     model = pseudo_model(combined(short), chosen.bins)
-    cross = make_cross_weights(short, model.kernel, model.noise, model.weights)
+    cross = make_pair_weights(short, model.kernel, model.noise, model.weights)
     bias = np.tensordot(linear_map(short, cross), cross.powers(left_out[None])[0] + cross.bias)
     assert (np.abs(bias) < 0.02 * model.weights.guided_errors).all()

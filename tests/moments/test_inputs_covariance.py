@@ -36,7 +36,7 @@ def forms_of(survey):
 
 def pixel_covariances(survey, cl=None):
     sky = dense.sky_covariance(
-        16, survey.pixels, (survey.cl[0] if cl is None else cl) * survey.transfer[0]
+        16, survey.pixels, (survey.cl[0] if cl is None else cl) * survey.mean_beam_product[0]
     )
     return sky, np.diag(survey.channels[0].variance[0])
 

@@ -127,7 +127,7 @@ def test_too_few_simulations(caplog):
 def paired(survey, count=100, seed=1, reader=None):
     """The weights and covariance from the pairs of so many noise maps."""
     simulator = Simulator(survey, seed, make_basis(survey), stored_noise=[reader])
-    model = pseudo_model(survey, BINS, (simulator, count), paired=True)
+    model = pseudo_model(survey, BINS, (simulator, count), keep_maps=True)
     return model.weights, true_covariance(simulator, model)
 
 
@@ -172,7 +172,7 @@ def test_few_paired_maps_give_errors_as_good_as_they_claim(stokes, striped, coun
     basis, log_ratios, stated = make_basis(survey), [], []
     others = simulate_noise(Simulator(survey, trials, basis), range(1000)).samples
     for seed in range(trials):
-        batch = simulate_noise(Simulator(survey, seed, basis), range(count), paired=True)
+        batch = simulate_noise(Simulator(survey, seed, basis), range(count), keep_maps=True)
         noise = simulated_noise(survey, [batch])
         weights = make_weights(survey, BINS, model.kernel, model.signal, noise)
         part = noise_part(survey.pairing, weights, noise, independent=False)
@@ -221,7 +221,7 @@ def test_pairs_do_not_depend_on_the_batches():
     survey = survey_at(25, 50)
     simulator = Simulator(survey, 1, make_basis(survey))
     whole, cut = (
-        simulated_noise(survey, [simulate_noise(simulator, run, paired=True) for run in runs])
+        simulated_noise(survey, [simulate_noise(simulator, run, keep_maps=True) for run in runs])
         for runs in ([range(90)], [range(7), range(7, 70), range(70, 90)])
     )
     assert (whole.covariance == cut.covariance).all()

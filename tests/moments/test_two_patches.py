@@ -6,7 +6,7 @@ from surveys import lumpy, small_survey
 
 from gaborcl import Gaussian, Patch, TopHat
 from gaborcl._analysis.basis import make_basis
-from gaborcl._moments.two_patches import PatchPair, pair_covariance
+from gaborcl._moments.two_patches import TwoPatches, covariance_between_patches
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.rings import RingPatch
 
@@ -23,14 +23,14 @@ def test_against_dense_algebra(case, noise, pattern):
         [FIRST, Patch(lon=20, lat=lat, window=Gaussian(fwhm_deg=25))], noise=noise, pattern=pattern
     )
     pixels = survey.pixels
-    total = dense.sky_covariance(16, pixels, (survey.cl * survey.transfer)[0]) + np.diag(
+    total = dense.sky_covariance(16, pixels, (survey.cl * survey.mean_beam_product)[0]) + np.diag(
         survey.channels[0].variance[0]
     )
     a, b = (
         dense.quadratic_forms(16, pixels, dense.gaussian(16, pixels, *where), survey.ells)
         for where in ((0, 90, 30), (20, lat, 25))
     )
-    truth, found = dense.covariance(a, total, b), pair_covariance(survey, 0, 1)
+    truth, found = dense.covariance(a, total, b), covariance_between_patches(survey, 0, 1)
     # Ring sums stand in for the pixels of a patch off the pole: 2% at nside 16.
     assert (
         dense.worst_error(found, truth, dense.covariance(a, total), dense.covariance(b, total))
@@ -46,7 +46,7 @@ def test_against_dense_algebra(case, noise, pattern):
 def test_the_short_cut_for_alike_patches_changes_nothing():
     survey = small_survey([FIRST])
     a, b = RingPatch.of(survey, 0), RingPatch.of(survey, 0)
-    alike, general = (PatchPair(a, other, survey.cl[0]).covariance(0.4) for other in (a, b))
+    alike, general = (TwoPatches(a, other, survey.cl[0]).covariance(0.4) for other in (a, b))
     np.testing.assert_allclose(alike, general, rtol=1e-8)
 
 
@@ -63,6 +63,6 @@ def test_against_pixel_simulations():
     data -= data.mean(axis=0)
     products = data[:, 0, :, None] * data[:, 1, None, :]
     error = products.std(axis=0) / np.sqrt(count)
-    predicted = pair_covariance(survey, 0, 1)
+    predicted = covariance_between_patches(survey, 0, 1)
     assert (predicted.diagonal() > 8 * error.diagonal()).all()
     assert np.abs((products.mean(axis=0) - predicted) / error).max() < threshold(predicted.size)

@@ -1,5 +1,5 @@
 from gaborcl._workflow.band_tables import write_band_powers
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    write_band_powers(inputs, **snakemake.output)
+with job(snakemake) as work:
+    write_band_powers(work, **snakemake.output)

@@ -4,15 +4,15 @@ from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
+with job(snakemake) as work:
     found = cross_stream(
-        inputs.simulator(COVARIANCE_SEED),
-        inputs.weights,
-        inputs.noise,
-        inputs.cross_weights,
-        linear_map(inputs.survey, inputs.cross_weights),
+        work.simulator(COVARIANCE_SEED),
+        work.weights,
+        work.noise,
+        work.cross_weights,
+        linear_map(work.survey, work.cross_weights),
         int(snakemake.wildcards.stream),
-        independent=inputs.independent,
-        accuracy=inputs.config.error_accuracy,
+        independent=work.independent,
+        accuracy=work.config.error_accuracy,
     )
     save(snakemake.output[0], found)

@@ -1,5 +1,5 @@
 from gaborcl._workflow.cross_tables import write_foregrounds
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    write_foregrounds(inputs, **snakemake.output)
+with job(snakemake) as work:
+    write_foregrounds(work, **snakemake.output)

@@ -5,8 +5,8 @@ from gaborcl._figures import frequencies
 from gaborcl._io.store import load
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    stem, config = Path(snakemake.output[0]).with_suffix(""), inputs.config
+with job(snakemake) as work:
+    stem, config = Path(snakemake.output[0]).with_suffix(""), work.config
     fit, arrays = snakemake.input.fit, snakemake.input.arrays
     foregrounds = load(fit, JointResult).foregrounds if fit else config.foregrounds.model()
     frequencies.draw(stem, snakemake.wildcards.experiment, arrays, foregrounds, config.stokes)

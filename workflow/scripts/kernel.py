@@ -2,5 +2,5 @@ from gaborcl._io.store import save
 from gaborcl._moments.kernel import make_kernel
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    save(snakemake.output[0], make_kernel(inputs.combined))
+with job(snakemake) as work:
+    save(snakemake.output[0], make_kernel(work.combined))

@@ -1,5 +1,5 @@
 from gaborcl._workflow.input_tables import write_model
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    write_model(inputs, snakemake.output[0])
+with job(snakemake) as work:
+    write_model(work, snakemake.output[0])

@@ -2,12 +2,12 @@ from gaborcl._io.store import save
 from gaborcl._moments.simulated_noise import simulate_noise
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
+with job(snakemake) as work:
     save(
         snakemake.output[0],
         simulate_noise(
-            inputs.simulator(inputs.seed),
+            work.simulator(work.seed),
             snakemake.params.indices,
-            paired=inputs.config.paired,
+            keep_maps=work.config.keeps_noise_maps,
         ),
     )

@@ -4,6 +4,6 @@ from gaborcl._workflow.job import job
 
 MEASURES = vars(recurrence_trial) | vars(studies) | vars(windows)
 
-with job(snakemake) as inputs:
+with job(snakemake) as work:
     options = [int(degrees)] if (degrees := snakemake.wildcards.get("separation")) else []
-    write_arrays(snakemake.output[0], MEASURES[snakemake.wildcards.measure](inputs, *options))
+    write_arrays(snakemake.output[0], MEASURES[snakemake.wildcards.measure](work, *options))

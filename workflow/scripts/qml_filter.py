@@ -3,5 +3,5 @@ from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    save(snakemake.output[0], make_qml(inputs.simulator(COVARIANCE_SEED), inputs.settings.bins))
+with job(snakemake) as work:
+    save(snakemake.output[0], make_qml(work.simulator(COVARIANCE_SEED), work.settings.bins))

@@ -1,7 +1,7 @@
 from gaborcl._io.store import save
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    simulator, fixed = inputs.simulator(inputs.seed), inputs.config.fixed_sky
+with job(snakemake) as work:
+    simulator, fixed = work.simulator(work.seed), work.config.fixed_sky
     spectra = simulator.pair_spectra(snakemake.params.indices, fixed_sky=fixed)
-    save(snakemake.output[0], inputs.as_stored(spectra, simulator.dtype))
+    save(snakemake.output[0], work.as_stored(spectra, simulator.dtype))

@@ -3,12 +3,12 @@ from gaborcl._io.store import save
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
+with job(snakemake) as work:
     found = source_stream(
-        inputs.simulator(COVARIANCE_SEED),
-        inputs.kernel,
-        inputs.weights,
-        inputs.cross_weights,
+        work.simulator(COVARIANCE_SEED),
+        work.kernel,
+        work.weights,
+        work.cross_weights,
         int(snakemake.wildcards.stream),
     )
     save(snakemake.output[0], found)

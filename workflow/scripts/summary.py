@@ -1,5 +1,5 @@
 from gaborcl._workflow.band_tables import write_summary
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    write_summary(inputs, **snakemake.output)
+with job(snakemake) as work:
+    write_summary(work, **snakemake.output)

@@ -1,5 +1,5 @@
 from gaborcl._workflow.closing import write_warnings
 from gaborcl._workflow.job import job
 
-with job(snakemake) as inputs:
-    write_warnings(inputs, snakemake.output[0])
+with job(snakemake) as work:
+    write_warnings(work, snakemake.output[0])

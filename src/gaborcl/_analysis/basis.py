@@ -218,7 +218,7 @@ def _sky_factor(
     survey: Survey, grid: DiscGrid, functions: Functions, reached: slice, m: int
 ) -> Floats:
     """`Basis.factors` for one m."""
-    cl = as_matrix(survey.stokes, survey.cl[:, m:] * survey.transfer[:, m:])
+    cl = as_matrix(survey.stokes, survey.cl[:, m:] * survey.mean_beam_product[:, m:])
     matrices = [synthesis(field, functions) for field in survey.fields]
     # An order m > 0 splits its variance between its real and imaginary parts.
     covariance = _ring_covariance(survey, cl / (2 if m else 1), matrices)

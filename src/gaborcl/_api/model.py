@@ -31,7 +31,7 @@ from gaborcl._api.instrument import (
 from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.average.fit import Covariance
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights, make_cross_weights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
 from gaborcl._estimators.covariance.pairs import (
     CrossCovariance,
     cross_stream,
@@ -59,10 +59,10 @@ from gaborcl._estimators.registry import (
 from gaborcl._estimators.results.checks import rough_error_warnings
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._moments.probe_stream import ACCURACY, STREAMS
-from gaborcl._moments.two_patches import pair_covariance
+from gaborcl._moments.two_patches import covariance_between_patches
 from gaborcl._resolution.aliasing import REACH, Unresolved
 from gaborcl._resolution.band_limit import extend_spectrum
-from gaborcl._resolution.instrument import beam_to, transfer
+from gaborcl._resolution.instrument import beam_to, smoothing
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
@@ -98,7 +98,7 @@ class Parts:
     covariance: Covariance | None = None
     likelihood: LikelihoodModel | None = None
     qml: QmlModel | None = None
-    cross_weights: CrossWeights | None = None
+    cross_weights: PairWeights | None = None
     cross_covariance: CrossCovariance | None = None
     source_spectra: SourceSpectra | None = None
 
@@ -278,7 +278,7 @@ class PatchModel:
                 "The covariance between patches is known for white noise only. Build the model "
                 "with no noise_spectrum."
             )
-        return pair_covariance(survey, first, second)
+        return covariance_between_patches(survey, first, second)
 
 
 def _listed(patches: Patch | Sequence[Patch] | Footprint) -> list[Patch] | None:
@@ -347,7 +347,7 @@ def build_model(
     notice_filters(instruments, stokes)
     recipes = [
         MapRecipe(
-            beam=transfer(beam, nside, top, averaged=one.pixel_window, name="beam")
+            beam=smoothing(beam, nside, top, averaged=one.pixel_window, name="beam")
             * passed[:, : top + 1],
             variance=partial(variance_of, one, stokes),
             noise=noise_of(one, stokes, top, needed),
@@ -384,7 +384,7 @@ def build_model(
     pseudo = pseudo_model(combined(survey), bins)
     parts = Parts(survey, bins, layouts, beyond, bool(check), pseudo)
     if survey.joint:
-        cross_weights = make_cross_weights(survey, pseudo.kernel, pseudo.noise, pseudo.weights)
+        cross_weights = make_pair_weights(survey, pseudo.kernel, pseudo.noise, pseudo.weights)
         # This refuses channels that cannot measure the CMB.
         joint_weights(survey, cross_weights)
         parts = replace(parts, cross_weights=cross_weights)

@@ -173,7 +173,7 @@ class Experiment(Section):
     error_accuracy: Annotated[float, Field(ge=0.001, le=0.1), AS_NUMBER] = 0.01
     """The fraction of itself to which each `gls` error is found, where no formula gives it."""
     patch_covariance: Annotated[Literal["full", "independent"], ANY_CASE] = "full"
-    """Whether joint errors include the terms between patches, or leave them out as the paper does.
+    """Whether errors include the terms between patches, or leave them out as the paper does.
     """
     map: Map | None = None
     """An observed map."""
@@ -209,8 +209,8 @@ class Experiment(Section):
     """The form of the SACC file; by default, values in D_ℓ with windows on C_ℓ."""
 
     @property
-    def paired(self) -> bool:
-        """Whether noise simulations are paired."""
+    def keeps_noise_maps(self) -> bool:
+        """Whether the noise simulations are kept, for the spectra between every two of them."""
         return self.noise_covariance_from == "pairs"
 
     @property

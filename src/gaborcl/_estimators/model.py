@@ -44,7 +44,7 @@ def pseudo_model(
     bins: Bins,
     simulated: tuple[Simulator, int] | None = None,
     *,
-    paired: bool = False,
+    keep_maps: bool = False,
 ) -> PseudoModel:
     """With analytic noise, or with that of a number of a simulator's noise maps."""
     kernel, signal = make_kernel(survey), signal_covariance(survey)
@@ -52,7 +52,7 @@ def pseudo_model(
         noise = analytic_noise(survey, signal)
     else:
         noise = simulated_noise(
-            survey, [simulate_noise(simulated[0], range(simulated[1]), paired=paired)]
+            survey, [simulate_noise(simulated[0], range(simulated[1]), keep_maps=keep_maps)]
         )
     return PseudoModel(kernel, signal, noise, make_weights(survey, bins, kernel, signal, noise))
 

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from gaborcl._estimators.average.fit import Covariance, Gls
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.covariance.pairs import CrossCovariance
 from gaborcl._estimators.joint.estimator import PairGls
@@ -71,7 +71,7 @@ WEIGHTS = Part("weights", Weights)
 COVARIANCE = Part("covariance", Covariance)
 TENSORS = Part("tensors", LikelihoodModel)
 QML_FILTER = Part("qml_filter", QmlModel, for_each_noise=False)
-CROSS_WEIGHTS = Part("cross_weights", CrossWeights)
+CROSS_WEIGHTS = Part("cross_weights", PairWeights)
 CROSS_COVARIANCE = Part("cross_covariance", CrossCovariance)
 SOURCE_SPECTRA = Part("source_spectra", SourceSpectra, for_each_noise=False)
 # These give every pair of channels its band powers.

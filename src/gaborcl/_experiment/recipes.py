@@ -18,7 +18,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import filter_amplitude
-from gaborcl._resolution.instrument import transfer
+from gaborcl._resolution.instrument import smoothing
 from gaborcl._resolution.smoothing import smoothed_map
 from gaborcl._survey.beams import pixel_window
 from gaborcl._survey.build import MapRecipe, Reader
@@ -48,7 +48,7 @@ def map_recipe(settings: Settings, channel: ChannelSettings) -> MapRecipe:
 def _beam(settings: Settings, channel: ChannelSettings) -> Floats:
     """A channel's beam, with its filter and any pixel window: (2, lmax + 1)."""
     file = channel.beam.file if channel.beam else None
-    beam = transfer(
+    beam = smoothing(
         read_channel_beam(settings, channel),
         settings.nside,
         settings.lmax,

@@ -9,7 +9,7 @@ import numpy as np
 
 from gaborcl._errors import log
 from gaborcl._estimators.results.band_powers import BandPowers
-from gaborcl._estimators.results.pairs import CrossSpectra
+from gaborcl._estimators.results.pairs import PairResult
 from gaborcl._io.store import FORMAT_VERSION, atomic
 from gaborcl._moments.linalg import outer
 from gaborcl._survey.bands import dl_per_cl
@@ -186,7 +186,7 @@ def write_sacc(
 
 def write_pair_sacc(
     path: Path,
-    spectra: CrossSpectra,
+    spectra: PairResult,
     channels: Mapping[str, Passband | None],
     *,
     metadata: Mapping[str, str],

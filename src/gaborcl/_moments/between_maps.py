@@ -71,7 +71,7 @@ def own_spectra(pairing: Pairing, ends: Ints, coefficients: Floats) -> Floats:
     return spectra
 
 
-def cross_spectra(pairing: Pairing, ends: Ints, rows: Floats, columns: Floats) -> Floats:
+def spectra_between(pairing: Pairing, ends: Ints, rows: Floats, columns: Floats) -> Floats:
     """C̃ between the maps `rows` and `columns` of one patch, each (maps, components, modes), as the
     mean of both orders of the two maps: (pairs, inputs, rows, columns).
     """
@@ -106,14 +106,16 @@ def tiles(
         yield rows, columns, left, right
 
 
-def pair_powers(pairing: Pairing, ends: Ints, groups: Sequence[Floats], readout: Readout) -> Floats:
+def powers_between(
+    pairing: Pairing, ends: Ints, groups: Sequence[Floats], readout: Readout
+) -> Floats:
     """x_b(i, j) between all the maps whose coefficients are in `groups`: (bands, maps, maps)."""
     count = sum(map(len, groups))
     powers = np.empty((readout.count, count, count), np.float32)
     for rows, columns, left, right in tiles(pairing, ends, groups):
         total = np.zeros((readout.count, len(left) * len(right)), np.float32)
         for patch in range(left.shape[1]):
-            spectra = cross_spectra(pairing, ends, left[:, patch], right[:, patch])
+            spectra = spectra_between(pairing, ends, left[:, patch], right[:, patch])
             total += readout.of_patch(patch, spectra.reshape(*spectra.shape[:2], -1))
         tile = total.reshape(-1, len(left), len(right))
         powers[:, rows, columns], powers[:, columns, rows] = tile, tile.mT

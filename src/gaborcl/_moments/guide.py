@@ -8,7 +8,7 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import map_eigenvalues, outer, ratio, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments, noise_scale
 from gaborcl._moments.signal import SignalCovariance
-from gaborcl._survey.fields import autos, pair_means, wick_products
+from gaborcl._survey.fields import autos, geometric_means, wick_products
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -43,12 +43,12 @@ def guide(
     means = np.abs(kernel.signal[patch, autos(stokes)])
     if "Q" in stokes:
         means[-1] = np.maximum(means[-1], _LEAST_B * means[-2])
-    scale = pair_means(stokes, ratio(means, moments.signal))
+    scale = geometric_means(stokes, ratio(means, moments.signal))
     mixed = np.sqrt(scale * noise_scale(survey, noise.power[patch], moments.noise))
     rest = noise.covariance[patch]
     if signal.broadening is not None:
-        sky = pair_means(stokes, means)
-        level = pair_means(stokes, survey.pairing.beside_signal(np.abs(noise.power[patch])))
+        sky = geometric_means(stokes, means)
+        level = geometric_means(stokes, survey.pairing.beside_signal(np.abs(noise.power[patch])))
         against_auto = wick_products(stokes)[:, None, None] / 2
         rest = rest + signal.broadening[patch] * against_auto * (outer(sky + level) - outer(level))
     total = moments.parts[0] * outer(scale) + moments.parts[1] * outer(mixed) + rest
@@ -70,7 +70,7 @@ def exact_covariance(
     totals = ratio(sky + noise.power[0], moments.signal + moments.noise)
     if np.abs(totals - 1).max() > _MOST_ALIASING:
         return None
-    scale = pair_means(stokes, pairing.noise_level(totals)).ravel()
+    scale = geometric_means(stokes, pairing.noise_level(totals)).ravel()
     return signal.exact * outer(scale)
 
 

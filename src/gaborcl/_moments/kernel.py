@@ -156,14 +156,14 @@ def make_kernel(survey: Survey) -> Kernel:
     """The kernel of every patch."""
     coupling, linked = Coupling(survey.ells, survey.lmax), links(survey.stokes)
     values = np.empty((len(survey.patches), len(linked), len(survey.ells), survey.lmax + 1))
-    transfer, swapped = survey.transfer[[source for _, source in linked], None], []
+    beam_product, swapped = survey.mean_beam_product[[source for _, source in linked], None], []
     for patch, out in enumerate(progress(values, len(values), "kernel, patch")):
         view = survey.view(patch)
         out[:], other_order = patch_kernel(view, coupling)
-        swapped.append(other_order * survey.transfer[-1])
+        swapped.append(other_order * survey.mean_beam_product[-1])
         if (removal := template_removal(view)) is not None:
             removal.correct(out)
-        out *= transfer
+        out *= beam_product
     signal = np.zeros((len(values), len(survey.cl), len(survey.ells)))
     for link, (observed, source) in enumerate(linked):
         signal[:, observed] += values[:, link] @ survey.cl[source]

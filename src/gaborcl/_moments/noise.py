@@ -11,7 +11,7 @@ from gaborcl._moments.response import PatchResponse
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, pair_means
+from gaborcl._survey.fields import autos, geometric_means
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._types import Floats, Ints
 
@@ -31,8 +31,8 @@ class NoiseMoments:
     (patches, spectra, inputs, inputs).
 
     From simulations it also has their C̃ as `samples` (count, patches, spectra × inputs), and for
-    one patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs). Simulations
-    that are paired are kept as `maps`.
+    one patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs). Some may be
+    kept as `maps`.
     """
 
     mean: Floats
@@ -49,7 +49,7 @@ def noise_scale(survey: Survey, power: Floats, reference: Floats) -> Floats:
     """
     noisy = reference.any(axis=(1, 2))
     scale = np.abs(ratio(power, reference))[noisy].prod(axis=0) ** (1 / max(noisy.sum(), 1))
-    return pair_means(survey.stokes, scale)
+    return geometric_means(survey.stokes, scale)
 
 
 def _temperature_covariance(view: PatchView, coupling: Coupling, white: Floats) -> Floats:

@@ -48,7 +48,7 @@ class Uncertainty:
         return from_maps + 1 / np.maximum(pairs, 1) @ self.per_pair
 
 
-class PairBlock:
+class ProbeBlock:
     """`powers` is x (bands, maps, maps) for `skies` skies and then the noises. It is overwritten.
 
     Only the parts `wanted` are estimated. The others are zero.

@@ -9,9 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._moments.between_maps import Coefficients, Readout, own_spectra, pair_powers
+from gaborcl._moments.between_maps import Coefficients, Readout, own_spectra, powers_between
 from gaborcl._moments.linalg import outer
-from gaborcl._moments.probe_block import NOISE, SKY, Controls, PairBlock, Uncertainty
+from gaborcl._moments.probe_block import NOISE, SKY, Controls, ProbeBlock, Uncertainty
 from gaborcl._progress import Pace, progress
 from gaborcl._simulation.random import Stream, generator
 from gaborcl._simulation.simulate import Simulator
@@ -93,10 +93,10 @@ def joined_counts(streams: Sequence[Share], bins: int) -> Ints:
 
 
 # From a block and the factors that correct its variances (3, bands), the arrays to average.
-Summary = Callable[[PairBlock, Floats], tuple[Floats, ...]]
+Summary = Callable[[ProbeBlock, Floats], tuple[Floats, ...]]
 
 
-def three_parts(block: PairBlock, factors: Floats) -> tuple[Floats, ...]:
+def three_parts(block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
     """The signal, mixed and noise parts, whole."""
     return (block.parts() * outer(np.sqrt(factors)),)
 
@@ -137,7 +137,7 @@ class _Totals:
         return [array / self.blocks for array in self.arrays]
 
 
-class PairStream:
+class ProbeStream:
     """Stream `number` of a request. Its maps depend on nothing else, so nor do its results."""
 
     def __init__(self, simulator: Simulator, request: Request, number: int) -> None:
@@ -168,34 +168,34 @@ class PairStream:
                 in_stream = (self._drawn[source] + np.arange(count)) % self._available[source]
                 indices = (in_stream * STREAMS + self._number).tolist()
                 if source == SKY:
-                    maps = simulator.skies(indices, Stream.PAIR_SKY)
+                    maps = simulator.skies(indices, Stream.PROBE_SKY)
                 else:
-                    maps = simulator.noises(indices, Stream.PAIR_NOISE)
+                    maps = simulator.noises(indices, Stream.PROBE_NOISE)
                 self._held[source][start : start + count] = self._coefficients.of(maps)
                 self._drawn[source] += count
                 self._pace.did("maps", count)
         self._sizes = list(sizes)
 
-    def _block(self) -> PairBlock:
+    def _block(self) -> ProbeBlock:
         request, simulator = self._request, self._simulator
         groups = [held[:size] for held, size in zip(self._held, self._sizes, strict=True)]
         signs = []
         if request.independent:
             # A sign for each patch of each map makes the terms between patches vanish on average.
-            rng = generator(simulator.seed, Stream.PAIR_SIGNS, self._drawn[SKY], self._number)
+            rng = generator(simulator.seed, Stream.PROBE_SIGNS, self._drawn[SKY], self._number)
             signs = [
                 rng.choice(np.array([-1, 1], np.float32), (*x.shape[:2], 1, 1)) for x in groups
             ]
         for group, sign in zip(groups, signs, strict=False):
             group *= sign
         pairing, ends = simulator.survey.pairing, self._coefficients.ends
-        powers = pair_powers(pairing, ends, groups, request.readout)
+        powers = powers_between(pairing, ends, groups, request.readout)
         for group, sign in zip(groups, signs, strict=False):
             group *= sign
         wanted = (0, 1, 2) if request.noise_variance is None else (0, 1)
-        return PairBlock(powers, self._sizes[SKY], wanted)
+        return ProbeBlock(powers, self._sizes[SKY], wanted)
 
-    def _assessed(self, block: PairBlock) -> tuple[Floats, Floats, Uncertainty]:
+    def _assessed(self, block: ProbeBlock) -> tuple[Floats, Floats, Uncertainty]:
         """The total variances, the factors of their parts, and their uncertainty."""
         request = self._request
         variances, factors, uncertainty = block.assess(request.controls)

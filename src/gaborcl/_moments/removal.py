@@ -126,7 +126,7 @@ class TemplateRemoval:
             if not any(template_alm[list(pair)].any() for template_alm in harmonics):
                 continue
             for first, stop in pairwise(self._edges()):
-                shape = (survey.cl * survey.transfer)[source, first:stop]
+                shape = (survey.cl * survey.mean_beam_product)[source, first:stop]
                 shape = shape if shape.any() else np.arange(first, stop) ** -2.0
                 spectra = np.zeros((len(survey.cl), stop))
                 spectra[source, first:] = shape

@@ -15,7 +15,7 @@ from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
 from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, field_of, pair_means, wick_products
+from gaborcl._survey.fields import autos, field_of, geometric_means, wick_products
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
@@ -93,15 +93,19 @@ def _of_white_fields(survey: Survey, coupling: Coupling) -> PatchMoments:
         weights = (view.weights(component), view.windows(component).window_of)
         levels = [view.noise_level(c, field_of(survey.stokes, component)) for c in survey.channels]
         xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1), *levels])
-        sky = np.maximum(survey.cl * survey.transfer, 1e-30 * survey.cl.max())[s, survey.ells]
+        sky = np.maximum(survey.cl * survey.mean_beam_product, 1e-30 * survey.cl.max())[
+            s, survey.ells
+        ]
         mixed = 4 * outer(np.sqrt(sky)) * pairing.beside_signal(xi[0, 1:])
         parts.append([2 * outer(sky) * xi[0, 0], mixed, pairing.noise_noise(xi[1:, 1:])])
         signal.append(sky * view.coverage(weights[0])[weights[1]])
         noise.append([view.coverage(weights[0], level)[weights[1]] for level in levels])
     auto_parts = np.array(parts).swapaxes(0, 1)
     # Between two components, each factor of Wick's one product is the root of an own spectrum's.
-    paired = pair_means(survey.stokes, np.abs(auto_parts), axis=1)
-    paired[1] = pair_means(survey.stokes, np.abs(auto_parts.sum(axis=0))) - paired[0] - paired[2]
+    paired = geometric_means(survey.stokes, np.abs(auto_parts), axis=1)
+    paired[1] = (
+        geometric_means(survey.stokes, np.abs(auto_parts.sum(axis=0))) - paired[0] - paired[2]
+    )
     paired *= wick_products(survey.stokes)[:, None, None] / 2
     return PatchMoments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
 

@@ -10,7 +10,7 @@ import numpy as np
 from gaborcl._analysis.analyser import pair_power
 from gaborcl._analysis.basis import Matrices
 from gaborcl._errors import InputError, log
-from gaborcl._moments.between_maps import Coefficients, cross_spectra, tiles
+from gaborcl._moments.between_maps import Coefficients, spectra_between, tiles
 from gaborcl._moments.linalg import map_eigenvalues, outer
 from gaborcl._moments.noise import NoiseMaps, NoiseMoments
 from gaborcl._simulation.random import Stream
@@ -21,20 +21,20 @@ from gaborcl._survey.rings import input_reach
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
-# Only so many simulations are paired. They give each error to 0.3% or so.
-MOST_PAIRED = 512
-_LEAST_PAIRED = 10
+# Only so many simulations are kept. They give each error to 0.3% or so.
+MOST_KEPT = 512
+_LEAST_KEPT = 10
 # A mean map is a fixed pattern if its power is this many σ above chance.
 _PATTERN_SIGMAS = 5.0
 
 
-def check_simulations(count: int, inputs: int, *, paired: bool = False) -> None:
+def check_simulations(count: int, inputs: int, *, keep_maps: bool = False) -> None:
     """Refuse, or warn of, too few simulations for the number of inputs."""
-    if paired:
-        if count < _LEAST_PAIRED:
+    if keep_maps:
+        if count < _LEAST_KEPT:
             raise InputError(
                 f"noise_covariance: {count} simulations are too few, even in pairs. At least "
-                f"{_LEAST_PAIRED} are needed, and 100 give the errors to a few percent."
+                f"{_LEAST_KEPT} are needed, and 100 give the errors to a few percent."
             )
     elif count < 2 * inputs:
         raise InputError(
@@ -53,7 +53,7 @@ def check_simulations(count: int, inputs: int, *, paired: bool = False) -> None:
 @dataclass(frozen=True)
 class NoiseBatch:
     """The `samples` of some simulations, their sums of the `power` and `modes` of `NoiseMoments`,
-    and the coefficients of those that are to be paired.
+    and the coefficients of those that are kept.
     """
 
     samples: Floats
@@ -77,7 +77,7 @@ def _empty_modes(simulator: Simulator) -> list[Floats]:
     return [np.zeros((len(survey.channels), size, size)) for size in sizes]
 
 
-def simulate_noise(simulator: Simulator, indices: range, *, paired: bool = False) -> NoiseBatch:
+def simulate_noise(simulator: Simulator, indices: range, *, keep_maps: bool = False) -> NoiseBatch:
     """Simulate noise `indices` of the covariance's own stream."""
     survey, pairing = simulator.survey, simulator.survey.pairing
     coefficients, modes = Coefficients(simulator.analyser), _empty_modes(simulator)
@@ -85,7 +85,7 @@ def simulate_noise(simulator: Simulator, indices: range, *, paired: bool = False
     samples, kept = [], []
     for columns, filled in simulator.chunks(indices):
         maps = simulator.noises(columns, Stream.NOISE_COVARIANCE)
-        keep = paired and min(k for k in columns if k is not None) < MOST_PAIRED
+        keep = keep_maps and min(k for k in columns if k is not None) < MOST_KEPT
         spectra, packed = [], []
         for patch, total in zip(simulator.analyser.patches(), power, strict=True):
             alm = patch.alms(maps)
@@ -157,7 +157,7 @@ def _shrunk(covariance: Floats, pairs: int) -> Floats:
     return map_eigenvalues(correlation, lambda x: np.maximum(x, 0)) * outer(sigma)
 
 
-def covariance_of_pairs(pairing: Pairing, maps: NoiseMaps) -> Floats:
+def covariance_between_maps(pairing: Pairing, maps: NoiseMaps) -> Floats:
     """`NoiseMoments.covariance`, as 2⟨C̃(i, j) C̃′(i, j)⟩ over the pairs of maps."""
     patches, inputs = maps.coefficients.shape[1], len(maps.ends) - 1
     total = np.zeros((patches, len(pairing.shares), inputs, inputs))
@@ -166,7 +166,7 @@ def covariance_of_pairs(pairing: Pairing, maps: NoiseMaps) -> Floats:
             columns.start, columns.stop
         )
         for patch, out in enumerate(total):
-            spectra = cross_spectra(pairing, maps.ends, left[:, patch], right[:, patch])
+            spectra = spectra_between(pairing, maps.ends, left[:, patch], right[:, patch])
             samples = np.tensordot(pairing.shares, spectra[:, :, distinct], 1)
             out += samples @ samples.mT
     count = len(maps.coefficients)
@@ -176,7 +176,7 @@ def covariance_of_pairs(pairing: Pairing, maps: NoiseMaps) -> Floats:
 
 def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMoments:
     """The moments that batches of simulations give."""
-    parts, paired = [], []
+    parts, kept = [], []
     power, total = np.zeros(()), np.zeros(())
     modes = None
     for batch in batches:
@@ -184,16 +184,16 @@ def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMomen
         power, modes = power + batch.power, batch.modes
         total = total + (0 if modes is None else modes.values)
         if batch.maps is not None:
-            paired.append(batch.maps)
+            kept.append(batch.maps)
     samples = np.concatenate(parts)
     count = len(samples)
     by_input = samples.reshape(count, len(survey.patches), len(survey.spectra), -1)
     mean, maps = by_input.mean(axis=0), None
-    if paired:
-        rotated = _without_mean(np.concatenate([x.coefficients for x in paired])[:MOST_PAIRED])
-        _warn_of_pattern(rotated, paired[0].ends)
-        maps = NoiseMaps(rotated[:-1], paired[0].ends)
-        covariance = covariance_of_pairs(survey.pairing, maps)
+    if kept:
+        rotated = _without_mean(np.concatenate([x.coefficients for x in kept])[:MOST_KEPT])
+        _warn_of_pattern(rotated, kept[0].ends)
+        maps = NoiseMaps(rotated[:-1], kept[0].ends)
+        covariance = covariance_between_maps(survey.pairing, maps)
     else:
         centred = np.moveaxis(by_input - mean, 0, -1)
         covariance = centred @ centred.mT / (count - 1)

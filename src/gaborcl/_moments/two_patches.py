@@ -64,7 +64,7 @@ def _factored(h: Floats) -> tuple[Floats, Floats]:
     return scale * kept, kept.T @ unit
 
 
-class PatchPair:
+class TwoPatches:
     """Two unmasked patches with the same inputs, under a sky of spectrum `signal` (C_ℓ B_ℓ²)."""
 
     def __init__(self, a: RingPatch, b: RingPatch, signal: Floats) -> None:
@@ -148,7 +148,7 @@ def _pixel_harmonics(
     return harmonics
 
 
-def pair_covariance(survey: Survey, first: int, second: int) -> Floats:
+def covariance_between_patches(survey: Survey, first: int, second: int) -> Floats:
     """M^S + M^N + M^X between two unmasked patches of one temperature map, for white noise.
 
     The result is (inputs of `first`, inputs of `second`), in µK⁴, before any dipole removal.
@@ -156,7 +156,7 @@ def pair_covariance(survey: Survey, first: int, second: int) -> Floats:
     survey = replace(survey, remove_dipole=False)
     a, b = survey.view(first), survey.view(second)
     patches = [RingPatch.of(survey, patch) for patch in (first, second)]
-    pair = PatchPair(patches[0], patches[1], (survey.cl * survey.transfer)[0])
+    pair = TwoPatches(patches[0], patches[1], (survey.cl * survey.mean_beam_product)[0])
     separation = float(sphere.angle_between(a.axes[2], b.axes[2]))
     shared = SharedPixels.of(a, b)
     if shared is None or not survey.channels[0].variance.any():

@@ -10,7 +10,7 @@ from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.statistics import Statistics, statistics
 from gaborcl._io.store import load, read_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.inputs import joined_arrays, joined_fits
+from gaborcl._workflow.work import joined_arrays, joined_fits
 
 Arrays = dict[str, Any]
 # Work files by name, nested as `Sources` gives them.

@@ -18,7 +18,7 @@ from gaborcl._estimators.results.checks import named_bins
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, Bins, make_bands
-from gaborcl._survey.fields import SPECTRA, autos, pair_means, spin_rows
+from gaborcl._survey.fields import SPECTRA, autos, geometric_means, spin_rows
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -90,7 +90,7 @@ def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
     """The shift of each reported band power, in µK²."""
     stokes, reach = survey.stokes, beyond.beams.shape[-1] - 1
     beams_squared = np.abs(survey.pairing.mean_product(beyond.beams))
-    smoothing = pair_means(stokes, beams_squared[spin_rows(stokes)])
+    smoothing = geometric_means(stokes, beams_squared[spin_rows(stokes)])
     sky = extend_spectrum(beyond.cl, stokes, reach, None) * smoothing
     sky[:, : 3 * survey.nside] = 0
     steps, shifts = (np.arange(_SAMPLED_ELLS) + 0.5) / _SAMPLED_ELLS, []
@@ -99,7 +99,7 @@ def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
         extra = aliased_power(
             survey.nside, survey.pixels, stokes, sky, ells, averaged=beyond.averaged
         )
-        seen = survey.transfer[:, ells] * 2 * np.pi / (ells * (ells + 1))
+        seen = survey.mean_beam_product[:, ells] * 2 * np.pi / (ells * (ells + 1))
         shifts.append(np.divide(extra, seen, out=0 * extra, where=seen > 0).mean(axis=1))
     return np.transpose(shifts).ravel()
 
@@ -127,7 +127,7 @@ def aliasing_warnings(
     # No error is below that of the whole sky, which costs nothing to find.
     powers = bands.fiducial[bands.reported].reshape(-1, bands.reported_count)
     modes = (bands.lmax + 1) ** 2 - bands.lmin**2
-    least = pair_means(survey.stokes, powers[autos(survey.stokes)]).ravel() / np.sqrt(modes)
+    least = geometric_means(survey.stokes, powers[autos(survey.stokes)]).ravel() / np.sqrt(modes)
     if (np.abs(bias) <= sigmas * least).all():
         return []
     if not (named := biased_bins(bands, bias, knox_error(survey, bands), sigmas)):

@@ -20,7 +20,7 @@ def beam_to(beam: float | Floats, lmax: int, name: str | None = None) -> Floats:
     )
 
 
-def transfer(beam: float | Floats, nside: int, lmax: int, *, averaged: bool, name: str) -> Floats:
+def smoothing(beam: float | Floats, nside: int, lmax: int, *, averaged: bool, name: str) -> Floats:
     """The beam, times the pixel window if the sky is `averaged` over each pixel: (2, lmax + 1)."""
     pixel = 60 * np.degrees(np.sqrt(pixel_area(nside)))
     if not isinstance(beam, np.ndarray) and 0 < beam < min(_RADIANS_BELOW, pixel / 10):

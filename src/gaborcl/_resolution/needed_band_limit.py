@@ -35,7 +35,7 @@ def _allowed(survey: Survey, bins: Bins) -> Floats:
     modes = np.diff(edges**2)[
         np.clip(edges.searchsorted(survey.ells, "right") - 1, 0, len(edges) - 2)
     ]
-    power = (survey.cl * survey.transfer)[autos(survey.stokes)][:, survey.ells]
+    power = (survey.cl * survey.mean_beam_product)[autos(survey.stokes)][:, survey.ells]
     view = survey.view(0)
     for component_power, component in zip(power, survey.components, strict=True):
         field = field_of(survey.stokes, component)

@@ -17,9 +17,9 @@ class Stream(IntEnum):
     SKY = 0
     NOISE = 1
     NOISE_COVARIANCE = 2
-    PAIR_SKY = 3
-    PAIR_NOISE = 4
-    PAIR_SIGNS = 5
+    PROBE_SKY = 3
+    PROBE_NOISE = 4
+    PROBE_SIGNS = 5
     CALIBRATION_SKY = 6
     CALIBRATION_NOISE = 7
     BAND_LIMIT = 8

@@ -11,7 +11,7 @@ from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.combined import combined
 from gaborcl._survey.cropping import check_each_sees_sky, cropping_warnings
-from gaborcl._survey.fields import SPECTRA, autos, fields, pair_means
+from gaborcl._survey.fields import SPECTRA, autos, fields, geometric_means
 from gaborcl._survey.foregrounds import Foregrounds, Passband
 from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
@@ -98,12 +98,12 @@ def _usable_spectra(stokes: str, cl: Floats) -> Floats:
     if cl[odd].any():
         log.warning("The spectrum's TB and EB are taken as zero in the model and the simulations.")
         cl[odd] = 0
-    if (beyond := np.abs(cl) > 1.001 * pair_means(stokes, cl[autos(stokes)])).any():
+    if (beyond := np.abs(cl) > 1.001 * geometric_means(stokes, cl[autos(stokes)])).any():
         raise InputError(
             f"The spectrum has TE² above TT·EE at ℓ = {beyond.any(axis=0).argmax()}, which no sky "
             "can have. Check which of its columns is which."
         )
-    limit = pair_means(stokes, cl[autos(stokes)])
+    limit = geometric_means(stokes, cl[autos(stokes)])
     return np.clip(cl, -limit, limit)
 
 

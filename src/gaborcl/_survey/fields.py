@@ -113,7 +113,7 @@ def as_matrix(stokes: str, spectra: Floats) -> Floats:
     return matrix
 
 
-def pair_means(stokes: str, values: Floats, axis: int = 0) -> Floats:
+def geometric_means(stokes: str, values: Floats, axis: int = 0) -> Floats:
     """√(x_A x_B) for each spectrum AB, of values whose `axis` runs over the components."""
     first, second = (np.take(values, index, axis) for index in zip(*pairs(stokes), strict=True))
     return np.sqrt(first * second)

@@ -156,7 +156,7 @@ class Survey:
         return np.array([channel.beam[spin_rows(self.stokes)] for channel in self.channels])
 
     @cached_property
-    def transfer(self) -> Floats:
+    def mean_beam_product(self) -> Floats:
         """What each spectrum is multiplied by: the mean product of its pairs' beams."""
         return self.pairing.shares @ self.pairing.products(self.beams)
 

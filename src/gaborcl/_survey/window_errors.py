@@ -22,7 +22,7 @@ _LEAK_SMOOTHING = 0.25
 def signal_power(survey: Survey, component: str) -> Floats:
     """C_ℓ B_ℓ² of a component, kept above zero: (lmax + 1,)."""
     index = survey.spectra.index(2 * component)
-    return np.maximum(survey.cl[index] * survey.transfer[index], 1e-30 * survey.cl.max())
+    return np.maximum(survey.cl[index] * survey.mean_beam_product[index], 1e-30 * survey.cl.max())
 
 
 def noise_shape(survey: Survey, component: str) -> Floats:

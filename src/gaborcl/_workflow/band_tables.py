@@ -21,27 +21,27 @@ from gaborcl._io.store import Location, load, write_arrays
 from gaborcl._types import Floats, Ints
 from gaborcl._workflow.cases import Case, has_two_orders, subtracted_simulations
 from gaborcl._workflow.cross_tables import one_pair
-from gaborcl._workflow.inputs import JobInputs, joined_fits
 from gaborcl._workflow.tables import goodness, read_forecasts, report_findings, rows, stacked, warn
+from gaborcl._workflow.work import Work, joined_fits
 
 
-def _sampling(inputs: JobInputs, case: Case, forecast: BandPowers) -> tuple[Floats, Ints]:
+def _sampling(work: Work, case: Case, forecast: BandPowers) -> tuple[Floats, Ints]:
     """Each error's accuracy (bins,), and the skies and noise maps behind it (2, bins)."""
     if case.method.sampled_errors is None:
         bins = len(forecast.expected)
         return np.zeros(bins), np.zeros((2, bins), int)
-    covariance = inputs.supplier(case).part(case.method.sampled_errors)
-    asked = inputs.config.error_accuracy
+    covariance = work.supplier(case).part(case.method.sampled_errors)
+    asked = work.config.error_accuracy
     warn(case.label, rough_error_warnings(forecast, covariance.accuracy, asked))
     return covariance.accuracy, covariance.probes
 
 
-def write_forecast(inputs: JobInputs, *, table: Location, arrays: Location) -> None:
+def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
     """forecast.csv and forecast.npz."""
-    knox, bound = load(inputs.paths.limits, np.ndarray)
+    knox, bound = load(work.paths.limits, np.ndarray)
     forecasts, parts, samplings, redundancies = {}, [], [], []
-    for case in inputs.cases:
-        estimator = inputs.estimator(case)
+    for case in work.cases:
+        estimator = work.estimator(case)
         forecast = estimator.forecast()
         columns = {
             "ell_eff": forecast.ell_eff,
@@ -52,9 +52,9 @@ def write_forecast(inputs: JobInputs, *, table: Location, arrays: Location) -> N
         }
         forecasts[case.label] = forecast
         parts.append(rows(case.label, forecast, **columns))
-        samplings.append(_sampling(inputs, case, forecast))
+        samplings.append(_sampling(work, case, forecast))
         redundancies.append(estimator.redundancy)
-    for sentence in resolution_warnings(forecast, inputs.settings.nside):
+    for sentence in resolution_warnings(forecast, work.settings.nside):
         log.warning("%s", sentence)
     accuracy, probes = zip(*samplings, strict=True)
     stored = stacked(forecasts, "expected", "covariance", "windows", "dof", "noise")
@@ -63,21 +63,21 @@ def write_forecast(inputs: JobInputs, *, table: Location, arrays: Location) -> N
     write_results(table, parts)
 
 
-def write_summary(inputs: JobInputs, *, table: Location, arrays: Location) -> None:
+def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
     """summary.csv and estimates.npz."""
-    knox, bound = load(inputs.paths.limits, np.ndarray)
-    forecasts = read_forecasts(inputs.paths.forecast)
+    knox, bound = load(work.paths.limits, np.ndarray)
+    forecasts = read_forecasts(work.paths.forecast)
     parts, every = [], []
-    for case in inputs.cases:
+    for case in work.cases:
         forecast = forecasts[case.label]
-        fits = joined_fits(inputs.paths[case.fits_input])
+        fits = joined_fits(work.paths[case.fits_input])
         found = statistics(fits, forecast.expected)
         count = len(fits.values)
         if found.failed:
             warn(case.label, [f"{found.failed} of {count} fits did not converge."])
         # One sky is not meant to have the ensemble's mean and scatter.
-        if not inputs.config.fixed_sky:
-            simulations = subtracted_simulations(inputs.config, case)
+        if not work.config.fixed_sky:
+            simulations = subtracted_simulations(work.config, case)
             warn(case.label, study_warnings(fits.values[fits.converged], forecast, simulations))
         columns = {
             "expected": forecast.expected,
@@ -98,17 +98,17 @@ def write_summary(inputs: JobInputs, *, table: Location, arrays: Location) -> No
     write_results(table, parts)
 
 
-def write_patches(inputs: JobInputs, *, table: Location, average: Location) -> None:
+def write_patches(work: Work, *, table: Location, average: Location) -> None:
     """patches.csv and patch_average.csv, for the first set of the data."""
-    data = inputs.data[0]
+    data = work.data[0]
     each, averages = [], []
-    for case in inputs.cases:
+    for case in work.cases:
         if not case.method.fits_single_patches:
             continue
-        estimator: Any = inputs.estimator(case)
+        estimator: Any = work.estimator(case)
         joint = estimator.band_powers(data)
         alone = estimator.patch_estimates(data)
-        for number, patch in enumerate(inputs.survey.patches):
+        for number, patch in enumerate(work.survey.patches):
             columns = {
                 "value": alone.values[number],
                 "error": alone.errors[number],
@@ -131,14 +131,14 @@ def write_patches(inputs: JobInputs, *, table: Location, average: Location) -> N
 
 
 def write_band_powers(
-    inputs: JobInputs, *, table: Location, arrays: Location, sacc: Location, chi2: Location
+    work: Work, *, table: Location, arrays: Location, sacc: Location, chi2: Location
 ) -> None:
     """The map's bandpowers.csv, .npz and .sacc.fits, and chi2.csv."""
     results, parts = {}, []
-    for case in inputs.cases:
-        fit = inputs.map_fit(case)
+    for case in work.cases:
+        fit = work.map_fit(case)
         # A joint fit's own job has made its checks.
-        if not inputs.config.joint:
+        if not work.config.joint:
             report_findings(case.label, map_findings(fit))
         columns = {
             "ell_eff": fit.ell_eff,
@@ -152,16 +152,16 @@ def write_band_powers(
     write_results(chi2, [goodness(label, fit) for label, fit in results.items()])
     names = ("values", "expected", "covariance", "windows", "noise_by_map")
     write_arrays(arrays, stacked(results, *names))
-    first = inputs.cases[0]
+    first = work.cases[0]
     result = results[first.label]
-    if has_two_orders(inputs.config):
-        (values,) = inputs.pair_powers([inputs.paths.observed])
-        result = each_order(one_pair(inputs, result, values), result)
+    if has_two_orders(work.config):
+        (values,) = work.pair_powers([work.paths.observed])
+        result = each_order(one_pair(work, result, values), result)
     write_sacc(
         Path(sacc),
         result,
-        inputs.cl,
-        cross=not (inputs.config.with_auto_spectra or inputs.config.joint),
+        work.cl,
+        cross=not (work.config.with_auto_spectra or work.config.joint),
         metadata={"estimator": first.method.name, "noise_covariance": first.noise},
-        **dict(inputs.config.sacc or {}),
+        **dict(work.config.sacc or {}),
     )

@@ -8,15 +8,15 @@ import numpy as np
 from gaborcl._io.map_file import RESAMPLED
 from gaborcl._io.store import remove, write_text
 from gaborcl._workflow.digest import by_case
-from gaborcl._workflow.inputs import JobInputs
 from gaborcl._workflow.job import stored_notices
 from gaborcl._workflow.provenance import provenance
+from gaborcl._workflow.work import Work
 
 
-def write_warnings(inputs: JobInputs, path: str) -> None:
+def write_warnings(work: Work, path: str) -> None:
     """warnings.txt: the failed checks first, and last the notices that call for nothing."""
-    lines = stored_notices(inputs.paths.results)
-    results = [Path(result) for result in inputs.paths.results]
+    lines = stored_notices(work.paths.results)
+    results = [Path(result) for result in work.paths.results]
     for label, rows in by_case(results, "patch_average.csv").items():
         failed = int(rows[0]["failed"])
         if failed:
@@ -26,13 +26,13 @@ def write_warnings(inputs: JobInputs, path: str) -> None:
     write_text(path, "".join(f"{line}\n" for line in lines))
 
 
-def write_provenance(inputs: JobInputs, path: str, asked: Mapping[str, bool]) -> None:
+def write_provenance(work: Work, path: str, asked: Mapping[str, bool]) -> None:
     """provenance.json. The results beside it that the config has not `asked` for are deleted."""
     folder = Path(path).parent
     noises = [str(file.relative_to(folder)) for file in folder.glob("noise_covariance/*.npz")]
     for file in [*asked, *noises]:
         if not asked.get(file):
             remove(folder / file)
-    ells = np.load(inputs.paths.kernel)["ell"].tolist()
-    results = map(Path, inputs.paths.results)
-    write_text(path, provenance(inputs.settings, inputs.seed, ells, results))
+    ells = np.load(work.paths.kernel)["ell"].tolist()
+    results = map(Path, work.paths.results)
+    write_text(path, provenance(work.settings, work.seed, ells, results))

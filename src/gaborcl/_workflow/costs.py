@@ -323,7 +323,7 @@ def realisations(job: Job) -> Cost:
 def noise_simulations(job: Job) -> Cost:
     sizes = job.sizes
     held = 16 * job.count * sizes.data
-    if job.settings.config.paired:
+    if job.settings.config.keeps_noise_maps:
         held += 8 * job.count * sizes.coefficients
     elif sizes.patches == sizes.parameters == 1:
         # The covariance of each order m.
@@ -337,7 +337,7 @@ def simulated_noise(job: Job) -> Cost:
     most = max(job.settings.simulations, default=0)
     batches = job.files.get("batches", 0)
     working = 3 * _blocks_bytes(sizes) + 24 * most * sizes.data
-    working += batches if job.settings.config.paired else min(batches, 2e8)
+    working += batches if job.settings.config.keeps_noise_maps else min(batches, 2e8)
     return job.without("batches").cost(working, batches / _READ_BYTES_A_SECOND)
 
 

@@ -29,7 +29,7 @@ def check_counts(settings: Settings, outline: Sizes) -> None:
         check_band_count(len(settings.bins.edges) - 1, 0, fixed)
     if known or fixed:
         for count in settings.simulations:
-            check_simulations(count, outline.inputs, paired=settings.config.paired)
+            check_simulations(count, outline.inputs, keep_maps=settings.config.keeps_noise_maps)
 
 
 def _refuse_largest(needs: dict[str, Cost], available_mb: float) -> None:

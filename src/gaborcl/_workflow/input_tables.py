@@ -5,23 +5,23 @@ import numpy as np
 from gaborcl._io.results import write_results
 from gaborcl._io.store import Location, write_arrays
 from gaborcl._survey.fields import SPECTRA, links
-from gaborcl._workflow.inputs import JobInputs
 from gaborcl._workflow.tables import input_labels
+from gaborcl._workflow.work import Work
 
 
-def write_kernel(inputs: JobInputs, path: Location) -> None:
+def write_kernel(work: Work, path: Location) -> None:
     """kernel.npz, whose last axis runs to the configured band limit."""
-    kernel = inputs.kernel
+    kernel = work.kernel
     spectrum, source = np.array(SPECTRA[kernel.stokes])[links(kernel.stokes)].T
-    beyond = inputs.settings.lmax + 1 - kernel.values.shape[-1]
+    beyond = work.settings.lmax + 1 - kernel.values.shape[-1]
     values = np.pad(kernel.values, [(0, 0), (0, 0), (0, 0), (0, beyond)])
     labels = {"ell": kernel.ells, "spectrum": spectrum, "source": source}
     write_arrays(path, {"kernel": values} | labels)
 
 
-def write_model(inputs: JobInputs, path: Location) -> None:
+def write_model(work: Work, path: Location) -> None:
     """model.csv."""
-    weights = inputs.weights
+    weights = work.weights
     labels = input_labels(SPECTRA[weights.bands.stokes], weights.ells)
     parts = [
         {
@@ -37,17 +37,17 @@ def write_model(inputs: JobInputs, path: Location) -> None:
     write_results(path, parts)
 
 
-def write_noise_covariance(inputs: JobInputs, path: Location) -> None:
+def write_noise_covariance(work: Work, path: Location) -> None:
     """A file of noise_covariance/."""
-    labels = {"ell": inputs.survey.ells, "spectrum": inputs.survey.spectra}
-    write_arrays(path, labels | {"mean": inputs.noise.mean, "covariance": inputs.noise.covariance})
+    labels = {"ell": work.survey.ells, "spectrum": work.survey.spectra}
+    write_arrays(path, labels | {"mean": work.noise.mean, "covariance": work.noise.covariance})
 
 
-def write_pseudo_cl(inputs: JobInputs, path: Location) -> None:
+def write_pseudo_cl(work: Work, path: Location) -> None:
     """pseudo_cl.npz."""
-    arrays = input_labels(inputs.survey.spectra, inputs.survey.ells)
-    if inputs.paths.data:
-        arrays["realisations"] = inputs.data
-    if inputs.paths.observed:
-        arrays["map"] = inputs.pseudo_cl(inputs.paths.observed)[0]
+    arrays = input_labels(work.survey.spectra, work.survey.ells)
+    if work.paths.data:
+        arrays["realisations"] = work.data
+    if work.paths.observed:
+        arrays["map"] = work.pseudo_cl(work.paths.observed)[0]
     write_arrays(path, arrays)

@@ -20,8 +20,8 @@ from gaborcl._errors import InputError, log
 from gaborcl._io.store import NOTICES
 from gaborcl._workflow.ending import ERRORS_REPEATED, exit_status
 from gaborcl._workflow.feasibility import MEMORY_LIMIT, check_memory
-from gaborcl._workflow.inputs import JobInputs
 from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
+from gaborcl._workflow.work import Work
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -78,13 +78,13 @@ def _cause(error: Exception, snakemake: Any) -> str:
     )
 
 
-def _check_memory(inputs: JobInputs, available_mb: float | None) -> None:
+def _check_memory(work: Work, available_mb: float | None) -> None:
     """Every job that follows a survey first makes sure that the largest of them can fit."""
-    survey = inputs.paths.get("survey")
-    if available_mb is None or survey is None or inputs.paths.get("config") is None:
+    survey = work.paths.get("survey")
+    if available_mb is None or survey is None or work.paths.get("config") is None:
         return
     if sizes := read_sizes(Path(survey).parent / SIZES_FILE):
-        check_memory(inputs.settings, sizes, available_mb)
+        check_memory(work.settings, sizes, available_mb)
 
 
 def keep_freed_memory() -> None:
@@ -95,7 +95,7 @@ def keep_freed_memory() -> None:
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[JobInputs]:
+def job(snakemake: Any) -> Iterator[Work]:
     """Run a script's work, and give it the rule's inputs.
 
     Warnings go to the terminal, the log and the .npz outputs. An error ends the job with one
@@ -116,9 +116,9 @@ def job(snakemake: Any) -> Iterator[JobInputs]:
     keep_freed_memory()
     try:
         ducc0.misc.resize_thread_pool(snakemake.threads)
-        inputs = JobInputs(snakemake.input)
-        _check_memory(inputs, snakemake.config.get(MEMORY_LIMIT))
-        yield inputs
+        work = Work(snakemake.input)
+        _check_memory(work, snakemake.config.get(MEMORY_LIMIT))
+        yield work
         _hand_on(snakemake, notices.messages)
     except KeyboardInterrupt:
         log.debug("interrupted")

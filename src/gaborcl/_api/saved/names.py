@@ -11,7 +11,7 @@ from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
 from gaborcl._estimators.average.fit import Covariance
 from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.covariance.pairs import CrossCovariance
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
@@ -98,7 +98,7 @@ KINDS = {
     # Several pairs of channels, and their joint fit.
     "pairing": Kind(Pairing, "stokes channels autos"),
     "pair_bands": Kind(PairBands, "pairing bands windows noise modes mismatch omitted_multipoles"),
-    "cross_weights": Kind(CrossWeights, "pair_bands scale matrix own_matrix bias"),
+    "cross_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
     "cross_covariance": Kind(
         CrossCovariance, "pairs cmb accuracy pair_accuracy", simulations="probes"

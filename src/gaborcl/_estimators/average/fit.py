@@ -102,7 +102,7 @@ class Gls:
         return chi2 * self._covariance.goodness.scale
 
     def estimates(self, data: Floats) -> Estimates:
-        """The joint fit to each set. It fails only if the data are not finite."""
+        """The fit of all the patches to each set. It fails only if the data are not finite."""
         if len(data) > (size := max(1, _BATCH_VALUES // data[0].size)):
             parts = [
                 self.estimates(data[start : start + size]) for start in range(0, len(data), size)
@@ -125,11 +125,11 @@ class Gls:
         )
 
     def band_powers(self, data: Floats) -> BandPowers:
-        """The joint fit to one map's C̃ (patches, data)."""
+        """The fit of all the patches to one map's C̃ (patches, data)."""
         return self.model.band_powers(self.estimates(data[None]))
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
-        """The fit to each patch alone. Its errors come from M₀, at the joint smooth fit."""
+        """The fit to each patch alone. Its errors come from M₀, at the smooth fit of all."""
         weights, reported = self._weights, self._weights.bands.reported
         values = patch_powers(weights, data)[:, reported]
         covariances = weights.guided_covariance(patch_weights(weights)[reported])

@@ -5,7 +5,7 @@ import numpy as np
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.results.errors import SmoothSky
 from gaborcl._moments.linalg import ratio
-from gaborcl._survey.fields import autos, pair_means
+from gaborcl._survey.fields import autos, geometric_means
 from gaborcl._types import Floats
 
 
@@ -28,7 +28,7 @@ def _from_autos(weights: Weights, values: Floats) -> Floats:
     """√(x_aa x_bb) in each spectrum ab, for values x (patches, data, sets)."""
     stokes = weights.bands.stokes
     of_autos = values.reshape(*weights.guide.shape[:3], -1)[:, autos(stokes)]
-    return pair_means(stokes, of_autos, axis=1).reshape(values.shape)
+    return geometric_means(stokes, of_autos, axis=1).reshape(values.shape)
 
 
 def input_scatter(weights: Weights, signal: Floats) -> Floats:

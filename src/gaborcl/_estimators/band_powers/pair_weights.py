@@ -31,7 +31,7 @@ _CANCELLED = 0.4
 
 
 @dataclass(frozen=True)
-class CrossWeights:
+class PairWeights:
     """From the pairs' C̃ (patches, pairs, inputs) to their band powers (pairs, bins), in µK².
 
     For each bin, C̃ is multiplied by `scale` (pairs, bins, inputs). For each patch, `matrix`
@@ -115,7 +115,7 @@ def _odd_rows(kernel: Kernel, weights: Weights, rows: Floats) -> Floats:
 
 
 def _crossed_matrix(stokes: str, even: Floats, odd: Floats) -> Floats:
-    """`CrossWeights.matrix`, from W of the mean of the two orders and of half their difference."""
+    """`PairWeights.matrix`, from W of the mean of the two orders and of half their difference."""
     two = Pairing(stokes, channels=2, autos=False)
     first_order = np.arange(len(two.pairs)) < len(two.shares)
     # The sign of each pair in that difference, which is zero for TT, EE and BB.
@@ -218,29 +218,31 @@ def _corrections(relative_beams: Floats, ells: Ints, bands: Bands) -> Floats:
     return 1 / np.maximum(relative_beams[..., None, ells], least)
 
 
-def make_cross_weights(
+def make_pair_weights(
     survey: Survey, kernel: Kernel, noise: NoiseMoments, weights: Weights
-) -> CrossWeights:
+) -> PairWeights:
     """For a survey of several channels, given the moments and weights of its `combined` one."""
     pairing = survey.pairing
     spectra = len(survey.spectra)
     ells = survey.ells
     bins, rows = weights.bands.reported_count, _rows(weights)
     # Two crossed maps have the weights of their own product of beams.
-    common = combined(survey).transfer
-    transfers = ratio(pairing.products(survey.beams), common[pairing.spectrum_of])
+    common = combined(survey).mean_beam_product
+    relative_products = ratio(pairing.products(survey.beams), common[pairing.spectrum_of])
     relative_beams = np.sqrt(ratio(survey.beams**2, common[autos(survey.stokes)]))
     corrections = _corrections(relative_beams, ells, weights.bands)
     if survey.joint:
         scale = pairing.products(corrections)
     else:
-        scale = np.repeat(1 / np.maximum(transfers[:, None, ells], _LEAST_BEAM**2), bins, axis=1)
+        scale = np.repeat(
+            1 / np.maximum(relative_products[:, None, ells], _LEAST_BEAM**2), bins, axis=1
+        )
     # A band takes only inputs and spectra that have the same two beams as its own.
     windows = np.array(
         [
-            kernel.through(rows[spectrum] * factor[:, None, None]) * transfer
-            for spectrum, factor, transfer in zip(
-                pairing.spectrum_of, scale, transfers, strict=True
+            kernel.through(rows[spectrum] * factor[:, None, None]) * beam_product
+            for spectrum, factor, beam_product in zip(
+                pairing.spectrum_of, scale, relative_products, strict=True
             )
         ]
     )
@@ -256,7 +258,7 @@ def make_cross_weights(
     each_channel = zip(own_means, corrections**2, strict=True)
     levels = np.array([_noise_powers(weights, mean, factor) for mean, factor in each_channel])
     mismatch = [_mismatch(kernel, rows, cl, relative_beams, corrections) for cl in survey.source_cl]
-    unbiased = CrossWeights(
+    unbiased = PairWeights(
         PairBands(
             pairing,
             weights.bands,

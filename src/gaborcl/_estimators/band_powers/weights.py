@@ -108,7 +108,7 @@ def blockwise(blocks: Floats, columns: Floats) -> Floats:
 def make_weights(
     survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments
 ) -> Weights:
-    """The weights of the joint fit, in which patches count as independent."""
+    """The weights of all the patches together, which count as independent."""
     bands, count = make_bands(bins, survey.stokes, survey.cl, survey.ells), len(survey.patches)
     covariances = np.array(
         [guide(survey, kernel, signal, noise, p).covariance for p in range(count)]

@@ -9,10 +9,10 @@ from gaborcl._errors import log
 from gaborcl._estimators.band_powers.weights import GlsReadout, Weights, blockwise
 from gaborcl._estimators.covariance.overfit import overfit
 from gaborcl._estimators.results.checks import FALSE_ALARM, named_bins
-from gaborcl._moments.between_maps import pair_powers
+from gaborcl._moments.between_maps import powers_between
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import NoiseMoments
-from gaborcl._moments.probe_block import PairBlock
+from gaborcl._moments.probe_block import ProbeBlock
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.pairing import Pairing
 from gaborcl._types import Floats
@@ -82,8 +82,8 @@ def _from_pairs(
     for group in np.split(patches, len(patches) if independent else 1):
         chosen = slice(group[0], group[-1] + 1)
         readout = GlsReadout(pairing, scaled[:, chosen])
-        powers = pair_powers(pairing, maps.ends, [maps.coefficients[:, chosen]], readout)
-        block = PairBlock(powers, skies=0)
+        powers = powers_between(pairing, maps.ends, [maps.coefficients[:, chosen]], readout)
+        block = ProbeBlock(powers, skies=0)
         uncertainty = block.assess()[2]
         covariance += block.parts()[_NOISE]
         # Patches that overlap may err together.

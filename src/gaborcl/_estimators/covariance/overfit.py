@@ -1,4 +1,4 @@
-"""How much better the weights do on the paired noise maps that chose them than on any others.
+"""How much better the weights do on the kept noise maps that chose them than on any others.
 
 M₀ holds those maps' chance, and the weights avoid whatever is large in them. To first order,
 weights chosen on n maps have the variance V(1 − a/n) on those maps, and V(1 + a/n) on new ones.
@@ -10,11 +10,11 @@ from itertools import combinations
 import numpy as np
 
 from gaborcl._estimators.band_powers.weights import GlsReadout, Weights, blockwise
-from gaborcl._moments.between_maps import pair_powers
+from gaborcl._moments.between_maps import powers_between
 from gaborcl._moments.guide import floored
 from gaborcl._moments.linalg import ratio, solve
 from gaborcl._moments.noise import NoiseMaps, NoiseMoments
-from gaborcl._moments.simulated_noise import covariance_of_pairs
+from gaborcl._moments.simulated_noise import covariance_between_maps
 from gaborcl._survey.pairing import Pairing
 from gaborcl._types import Floats
 
@@ -34,14 +34,14 @@ def _reported_rows(weights: Weights, guide: Floats) -> Floats:
 
 def _mean_square(pairing: Pairing, maps: NoiseMaps, readout: GlsReadout) -> Floats:
     """⟨x_b(i, j)²⟩ over the pairs i ≠ j, which is half of each band's variance: (bands,)."""
-    powers = pair_powers(pairing, maps.ends, [maps.coefficients], readout)
+    powers = powers_between(pairing, maps.ends, [maps.coefficients], readout)
     first, second = np.triu_indices(len(maps.coefficients), 1)
     return np.mean(powers[:, first, second].astype(float) ** 2, axis=1)
 
 
 def overfit(pairing: Pairing, weights: Weights, noise: NoiseMoments) -> Floats:
     """2a/n: the logarithm of each reported bin's noise variance on new maps, over that on the
-    paired ones: (bins,).
+    kept ones: (bins,).
     """
     assert noise.maps is not None
     maps, ends = noise.maps.coefficients[:_MOST_MAPS], noise.maps.ends
@@ -52,7 +52,7 @@ def overfit(pairing: Pairing, weights: Weights, noise: NoiseMoments) -> Floats:
     for groups in combinations(range(_GROUPS), 2):
         is_left_out = np.isin(group, groups)
         kept, left_out = NoiseMaps(maps[~is_left_out], ends), NoiseMaps(maps[is_left_out], ends)
-        rows = _reported_rows(weights, without_noise + covariance_of_pairs(pairing, kept))
+        rows = _reported_rows(weights, without_noise + covariance_between_maps(pairing, kept))
         readout = GlsReadout(pairing, rows / sigma)
         on_kept.append(_mean_square(pairing, kept, readout))
         on_left_out.append(_mean_square(pairing, left_out, readout))

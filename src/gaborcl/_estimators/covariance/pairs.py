@@ -7,15 +7,15 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.band_powers.pair_bands import PairCovariance
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.covariance.probes import control_bands, noise_maps
 from gaborcl._moments.linalg import outer, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments
-from gaborcl._moments.probe_block import PARTS, Controls, PairBlock
+from gaborcl._moments.probe_block import PARTS, Controls, ProbeBlock
 from gaborcl._moments.probe_stream import (
     ACCURACY,
-    PairStream,
+    ProbeStream,
     Request,
     joined_accuracy,
     joined_counts,
@@ -72,7 +72,7 @@ def reach_in_bins(weights: Weights) -> int:
 class _Readout:
     """The CMB's band powers and then the pairs', each over its rough error `sigma`."""
 
-    def __init__(self, cross: CrossWeights, to_cmb: Floats, sigma: Floats) -> None:
+    def __init__(self, cross: PairWeights, to_cmb: Floats, sigma: Floats) -> None:
         self._cross, self.count = cross, len(sigma)
         self._sigma = sigma.astype(np.float32)[:, None]
         self._to_cmb = to_cmb.reshape(len(to_cmb), -1).astype(np.float32)
@@ -84,7 +84,7 @@ class _Readout:
         return powers
 
 
-def _banded(block: PairBlock, rows: Ints, reach: int) -> Floats:
+def _banded(block: ProbeBlock, rows: Ints, reach: int) -> Floats:
     """`PairCovariance.blocks`, of the block's bands `rows` (pairs, bins)."""
     pairs, bins = rows.shape
     blocks = np.zeros((reach + 1, bins, pairs, pairs))
@@ -101,7 +101,7 @@ def cross_stream(
     simulator: Simulator,
     weights: Weights,
     noise: NoiseMoments,
-    cross: CrossWeights,
+    cross: PairWeights,
     to_cmb: Floats,
     number: int,
     *,
@@ -129,11 +129,11 @@ def cross_stream(
         least_pairs=_PAIRS_PER_ELEMENT * pairs * min(2 * reach + 1, bins),
     )
 
-    def summary(block: PairBlock, factors: Floats) -> tuple[Floats, ...]:
+    def summary(block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
         parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
         return _banded(block, rows, reach), parts.sum(axis=0)
 
-    found = PairStream(simulator, request, number).run(summary, spectra=0)
+    found = ProbeStream(simulator, request, number).run(summary, spectra=0)
     blocks, cmb_covariance = found.covariance
     for k, block_row in enumerate(blocks):
         block_row[: bins - k] *= outer(pair_sigma.T[: bins - k], pair_sigma.T[k:])

@@ -16,7 +16,7 @@ from gaborcl._moments.probe_block import Controls
 from gaborcl._moments.probe_stream import (
     ACCURACY,
     STREAMS,
-    PairStream,
+    ProbeStream,
     Request,
     Sampled,
     joined_accuracy,
@@ -108,7 +108,7 @@ def stream_of_pairs(
         noise_maps(simulator, noise),
         independent,
     )
-    found = PairStream(simulator, request, number).run(
+    found = ProbeStream(simulator, request, number).run(
         three_parts, calibration_share(simulator, noise)
     )
     parts = found.covariance[0] * outer(sigma)

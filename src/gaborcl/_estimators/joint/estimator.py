@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.covariance.pairs import CrossCovariance
-from gaborcl._estimators.joint.fit import Joint
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.fit import JointFit
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.result import JointResult
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weights import JointWeights
@@ -20,13 +20,13 @@ from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
 
-def joint_weights(survey: Survey, cross: CrossWeights) -> JointWeights:
+def joint_weights(survey: Survey, cross: PairWeights) -> JointWeights:
     """The fit of the CMB and of the survey's foregrounds, as far as it needs no covariance."""
     foregrounds = survey.foregrounds or Foregrounds()
-    return JointWeights(PairModel(cross.pair_bands, foregrounds, survey.passbands))
+    return JointWeights(JointModel(cross.pair_bands, foregrounds, survey.passbands))
 
 
-def linear_map(survey: Survey, cross: CrossWeights) -> Floats:
+def linear_map(survey: Survey, cross: PairWeights) -> Floats:
     """From the pairs' band powers to the reported ones: (reported bins, pairs, bins)."""
     if survey.joint:
         return joint_weights(survey, cross).matrix
@@ -45,12 +45,12 @@ class PairGls:
     def __init__(
         self,
         survey: Survey,
-        cross: CrossWeights,
+        cross: PairWeights,
         covariance: CrossCovariance,
         sources: Callable[[], SourceSpectra],
     ) -> None:
         self.cross, self.weights = cross, joint_weights(survey, cross)
-        self.joint = Joint(self.weights, covariance.pairs, covariance.cmb)
+        self.joint = JointFit(self.weights, covariance.pairs, covariance.cmb)
         self.sources = cache(sources)
         self._names = [channel.name for channel in survey.channels]
 

@@ -20,11 +20,11 @@ from gaborcl._estimators.joint.scatter import (
     simulated_moves,
     simulated_variances,
 )
-from gaborcl._estimators.joint.solver import Gain, PairFit, Problem
+from gaborcl._estimators.joint.solver import Problem, Sensitivity, Solver
 from gaborcl._estimators.joint.source_mix import SourceMix
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weighting import FittedSky, as_deviates
-from gaborcl._estimators.joint.weights import JointWeights, gain_at, problems
+from gaborcl._estimators.joint.weights import JointWeights, problems, sensitivity_at
 from gaborcl._estimators.results.band_powers import BandPowers, Estimates
 from gaborcl._estimators.results.errors import ErrorModel
 from gaborcl._estimators.results.goodness import chi2_about_expected
@@ -43,17 +43,17 @@ class _Fits:
     """
 
     settled: Settled
-    fit: PairFit
-    gain: Gain
+    fit: Solver
+    sensitivity: Sensitivity
     variances: Floats
     misfit: Misfit
 
     @property
     def errors(self) -> Floats:
-        return np.sqrt(self.variances + (self.gain.priors**2).sum(axis=2))
+        return np.sqrt(self.variances + (self.sensitivity.priors**2).sum(axis=2))
 
 
-class Joint:
+class JointFit:
     """Fits the pairs' band powers (sets, pairs, bins), from which the noise has been subtracted.
 
     `pairs` is their covariance for the configured sky, and `cmb` the exact covariance of
@@ -66,7 +66,7 @@ class Joint:
         self._weights, self._pairs, self._model = weights, pairs, weights.model
         self._count = len(weights.expected)
         rounds = weights.rounds
-        (rows,) = rounds.fit.whiten.before(weights.gain.whitened)
+        (rows,) = rounds.fit.whiten.before(weights.sensitivity.whitened)
         # This turns the banded covariance of the CMB's bins into the exact one.
         self._correction = np.eye(len(rows))
         if cmb is not None:
@@ -77,9 +77,9 @@ class Joint:
         sky = FittedSky.configured(self._model)
         self._mix = self._mix_of(sky)
         self.configured = self._result(
-            rows, weights.gain, sky, np.zeros(self._count), self._from_data, pairs
+            rows, weights.sensitivity, sky, np.zeros(self._count), self._from_data, pairs
         )
-        guide = self._guide(rows, weights.gain, self._mix)
+        guide = self._guide(rows, weights.sensitivity, self._mix)
         widen = root(self.forecast().covariance) @ root(guide.sum(axis=0), invert=True)
         self.model = ErrorModel(weights.bands, self.forecast(), widen @ guide @ widen.T)
 
@@ -98,11 +98,11 @@ class Joint:
         noise = self._model.pair_bands.noise.T[..., None] * np.eye(cmb.shape[1])
         return cmb @ cmb.mT, rest @ rest.mT + noise
 
-    def _guide(self, rows: Floats, gain: Gain, mix: SourceMix) -> Floats:
+    def _guide(self, rows: Floats, sensitivity: Sensitivity, mix: SourceMix) -> Floats:
         """The CMB bins' covariance by Wick's formula, as the terms of the CMB, of the CMB with all
         else, and of all else: (3, bins, bins).
         """
-        matrix, priors = rows[: self._count], gain.priors[0, : self._count]
+        matrix, priors = rows[: self._count], sensitivity.priors[0, : self._count]
         cmb, rest = self._cmb_and_rest(mix)
         signal, noise, both = (
             PairCovariance(self._model.pair_bands.wick(sky[None])).sandwich(matrix)
@@ -120,7 +120,7 @@ class Joint:
     def _result(
         self,
         rows: Floats,
-        gain: Gain,
+        sensitivity: Sensitivity,
         sky: FittedSky,
         shifts: Floats,
         from_data: Floats,
@@ -130,11 +130,11 @@ class Joint:
         priors' part.
         """
         model, weights, count = self._model, self._weights, self._count
-        (values,), (priors,), mix = sky.values, gain.priors, self._mix_of(sky)
+        (values,), (priors,), mix = sky.values, sensitivity.priors, self._mix_of(sky)
         covariance = from_data + priors @ priors.T
         matrix = rows[:count]
         expected = np.tensordot(matrix, model.cmb)
-        noise = self._noise(self._guide(rows, gain, mix))
+        noise = self._noise(self._guide(rows, sensitivity, mix))
         skewness = noise_skewness(model.pair_bands.pairing, matrix, self._cmb_and_rest(mix)[1])
         cmb = BandPowers(
             lmin=weights.bands.lmin,
@@ -153,7 +153,7 @@ class Joint:
             probability=np.nan,
             converged=True,
         )
-        unmeasured = problems(model, gain.fisher[0])[count:]
+        unmeasured = problems(model, sensitivity.fisher[0])[count:]
         blank = np.array([np.nan if problem else 0 for problem in unmeasured])
         parameters = ForegroundFit(
             model.names,
@@ -181,19 +181,19 @@ class Joint:
         """The fits to a few sets at a time."""
         model, weights = self._model, self._weights
         scatter = sources.scatter(model.pair_bands, self._mix)
-        configured_moves = simulated_moves(weights.rounds.fit, weights.gain, scatter)
+        configured_moves = simulated_moves(weights.rounds.fit, weights.sensitivity, scatter)
         values = model.cmb.size * (len(model.cmb) + sources.skies + len(self._from_data))
         size = int(np.clip(_BATCH_VALUES // values, 1, _MOST_SETS))
         for start in range(0, len(problem.data), size):
             batch = problem[start : start + size]
             settled, fit = weights.rounds.settle(batch, self._smooth)
-            gain = gain_at(fit, settled.sky)
+            sensitivity = sensitivity_at(fit, settled.sky)
             laws = possible_laws(model, settled.sky)
             scatter = sources.scatter(model.pair_bands, self._mix_of(settled.sky), laws)
-            moves = simulated_moves(fit, gain, scatter)
+            moves = simulated_moves(fit, sensitivity, scatter)
             variances = simulated_variances(moves, configured_moves, self._from_data.diagonal())
             judged = misfit(model, batch, settled, scatter, weights.dof)
-            yield _Fits(settled, fit, gain, variances, judged)
+            yield _Fits(settled, fit, sensitivity, variances, judged)
 
     def fits(
         self, sources: SourceSpectra, data: Floats, draws: Floats | None = None
@@ -237,12 +237,12 @@ class Joint:
         (found,) = self._batches(sources, Problem(data[None], model.fiducial[None, model.free]))
         solution = found.settled.solution
         sky = replace(found.settled.sky, uncertainty=found.settled.uncertainty)
-        (rows,) = found.fit.whiten.before(found.gain.whitened)
+        (rows,) = found.fit.whiten.before(found.sensitivity.whitened)
         pairs = self._pair_covariance(self._mix_of(sky))
         # The pairs' covariance gives the correlations, and the simulations give the variances.
         from_data = self._propagated(rows, pairs)
         from_data *= outer(np.sqrt(ratio(found.variances[0], from_data.diagonal())))
-        result = self._result(rows, found.gain, sky, solution.shifts[0], from_data, pairs)
+        result = self._result(rows, found.sensitivity, sky, solution.shifts[0], from_data, pairs)
         offset = result.cmb.expected - self._weights.rounds.sky.cmb[0]
         cmb = replace(
             result.cmb,

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.reweighting import Settled, weighted_for
 from gaborcl._estimators.joint.scatter import prior_draws
 from gaborcl._estimators.joint.solver import Problem
 from gaborcl._estimators.joint.weighting import weighted_power
-from gaborcl._estimators.joint.weights import gain_at
+from gaborcl._estimators.joint.weights import sensitivity_at
 from gaborcl._estimators.results.goodness import Goodness, chance_of_either
 from gaborcl._moments.linalg import ratio
 from gaborcl._simulation.random import COVARIANCE_SEED
@@ -47,7 +47,7 @@ def _tamed_sum(by_bin: Floats) -> Floats:
     return np.einsum("nsb,nb->ns", by_bin, np.minimum(weights, 1))
 
 
-def _by_gain(model: PairModel, powers: Floats) -> Floats:
+def _by_gain(model: JointModel, powers: Floats) -> Floats:
     """∂/∂gain (sets, channels, pairs, bins) of band powers (sets, pairs, bins)."""
     pairing = model.pair_bands.pairing
     counts = [
@@ -58,7 +58,7 @@ def _by_gain(model: PairModel, powers: Floats) -> Floats:
 
 
 def _statistics(
-    model: PairModel, problem: Problem, settled: Settled, scatter: Floats
+    model: JointModel, problem: Problem, settled: Settled, scatter: Floats
 ) -> tuple[Floats, Floats]:
     """The χ² (sets, 1 + skies) and the gains' pulls (sets, 1 + skies, channels) of each set's data,
     and then of its simulations.
@@ -70,7 +70,7 @@ def _statistics(
     doubtful = np.where(model.of_kind("amplitude"), _BLIND_SIGMAS, 1) * settled.sky.uncertainty
     power = weighted_power(model, replace(settled.sky, uncertainty=doubtful), caution=1.0)
     judge = weighted_for(model, power)
-    gain = gain_at(judge, settled.sky)
+    sensitivity = sensitivity_at(judge, settled.sky)
     fitted = model.cmb + model.parts(values, settled.uncertainty).sum(axis=1)
     fitted += np.tensordot(settled.solution.shifts, model.cmb_response, 1)
     residuals = (problem.data - fitted).mT[:, :, None]
@@ -81,8 +81,8 @@ def _statistics(
     drawn_pulls = np.tile(draws * model.user_priors, (sets, 1, 1))
     pulls = np.concatenate([own_pulls[:, None], drawn_pulls], axis=1)
 
-    moves = white @ gain.whitened.mT + pulls @ gain.priors.mT
-    white -= moves @ gain.design
+    moves = white @ sensitivity.whitened.mT + pulls @ sensitivity.priors.mT
+    white -= moves @ sensitivity.design
     pulls -= moves[..., len(model.cmb_response) :] / model.widths
     by_bin = (white.reshape(*white.shape[:2], scatter.shape[1], -1) ** 2).sum(axis=3)
     chi2 = _tamed_sum(by_bin) + (pulls[..., model.user_priors] ** 2).sum(axis=2)
@@ -90,13 +90,15 @@ def _statistics(
     by_gain = judge.whiten(_by_gain(model, fitted)).mT
     scores = white @ by_gain
     # Where only a weak prior tells a gain from a parameter, that parameter's range is no fault.
-    scores[:, 1:] -= (draws * model.weak_priors) @ (gain.priors.mT @ gain.design @ by_gain)
+    scores[:, 1:] -= (draws * model.weak_priors) @ (
+        sensitivity.priors.mT @ sensitivity.design @ by_gain
+    )
     spread = scores[:, 1:].std(axis=1, keepdims=True)
     return chi2, np.where(spread > _LEAST_SPREAD, ratio(scores, spread), 0)
 
 
 def misfit(
-    model: PairModel, problem: Problem, settled: Settled, scatter: Floats, dof: int
+    model: JointModel, problem: Problem, settled: Settled, scatter: Floats, dof: int
 ) -> Misfit:
     """Of the sets' fits, given the `scatter` (sets, bins, skies, pairs) of their skies."""
     every_chi2, gain_pulls = _statistics(model, problem, settled, scatter)

@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class PairModel:
+class JointModel:
     """Band powers are (..., pairs, bins) in µK². `values` are all the foreground parameters,
     fixed or not, and their `uncertainty` is as in `Foregrounds.terms`. With no foregrounds the
     channels need no `passbands`.

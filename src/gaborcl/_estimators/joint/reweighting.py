@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaborcl._estimators.joint.model import PairModel
-from gaborcl._estimators.joint.solver import BySet, PairFit, Problem, Solution
+from gaborcl._estimators.joint.model import JointModel
+from gaborcl._estimators.joint.solver import BySet, Problem, Solution, Solver
 from gaborcl._estimators.joint.weighting import FittedSky, weighted_power, with_errors
 from gaborcl._types import Floats, Ints
 
@@ -39,12 +39,12 @@ class Settled(BySet):
     uncertainty: Floats
 
 
-def weighted_for(model: PairModel, total: Floats) -> PairFit:
+def weighted_for(model: JointModel, total: Floats) -> Solver:
     """The fit whose weights are the best for band powers like `weighted_power`."""
-    return PairFit.weighted(model, model.pair_bands.wick(total).sum(axis=1))
+    return Solver.weighted(model, model.pair_bands.wick(total).sum(axis=1))
 
 
-def _brightest(model: PairModel, total: Floats, data: Floats) -> Floats:
+def _brightest(model: JointModel, total: Floats, data: Floats) -> Floats:
     """Each component's power (sets, bins, components) in the configured `total`, raised until no
     pair of the data has more.
     """
@@ -61,7 +61,7 @@ class Reweighting:
     has their weights.
     """
 
-    def __init__(self, model: PairModel) -> None:
+    def __init__(self, model: JointModel) -> None:
         self._model = model
         sky = FittedSky.configured(model)
         total = weighted_power(model, sky)
@@ -76,7 +76,7 @@ class Reweighting:
 
     def _round(
         self,
-        fit: PairFit,
+        fit: Solver,
         problem: Problem,
         before: FittedSky,
         brightest: Floats,
@@ -119,7 +119,7 @@ class Reweighting:
             solution[far], sky[far] = self._round(fit, problem[far], before, brightest[far], smooth)
         return found, far
 
-    def settle(self, problem: Problem, smooth: Smoothing) -> tuple[Settled, PairFit]:
+    def settle(self, problem: Problem, smooth: Smoothing) -> tuple[Settled, Solver]:
         """Each set's last round, and its weights. One that does not settle has not converged."""
         model = self._model
         brightest = _brightest(model, self.total, problem.data)
@@ -154,7 +154,7 @@ def _distrusting(total: Floats, share: Floats | float, brightest: Floats) -> Flo
     return total
 
 
-def _change(before: PairFit, after: PairFit) -> Floats:
+def _change(before: Solver, after: Solver) -> Floats:
     """The rms change (sets,) in the logarithm of each whitened band power's own weight."""
     old, new = (np.einsum("nbii->nbi", fit.whiten.inverse) for fit in (before, after))
     return np.sqrt((np.log(new / old) ** 2).mean(axis=(1, 2)))

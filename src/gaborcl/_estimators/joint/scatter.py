@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gaborcl._estimators.joint.model import PairModel
-from gaborcl._estimators.joint.solver import Gain, PairFit
+from gaborcl._estimators.joint.model import JointModel
+from gaborcl._estimators.joint.solver import Sensitivity, Solver
 from gaborcl._estimators.joint.source_mix import source_brightness
 from gaborcl._estimators.joint.weighting import FittedSky
 from gaborcl._moments.linalg import map_eigenvalues, ratio
@@ -21,14 +21,14 @@ _LEAST_LAWS = 4
 _FURTHEST_LAW = 1.0
 
 
-def prior_draws(model: PairModel, seed: int, indices: Sequence[int] | Ints) -> Floats:
+def prior_draws(model: JointModel, seed: int, indices: Sequence[int] | Ints) -> Floats:
     """How far each realisation's priors lie from the truth, in their widths: (sets, free)."""
     size = len(model.fiducial)
     draws = [generator(seed, Stream.PRIORS, int(index)).normal(size=size) for index in indices]
     return np.reshape(draws, (len(indices), size))[:, model.free]
 
 
-def possible_laws(model: PairModel, sky: FittedSky) -> list[Floats]:
+def possible_laws(model: JointModel, sky: FittedSky) -> list[Floats]:
     """Some `SourceMix.brightness` that scatter about each set's as its indices may.
 
     Where the true law is not the fitted one, the foreground's own scatter does not cancel.
@@ -50,9 +50,9 @@ def possible_laws(model: PairModel, sky: FittedSky) -> list[Floats]:
     return found
 
 
-def simulated_moves(fit: PairFit, gain: Gain, scatter: Floats) -> Floats:
+def simulated_moves(fit: Solver, sensitivity: Sensitivity, scatter: Floats) -> Floats:
     """How far each simulation moves the CMB's bands and the parameters: (sets, skies, rows)."""
-    return fit.whiten.by_bin(scatter) @ gain.whitened.mT
+    return fit.whiten.by_bin(scatter) @ sensitivity.whitened.mT
 
 
 def simulated_variances(moves: Floats, configured_moves: Floats, known: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import Whitening
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.results.parameters import floored_inverse
 from gaborcl._types import Floats, Ints
 
@@ -60,7 +60,7 @@ class Solution(BySet):
 
 
 @dataclass(frozen=True)
-class Gain(BySet):
+class Sensitivity(BySet):
     """How the CMB's bands and then the free parameters follow the `whitened` data (sets, rows,
     bins × pairs), and the `priors`' centres in units of their widths (sets, rows, free). `design`
     is how those data follow them, and `fisher` (sets, rows, rows) is that of the weights.
@@ -73,39 +73,39 @@ class Gain(BySet):
 
 
 @dataclass(frozen=True)
-class PairFit:
+class Solver:
     """`response` is the whitened response to the CMB's bands (sets, CMB bins, bins × pairs), and
     `cmb_covariance` (sets, CMB bins, CMB bins) is theirs if the foregrounds are known. One set of
     weights serves for any number of sets of data.
     """
 
-    model: PairModel
+    model: JointModel
     whiten: Whitening
     response: Floats
     cmb_covariance: Floats
 
     @classmethod
-    def weighted(cls, model: PairModel, covariances: Floats) -> "PairFit":
+    def weighted(cls, model: JointModel, covariances: Floats) -> "Solver":
         """With the inverses of covariances (sets, bins, pairs, pairs) as weights."""
         whiten = Whitening.of(covariances)
         response = whiten(model.cmb_response[None])
         return cls(model, whiten, response, floored_inverse(response @ response.mT))
 
-    def __getitem__(self, sets: Ints | slice) -> "PairFit":
+    def __getitem__(self, sets: Ints | slice) -> "Solver":
         if len(self.response) == 1:
             return self
         whiten = Whitening(self.whiten.inverse[sets])
-        return PairFit(self.model, whiten, self.response[sets], self.cmb_covariance[sets])
+        return Solver(self.model, whiten, self.response[sets], self.cmb_covariance[sets])
 
-    def repeated(self, sets: int) -> "PairFit":
+    def repeated(self, sets: int) -> "Solver":
         """A copy of one set of weights for each of so many sets."""
         whiten = Whitening(self.whiten.inverse.repeat(sets, axis=0))
         response, covariance = (
             x.repeat(sets, axis=0) for x in (self.response, self.cmb_covariance)
         )
-        return PairFit(self.model, whiten, response, covariance)
+        return Solver(self.model, whiten, response, covariance)
 
-    def __setitem__(self, sets: Ints, other: "PairFit") -> None:
+    def __setitem__(self, sets: Ints, other: "Solver") -> None:
         self.whiten.inverse[sets] = other.whiten.inverse
         self.response[sets] = other.response
         self.cmb_covariance[sets] = other.cmb_covariance
@@ -124,7 +124,7 @@ class PairFit:
         slopes = self._without_cmb(derivatives)
         return slopes @ slopes.mT + np.diag(self.model.widths**-2)
 
-    def gain(self, derivatives: Floats) -> Gain:
+    def sensitivity(self, derivatives: Floats) -> Sensitivity:
         """The fit's linear response, given the model's derivatives (sets, free, pairs, bins)."""
         widths = self.model.widths
         white = self.whiten(derivatives)
@@ -137,7 +137,9 @@ class PairFit:
         whitened[:, : as_cmb.shape[2]] += self.cmb_covariance @ self.response
         design = np.concatenate([self.response, white], axis=1)
         precision = np.concatenate([np.zeros(as_cmb.shape[2]), widths**-2])
-        return Gain(whitened, effects / widths, design, design @ design.mT + np.diag(precision))
+        return Sensitivity(
+            whitened, effects / widths, design, design @ design.mT + np.diag(precision)
+        )
 
     def _quadratic(
         self, problem: Problem, values: Floats, uncertainty: Floats

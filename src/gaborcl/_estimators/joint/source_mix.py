@@ -11,7 +11,7 @@ from math import factorial
 import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import PairBands
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._survey.fields import as_matrix, autos
 from gaborcl._survey.foregrounds import Foregrounds
@@ -57,7 +57,7 @@ def _correlation_root(stokes: str, spectra: Floats, correlation: Floats) -> Floa
     return np.linalg.cholesky(unit_diagonal(possible)[0])
 
 
-def source_brightness(model: PairModel, values: Floats) -> Floats:
+def source_brightness(model: JointModel, values: Floats) -> Floats:
     """`SourceMix.brightness`, for the foreground parameters (sets, parameters)."""
     foregrounds, stokes = model.foregrounds, model.stokes
     seds, levers = foregrounds.seds(stokes, model.passbands, values)
@@ -106,7 +106,7 @@ class SourceMix:
         return cls(brightness, power, own_power, root, cl)
 
     @classmethod
-    def modelled(cls, model: PairModel, values: Floats, cmb: Floats) -> "SourceMix":
+    def modelled(cls, model: JointModel, values: Floats, cmb: Floats) -> "SourceMix":
         """For the foreground parameters (sets, parameters) and the CMB's bands (sets, CMB bins)."""
         owners, _ = sources(model.foregrounds, model.stokes)
         cl = model.foregrounds.cl(model.stokes, values, model.lmax)[:, owners[1:] - 1]

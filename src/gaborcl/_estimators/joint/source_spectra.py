@@ -15,7 +15,7 @@ from math import prod
 import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import PairBands
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights, leak_into_b
+from gaborcl._estimators.band_powers.pair_weights import PairWeights, leak_into_b
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.joint.source_mix import SourceMix, sources
 from gaborcl._moments.between_maps import Coefficients
@@ -138,7 +138,7 @@ def _simulated_cl(survey: Survey) -> Floats:
     return cl
 
 
-def _between_slots(cross: CrossWeights, ends: Ints, coefficients: Floats) -> Floats:
+def _between_slots(cross: PairWeights, ends: Ints, coefficients: Floats) -> Floats:
     """`SourceSpectra.powers` of coefficients (skies, patches, sources, components, modes)."""
     pairing, bins = cross.pair_bands.pairing, cross.bias.shape[1]
     skies, patches, count, _, modes = coefficients.shape
@@ -169,7 +169,7 @@ def _mixtures(drawn: int, number: int) -> Floats:
 
 
 def source_stream(
-    simulator: Simulator, kernel: Kernel, weights: Weights, cross: CrossWeights, number: int
+    simulator: Simulator, kernel: Kernel, weights: Weights, cross: PairWeights, number: int
 ) -> SourceSpectra:
     """Stream `number` of `STREAMS`."""
     survey, coefficients = simulator.survey, Coefficients(simulator.analyser)

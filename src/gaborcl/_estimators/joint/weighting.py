@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaborcl._estimators.joint.model import PairModel
-from gaborcl._estimators.joint.solver import BySet, PairFit
+from gaborcl._estimators.joint.model import JointModel
+from gaborcl._estimators.joint.solver import BySet, Solver
 from gaborcl._estimators.joint.source_mix import SourceMix, sources
 from gaborcl._estimators.results.parameters import floored_inverse
 from gaborcl._moments.linalg import map_eigenvalues, ratio
@@ -44,14 +44,14 @@ class FittedSky(BySet):
     uncertainty: Floats
 
     @classmethod
-    def configured(cls, model: PairModel, sets: int = 1) -> "FittedSky":
+    def configured(cls, model: JointModel, sets: int = 1) -> "FittedSky":
         """With no uncertainty."""
         bands, free = model.pair_bands.bands, len(model.free)
         values = np.tile(model.fiducial, (sets, 1))
         cmb = np.tile(bands.fiducial[bands.reported], (sets, 1))
         return cls(values, cmb, np.zeros((sets, free, free)), np.zeros_like(values))
 
-    def rms_values(self, model: PairModel) -> Floats:
+    def rms_values(self, model: JointModel) -> Floats:
         """The values with √(A² + σ²) for each amplitude A. Derivatives are taken here, so that a
         component that is fitted to nothing keeps the uncertainty of its shape.
         """
@@ -59,7 +59,7 @@ class FittedSky(BySet):
         signed = np.where(model.never_negative, size, np.copysign(size, self.values))
         return np.where(model.of_kind("amplitude"), signed, self.values)
 
-    def sure_values(self, model: PairModel) -> Floats:
+    def sure_values(self, model: JointModel) -> Floats:
         """The values with each TE, TB and EB shrunk to zero as far as it may be chance. Otherwise
         a component's T would seem to predict its E, and to cancel its scatter.
         """
@@ -69,7 +69,7 @@ class FittedSky(BySet):
         return np.where(signed, sure * self.values, self.values)
 
 
-def _unshared(model: PairModel, mix: SourceMix, caution: float) -> Floats:
+def _unshared(model: JointModel, mix: SourceMix, caution: float) -> Floats:
     """What unlike beams keep the channels from sharing, as `as_deviates` gives the rest."""
     pair_bands, (owners, _) = model.pair_bands, sources(model.foregrounds, model.stokes)
     roots = map_eigenvalues(pair_bands.mismatch, lambda shares: np.sqrt(shares.clip(min=0)))
@@ -81,7 +81,7 @@ def _unshared(model: PairModel, mix: SourceMix, caution: float) -> Floats:
     return factor.reshape(*power.shape[:2], pair_bands.pairing.components, -1)
 
 
-def as_deviates(model: PairModel, mix: SourceMix, caution: float = 1.0) -> Floats:
+def as_deviates(model: JointModel, mix: SourceMix, caution: float = 1.0) -> Floats:
     """The channels' fields as sums of unit deviates: (sets, bins, components, deviates). They are
     the sources', what unlike beams keep of those from the other channels, and each one's noise.
     """
@@ -93,7 +93,7 @@ def as_deviates(model: PairModel, mix: SourceMix, caution: float = 1.0) -> Float
     return np.concatenate([shared, unshared, np.sqrt(own)[..., None] * np.eye(own.shape[2])], -1)
 
 
-def _unknown_laws(model: PairModel, sky: FittedSky, mix: SourceMix) -> Floats:
+def _unknown_laws(model: JointModel, sky: FittedSky, mix: SourceMix) -> Floats:
     """What the uncertainty δf of the components' brightness adds to the band powers, ⟨δf δf⟩ D:
     (sets, bins, components, components).
     """
@@ -104,7 +104,7 @@ def _unknown_laws(model: PairModel, sky: FittedSky, mix: SourceMix) -> Floats:
     return added.reshape(*added.shape[:2], model.pair_bands.pairing.components, -1)
 
 
-def weighted_power(model: PairModel, sky: FittedSky, caution: float = _CMB_MISMATCH) -> Floats:
+def weighted_power(model: JointModel, sky: FittedSky, caution: float = _CMB_MISMATCH) -> Floats:
     """The band powers (sets, 2, bins, components, components) for which the weights are the best.
     The covariance is the sum of Wick's formula of both. The second is for what the foregrounds'
     lowest multipoles add to their own scatter.
@@ -123,7 +123,7 @@ def weighted_power(model: PairModel, sky: FittedSky, caution: float = _CMB_MISMA
     return np.stack([total, few_modes @ few_modes.mT], axis=1)
 
 
-def _amplitude_errors(model: PairModel, fisher: Floats) -> Floats:
+def _amplitude_errors(model: JointModel, fisher: Floats) -> Floats:
     """Each free parameter's error (sets, free), if its own component's shape were known."""
     shapes = model.of_kind("slope", "index", "kelvin")[model.free]
     owners = np.array([name.split(".")[0] for name in model.names])
@@ -137,7 +137,7 @@ def _amplitude_errors(model: PairModel, fisher: Floats) -> Floats:
 
 
 def with_errors(
-    fit: PairFit, sky: FittedSky, brightest: Floats, misfit: Floats | float = 1.0
+    fit: Solver, sky: FittedSky, brightest: Floats, misfit: Floats | float = 1.0
 ) -> FittedSky:
     """The sky with the errors that these weights give, with variances times the `misfit` (sets,).
     No amplitude's error may allow more power

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.joint.model import PairModel
+from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.reweighting import Reweighting
-from gaborcl._estimators.joint.solver import Gain, PairFit
+from gaborcl._estimators.joint.solver import Sensitivity, Solver
 from gaborcl._estimators.joint.weighting import FittedSky
 from gaborcl._estimators.results.parameters import degeneracies, floored_inverse, settling
 from gaborcl._types import Floats
@@ -17,13 +17,13 @@ _PRIORS_FIRST = (".kelvin", ".index_variance", ".index", "correlation", ".slope.
 UNMEASURED = "is known more from its weak default prior than from the data"
 
 
-def gain_at(fit: PairFit, sky: FittedSky) -> Gain:
+def sensitivity_at(fit: Solver, sky: FittedSky) -> Sensitivity:
     """The linear response of each set's fit about its sky."""
     _, derivatives = fit.model.linearised(sky.rms_values(fit.model))
-    return fit.gain(derivatives)
+    return fit.sensitivity(derivatives)
 
 
-def problems(model: PairModel, fisher: Floats) -> tuple[str, ...]:
+def problems(model: JointModel, fisher: Floats) -> tuple[str, ...]:
     """For each CMB bin and then each free parameter, why it cannot be measured, or ""."""
     names = [f"the CMB's {name}" for name in model.pair_bands.bands.spectrum] + list(model.names)
     free = range(len(names) - len(model.names), len(names))
@@ -51,16 +51,16 @@ class JointWeights:
     with `matrix` (CMB bins, pairs, bins). Channels that cannot measure the CMB are refused.
     """
 
-    def __init__(self, model: PairModel) -> None:
+    def __init__(self, model: JointModel) -> None:
         self.model, self.bands = model, model.pair_bands.bands
         self.rounds = Reweighting(model)
-        self.gain = gain_at(self.rounds.fit, self.rounds.sky)
-        (fisher,) = self.gain.fisher
+        self.sensitivity = sensitivity_at(self.rounds.fit, self.rounds.sky)
+        (fisher,) = self.sensitivity.fisher
         found = zip(self.bands.spectrum, problems(model, fisher), strict=False)
         name, problem = max(found, key=lambda named: named[1])
         if problem:
             raise InputError(f"With these channels the CMB's {name} {problem}.")
-        (rows,) = self.rounds.fit.whiten.before(self.gain.whitened)
+        (rows,) = self.rounds.fit.whiten.before(self.sensitivity.whitened)
         self.matrix: Floats = rows[: len(self.bands.reported)]
         self.expected = np.tensordot(self.matrix, model.cmb)
         self.dof = int(model.cmb.size + model.user_priors.sum() - _rank(fisher))

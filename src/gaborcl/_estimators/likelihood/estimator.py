@@ -298,11 +298,11 @@ class Likelihood:
         return Estimates(values, _errors(covariances), chi2, probability, converged), covariances
 
     def estimates(self, data: Floats) -> Estimates:
-        """The joint fit to each set."""
+        """The fit of all the patches to each set."""
         return self._fits(data)[0]
 
     def band_powers(self, data: Floats) -> BandPowers:
-        """The joint fit to one map's C̃ (patches, inputs)."""
+        """The fit of all the patches to one map's C̃ (patches, inputs)."""
         found, (covariance,) = self._fits(data[None])
         result = band_powers(self._weights, found.values[0], covariance, found)
         return replace(result, chi2_expected=chi2_about_expected(result, at=result.values))
@@ -317,14 +317,14 @@ class Likelihood:
     def patch_estimates(self, data: Floats) -> PatchEstimates:
         """The fit to each patch alone of one map's C̃ (patches, inputs)."""
         starts = patch_powers(self._weights, data)
-        joint = self._weights.powers(data[None])[0]
+        overall = self._weights.powers(data[None])[0]
         fits: dict[int, Fit] = {}
-        # Each patch's covariance if the joint spectrum is the true one.
-        at_joint = np.empty((len(data), *self._inflation.shape))
+        # Each patch's covariance if the spectrum of all is the true one.
+        at_overall = np.empty((len(data), *self._inflation.shape))
         for block in self._model.blocks:
             alone = self._model.alone(block)
-            guess = _inverse_fisher(alone, joint)
-            at_joint[block.members] = guess[self._reported]
+            guess = _inverse_fisher(alone, overall)
+            at_overall[block.members] = guess[self._reported]
             for patch in block.members:
                 fits[patch] = fit(alone, data[patch, None], starts[patch], guess)
         in_order = [fits[patch] for patch in range(len(data))]
@@ -333,7 +333,7 @@ class Likelihood:
             values=values,
             errors=_errors(covariances),
             converged=converged,
-            scatter=_errors(at_joint),
+            scatter=_errors(at_overall),
             average=values.mean(axis=0),
-            average_errors=_errors(self._widened(at_joint.sum(axis=0))) / len(data),
+            average_errors=_errors(self._widened(at_overall.sum(axis=0))) / len(data),
         )

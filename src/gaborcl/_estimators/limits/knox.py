@@ -4,7 +4,7 @@ import numpy as np
 
 from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, dl_per_cl
-from gaborcl._survey.fields import as_matrix, field_of, pair_means, spin_rows
+from gaborcl._survey.fields import as_matrix, field_of, geometric_means, spin_rows
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -53,4 +53,4 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
     total = pairing.as_matrix(sky, noises.reshape(len(sky), -1) if noise else np.zeros(()))
     variance = np.einsum("sp,pqb,sq->sb", pairing.shares, pairing.wick(total), pairing.shares)
     modes = bands.summed(2 * np.arange(survey.lmax + 1) + 1)[reported]
-    return np.sqrt(variance / (modes * pair_means(survey.stokes, fractions))).ravel()
+    return np.sqrt(variance / (modes * geometric_means(survey.stokes, fractions))).ravel()

@@ -87,7 +87,7 @@ class PatchEstimates:
     """Each patch fitted alone, as values and errors (patches, bins) and convergence (patches,), and
     the plain average of those fits with its errors.
 
-    `scatter` (patches, bins) is each patch's error if the joint spectrum is the true one.
+    `scatter` (patches, bins) is each patch's error if the spectrum of all is the true one.
     """
 
     values: Floats

@@ -20,7 +20,7 @@ from gaborcl._estimators.results.causes import GALACTIC_SLOPE
 from gaborcl._estimators.results.goodness import chi2_about_expected
 from gaborcl._moments.linalg import outer, ratio, unit_diagonal
 from gaborcl._survey.bands import Bands, dl_per_cl
-from gaborcl._survey.fields import COMPONENTS, SPECTRA, autos, pair_means, pairs
+from gaborcl._survey.fields import COMPONENTS, SPECTRA, autos, geometric_means, pairs
 from gaborcl._types import Floats, Ints
 
 # The prior's σ on a logarithm in the middle bin, and on its change from there to the last.
@@ -332,11 +332,13 @@ class ErrorModel:
         for component, spectrum in enumerate(autos(stokes)):
             bins = self._bins[component]
             unleaked = self._share[bins, spectrum * size : (spectrum + 1) * size].sum(axis=1)
-            total = pair_means(stokes, factors, 1).reshape(sets, -1) @ self._share[bins].T
+            total = geometric_means(stokes, factors, 1).reshape(sets, -1) @ self._share[bins].T
             leaked = np.abs(total - unleaked)
             scalings, additions = self._candidates(values[:, bins], component, unleaked, leaked)
             factors[:, component], added[:, spectrum] = _averaged(scalings, additions)
-        return SmoothSky(pair_means(stokes, factors, 1).reshape(sets, -1), added.reshape(sets, -1))
+        return SmoothSky(
+            geometric_means(stokes, factors, 1).reshape(sets, -1), added.reshape(sets, -1)
+        )
 
     def _own_scale(self, sky: SmoothSky) -> Floats:
         """What multiplies the signal in the auto-spectra: (sets, components, bins of one)."""
@@ -351,7 +353,7 @@ class ErrorModel:
         for a, b in pairs(stokes):
             from_a = ratio(signal[a] * noise[b], signal[a] * noise[b] + signal[b] * noise[a])
             mixed.append(from_a * scale[:, a] + (1 - from_a) * scale[:, b])
-        return pair_means(stokes, scale, 1).reshape(len(scale), -1), np.hstack(mixed)
+        return geometric_means(stokes, scale, 1).reshape(len(scale), -1), np.hstack(mixed)
 
     def _added_by_modes(self, sky: SmoothSky) -> Floats:
         """What the added power brings to Wick's (C_aa C_bb + C_ab²)/ν: (sets, bins)."""

@@ -13,7 +13,7 @@ from gaborcl._types import Floats
 
 
 @dataclass(frozen=True)
-class CrossSpectra:
+class PairResult:
     """`values` (pairs, bins) are D in µK² without the noise, and `parts` (parts, pairs, bins) sum
     to their model: the CMB, and then the foregrounds. `sky` is the C_ℓ between the channels that
     stands behind what one spectrum leaks into another: (channels, channels, spectra, lmax + 1).
@@ -48,14 +48,14 @@ class CrossSpectra:
 
 def of_joint_fit(
     survey: Survey, pair_bands: PairBands, fit: JointResult, values: Floats | None = None
-) -> CrossSpectra:
+) -> PairResult:
     """With the model and covariance of a fit. Without `values`, the model stands for them."""
     sky = survey.sky_spectra
     if fit.foregrounds.components:
         fitted = fit.foregrounds.parts(survey.stokes, survey.passbands, survey.lmax)
         sky = survey.cl + fitted.sum(axis=0)
     values = fit.parts.sum(axis=0) if values is None else values
-    return CrossSpectra(pair_bands, values, fit.covariance, fit.parts, sky)
+    return PairResult(pair_bands, values, fit.covariance, fit.parts, sky)
 
 
 def of_one_pair(
@@ -64,7 +64,7 @@ def of_one_pair(
     covariance: PairCovariance,
     mean: BandPowers,
     values: Floats | None = None,
-) -> CrossSpectra:
+) -> PairResult:
     """For one channel or two crossed ones, whose reported result is the `mean` of the two orders.
 
     The covariance is scaled to give that mean its errors, which follow a map's own power.
@@ -78,10 +78,10 @@ def of_one_pair(
     expected = pair_bands.expected(survey.cl)
     values = expected if values is None else values
     covariance = replace(covariance, blocks=blocks)
-    return CrossSpectra(pair_bands, values, covariance, expected[None], survey.sky_spectra)
+    return PairResult(pair_bands, values, covariance, expected[None], survey.sky_spectra)
 
 
-def each_order(spectra: CrossSpectra, mean: BandPowers) -> BandPowers:
+def each_order(spectra: PairResult, mean: BandPowers) -> BandPowers:
     """Two crossed maps' result, with ET, BT and BE after the spectra of their `mean`. The windows
     have a block for each order.
     """

@@ -11,7 +11,7 @@ from gaborcl._paper.stored import Arrays
 from gaborcl._survey.noise import uneven_pattern
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes
-from gaborcl._workflow.inputs import JobInputs
+from gaborcl._workflow.work import Work
 
 _RESTART = 50
 _ORDERS = (0, 20, 50, 100, 150, 200, 250, 300)
@@ -29,12 +29,12 @@ def _ring_weights(survey: Survey) -> list[Complexes]:
     return [np.add.reduceat(values, firsts) for values in maps]
 
 
-def recurrence(inputs: JobInputs) -> Arrays:
+def recurrence(work: Work) -> Arrays:
     """`error` (pairs of orders, with and without restarts), relative to the largest element of
     h(m = 0); and `seconds` (orders, 3) of the recurrence and of the product for all rows and for
     the inputs' rows. No time includes the table of λ_ℓm, which each way needs.
     """
-    survey = inputs.survey
+    survey = work.survey
     theta, lmax = survey.view(0).transform.rings.theta, survey.lmax
     weights = _ring_weights(survey)
     errors = []

@@ -11,21 +11,21 @@ from gaborcl._moments.noise import NoiseMoments
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Arrays
 from gaborcl._survey.bands import dl_per_cl
-from gaborcl._workflow.inputs import JobInputs
+from gaborcl._workflow.work import Work
 
 
-def _likelihood(inputs: JobInputs) -> Likelihood:
-    return Likelihood(load(inputs.paths.tensors, LikelihoodModel), inputs.weights)
+def _likelihood(work: Work) -> Likelihood:
+    return Likelihood(load(work.paths.tensors, LikelihoodModel), work.weights)
 
 
-def forecast(inputs: JobInputs) -> Arrays:
+def forecast(work: Work) -> Arrays:
     """What is known before any data, with patches taken as independent.
 
     At the inputs `ells`: the mean `signal` and `noise` over the coverage, in µK², and the noise
     as a D_ℓ. In the bins: the `binned` spectrum, the `expected` estimate, the Knox
     errors, and each estimator's Fisher errors.
     """
-    survey, weights = inputs.survey, inputs.weights
+    survey, weights = work.survey, work.weights
     bands = weights.bands
     view = survey.view(0)
     factor = dl_per_cl(survey.lmax)
@@ -36,38 +36,38 @@ def forecast(inputs: JobInputs) -> Arrays:
         "ells": survey.ells,
         "signal": weights.signal.mean(axis=0) / covered,
         "noise": noise,
-        "noise_dl": noise * (factor / survey.transfer[0])[survey.ells],
+        "noise_dl": noise * (factor / survey.mean_beam_product[0])[survey.ells],
         "edges": np.append(bands.lmin, bands.lmax[-1] + 1),
         "binned": bands.fiducial[bands.reported],
         "expected": weights.expected,
         "knox": knox_error(survey, bands),
         "knox_signal": knox_error(survey, bands, noise=False),
         "fisher_gls": np.sqrt(weights.guided_covariance(weights.reported).sum(axis=0).diagonal()),
-        "fisher_likelihood": _likelihood(inputs).forecast().errors,
+        "fisher_likelihood": _likelihood(work).forecast().errors,
     }
 
 
-def first_sky(inputs: JobInputs) -> Arrays:
+def first_sky(work: Work) -> Arrays:
     """`dl` (inputs,): the first realisation without its noise, averaged over the patches, as
     D_ℓ free of coverage and beam.
     """
-    survey, view = inputs.survey, inputs.survey.view(0)
-    pseudo = inputs.simulator(inputs.seed).pseudo_cl(range(1), noise=False)[0]
-    factor = (dl_per_cl(survey.lmax) / survey.transfer[0])[survey.ells]
+    survey, view = work.survey, work.survey.view(0)
+    pseudo = work.simulator(work.seed).pseudo_cl(range(1), noise=False)[0]
+    factor = (dl_per_cl(survey.lmax) / survey.mean_beam_product[0])[survey.ells]
     return {"dl": pseudo.mean(axis=0) * factor / view.coverage(view.weights()[0])}
 
 
-def standardised(inputs: JobInputs) -> Arrays:
+def standardised(work: Work) -> Arrays:
     """`x` (realisations, inputs): C̃ less its analytic mean, over its analytic scatter."""
-    weights = inputs.weights
-    x = (inputs.data - weights.signal - weights.noise) / weights.sigma
-    return {"ells": weights.ells, "x": x[:, 0], "lmax": inputs.settings.lmax}
+    weights = work.weights
+    x = (work.data - weights.signal - weights.noise) / weights.sigma
+    return {"ells": weights.ells, "x": x[:, 0], "lmax": work.settings.lmax}
 
 
-def patch_averages(inputs: JobInputs) -> Arrays:
+def patch_averages(work: Work) -> Arrays:
     """For each estimator, the mean of the converged fits to single patches: (skies, bins)."""
-    weights, skies = inputs.weights, inputs.data
-    fits = map(_likelihood(inputs).patch_estimates, skies)
+    weights, skies = work.weights, work.data
+    fits = map(_likelihood(work).patch_estimates, skies)
     return {
         "likelihood": [each.values[each.converged].mean(axis=0) for each in fits],
         "gls": [
@@ -76,10 +76,10 @@ def patch_averages(inputs: JobInputs) -> Arrays:
     }
 
 
-def noise_slices(inputs: JobInputs) -> Arrays:
+def noise_slices(work: Work) -> Arrays:
     """For each choice of noise covariance, row `ell` of M^N with a unit diagonal: (inputs,)."""
-    ells, choices = inputs.survey.ells, inputs.config.noise_covariance
-    middle = nearest(ells, scaled(500, inputs.survey.lmax))
-    rows = (load(path, NoiseMoments).covariance[0, 0, middle] for path in inputs.paths.noises)
+    ells, choices = work.survey.ells, work.config.noise_covariance
+    middle = nearest(ells, scaled(500, work.survey.lmax))
+    rows = (load(path, NoiseMoments).covariance[0, 0, middle] for path in work.paths.noises)
     slices = {str(choice): row / row[middle] for choice, row in zip(choices, rows, strict=True)}
     return {"ells": ells, "ell": ells[middle], **slices}

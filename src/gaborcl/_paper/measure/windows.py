@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gaborcl._moments.two_patches import PatchPair
+from gaborcl._moments.two_patches import TwoPatches
 from gaborcl._paper.measure.common import (
     full_width,
     gaussian_family,
@@ -23,7 +23,7 @@ from gaborcl._survey.windows import (
     radius,
 )
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.inputs import JobInputs
+from gaborcl._workflow.work import Work
 
 _WHOLE_KERNEL_FWHMS = (5, 15)
 _SLICE_FWHMS = (5, 6, 7.5, 10, 12.5, 15, 20, 25, 30)
@@ -40,9 +40,9 @@ def _kernels(survey: Survey, fwhm_deg: float, coupling: Coupling) -> tuple[Float
     return np.array(found), view.coverage(weights)
 
 
-def kernels(inputs: JobInputs) -> Arrays:
+def kernels(work: Work) -> Arrays:
     """`kernel` (fwhm, window, ℓ, ℓ′), and `mean` ⟨C̃_ℓ⟩ over the coverage, with no beam."""
-    survey = inputs.survey
+    survey = work.survey
     cl, coupling = survey.cl[0], Coupling(np.arange(survey.lmax + 1), survey.lmax)
     parts = [_kernels(survey, fwhm, coupling) for fwhm in _WHOLE_KERNEL_FWHMS]
     kernel, covered = map(np.array, zip(*parts, strict=True))
@@ -57,9 +57,9 @@ def _gaussian_fit(row: Floats) -> Floats:
     return np.exp(np.polyval(parabola, ell))
 
 
-def kernel_slices(inputs: JobInputs) -> Arrays:
+def kernel_slices(work: Work) -> Arrays:
     """Row `ell` of K with a unit peak (fwhm, window, ℓ′), its Gaussian `fit` and its `width`."""
-    survey = inputs.survey
+    survey = work.survey
     lmax, ell = survey.lmax, scaled(500, survey.lmax)
     coupling = Coupling(np.array([ell]), lmax)
     rows = np.array([_kernels(survey, f, coupling)[0][:, 0] for f in _SLICE_FWHMS])
@@ -82,9 +82,9 @@ def relative_covariance(
     survey: Survey, window: FixedWindow, ells: Ints, separation_deg: float = 0
 ) -> Floats:
     """M^S between two patches with one window, over the product of the means: (ells, ells)."""
-    patch, signal = _ring_patch(survey, window, ells), survey.cl[0] * survey.transfer[0]
+    patch, signal = _ring_patch(survey, window, ells), survey.cl[0] * survey.mean_beam_product[0]
     mean = patch.kernel() @ signal
-    covariance = PatchPair(patch, patch, signal).covariance(np.radians(separation_deg))
+    covariance = TwoPatches(patch, patch, signal).covariance(np.radians(separation_deg))
     return covariance / np.outer(mean, mean)
 
 
@@ -93,18 +93,18 @@ def _every(step: int, lmax: int) -> Ints:
     return np.union1d([2, 4], np.arange(step, lmax + 1, step))
 
 
-def patch_pair(inputs: JobInputs, separation: int) -> Arrays:
+def patch_pair(work: Work, separation: int) -> Arrays:
     """The `relative_covariance` of the survey's patch with a copy of it, at `ells`."""
-    survey = inputs.survey
+    survey = work.survey
     # Only the narrow ridge of a patch with itself needs the finer step, and that case is cheap.
     ells = _every(8 if separation else 4, survey.lmax)
     matrix = relative_covariance(survey, survey.windows[0][0].weights[0].shape, ells, separation)
     return {"ells": ells, "matrix": matrix, "separation": separation}
 
 
-def covariance_widths(inputs: JobInputs) -> Arrays:
+def covariance_widths(work: Work) -> Arrays:
     """`ratio` (fwhm, W_G and W_A): the relative covariance's width over the kernel's."""
-    survey = inputs.survey
+    survey = work.survey
     middle, ratios = scaled(500, survey.lmax), []
     for fwhm in _COVARIANCE_FWHMS:
         for window in gaussian_family(fwhm)[:2]:
@@ -116,27 +116,27 @@ def covariance_widths(inputs: JobInputs) -> Arrays:
     return {"ratio": np.reshape(ratios, (-1, 2))}
 
 
-def one_sky(inputs: JobInputs) -> Arrays:
+def one_sky(work: Work) -> Arrays:
     """One noiseless sky through the three windows, as D_ℓ free of coverage and beam.
 
     `pseudo` is (window, ℓ), and `scatter` the standard deviation over the mean, for W_G and W_A.
     """
-    survey = inputs.survey
+    survey = work.survey
     view, windows = survey.view(0), three_windows(survey.windows[0][0].weights[0].shape)
-    sky = inputs.simulator(inputs.seed).skies([0])[0, 0, view.index, 0].astype(float)
+    sky = work.simulator(work.seed).skies([0])[0, 0, view.index, 0].astype(float)
     weights, factor = windows_on_pixels(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
-    pseudo *= factor / survey.transfer[0] / view.coverage(weights)[:, None]
+    pseudo *= factor / survey.mean_beam_product[0] / view.coverage(weights)[:, None]
     ells = _every(8, survey.lmax)
     scatter = [np.sqrt(relative_covariance(survey, w, ells).diagonal()) for w in windows[:2]]
     everywhere = [np.interp(np.arange(survey.lmax + 1), ells, s) for s in scatter]
     return {"dl": survey.cl[0] * factor, "pseudo": pseudo, "scatter": everywhere}
 
 
-def order_cut(inputs: JobInputs) -> Arrays:
+def order_cut(work: Work) -> Arrays:
     """`loss` (W_G and W_A): the largest share of an input's mean that lies beyond m = `cut`."""
-    survey = inputs.survey
-    signal, losses = survey.cl[0] * survey.transfer[0], []
+    survey = work.survey
+    signal, losses = survey.cl[0] * survey.mean_beam_product[0], []
     windows = three_windows(survey.windows[0][0].weights[0].shape)[:2]
     cuts = [scaled(m, survey.lmax) for m in _PAPER_ORDER_CUTS]
     for window, cut in zip(windows, cuts, strict=True):

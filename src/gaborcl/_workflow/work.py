@@ -1,4 +1,4 @@
-"""A rule's named inputs, read on demand."""
+"""A rule's named input files, read on demand."""
 
 import json
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from gaborcl._analysis.basis import Basis
 from gaborcl._config.schema import Experiment
-from gaborcl._estimators.band_powers.pair_weights import CrossWeights
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.joint.estimator import PairGls
 from gaborcl._estimators.joint.result import JointResult
@@ -45,7 +45,7 @@ def joined_arrays(paths: str | Sequence[str]) -> Floats:
     return np.concatenate([load(path, np.ndarray) for path in listed])
 
 
-class JobInputs:
+class Work:
     """Each attribute comes from the input of its name; `settings` and `seed` from `config`."""
 
     def __init__(self, paths: Any) -> None:
@@ -118,8 +118,8 @@ class JobInputs:
         return combined(self.survey)
 
     @cached_property
-    def cross_weights(self) -> CrossWeights:
-        return load(self.paths.cross_weights, CrossWeights)
+    def cross_weights(self) -> PairWeights:
+        return load(self.paths.cross_weights, PairWeights)
 
     @property
     def pair_case(self) -> Case:
@@ -181,19 +181,19 @@ class JobInputs:
 
 @dataclass(frozen=True)
 class _StoredParts:
-    inputs: JobInputs
+    work: Work
     case: Case
 
     @property
     def survey(self) -> Survey:
-        return self.inputs.survey
+        return self.work.survey
 
     @property
     def independent(self) -> bool:
-        return self.inputs.independent
+        return self.work.independent
 
     def part(self, part: Part[T]) -> T:
         if part == SOURCE_SPECTRA:
-            streams = [load(path, SourceSpectra) for path in self.inputs.paths.sources]
+            streams = [load(path, SourceSpectra) for path in self.work.paths.sources]
             return cast(T, SourceSpectra.joined(streams))
-        return load(self.inputs.paths[self.case.part_input(part)], part.cls)
+        return load(self.work.paths[self.case.part_input(part)], part.cls)
