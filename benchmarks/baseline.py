@@ -15,11 +15,11 @@ class Baseline:
 
     def __init__(self, survey: Survey) -> None:
         self.nside, self.lmax, self.cl = (
-            survey.nside,
+            survey.geometry.nside,
             survey.lmax,
             survey.cl * survey.mean_beam_product,
         )
-        self.window = np.zeros(12 * survey.nside**2)
+        self.window = np.zeros(12 * survey.geometry.nside**2)
         self.window[survey.pixels] = survey.view(0).weights()[0]
         self._pixels, self._sigma = survey.pixels, np.sqrt(survey.channels[0].variance[0])
         self._rng = np.random.default_rng(1)

@@ -28,7 +28,6 @@ from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import ROOT
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.cosmology import derivatives
 from gaborcl._types import Floats
@@ -90,8 +89,8 @@ class NaMaster:
         self._nmt, survey = pymaster, simulator.survey
         self._simulator, self.set_up, self.fit = simulator, Time(), Time()
         lmax, given = survey.lmax, settings.bins.edges
-        level = survey.channels[0].variance[0] * pixel_area(survey.nside)
-        seen = np.zeros(12 * survey.nside**2)
+        level = survey.channels[0].variance[0] * survey.areas
+        seen = np.zeros(12 * survey.geometry.nside**2)
         seen[survey.pixels] = survey.mask[0] > 0
         with timed(self.set_up):
             self._weight = pymaster.mask_apodization(seen, degrees, apotype=kind)

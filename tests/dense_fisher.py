@@ -14,7 +14,7 @@ def usable(survey):
         temperature = np.array([name == "I" for name in survey.stokes])[:, None]
         unknown += [template * temperature, template * ~temperature]
     if survey.remove_dipole:
-        for shape_on_sky in (np.ones(shape[1]), *hp.pix2vec(survey.nside, survey.pixels)):
+        for shape_on_sky in (np.ones(shape[1]), *hp.pix2vec(survey.geometry.nside, survey.pixels)):
             unknown.append(np.vstack([shape_on_sky, np.zeros((shape[0] - 1, shape[1]))]))
     basis = np.eye(len(seen))[:, seen]
     return (

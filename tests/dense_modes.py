@@ -47,7 +47,9 @@ def sky_covariance(survey, cl=None):
     """For spectra (spectra, lmax + 1), by default the survey's."""
     ell, seen = mode_ells(survey.lmax), {}
     for name in survey.components:
-        maps = mode_maps(survey.nside, survey.lmax, name)[:, _stokes(survey)][..., survey.pixels]
+        maps = mode_maps(survey.geometry.nside, survey.lmax, name)[:, _stokes(survey)][
+            ..., survey.pixels
+        ]
         beams = [channel.beam[int(name != "T"), ell, None] for channel in survey.channels]
         seen[name] = np.hstack([maps.reshape(len(ell), -1) * beam for beam in beams])
     total = 0
@@ -62,9 +64,9 @@ def foreground_covariance(survey):
     """From the foregrounds' spectra between every two channels."""
     ell, count = mode_ells(survey.lmax), len(survey.channels)
     maps = {
-        x: mode_maps(survey.nside, survey.lmax, x)[:, _stokes(survey)][..., survey.pixels].reshape(
-            len(ell), -1
-        )
+        x: mode_maps(survey.geometry.nside, survey.lmax, x)[:, _stokes(survey)][
+            ..., survey.pixels
+        ].reshape(len(ell), -1)
         for x in survey.components
     }
     blocks = [[0 for _ in range(count)] for _ in range(count)]
@@ -82,12 +84,12 @@ def _channel_noise(survey, channel):
     """White noise and, if it has a spectrum, σ times a field with the power above the white."""
     ratio = getattr(channel.noise, "ratio", np.ones((2, survey.lmax + 1)))
     floor, ell, blocks = np.minimum(ratio[:, 2:].min(axis=1), 1), mode_ells(survey.lmax), []
-    excess = (ratio - floor[:, None])[:, ell] * (ell >= 2) * hp.nside2pixarea(survey.nside)
+    excess = (ratio - floor[:, None])[:, ell] * (ell >= 2) * hp.nside2pixarea(survey.geometry.nside)
 
     def added(name, rows, variance):
         if not excess.any():
             return 0
-        maps = mode_maps(survey.nside, survey.lmax, name)[:, rows][..., survey.pixels]
+        maps = mode_maps(survey.geometry.nside, survey.lmax, name)[:, rows][..., survey.pixels]
         maps = (maps * np.sqrt(variance)).reshape(len(ell), -1)
         return maps.T * excess[int(name != "T")] @ maps
 
@@ -110,8 +112,8 @@ def noise_covariance(survey):
 def _counter_terms(view, weight, ell):
     """What makes a B mode pure, on Q + iU: i (2 ðW ðY + ð²W Y) / N_ℓ, with ðY = −∇Y."""
     survey, jet, modes = view.survey, view.jet(weight), mode_ells(view.survey.lmax) == ell
-    scalar = mode_maps(survey.nside, survey.lmax, "T")[modes, 0][:, view.pixels]
-    gradient = gradient_maps(survey.nside, survey.lmax)[modes][:, view.pixels]
+    scalar = mode_maps(survey.geometry.nside, survey.lmax, "T")[modes, 0][:, view.pixels]
+    gradient = gradient_maps(survey.geometry.nside, survey.lmax)[modes][:, view.pixels]
     norm = np.sqrt((ell + 2) * (ell + 1) * ell * (ell - 1))
     return -1j * (jet.second * scalar - 2 * jet.first * gradient) / norm
 
@@ -122,7 +124,10 @@ def _projector(view):
     for field in survey.fields:
         templates = [t[field.rows][:, view.index].ravel() for t in survey.templates]
         if survey.remove_dipole and not field.spin:
-            templates += [np.ones(len(view.pixels)), *hp.pix2vec(survey.nside, view.pixels)]
+            templates += [
+                np.ones(len(view.pixels)),
+                *hp.pix2vec(survey.geometry.nside, view.pixels),
+            ]
         weight = np.tile(view.weights(field.components[0])[0], field.parts)
         basis = np.reshape(templates, (-1, len(weight))).T
         fit = np.linalg.pinv(basis.T * weight @ basis) @ (basis.T * weight)
@@ -143,7 +148,9 @@ class Truth:
             for name in survey.components:
                 weights, windows = view.weights(name), view.windows(name)
                 for i, window in enumerate(windows.window_of):
-                    maps = mode_maps(survey.nside, survey.lmax, name)[ell == survey.ells[i]]
+                    maps = mode_maps(survey.geometry.nside, survey.lmax, name)[
+                        ell == survey.ells[i]
+                    ]
                     maps = maps[..., view.pixels] * weights[window]
                     if name == "B" and survey.purify:
                         extra = _counter_terms(view, windows.weights[window], survey.ells[i])
@@ -152,7 +159,9 @@ class Truth:
                     own = (own.reshape(len(own), -1) @ projector).reshape(own.shape)
                     for channel in range(shape[0]):
                         rows = np.zeros((len(own), *shape))
-                        rows[:, channel][..., view.index] = own * hp.nside2pixarea(survey.nside)
+                        rows[:, channel][..., view.index] = own * hp.nside2pixarea(
+                            survey.geometry.nside
+                        )
                         blocks.append(rows.reshape(len(own), -1))
                         self._rows[patch, channel, name, i] = count + np.arange(len(own))
                         count += len(own)

@@ -9,6 +9,7 @@ from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.average.fit import Gls
 from gaborcl._estimators.model import pseudo_model, true_covariance
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.beams import gaussian_beam
 from gaborcl._survey.build import Layout, MapRecipe, build_survey
@@ -101,7 +102,7 @@ def small_survey(
         maps.append(MapRecipe(beam=own, variance=partial(variance, extra=1.5 + index), **extra))
     ells = np.arange(4, lmax - 1, 5) if ells is None else ells
     return build_survey(
-        nside=nside,
+        geometry=Healpix(nside),
         stokes=stokes,
         cl=toy_spectra(stokes, lmax, bb),
         maps=maps,

@@ -104,6 +104,17 @@ def test_a_circle_would_be_seen():
     assert circle(sources | {"p.c": "if TYPE_CHECKING:\n    from p.a import A"}) == set(sources)
 
 
+def test_the_numerics_know_pixels_only_through_their_geometry():
+    numerics = [name for name, rank in RANK.items() if 0 < rank <= RANK["_resolution"]]
+    naming_healpix = [
+        name
+        for name, source in modules().items()
+        if f"{name}.".split(".")[1] in numerics
+        and re.search(r"(?<![A-Za-z])nside|Healpix\b", source)
+    ]
+    assert naming_healpix == ["gaborcl._sphere.healpix"]
+
+
 def test_one_module_knows_the_inside_of_snakemake():
     def looks_inside(source):
         return re.search(r"(import|from) snakemake|(?<![.\w])(self\._)?workflow\.\w", source)

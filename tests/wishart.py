@@ -10,8 +10,9 @@ from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weights import JointWeights
 from gaborcl._survey.bands import Bins, dl_per_cl, make_bands
 from gaborcl._survey.fields import COMPONENTS, SPECTRA, as_matrix
-from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.seds import Passband
 
 
 class WholeSky:

@@ -7,7 +7,7 @@ from surveys import fitted, holes, lumpy, small_survey
 from gaborcl._estimators.limits import bound
 from gaborcl._estimators.limits.bound import error_bound
 from gaborcl._estimators.limits.ring_fisher import RingFisher, sum_over_m
-from gaborcl._sphere.pixels import cap_rings
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins, make_bands
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat
 
@@ -43,7 +43,7 @@ def test_bound_by_m_is_that_of_the_dense_fisher_matrix(lat, options, tolerance):
 
 def test_sampling_m_gives_the_whole_sum():
     survey, bands = disc(nside=128, edges=(2, 10, 40, 50, 130, 257))
-    rings, used = cap_rings(128, np.radians(40)), []
+    rings, used = Healpix(128).cap_rings(np.radians(40)), []
     by_m = RingFisher(
         survey, bands, rings, survey.view(0).ring_noise(*survey.channels, *survey.fields)[None]
     )

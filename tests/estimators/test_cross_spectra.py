@@ -18,7 +18,8 @@ from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.combined import combined
-from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
 
 BINS = Bins(edges=(6, 18, 30))

@@ -8,7 +8,7 @@ from gaborcl._estimators.likelihood.estimator import Likelihood
 from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.probe_stream import ACCURACY
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 
 WINDOW, BINS = Gaussian(fwhm_deg=30), Bins(edges=(2, 22, 42, 65))
 
@@ -26,7 +26,7 @@ def test_repeating_a_patch_adds_nothing():
 
 @pytest.mark.parametrize("mixed", [False, True])
 def test_joint_errors_and_probabilities_of_crowded_patches_are_honest(mixed):
-    lons, lats = (x[:14] for x in sphere.even_grid(150))
+    lons, lats = (x[:14] for x in directions.even_grid(150))
     windows = [TopHat(radius_deg=30) if mixed and k % 2 else WINDOW for k in range(14)]
     patches = [Patch(lon=x, lat=y, window=w) for x, y, w in zip(lons, lats, windows, strict=True)]
     survey = small_survey(

@@ -19,6 +19,7 @@ from gaborcl._estimators.qml.estimator import Qml, QmlModel, make_qml
 from gaborcl._estimators.qml.per_m import RingFilter
 from gaborcl._io import store
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins, dl_per_cl
 from gaborcl._survey.fields import pairs
 from gaborcl._survey.windows import Gaussian, Patch, TopHat
@@ -92,7 +93,9 @@ def made(name):
             even = [c.with_variance(survey.channels[0].variance) for c in survey.channels]
             survey = replace(survey, channels=tuple(even))
         simulator = Simulator(survey, 1, make_basis(survey))
-        model = make_qml(simulator, BINS if survey.nside == 16 else Bins(edges=(2, 8, 14, 20)))
+        model = make_qml(
+            simulator, BINS if survey.geometry.nside == 16 else Bins(edges=(2, 8, 14, 20))
+        )
     assert isinstance(model.filter, RingFilter if name.startswith("per m") else DenseFilter)
     return survey, simulator, model
 
@@ -268,7 +271,7 @@ def test_the_window_and_the_taper_play_no_part():
     np.testing.assert_allclose(found.parts, model.parts, rtol=1e-9)
 
 
-LARGE = plan.Design(nside=512, lmax=1024, stokes="IQU", radius=np.radians(14), bins=10)
+LARGE = plan.Design(geometry=Healpix(512), lmax=1024, stokes="IQU", radius=np.radians(14), bins=10)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from studies import write_map
 from surveys import fitted, toy_spectra
 
 from gaborcl import Bins, InputError
-from gaborcl._api.joint import geometric_means
 from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
 from gaborcl._estimators.joint.estimator import linear_map
 from gaborcl._estimators.model import pseudo_model
@@ -23,7 +22,9 @@ from gaborcl._resolution.aliasing import NOTICEABLE, aliased_power
 from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.combined import combined
+from gaborcl._survey.fields import geometric_means
 
 NSIDE, ELL = 32, np.arange(385)
 DL = 1000 + 4500 * np.exp(-0.5 * ((ELL - 130) / 50) ** 2)
@@ -111,7 +112,7 @@ def test_aliasing_turns_half_of_e_into_b(averaged):
     qu = hp.ud_grade(hp.alm2map(alm, 256), NSIDE) if averaged else hp.alm2map(alm, NSIDE)
     found = hp.anafast(qu, lmax=64, iter=0)[1:3, 32:].mean(axis=1)
     sky, pixels = np.array([ee, 0 * ee, 0 * ee]), np.arange(12 * NSIDE**2)
-    told = aliased_power(NSIDE, pixels, "QU", sky, ELL[32:65], averaged=averaged)
+    told = aliased_power(Healpix(NSIDE), pixels, "QU", sky, ELL[32:65], averaged=averaged)
     assert_allclose(told[:2].mean(axis=1), found, rtol=0.2)
 
 

@@ -7,8 +7,9 @@ from matplotlib.text import Text
 
 from gaborcl._figures import frequencies, pairs
 from gaborcl._io.store import write_arrays
-from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.seds import Passband
 
 LMIN = np.arange(35, 236, 10)
 

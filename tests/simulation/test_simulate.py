@@ -18,6 +18,7 @@ from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.kernel import make_kernel
 from gaborcl._simulation.random import Stream, generator, normals
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.sources.stripes import Stripes
 
@@ -171,7 +172,7 @@ def test_stripes_have_their_spectrum_along_a_ring():
     ring = hp.ringinfo(16, np.array([20]))
     start, length, sin_theta = ring[0][0], ring[1][0], ring[3][0]
     transform, rng, count = (
-        Transform(16, np.arange(start, start + length)),
+        Transform(Healpix(16), np.arange(start, start + length)),
         np.random.default_rng(2),
         2000,
     )

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaborcl._sphere.coupling import Coupling
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.weights import InputWindows
@@ -14,7 +15,7 @@ from gaborcl._survey.windows import Gaussian, Tabulated, TopHat, profile, radius
 NSIDE, LMAX = 32, 64
 ELLS = np.array([2, 9, 30, 47, 64])
 ONE_WINDOW = np.zeros(len(ELLS), int)
-SPHERE = Transform(NSIDE, np.arange(12 * NSIDE**2))
+SPHERE = Transform(Healpix(NSIDE), np.arange(12 * NSIDE**2))
 
 
 def kernel_from_3j(weight):

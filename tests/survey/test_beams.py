@@ -3,13 +3,14 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
-from gaborcl._survey.beams import gaussian_beam, pixel_window
+from gaborcl._sphere.healpix import Healpix
+from gaborcl._survey.beams import gaussian_beam
 
 
 @pytest.mark.parametrize("nside", [128, 512])
 def test_pixel_window_matches_the_healpix_tables(public_data, nside):
     table = fits.getdata(public_data / f"pixel_window_n{nside:04}.fits")[: 2 * nside + 1]
-    temperature, polarisation = pixel_window(nside, 2 * nside)
+    temperature, polarisation = Healpix(nside).pixel_window(2 * nside)
     np.testing.assert_allclose(temperature, table["TEMPERATURE"], rtol=1e-3)
     np.testing.assert_allclose(polarisation[2:], table["POLARIZATION"][2:], rtol=1e-3)
 
@@ -23,7 +24,7 @@ def test_pixel_window_matches_harmonics_averaged_over_pixels():
         for phase in (1, 1j) if m else (1,):
             sky = hp.alm2map(alm * phase, fine)
             power += np.mean(hp.ud_grade(sky, nside) ** 2) / np.mean(sky**2)
-    assert pixel_window(nside, ell)[0, ell] == pytest.approx(
+    assert Healpix(nside).pixel_window(ell)[0, ell] == pytest.approx(
         np.sqrt(power / (2 * ell + 1)), rel=1e-3
     )
 

@@ -10,7 +10,8 @@ from scipy.integrate import quad
 
 from gaborcl._errors import InputError
 from gaborcl._io import store
-from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
+from gaborcl._survey.seds import Passband
 
 SLOPES = (("TT", -0.5), ("TE", -0.4), ("EE", -0.3), ("BB", -0.16))
 AMPLITUDES = (("TT", 900.0), ("TE", 60.0), ("EE", 56.0), ("BB", 28.0))

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from surveys import small_survey
 
 from gaborcl import Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey import noise
 from gaborcl._survey.bands import even_edges, make_bands
 from gaborcl._survey.inputs import InputChoice, choose_inputs
@@ -24,7 +25,8 @@ SURVEY = small_survey([PATCH], nside=64)
 def test_a_patch_holds_the_pixels_within_its_radius(lon, lat, radius):
     theta = dense.angles(16, np.arange(3072), lon, lat)
     inside = np.isin(
-        np.arange(3072), patch_pixels(16, Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius)))
+        np.arange(3072),
+        patch_pixels(Healpix(16), Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius))),
     )
     assert (inside == (theta < radius))[np.abs(theta - radius) > 1e-5].all()
 
@@ -61,7 +63,7 @@ def test_impossible_shapes_are_refused(make):
 
 @pytest.mark.parametrize("count", [12, 146, 400])
 def test_a_grid_is_even(count):
-    vectors = hp.ang2vec(*sphere.even_grid(count), lonlat=True)
+    vectors = hp.ang2vec(*directions.even_grid(count), lonlat=True)
     nearest = np.arccos(np.sort(vectors @ vectors.T)[:, -2]) / np.sqrt(4 * np.pi / count)
     assert nearest.min() > 0.85 and nearest.max() < 1.05
 
@@ -71,16 +73,18 @@ def test_taper_is_the_c2_ramp_in_the_distance_to_a_hole():
     mask = 1.0 * (pixels != 1000)
     chord = np.sqrt(2 - 2 * dense.cosines(16, pixels)[1000]) / (2 * np.sin(np.radians(15) / 2))
     np.testing.assert_allclose(
-        taper_mask(16, pixels, mask, 15), (1 - np.cos(np.pi * np.minimum(chord, 1))) / 2, atol=1e-9
+        taper_mask(Healpix(16), pixels, mask, 15),
+        (1 - np.cos(np.pi * np.minimum(chord, 1))) / 2,
+        atol=1e-9,
     )
 
 
 def test_noise_levels_mean_what_they_say():
-    assert noise.white_variance(64, 100) == pytest.approx(
+    assert noise.white_variance(Healpix(64).mean_area, 100) == pytest.approx(
         (100 / hp.nside2resol(64, arcmin=True)) ** 2
     )
     vectors, theta = (
-        sphere.pixel_vectors(64, SURVEY.pixels),
+        Healpix(64).vectors(SURVEY.pixels),
         dense.angles(64, SURVEY.pixels, 40, 25),
     )
     pattern = noise.radial_pattern(vectors, PATCH, 5)
@@ -123,6 +127,6 @@ def test_inputs_are_distinct_and_keep_to_their_limits(count, lmin, lmax):
 
 @given(lon=st.floats(0, 360), lat=st.floats(-90, 90), radius=st.floats(10, 150))
 def test_the_disc_around_a_disc_is_that_disc(lon, lat, radius):
-    pixels = patch_pixels(16, Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius)))
-    *centre, reach = sphere.bounding_disc(16, pixels)
+    pixels = patch_pixels(Healpix(16), Patch(lon=lon, lat=lat, window=TopHat(radius_deg=radius)))
+    *centre, reach = Healpix(16).bounding_disc(pixels)
     assert dense.angles(16, pixels, *centre).max() < reach < radius + hp.nside2resol(16, True) / 60

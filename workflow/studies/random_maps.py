@@ -21,7 +21,7 @@ from gaborcl._estimators.results.checks import FALSE_ALARM
 from gaborcl._simulation.random import Stream, generator
 from gaborcl._simulation.sky import HarmonicSky
 from gaborcl._simulation.synthesis import make_synthesis
-from gaborcl._sphere.pixels import pixel_vectors
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.foregrounds import kind_of
 
 SEED, CONFIGS = 2027, 12
@@ -54,7 +54,7 @@ def _foregrounds(rng: np.random.Generator, stokes: str, count: int) -> dict[str,
 
 def _mask(rng: np.random.Generator, nside: int, centre: Any, radius_deg: float) -> Any:
     """A disc with up to 12 holes."""
-    vectors = pixel_vectors(nside, np.arange(12 * nside**2))
+    vectors = Healpix(nside).vectors(np.arange(12 * nside**2))
     mask = vectors @ centre > np.cos(np.radians(radius_deg))
     for hole in rng.choice(vectors[mask], rng.choice([0, 4, 12])):
         mask &= vectors @ hole < np.cos(rng.uniform(1, 2) / nside)
@@ -78,7 +78,7 @@ def draw_model(seed: int, number: int) -> gc.PatchModel:
     instruments = {}
     for ghz in sorted([39, 93, 145, 280, *further.tolist()]):
         uk_arcmin = 10 ** rng.uniform(0, 1.7) * (rng.choice([1, 30]) if stokes == "I" else 1)
-        towards = pixel_vectors(nside, np.arange(12 * nside**2)) @ rng.normal(size=3)
+        towards = Healpix(nside).vectors(np.arange(12 * nside**2)) @ rng.normal(size=3)
         knee = {"knee": rng.uniform(0.2, 1) * nside, "slope": rng.uniform(1, 3)}
         instruments[f"f{ghz}"] = gc.Instrument(
             nside=nside,

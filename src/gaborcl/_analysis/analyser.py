@@ -12,7 +12,6 @@ import numpy as np
 
 from gaborcl._analysis.basis import Basis
 from gaborcl._analysis.paths import analysis_path
-from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
@@ -112,8 +111,8 @@ class Analyser:
         survey, grid = self.survey, self._basis.grid
         if grid is not None:
             return input_reach(survey.ells, grid.rings.theta) + 1
-        rings = sphere.touched_rings(survey.nside, survey.pixels)
-        return input_reach(survey.ells, sphere.all_rings(survey.nside).theta[rings]) + 1
+        rings = survey.geometry.touched_rings(survey.pixels)
+        return input_reach(survey.ells, survey.geometry.rings.theta[rings]) + 1
 
     def pair_spectra(self, maps: Floats) -> Floats:
         """C̃ of each measured pair, in µK²: (sets, patches, pairs, inputs)."""

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from gaborcl._progress import progress
-from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.band import BandGrid, BandTransform
 from gaborcl._sphere.disc import DiscGrid, DiscTransform
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._sphere.legendre import legendre_by_m
 from gaborcl._survey.fields import as_matrix
 from gaborcl._survey.rings import Functions, input_reach, synthesis, term_spins
@@ -102,10 +102,10 @@ def basis_bytes(grid: DiscGrid, inputs: int, parameters: int) -> tuple[float, fl
     return tables, cells * parameters**2 * 0.75 * _modes(grid.lmax, 0, grid.theta)
 
 
-def disc_grid(nside: int, lmax: int, disc_radius: float, polar: bool) -> DiscGrid | None:
+def disc_grid(geometry: Geometry, lmax: int, disc_radius: float, polar: bool) -> DiscGrid | None:
     """The rings for discs of up to this radius, if the quick transform serves them."""
     limit = np.pi / 2 if polar else _MAX_RADIUS
-    return DiscGrid(nside, lmax, disc_radius, polar) if disc_radius <= limit else None
+    return DiscGrid(geometry, lmax, disc_radius, polar) if disc_radius <= limit else None
 
 
 def _factor(covariance: Floats, modes: int) -> Floats:
@@ -182,7 +182,7 @@ def plan_basis(survey: Survey) -> BasisPlan:
     """What a survey's basis holds: nothing where it would be too large or no quicker."""
     widest = max(radius(patch.window) for patch in survey.patches)
     one_patch, parameters = len(survey.patches) == 1, len(survey.stokes)
-    disc = disc_grid(survey.nside, survey.lmax, widest, survey.polar)
+    disc = disc_grid(survey.geometry, survey.lmax, widest, survey.polar)
     grid: DiscGrid | BandGrid
     if disc is not None:
         tables, factors = basis_bytes(disc, len(survey.ells), parameters)
@@ -194,8 +194,8 @@ def plan_basis(survey: Survey) -> BasisPlan:
             return BasisPlan(disc, tables, factors)
         grid = disc
     elif one_patch:
-        numbers = sphere.touched_rings(survey.nside, survey.pixels)
-        grid = BandGrid(survey.nside, survey.lmax, numbers)
+        numbers = survey.geometry.touched_rings(survey.pixels)
+        grid = BandGrid(survey.geometry, survey.lmax, numbers)
         functions = sum(2 if spin else 1 for spin in term_spins(survey.stokes, survey.purify))
         tables = _table_bytes(grid, input_reach(survey.ells, grid.theta), functions)
         if tables > MAX_BAND_BYTES:

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from gaborcl._analysis.basis import Basis, ring_transform
-from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.band import BandGrid, BandTransform
 from gaborcl._sphere.disc import DiscTransform
 from gaborcl._sphere.transform import sum_over_rings
@@ -57,7 +56,7 @@ def _ring_windows(view: PatchView, transform: DiscTransform | BandTransform) -> 
     """The windows, with their weights as a transform along rings takes them."""
     windows = []
     for field, component, rows, terms in _windows(view):
-        scaled = np.array(list(terms.values())) * sphere.pixel_area(view.nside)
+        scaled = np.array(list(terms.values())) * view.areas
         weights = transform.weights(scaled, list(terms))
         windows.append(_Window(field, component, rows, list(terms), weights))
     return windows
@@ -109,8 +108,8 @@ class _Untabled:
 
     def __init__(self, view: PatchView, dtype: Any) -> None:
         self._ells = view.survey.ells
-        numbers = sphere.touched_rings(view.nside, view.pixels)
-        grid = BandGrid(view.nside, int(self._ells[-1]), numbers)
+        numbers = view.geometry.touched_rings(view.pixels)
+        grid = BandGrid(view.geometry, int(self._ells[-1]), numbers)
         self._transform = BandTransform(grid, view.pixels, dtype, by_set=True)
         self._theta = grid.theta
         self._reach = input_reach(self._ells, grid.theta)

@@ -96,7 +96,7 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
             *cut_off_warnings(one_map, parts.pseudo.weights, beyond),
             *cmb_aliasing_warnings(survey, parts.bins, parts.beyond),
             *foreground_aliasing_warnings(survey, parts.bins, parts.beyond),
-            *resolution_warnings(parts.pseudo.weights.bands, survey.nside),
+            *resolution_warnings(parts.pseudo.weights.bands, survey.geometry),
         ]:
             log.warning("%s", text)
     return np.array(found)

@@ -16,7 +16,8 @@ from gaborcl._io.bandpass import checked_bandpass, one_frequency
 from gaborcl._io.by_spin import held_to
 from gaborcl._io.noise_spectra import Declared, noise_ratio
 from gaborcl._resolution.instrument import beam_to
-from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foregrounds
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise

@@ -13,7 +13,7 @@ from gaborcl._io.beams import checked_beam
 from gaborcl._io.map_file import scaled_unseen
 from gaborcl._io.maps import clip_mask
 from gaborcl._io.transfer import check_bins_have_signal, checked_transfer, notice_leakage
-from gaborcl._sphere.pixels import pixel_area, to_nested
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
 from gaborcl._survey.noise import NoiseModel, stokes_variance
@@ -72,7 +72,7 @@ class Instrument:
 
 
 @dataclass(frozen=True)
-class Pixels:
+class ArrayLayout:
     """How the whole-sky arrays of an instrument are laid out."""
 
     nside: int
@@ -80,13 +80,13 @@ class Pixels:
     iau: bool
 
     @classmethod
-    def of(cls, instrument: Instrument) -> "Pixels":
+    def of(cls, instrument: Instrument) -> "ArrayLayout":
         nside = int(instrument.nside)
         return cls(nside, instrument.ordering == "nested", instrument.convention == "iau")
 
     def take(self, values: Any, name: str, pixels: Ints, *rows: int) -> Floats:
         """One of the numbers of `rows` at RING `pixels`, with NaN where they are missing."""
-        index = to_nested(self.nside, pixels) if self.nested else pixels
+        index = Healpix(self.nside).to_nested(pixels) if self.nested else pixels
         return at_pixels(values, name, self.nside, index, tuple(sorted(set(rows))))
 
     def stokes_maps(
@@ -150,7 +150,9 @@ def notice_filters(instruments: Iterable[Instrument], stokes: str) -> None:
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     """Each field's mask: (fields, pixels)."""
     values = in_unit(instrument.mask, "", "mask")
-    mask = clip_mask(Pixels.of(instrument).take(values, "mask", pixels, 1, len(stokes)), "mask")
+    mask = clip_mask(
+        ArrayLayout.of(instrument).take(values, "mask", pixels, 1, len(stokes)), "mask"
+    )
     mask = np.broadcast_to(mask, (len(stokes), len(pixels)))
     return np.array([mask[field.rows].min(axis=0) for field in fields(stokes)])
 
@@ -172,13 +174,13 @@ def white_power_of(instrument: Instrument) -> Floats:
             "A noise_spectrum of N_ℓ itself needs noise_rms, the depth at which that is the noise. "
             "Give the level so, or divide N_ℓ by its white level."
         )
-    power = rms**2 * pixel_area(int(instrument.nside))
+    power = rms**2 * Healpix(int(instrument.nside)).mean_area
     return np.array([power, power * instrument.pol_ratio**2])
 
 
 def variance_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     """The noise in µK², (rows, pixels), with NaN where a pixel is unobserved."""
-    layout, own = Pixels.of(instrument), instrument.noise_variance is not None
+    layout, own = ArrayLayout.of(instrument), instrument.noise_variance is not None
     name, power = ("noise_variance", 2) if own else ("noise_rms", 1)
     given, rows = getattr(instrument, name), fields(stokes)[-1].noise_rows.stop
     values = layout.take(given, name, pixels, 1, rows if own else 1)
@@ -205,6 +207,8 @@ def taper_of(instruments: list[Instrument]) -> float:
         if np.ndim(one.mask) or np.ndim(one.noise_rms) or one.noise_variance is not None
     ]
     return max(
-        default_taper_deg(one.nside) if one.taper_deg is None else float(one.taper_deg)
+        default_taper_deg(Healpix(int(one.nside)))
+        if one.taper_deg is None
+        else float(one.taper_deg)
         for one in holed or instruments
     )

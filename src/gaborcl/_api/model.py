@@ -19,8 +19,8 @@ from gaborcl._api.channels import (
     with_autos,
 )
 from gaborcl._api.instrument import (
+    ArrayLayout,
     Instrument,
-    Pixels,
     beam_of,
     mask_of,
     notice_filters,
@@ -60,11 +60,12 @@ from gaborcl._estimators.results.checks import rough_error_warnings
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._moments.two_patches import covariance_between_patches
-from gaborcl._resolution.aliasing import REACH, Unresolved
+from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, smoothing
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import Layout, MapRecipe, build_survey, check_band_limit
 from gaborcl._survey.combined import combined
@@ -91,7 +92,7 @@ class Parts:
 
     survey: Survey
     bins: Bins
-    layouts: tuple[Pixels, ...]
+    layouts: tuple[ArrayLayout, ...]
     beyond: Unresolved
     check: bool
     pseudo: PseudoModel
@@ -333,21 +334,24 @@ def build_model(
         raise InputError("templates is not a list. Write one template as [template].")
     named = named_instruments(instrument, cross)
     instruments = list(named.values())
-    nside, theory = int(instruments[0].nside), spectra(cl, stokes, check=check)
-    top = min(theory.shape[1], 3 * nside) - 1 if lmax is None else checked_lmax(lmax)
+    geometry, theory = Healpix(int(instruments[0].nside)), spectra(cl, stokes, check=check)
+    top = min(theory.shape[1] - 1, geometry.band_limit) if lmax is None else checked_lmax(lmax)
     needed = bins.edges[-1] - 1
-    check_band_limit(nside, top)
+    check_band_limit(geometry, top)
     if needed > (end := min(top, theory.shape[1] - 1)):
         raise InputError(
             f"The bins reach ℓ = {needed}, but cl, lmax or 3·nside − 1 ends at ℓ = {end}. End them "
             "sooner."
         )
     beams = [beam_of(one, needed) for one in instruments]
-    filters = [filter_amplitude(transfer_of(one, bins.edges), REACH * nside) for one in instruments]
+    filters = [
+        filter_amplitude(transfer_of(one, bins.edges), aliasing_reach(geometry))
+        for one in instruments
+    ]
     notice_filters(instruments, stokes)
     recipes = [
         MapRecipe(
-            beam=smoothing(beam, nside, top, averaged=one.pixel_window, name="beam")
+            beam=smoothing(beam, geometry, top, averaged=one.pixel_window, name="beam")
             * passed[:, : top + 1],
             variance=partial(variance_of, one, stokes),
             noise=noise_of(one, stokes, top, needed),
@@ -357,7 +361,7 @@ def build_model(
         )
         for (name, one), beam, passed in zip(named.items(), beams, filters, strict=True)
     ]
-    layouts = tuple(map(Pixels.of, instruments))
+    layouts = tuple(map(ArrayLayout.of, instruments))
     layout = Layout(
         patches=_listed(patches),
         taper_deg=taper_of(instruments),
@@ -369,7 +373,7 @@ def build_model(
         purify=bool(purify),
     )
     survey = build_survey(
-        nside=nside,
+        geometry=geometry,
         stokes=stokes,
         cl=theory[:, : top + 1] if lmax is None else extend_spectrum(theory, stokes, top, "cl"),
         maps=recipes,
@@ -379,7 +383,7 @@ def build_model(
         bins=bins,
         inputs=_inputs(inputs),
     )
-    long_beams = np.array([beam_to(beam, REACH * nside) for beam in beams]) * filters
+    long_beams = np.array([beam_to(beam, aliasing_reach(geometry)) for beam in beams]) * filters
     beyond = Unresolved(theory, long_beams, bool(instruments[0].pixel_window))
     pseudo = pseudo_model(combined(survey), bins)
     parts = Parts(survey, bins, layouts, beyond, bool(check), pseudo)

@@ -60,7 +60,7 @@ def _present(files: list[MapFile]) -> bool:
 
 def _check_reach(settings: Settings) -> None:
     config, inputs = settings.config, settings.config.inputs
-    check_band_limit(settings.nside, config.lmax or settings.lmax)
+    check_band_limit(settings.geometry, config.lmax or settings.lmax)
     reaches = {
         "bins": settings.bins.edges[-1] - 1,
         "inputs": max(inputs.ells or [inputs.lmin or 2, inputs.lmax or 2]),

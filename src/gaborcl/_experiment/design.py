@@ -7,7 +7,6 @@ from gaborcl._estimators.qml.plan import Design
 from gaborcl._experiment.reading import read_coverage, read_mask, read_noise_map
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey import windows
 
 
@@ -23,7 +22,7 @@ def design_of(settings: Settings) -> Design:
     plain &= all(noise.symmetric for noise in config.noises)
     polar = isinstance(config.patches, list) and len(settings.patches) == 1 and abs(first.lat) == 90
     return Design(
-        nside=settings.nside,
+        geometry=settings.geometry,
         lmax=settings.lmax,
         stokes=config.stokes,
         radius=radius,
@@ -36,8 +35,8 @@ def design_of(settings: Settings) -> Design:
 
 
 def _footprint_radius(settings: Settings) -> float:
-    nside, stokes = settings.nside, settings.config.stokes
-    pixels = np.arange(12 * nside**2)
+    geometry, stokes = settings.geometry, settings.config.stokes
+    pixels = np.arange(geometry.count)
     seen = read_mask(settings, pixels).any(axis=0)
     for channel in settings.channels:
         if channel.map:
@@ -47,5 +46,5 @@ def _footprint_radius(settings: Settings) -> float:
     for files in settings.templates:
         seen &= np.isfinite(maps.read_template(files, stokes, pixels)).any(axis=0)
     # An empty footprint is refused, with its cause, when the survey is built.
-    radius_deg = sphere.bounding_disc(nside, pixels[seen])[2] if seen.any() else 1
+    radius_deg = geometry.bounding_disc(pixels[seen])[2] if seen.any() else 1
     return float(np.radians(radius_deg))

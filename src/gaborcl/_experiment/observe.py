@@ -18,7 +18,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import notice_leakage
-from gaborcl._resolution.aliasing import REACH, Unresolved
+from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import on_survey
 from gaborcl._resolution.joint_aliasing import cmb_aliasing_warnings, foreground_aliasing_warnings
@@ -74,7 +74,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         purify=config.purify,
     )
     survey = build_survey(
-        nside=settings.nside,
+        geometry=settings.geometry,
         stokes=config.stokes,
         cl=cl,
         auto_spectra=config.with_auto_spectra,
@@ -137,7 +137,7 @@ def read_maps(settings: Settings, survey: Survey) -> Floats:
 
 
 def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
-    reach, bins = REACH * survey.nside, settings.bins
+    reach, bins = aliasing_reach(survey.geometry), settings.bins
     beams = np.array([read_smoothing(settings, channel, reach) for channel in settings.channels])
     beyond = Unresolved(survey.cl, beams, settings.switched_on(settings.config.pixel_window))
     last = min(reach, _LAST_FOR_ALIASING)
@@ -158,9 +158,9 @@ def stored_noise(settings: Settings, survey: Survey) -> list[NoiseReader | None]
     def reader(files: list[MapFile]) -> NoiseReader:
         def read(stream: Stream, index: int) -> Floats:
             file = files[-1 - index if stream is Stream.NOISE else index]
-            if file.nside != survey.nside:
+            if file.nside != settings.nside:
                 raise InputError(
-                    f"{file} does not have nside {survey.nside}. Remove or resample it."
+                    f"{file} does not have nside {settings.nside}. Remove or resample it."
                 )
             return _on_survey([file], survey, quiet=True)
 

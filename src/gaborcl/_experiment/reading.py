@@ -11,18 +11,19 @@ from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.transfer import check_bins_have_signal, filter_amplitude, read_transfer
 from gaborcl._resolution.instrument import beam_to, masked_zeros
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.fields import fields
-from gaborcl._survey.foregrounds import Passband
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._types import Floats, Ints
 
 
-def _hole(nside: int, lon: float, lat: float, radius_deg: float) -> Ints:
+def _hole(geometry: Geometry, lon: float, lat: float, radius_deg: float) -> Ints:
     """The pixels of a disc. One that is smaller than a pixel still takes its own."""
-    centre = sphere.frame(lon, lat)[2]
-    inside = sphere.disc(nside, centre, np.radians(radius_deg))
-    return inside if len(inside) else sphere.pixels_at(nside, centre[None])
+    centre = directions.frame(lon, lat)[2]
+    inside = geometry.disc(centre, np.radians(radius_deg))
+    return inside if len(inside) else geometry.pixels_at(centre[None])
 
 
 def read_mask(settings: Settings, pixels: Ints) -> Floats:
@@ -32,7 +33,7 @@ def read_mask(settings: Settings, pixels: Ints) -> Floats:
     if settings.mask is not None:
         mask *= maps.read_mask(settings.mask, nside, pixels)
     if config.mask and config.mask.holes:
-        holes = np.concatenate([_hole(nside, *hole) for hole in config.mask.holes])
+        holes = np.concatenate([_hole(settings.geometry, *hole) for hole in config.mask.holes])
         mask[:, np.isin(pixels, holes)] = 0
     return mask
 

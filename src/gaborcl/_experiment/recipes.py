@@ -20,7 +20,7 @@ from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._resolution.instrument import smoothing
 from gaborcl._resolution.smoothing import smoothed_map
-from gaborcl._survey.beams import pixel_window
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.build import MapRecipe, Reader
 from gaborcl._survey.fields import fields
 from gaborcl._survey.noise import NoiseModel, stokes_variance
@@ -50,7 +50,7 @@ def _beam(settings: Settings, channel: ChannelSettings) -> Floats:
     file = channel.beam.file if channel.beam else None
     beam = smoothing(
         read_channel_beam(settings, channel),
-        settings.nside,
+        settings.geometry,
         settings.lmax,
         averaged=settings.switched_on(settings.config.pixel_window),
         name=str(file or f"{channel.key('beam')}.fwhm_arcmin"),
@@ -82,13 +82,13 @@ def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> 
 
 def _foreground_map(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
     """The foregrounds as a channel sees them: (Stokes parameters, pixels), NaN where blank."""
-    files, nside = settings.maps[channel.name].foreground, settings.nside
-    file_nside = files[0].nside
-    lmax = min(int(_FOREGROUND_REACH * settings.lmax), 3 * nside - 1, 3 * file_nside - 1)
+    files, ours = settings.maps[channel.name].foreground, settings.geometry
+    theirs = Healpix(files[0].nside)
+    lmax = min(int(_FOREGROUND_REACH * settings.lmax), ours.band_limit, theirs.band_limit)
     if lmax < settings.bins.edges[-1] - 1:
-        files[0].notice(f"has nside {file_nside}, so it adds nothing above ℓ = {lmax}.")
+        files[0].notice(f"has {theirs}, so it adds nothing above ℓ = {lmax}.")
     beam = read_smoothing(settings, channel, lmax)
-    if settings.switched_on(settings.config.pixel_window) and file_nside != nside:
-        beam *= pixel_window(nside, lmax) / pixel_window(file_nside, lmax)
+    if settings.switched_on(settings.config.pixel_window) and theirs != ours:
+        beam *= ours.pixel_window(lmax) / theirs.pixel_window(lmax)
     read, stokes = partial(maps.read_sky, files), settings.config.stokes
-    return smoothed_map(read, file_nside, stokes=stokes, beam=beam, nside=nside, pixels=pixels)
+    return smoothed_map(read, theirs, stokes=stokes, beam=beam, geometry=ours, pixels=pixels)

@@ -15,7 +15,8 @@ from gaborcl._estimators.registry import METHODS, PIXELS
 from gaborcl._experiment.files import ChannelFiles, channel_files, files_of, map_files
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.window_table import read_window_table
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey import windows
 from gaborcl._survey.bands import Bins, even_edges
 from gaborcl._survey.cosmology import MODELS
@@ -76,7 +77,9 @@ class Settings:
     def taper_deg(self) -> float:
         if self.config.mask and self.config.mask.taper_deg is not None:
             return self.config.mask.taper_deg
-        return default_taper_deg(min(self.nside, self.mask.nside) if self.mask else self.nside)
+        return default_taper_deg(
+            Healpix(min(self.nside, self.mask.nside if self.mask else self.nside))
+        )
 
     @cached_property
     def files(self) -> list[Path]:
@@ -104,9 +107,15 @@ class Settings:
         return self.config.nside or self.observed[0][0].nside
 
     @property
+    def geometry(self) -> Healpix:
+        return Healpix(self.nside)
+
+    @property
     def lmax(self) -> int:
         """The band limit that is modelled. A map has power up to its own, whatever was asked."""
-        return 3 * self.nside - 1 if self.config.observed else self.config.lmax or 2 * self.nside
+        if self.config.observed:
+            return self.geometry.band_limit
+        return self.config.lmax or self.geometry.sampled_limit
 
     @property
     def lowers_band_limit(self) -> bool:
@@ -134,7 +143,7 @@ class Settings:
     @cached_property
     def bins(self) -> Bins:
         bins = self.config.bins
-        top = bins.lmax or self.config.lmax or 2 * self.nside
+        top = bins.lmax or self.config.lmax or self.geometry.sampled_limit
         edges = bins.edges or even_edges(bins.count or 1, bins.lmin, top)
         return Bins(edges=tuple(edges), shape=bins.shape)
 
@@ -147,7 +156,7 @@ class Settings:
         if isinstance(patches, list):
             return [windows.Patch(lon=p.lon, lat=p.lat, window=_window(p.window)) for p in patches]
         window = _window(patches.window)
-        centres = np.transpose(sphere.even_grid(patches.grid)).tolist()
+        centres = np.transpose(directions.even_grid(patches.grid)).tolist()
         return [windows.Patch(lon=lon, lat=lat, window=window) for lon, lat in centres]
 
     @property

@@ -10,7 +10,8 @@ from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 from gaborcl._figures import style
 from gaborcl._io.store import read_arrays
 from gaborcl._survey.fields import SPECTRA
-from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds, Passband
+from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds
+from gaborcl._survey.seds import Passband
 from gaborcl._types import Floats
 
 # The curves reach this factor past the outer channels.

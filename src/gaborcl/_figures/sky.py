@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from gaborcl._figures import spectra, style
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._survey.noise import white_variance
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import radius
@@ -22,7 +22,7 @@ _WIDEST_LINEAR_RANGE = 10
 
 def _sample(survey: Survey, values: Floats, vectors: Floats) -> Floats:
     """Values on the survey's pixels at directions (..., 3); NaN outside them."""
-    pixels = sphere.pixels_at(survey.nside, vectors)
+    pixels = survey.geometry.pixels_at(vectors)
     index = np.minimum(np.searchsorted(survey.pixels, pixels), len(survey.pixels) - 1)
     return np.where(survey.pixels[index] == pixels, values[index], np.nan)
 
@@ -67,7 +67,7 @@ def close_up(axes: Any, survey: Survey, values: Floats, label: str, *, log: bool
     x, y = np.meshgrid(*[np.linspace(-reach, reach, 400)] * 2)
     theta = np.hypot(x, y)
     local = np.stack([-y * np.sinc(theta / np.pi), -x * np.sinc(theta / np.pi), np.cos(theta)], -1)
-    image = _sample(survey, values, local @ sphere.frame(patch.lon, patch.lat))
+    image = _sample(survey, values, local @ directions.frame(patch.lon, patch.lat))
     image[theta > reach] = np.nan
     least, most = np.nanpercentile(values, [0, 95])
     norm = LogNorm(least, max(most, 2 * least)) if log else Normalize(vmin=0)
@@ -83,7 +83,7 @@ def close_up(axes: Any, survey: Survey, values: Floats, label: str, *, log: bool
 def noise_depth(survey: Survey) -> Floats:
     """The first map's white noise on the survey's pixels, in µK·arcmin: of Q and U, if any."""
     variance = survey.fields[-1].variance(survey.channels[0].variance)
-    return np.sqrt(variance / white_variance(survey.nside, 1.0))
+    return np.sqrt(variance / white_variance(survey.areas, 1.0))
 
 
 def _patches(figure: Figure, title: str, survey: Survey) -> None:

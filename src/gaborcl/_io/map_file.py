@@ -15,7 +15,7 @@ from gaborcl._io.columns import choose_column, find_columns, has_column
 from gaborcl._io.fits_file import keyword
 from gaborcl._io.healpix_file import Column, HealpixFile, open_healpix
 from gaborcl._io.streams import file_label
-from gaborcl._sphere.pixels import to_nested, to_ring
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._types import Floats, Ints
 
 Role = Literal["sky", "template", "mask", "noise"]
@@ -114,7 +114,8 @@ class MapFile:
     def read(self, column: Column, pixels: Ints, *, nested: bool = False) -> Floats:
         """The column at distinct RING pixels, or `nested` ones; NaN where it is missing."""
         if self.nested != nested:
-            pixels = (to_ring if nested else to_nested)(self.nside, pixels)
+            healpix = Healpix(self.nside)
+            pixels = healpix.to_ring(pixels) if nested else healpix.to_nested(pixels)
         values = self.file.read(column, pixels)
         if (unseen := scaled_unseen(values)).any():
             self.notice("holds what look like rescaled UNSEEN values, so they count as masked.")
@@ -136,7 +137,7 @@ class MapFile:
             return read(pixels, nested=False)
         # With no key in it, this is one sentence for all the channels that share the file.
         self._say(f"{self.path} has nside {self.nside} {RESAMPLED} {nside}.")
-        nest = to_nested(nside, pixels)
+        nest = Healpix(nside).to_nested(pixels)
         if self.nside < nside:
             parents, back = np.unique(nest // (nside // self.nside) ** 2, return_inverse=True)
             return read(parents, nested=True)[back]

@@ -14,6 +14,7 @@ from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import PIXELS_AT_ONCE, STOKES_NAMES, MapFile, scaled_unseen, sign_of_u
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.noise import NoiseModel, stokes_variance, white_variance
 from gaborcl._types import Floats, Ints
 
@@ -284,5 +285,7 @@ def read_relative_hits(
         return np.where(np.isnan(hits), 0.0, hits / most)
 
     weight = source.resampled(relative, nside, pixels, lambda fine: fine.mean(axis=1))
-    variance = white_variance(nside, uk_arcmin) / np.where(weight > 0, weight, np.nan)
+    variance = white_variance(Healpix(nside).areas(pixels), uk_arcmin) / np.where(
+        weight > 0, weight, np.nan
+    )
     return stokes_variance(source.stokes, variance, pol_ratio)

@@ -74,11 +74,10 @@ class TemplateRemoval:
 
     def harmonics(self, maps: Floats) -> Complexes:
         """The coefficients R and I of maps (Stokes, pixels), as plain sums: (components, m, ℓ)."""
-        transform, survey = self._view.transform, self._survey
-        each = [
-            transform.analyse(f.joined(maps), survey.lmax, f.spin, f.parts) for f in survey.fields
-        ]
-        return np.concatenate(each) / transform.area
+        analyse, lmax = self._view.transform.analyse, self._survey.lmax
+        per_area = maps / self._view.areas
+        each = [analyse(f.joined(per_area), lmax, f.spin, f.parts) for f in self._survey.fields]
+        return np.concatenate(each)
 
     def smoothed(self, harmonics: Complexes, spectra: Floats) -> Floats:
         """C·D for an isotropic field of `spectra` (spectra, ℓ), given the `harmonics` of D."""

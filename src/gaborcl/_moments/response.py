@@ -7,7 +7,6 @@ import numpy as np
 from gaborcl._moments.kernel import patch_kernel
 from gaborcl._moments.removal import TemplateRemoval, template_removal
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.fields import autos, field_of, links
 from gaborcl._survey.survey import PatchView
 from gaborcl._survey.weights import term_factor
@@ -19,7 +18,7 @@ class PatchResponse:
 
     def __init__(self, view: PatchView, coupling: Coupling) -> None:
         self._view, self._survey, self._coupling = view, view.survey, coupling
-        self.fields, self.pixel_area = view.survey.fields, pixel_area(view.nside)
+        self.fields, self.areas = view.survey.fields, view.survey.areas
         self._last: tuple[Floats, Floats] | None = None
 
     @cached_property
@@ -46,9 +45,7 @@ class PatchResponse:
                         turn = np.exp(2j * np.angle(weight))
                         felt = isotropic + (turn * ((qq - uu) / 2 + 1j * qu)).real
                     factor = term_factor(field.spin, spin, survey.ells[rows])
-                    mean[spectrum, rows] += (
-                        view.coverage(weight, felt) * self.pixel_area * factor**2
-                    )
+                    mean[spectrum, rows] += view.coverage(weight, felt * view.areas) * factor**2
         return mean
 
     def to_white(self, variance: Floats) -> Floats:

@@ -13,7 +13,6 @@ import numpy as np
 
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
-from gaborcl._sphere import pixels as sphere
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import autos, field_of, geometric_means, wick_products
 from gaborcl._survey.rings import RingPatch
@@ -54,9 +53,13 @@ class SignalCovariance:
 
 def is_exact(survey: Survey) -> bool:
     """Whether M on the rings is the true covariance under white noise."""
-    if survey.masked or survey.lmax > 2 * survey.nside or survey.foregrounds is not None:
+    if (
+        survey.masked
+        or survey.lmax > survey.geometry.sampled_limit
+        or survey.foregrounds is not None
+    ):
         return False
-    rings = sphere.cap_rings(survey.nside, radius(survey.patches[0].window))
+    rings = survey.geometry.cap_rings(radius(survey.patches[0].window))
     return len(rings.theta) >= _MIN_EXACT_RINGS and symmetry(survey) is Symmetry.EXACTLY
 
 
@@ -116,7 +119,7 @@ def _broadening(view: PatchView, coupling: Coupling) -> Floats:
     if np.ptp(view.mask[0]) == 0:
         return np.zeros((size, size))
     plain, relative = (
-        windows.weights[windows.window_of[size // 2]].radial(view.nside, view.theta),
+        windows.weights[windows.window_of[size // 2]].radial(view.geometry, view.theta),
         [],
     )
     for weight in (plain.value * view.mask[0], plain.value):

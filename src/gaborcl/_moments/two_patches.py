@@ -11,7 +11,7 @@ import ducc0
 import numpy as np
 
 from gaborcl._progress import progress
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._sphere.legendre import legendre
 from gaborcl._sphere.transform import Transform, alm_layout
@@ -120,7 +120,7 @@ class SharedPixels:
     @classmethod
     def of(cls, a: PatchView, b: PatchView) -> "SharedPixels | None":
         pixels, in_a, in_b = np.intersect1d(a.pixels, b.pixels, True, return_indices=True)
-        return cls(Transform(a.nside, pixels), in_a, in_b) if len(pixels) else None
+        return cls(Transform(a.geometry, pixels), in_a, in_b) if len(pixels) else None
 
     def white_covariance(
         self, a: PatchView, b: PatchView, coupling: Coupling, level: Floats
@@ -137,8 +137,8 @@ def _pixel_harmonics(
 ) -> list[Floats]:
     """For each m, G Δ times the real harmonics at some pixels: (cos and sin, inputs, pixels)."""
     theta = np.clip(view.theta[index], _MIN_ANGLE, np.pi - _MIN_ANGLE)
-    phi = sphere.azimuth(view.vectors()[index], axes)
-    weights = view.weights()[:, index][view.windows("T").window_of] * view.transform.area
+    phi = directions.azimuth(view.vectors()[index], axes)
+    weights = view.weights()[:, index][view.windows("T").window_of] * view.areas[index]
     harmonics = []
     for m in range(patch.reach[-1] + 1):
         seen = patch.reach >= m
@@ -157,7 +157,7 @@ def covariance_between_patches(survey: Survey, first: int, second: int) -> Float
     a, b = survey.view(first), survey.view(second)
     patches = [RingPatch.of(survey, patch) for patch in (first, second)]
     pair = TwoPatches(patches[0], patches[1], (survey.cl * survey.mean_beam_product)[0])
-    separation = float(sphere.angle_between(a.axes[2], b.axes[2]))
+    separation = float(directions.angle_between(a.axes[2], b.axes[2]))
     shared = SharedPixels.of(a, b)
     if shared is None or not survey.channels[0].variance.any():
         return pair.covariance(separation)
@@ -174,5 +174,5 @@ def covariance_between_patches(survey: Survey, first: int, second: int) -> Float
         total[-signal.shape[1] :, -signal.shape[2] :] += (signal * (signal + 2 * noise)).sum(axis=0)
     coupling = Coupling(survey.ells, survey.lmax)
     return pair.normalised(total) + shared.white_covariance(
-        a, b, coupling, variance * a.transform.area
+        a, b, coupling, variance * shared.transform.areas
     )

@@ -10,7 +10,7 @@ from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Paths, StoredExperiment, read, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats
@@ -145,9 +145,9 @@ def _patches(paths: Paths) -> Iterator[Claim]:
     yield Claim(f"{text}, ℓ ≥ 50", "negligible", exact(correlation[ells >= 50].max()), high=0.01)
     yield Claim(f"{text}, ℓ < 50", "not negligible", exact(correlation[ells < 50].max()), low=0.01)
     patches = load(paths["whole_sky_survey"], Survey).patches
-    vectors = np.array([sphere.frame(patch.lon, patch.lat)[2] for patch in patches])
+    vectors = np.array([directions.frame(patch.lon, patch.lat)[2] for patch in patches])
     diameter = 2 * radius(patches[0].window)
-    neighbours = np.sort(sphere.angle_between(vectors[:, None], vectors), axis=1)[:, 1]
+    neighbours = np.sort(directions.angle_between(vectors[:, None], vectors), axis=1)[:, 1]
     text = f"Distance to the nearest of {len(patches)} patches, over their diameter"
     yield Claim(text, "no overlap", spread(neighbours / diameter), low=1)
     experiment = StoredExperiment(paths["whole_sky"])

@@ -16,14 +16,11 @@ import numpy as np
 from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._estimators.results.checks import named_bins
 from gaborcl._resolution.band_limit import extend_spectrum
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import SPECTRA, autos, geometric_means, spin_rows
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
-
-# In units of nside, how far the spectrum is followed: past the second ring of the lattice.
-REACH = 16
 
 # The bias, as a fraction of the error, that is worth a notice.
 NOTICEABLE = 0.2
@@ -35,10 +32,15 @@ _DIRECTIONS = 12
 _LATTICE = np.array([k for k in itertools.product(range(-2, 3), repeat=2) if any(k)])
 
 
+def aliasing_reach(geometry: Geometry) -> int:
+    """How far in ℓ the spectrum is followed: past the second ring of the lattice."""
+    return 8 * geometry.sampled_limit
+
+
 @dataclass(frozen=True)
 class Unresolved:
     """What is known of scales beyond the model: `cl` (spectra, ℓ) as far as it was given, each
-    channel's `beams` (channels, 2, REACH·nside + 1), and whether pixels are `averaged`.
+    channel's `beams` (channels, 2, `aliasing_reach` + 1), and whether pixels are `averaged`.
     """
 
     cl: Floats
@@ -46,24 +48,15 @@ class Unresolved:
     averaged: bool
 
 
-def _sides(nside: int, pixels: Ints) -> Floats:
-    """The sides of some of the pixels in a plane, in radians: (pixels, side, axis)."""
-    spread = np.arange(_SAMPLED_PIXELS) * (np.sqrt(5) - 1) / 2 % 1
-    nested = sphere.to_nested(nside, pixels[(spread * len(pixels)).astype(int)])
-    quarters = sphere.to_ring(2 * nside, (4 * nested[:, None] + np.arange(4)).ravel())
-    centres = sphere.pixel_vectors(2 * nside, quarters).reshape(-1, 4, 3)
-    sides = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]]) @ centres
-    return np.linalg.cholesky(sides @ sides.transpose(0, 2, 1))
-
-
 def aliased_power(
-    nside: int, pixels: Ints, stokes: str, sky: Floats, ells: Floats, *, averaged: bool
+    geometry: Geometry, pixels: Ints, stokes: str, sky: Floats, ells: Floats, *, averaged: bool
 ) -> Floats:
     """The extra C_ℓ of a map on `pixels`: (spectra, ells).
 
     `sky` is C_ℓ B_ℓ² with no pixel window, (spectra, ℓ), and zero wherever it is modelled.
     """
-    sides = _sides(nside, pixels)
+    spread = np.arange(_SAMPLED_PIXELS) * (np.sqrt(5) - 1) / 2 % 1
+    sides = geometry.sides(pixels[(spread * len(pixels)).astype(int)])
     angles = np.pi * (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS
     along = np.array([np.cos(angles), np.sin(angles)]).T
     lattice = 2 * np.pi * _LATTICE @ np.linalg.inv(sides).transpose(0, 2, 1)
@@ -92,12 +85,12 @@ def aliasing_bias(survey: Survey, bands: Bands, beyond: Unresolved) -> Floats:
     beams_squared = np.abs(survey.pairing.mean_product(beyond.beams))
     smoothing = geometric_means(stokes, beams_squared[spin_rows(stokes)])
     sky = extend_spectrum(beyond.cl, stokes, reach, None) * smoothing
-    sky[:, : 3 * survey.nside] = 0
+    sky[:, : survey.geometry.band_limit + 1] = 0
     steps, shifts = (np.arange(_SAMPLED_ELLS) + 0.5) / _SAMPLED_ELLS, []
     for first, last in zip(bands.lmin[: bands.reported_count], bands.lmax, strict=False):
         ells = (first + steps * (last + 1 - first)).astype(int)
         extra = aliased_power(
-            survey.nside, survey.pixels, stokes, sky, ells, averaged=beyond.averaged
+            survey.geometry, survey.pixels, stokes, sky, ells, averaged=beyond.averaged
         )
         seen = survey.mean_beam_product[:, ells] * 2 * np.pi / (ells * (ells + 1))
         shifts.append(np.divide(extra, seen, out=0 * extra, where=seen > 0).mean(axis=1))
@@ -133,7 +126,7 @@ def aliasing_warnings(
     if not (named := biased_bins(bands, bias, knox_error(survey, bands), sigmas)):
         return []
     return [
-        f"The beam passes power that pixels of nside {survey.nside} cannot hold. Unless the map "
-        f"was cut off at ℓ = {3 * survey.nside - 1}, that aliases and is likely to bias {named}. "
-        "Use a finer map, smooth it before degrading it, or end the bins sooner."
+        f"The beam passes power that pixels of {survey.geometry} cannot hold. Unless the map "
+        f"was cut off at ℓ = {survey.geometry.band_limit}, that aliases and is likely to bias "
+        f"{named}. Use a finer map, smooth it before degrading it, or end the bins sooner."
     ]

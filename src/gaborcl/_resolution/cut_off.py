@@ -8,13 +8,12 @@ from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._moments.kernel import make_kernel
 from gaborcl._resolution.aliasing import Unresolved, biased_bins
 from gaborcl._resolution.band_limit import extend_spectrum
-from gaborcl._survey.beams import pixel_window
 from gaborcl._survey.survey import Survey
 
 
 def cut_off_warnings(survey: Survey, weights: Weights, beyond: Unresolved) -> list[str]:
     """Which bins the power above the model's band limit would bias, and by how much."""
-    full = 3 * survey.nside - 1
+    full = survey.geometry.band_limit
     last = int(np.flatnonzero(survey.cl.any(axis=0))[-1])
     if last >= full:
         return []
@@ -22,7 +21,7 @@ def cut_off_warnings(survey: Survey, weights: Weights, beyond: Unresolved) -> li
     top = min(full, 2 * last)
     above = extend_spectrum(beyond.cl, survey.stokes, top, None).copy()
     above[:, : last + 1] = 0
-    window = pixel_window(survey.nside, top) if beyond.averaged else 1
+    window = survey.geometry.pixel_window(top) if beyond.averaged else 1
     channels = tuple(
         replace(channel, beam=beam[:, : top + 1] * window)
         for channel, beam in zip(survey.channels, beyond.beams, strict=True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._resolution.band_limit import extend_beam
-from gaborcl._sphere.pixels import pixel_area
-from gaborcl._survey.beams import gaussian_beam, pixel_window
+from gaborcl._sphere.geometry import Geometry
+from gaborcl._survey.beams import gaussian_beam
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -20,15 +20,17 @@ def beam_to(beam: float | Floats, lmax: int, name: str | None = None) -> Floats:
     )
 
 
-def smoothing(beam: float | Floats, nside: int, lmax: int, *, averaged: bool, name: str) -> Floats:
+def smoothing(
+    beam: float | Floats, geometry: Geometry, lmax: int, *, averaged: bool, name: str
+) -> Floats:
     """The beam, times the pixel window if the sky is `averaged` over each pixel: (2, lmax + 1)."""
-    pixel = 60 * np.degrees(np.sqrt(pixel_area(nside)))
+    pixel = 60 * np.degrees(geometry.pixel_size)
     if not isinstance(beam, np.ndarray) and 0 < beam < min(_RADIANS_BELOW, pixel / 10):
         log.warning(
             "%s is %.3g arcmin, far below a pixel of %.3g. If it is in radians, give %.4g instead.",
             *(name, beam, pixel, 60 * np.degrees(beam)),
         )
-    return beam_to(beam, lmax, name) * (pixel_window(nside, lmax) if averaged else 1)
+    return beam_to(beam, lmax, name) * (geometry.pixel_window(lmax) if averaged else 1)
 
 
 def masked_zeros(values: Floats, mask: Floats) -> Ints:

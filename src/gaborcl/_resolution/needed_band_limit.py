@@ -12,7 +12,6 @@ from gaborcl._analysis.analyser import Analyser
 from gaborcl._errors import log
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.fields import autos, field_of
 from gaborcl._survey.sources.coloured import ColouredNoise, white_floor
@@ -46,7 +45,7 @@ def _allowed(survey: Survey, bins: Bins) -> Floats:
             for channel in survey.channels
         ]
         component_power += np.min(noises, axis=0)
-    sky_fraction = len(survey.pixels) / (12 * survey.nside**2)
+    sky_fraction = survey.areas.sum() / (4 * np.pi)
     return _BIAS_ALLOWED * power * np.sqrt(2 / (modes * sky_fraction))
 
 
@@ -84,7 +83,7 @@ def _most_power(shell: Survey) -> float:
         channel.variance.max() * channel.noise.power_over_white(shell.lmax).max()
         for channel in shell.channels
     )
-    return float(sky + noise * pixel_area(shell.nside))
+    return float(sky + noise * shell.areas.max())
 
 
 def _leak(shell: Survey, analyser: Analyser) -> Floats:

@@ -1,10 +1,10 @@
-"""A whole-sky map of any nside, smoothed and taken to a survey's pixels."""
+"""A whole-sky map of any resolution, smoothed and taken to a survey's pixels."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaborcl._sphere.pixels import pixel_vectors, pixels_at
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import Field, fields
 from gaborcl._types import Complexes, Floats, Ints
@@ -15,8 +15,8 @@ _PIXELS_AT_ONCE = 1 << 22
 _PASSES = 4
 
 
-def _parts(nside: int) -> Iterator[Ints]:
-    count = 12 * nside**2
+def _parts(geometry: Geometry) -> Iterator[Ints]:
+    count = geometry.count
     for first in range(0, count, _PIXELS_AT_ONCE):
         yield np.arange(first, min(first + _PIXELS_AT_ONCE, count))
 
@@ -28,15 +28,15 @@ def _synthesise(transform: Transform, alm: Complexes, field: Field) -> Complexes
 
 
 def _coefficients(
-    read: Callable[[Ints], Floats], nside: int, stokes: str, lmax: int
+    read: Callable[[Ints], Floats], geometry: Geometry, stokes: str, lmax: int
 ) -> list[Complexes]:
     """Each field's coefficients (parts, m, ℓ). Blank pixels count as zero."""
     found = [np.zeros((field.parts, lmax + 1, lmax + 1), complex) for field in fields(stokes)]
     # Far below the pixels' scale the sum is exact enough at once.
-    for _ in range(_PASSES if 2 * lmax > nside else 1):
+    for _ in range(_PASSES if 4 * lmax > geometry.sampled_limit else 1):
         before = [alm.copy() for alm in found]
-        for pixels in _parts(nside):
-            transform, maps = Transform(nside, pixels), np.nan_to_num(read(pixels))
+        for pixels in _parts(geometry):
+            transform, maps = Transform(geometry, pixels), np.nan_to_num(read(pixels))
             for field, alm, known in zip(fields(stokes), found, before, strict=True):
                 rest = field.joined(maps)
                 if known.any():
@@ -48,25 +48,23 @@ def _coefficients(
 
 def smoothed_map(
     read: Callable[[Ints], Floats],
-    read_nside: int,
+    read_geometry: Geometry,
     *,
     stokes: str,
     beam: Floats,
-    nside: int,
+    geometry: Geometry,
     pixels: Ints,
 ) -> Floats:
-    """The map that `read` gives at RING pixels of `read_nside`, with each multipole times `beam`
-    (2, lmax + 1), at `pixels` of `nside`: (Stokes parameters, pixels), NaN where it is blank.
+    """The map that `read` gives at pixels of `read_geometry`, with each multipole times `beam`
+    (2, lmax + 1), at `pixels` of `geometry`: (Stokes parameters, pixels), NaN where it is blank.
     """
-    lmax = min(beam.shape[1] - 1, 3 * read_nside - 1)
-    transform = Transform(nside, pixels)
+    lmax = min(beam.shape[1] - 1, read_geometry.band_limit)
+    transform = Transform(geometry, pixels)
     rows: list[Floats] = []
     for field, alm in zip(
-        fields(stokes), _coefficients(read, read_nside, stokes, lmax), strict=True
+        fields(stokes), _coefficients(read, read_geometry, stokes, lmax), strict=True
     ):
         values = _synthesise(transform, alm * beam[field.spin_row, : lmax + 1], field)
         rows.extend(field.split(values))
-    under, back = np.unique(
-        pixels_at(read_nside, pixel_vectors(nside, pixels)), return_inverse=True
-    )
+    under, back = np.unique(read_geometry.pixels_at(geometry.vectors(pixels)), return_inverse=True)
     return np.where(np.isnan(read(under))[:, back], np.nan, rows)

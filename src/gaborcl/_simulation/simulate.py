@@ -66,7 +66,7 @@ class Simulator:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.survey.nside, self.survey.pixels)
+        return Transform(self.survey.geometry, self.survey.pixels)
 
     @cached_property
     def _synthesis(self) -> Synthesis:

@@ -57,7 +57,7 @@ class _DuccSynthesis(Synthesis):
     """Through ducc0's transforms."""
 
     def __init__(self, survey: Survey, dtype: Any) -> None:
-        self._transform = Transform(survey.nside, survey.pixels)
+        self._transform = Transform(survey.geometry, survey.pixels)
         super().__init__(survey, self._transform.mmax(survey.lmax) + 1, dtype)
 
     def maps(self, alm: Complexes) -> Floats:

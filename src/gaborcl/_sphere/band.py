@@ -7,22 +7,23 @@ from typing import Any, Literal
 import ducc0
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._sphere.fourier import RingFourier
+from gaborcl._sphere.geometry import Geometry, Rings
 from gaborcl._types import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
 class BandGrid:
-    """HEALPix's rings `numbers`, counted from the north, for maps band-limited to `lmax`."""
+    """The rings `numbers`, counted from the north, for maps band-limited to `lmax`."""
 
-    nside: int
+    geometry: Geometry
     lmax: int
     numbers: Ints
 
     @cached_property
-    def rings(self) -> sphere.Rings:
-        return sphere.all_rings(self.nside).select(self.numbers)
+    def rings(self) -> Rings:
+        return self.geometry.rings.select(self.numbers)
 
     @property
     def theta(self) -> Floats:
@@ -31,7 +32,7 @@ class BandGrid:
     @cached_property
     def reach(self) -> Ints:
         """The largest m on each ring."""
-        return np.minimum(sphere.m_cut(self.lmax * np.sin(self.theta)), self.lmax)
+        return np.minimum(directions.m_cut(self.lmax * np.sin(self.theta)), self.lmax)
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -68,7 +69,7 @@ class BandTransform:
     def __init__(self, grid: BandGrid, pixels: Ints, dtype: Any, *, by_set: bool = False) -> None:
         self._grid, self._dtype, self._by_set = grid, dtype, by_set
         self._complex = np.result_type(dtype, 1j)
-        self._inside = sphere.on_rings(grid.nside, pixels, grid.numbers)
+        self._inside = grid.geometry.on_rings(pixels, grid.numbers)
         self._places = np.flatnonzero(self._inside)
         self._fourier = RingFourier(grid.rings, grid.reach)
         orders = np.arange(self._fourier.orders)

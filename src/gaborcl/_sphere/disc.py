@@ -12,8 +12,9 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._sphere.fourier import RingFourier
+from gaborcl._sphere.geometry import Geometry, Rings
 from gaborcl._types import Complexes, Floats, Ints
 
 # The kernel spans 2·_HALF grid points each way.
@@ -40,7 +41,7 @@ def _kernel_transform(frequency: Floats) -> Floats:
 class DiscGrid:
     """The rings of a disc of `radius`, at most 90°, for maps that are band-limited to `lmax`."""
 
-    nside: int
+    geometry: Geometry
     lmax: int
     radius: float
     polar: bool
@@ -52,7 +53,7 @@ class DiscGrid:
     @cached_property
     def _ring_theta(self) -> Floats:
         if self.polar:
-            return sphere.cap_rings(self.nside, self.radius).theta
+            return self.geometry.cap_rings(self.radius).theta
         # The first rings lie across the centre.
         return (np.arange(-_HALF, self.radius / self.step + _HALF + 1) + 0.5) * self.step
 
@@ -67,7 +68,7 @@ class DiscGrid:
     def reach(self) -> Ints:
         """The largest m on each ring. It never falls outward."""
         sine = np.maximum.accumulate(np.abs(np.sin(self._ring_theta)))
-        return np.minimum(sphere.m_cut(self.lmax * sine), self.lmax)
+        return np.minimum(directions.m_cut(self.lmax * sine), self.lmax)
 
     @cached_property
     def first_ring(self) -> Ints:
@@ -80,11 +81,12 @@ class DiscGrid:
         return [slice(first, len(self.reach)) for first in self.first_ring.tolist()]
 
     @cached_property
-    def rings(self) -> sphere.Rings:
+    def rings(self) -> Rings:
         if self.polar:
-            return sphere.cap_rings(self.nside, self.radius)
+            return self.geometry.cap_rings(self.radius)
         nphi = np.array([2 * ducc0.fft.good_size(2 * m + 2, True) for m in self.reach.tolist()])
-        return sphere.Rings(self._ring_theta, nphi, 0.0 * nphi, np.cumsum(nphi) - nphi)
+        area = 2 * np.pi * np.abs(np.sin(self._ring_theta)) * self.step / nphi
+        return Rings(self._ring_theta, nphi, 0.0 * nphi, area)
 
     @cached_property
     def _filters(self) -> Floats:
@@ -153,9 +155,12 @@ class DiscTransform:
         self._order = slice(None, None, -1 if grid.polar and axes[2, 2] < 0 else 1)
         rings = grid.rings
         if grid.polar:
-            rings = replace(rings, phi0=sphere.azimuth(vectors[self._order][rings.start], axes))
+            rings = replace(rings, phi0=directions.azimuth(vectors[self._order][rings.start], axes))
         else:
-            theta, phi = sphere.angle_between(vectors, axes[2]), sphere.azimuth(vectors, axes)
+            theta, phi = (
+                directions.angle_between(vectors, axes[2]),
+                directions.azimuth(vectors, axes),
+            )
             self._matrix = grid.interpolation(theta, phi, dtype)
         self._fourier, self._rings = RingFourier(rings, grid.reach), len(rings.theta)
 
@@ -187,7 +192,7 @@ class DiscTransform:
     def weights(self, weights: Complexes, spins: list[int]) -> Complexes:
         """Weights (terms, pixels) in the map's frame, as `analyse_weighted` takes them."""
         if any(spins):
-            turn = sphere.frame_phase(self._vectors, self._axes).conj()
+            turn = directions.frame_phase(self._vectors, self._axes).conj()
             weights = weights * np.array([turn**spin for spin in spins])
         precision = np.result_type(self._dtype, 1j) if np.iscomplexobj(weights) else self._dtype
         return weights.astype(precision)

@@ -6,7 +6,7 @@ Maps are (points, sets) and coefficients (rings, m, sets), so that one transform
 import ducc0
 import numpy as np
 
-from gaborcl._sphere.pixels import Rings
+from gaborcl._sphere.geometry import Rings
 from gaborcl._types import Complexes, Floats, Ints
 
 

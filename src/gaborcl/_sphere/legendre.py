@@ -8,7 +8,7 @@ from math import lgamma
 
 import numpy as np
 
-from gaborcl._sphere.pixels import m_cut
+from gaborcl._sphere.directions import m_cut
 from gaborcl._types import Floats, Ints
 
 _RESCALE_EVERY = 32

@@ -10,7 +10,8 @@ from typing import Any
 import ducc0
 import numpy as np
 
-from gaborcl._sphere.pixels import all_rings, m_cut, on_rings, pixel_area, touched_rings
+from gaborcl._sphere.directions import m_cut
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._types import Complexes, Floats, Ints
 
 
@@ -55,11 +56,11 @@ class Transform:
     Single precision in gives single precision out. `inside` finds the pixels on those rings.
     """
 
-    def __init__(self, nside: int, pixels: Ints) -> None:
-        numbers = touched_rings(nside, pixels)
-        self.area = pixel_area(nside)
-        self.rings = all_rings(nside).select(numbers)
-        self.inside = on_rings(nside, pixels, numbers)
+    def __init__(self, geometry: Geometry, pixels: Ints) -> None:
+        numbers = geometry.touched_rings(pixels)
+        self.areas = geometry.areas(pixels)
+        self.rings = geometry.rings.select(numbers)
+        self.inside = geometry.on_rings(pixels, numbers)
 
     def mmax(self, lmax: int) -> int:
         """The largest m that reaches these rings."""
@@ -78,7 +79,7 @@ class Transform:
         }
 
     def analyse(self, values: Complexes, lmax: int, spin: int = 0, parts: int = 1) -> Complexes:
-        """R, or R and I, of Δ Σ_j f_j ₛY*(j), the plain pixel sum: (parts, m, ℓ)."""
+        """R, or R and I, of Σ_j Δ_j f_j ₛY*(j), the plain pixel sum: (parts, m, ℓ)."""
         if parts == 2 and not spin:
             return np.concatenate([self.analyse(x, lmax) for x in (values.real, values.imag)])
         precision = np.result_type(values.dtype, np.complex64)
@@ -89,8 +90,8 @@ class Transform:
         whole[0][self.inside] = values.real
         if spin and np.iscomplexobj(values):
             whole[1][self.inside] = values.imag
-        ducc0.sht.adjoint_synthesis(map=whole, **self._options(alm, spin))
-        alm *= -self.area if spin else self.area
+        area = -self.rings.area if spin else self.rings.area
+        ducc0.sht.adjoint_synthesis(map=whole, ringfactor=area, **self._options(alm, spin))
         return alm
 
     def synthesise(self, alm: Complexes, spin: int = 0) -> Complexes:

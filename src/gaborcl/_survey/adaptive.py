@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.fields import Field, field_of
 from gaborcl._survey.stand_ins import coarsened, on_pole
 from gaborcl._survey.survey import PatchView, Survey
@@ -124,7 +123,7 @@ class _Footprint:
         view = survey.view(0)
         errors = WindowErrors(survey, self._component, self.level, size_deg, edges=True)
         if self._pure:
-            tapers = pure_tapers(survey.nside, size_deg, leaky=True)
+            tapers = pure_tapers(survey.geometry, size_deg, leaky=True)
         else:
             tapers = footprint_tapers(size_deg, int(survey.ells[-1]))
 
@@ -153,7 +152,7 @@ class _Disc:
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         self._window = survey.patches[number].window
         self._size_deg = float(np.degrees(self._view.radius))
-        self._rings = sphere.cap_rings(survey.nside, self._view.radius)
+        self._rings = survey.geometry.cap_rings(self._view.radius)
         each = [self._view.ring_noise(channel, self._field) for channel in survey.channels]
         self._noise = np.mean(each, axis=0)
         highest = self._noise.max() if isinstance(self._window, Adaptive) else self._noise.min()
@@ -177,7 +176,7 @@ class _Disc:
         view, level = survey.view(0), np.repeat(self._noise, self._rings.nphi)
         errors = WindowErrors(survey, self._component, level, self._size_deg, edges=False)
         if self._pure:
-            tapers = pure_tapers(survey.nside, self._size_deg, leaky=False)
+            tapers = pure_tapers(survey.geometry, self._size_deg, leaky=False)
         else:
             tapers = disc_tapers(self._size_deg)
 
@@ -193,7 +192,7 @@ class _Disc:
         view = self._view
         level = _noise_level(view, self._field)
         errors = WindowErrors(view.survey, self._component, level, self._size_deg, edges=True)
-        tapers = pure_tapers(view.nside, self._size_deg, leaky=True)
+        tapers = pure_tapers(view.geometry, self._size_deg, leaky=True)
 
         def best(rows: Ints, choice_of: Callable[[float], _Choice]) -> list[_Choice]:
             def errors_of(taper: float) -> Floats:
@@ -215,7 +214,7 @@ class _Disc:
 
 def footprint_size(survey: Survey) -> float:
     """The radius, in degrees, that sets a footprint's tapers: that of a disc of its area."""
-    height = len(survey.pixels) * sphere.pixel_area(survey.nside) / (2 * np.pi)
+    height = survey.areas.sum() / (2 * np.pi)
     return min(float(np.degrees(np.arccos(max(1 - height, -1)))), _MAX_FOOTPRINT_DEG)
 
 

@@ -6,17 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gaborcl._errors import InputError, log
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.combined import combined
 from gaborcl._survey.cropping import check_each_sees_sky, cropping_warnings
 from gaborcl._survey.fields import SPECTRA, autos, fields, geometric_means
-from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.noise_pattern import unlike_pattern_warnings
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -66,23 +67,23 @@ class Layout:
     purify: bool = True
 
 
-def check_band_limit(nside: int, lmax: int) -> None:
-    if lmax > 3 * nside - 1:
+def check_band_limit(geometry: Geometry, lmax: int) -> None:
+    if lmax > geometry.band_limit:
         raise InputError(
-            f"lmax {lmax} is beyond the resolution of nside {nside}. "
-            f"Lower lmax to {3 * nside - 1} or less, or use a finer map."
+            f"lmax {lmax} is beyond the resolution of {geometry}. "
+            f"Lower lmax to {geometry.band_limit} or less, or use a finer map."
         )
 
 
-def covered_pixels(nside: int, patches: Sequence[Patch]) -> Ints:
+def covered_pixels(geometry: Geometry, patches: Sequence[Patch]) -> Ints:
     """The sorted union of the patches' pixels."""
     for number, patch in enumerate(patches):
-        if len(sphere.cap_rings(nside, radius(patch.window)).theta) < _MIN_RINGS:
+        if len(geometry.cap_rings(radius(patch.window)).theta) < _MIN_RINGS:
             raise InputError(
-                f"Patch {number} is under {_MIN_RINGS} pixels in radius at nside {nside}. "
-                "Widen its window or raise nside."
+                f"Patch {number} is under {_MIN_RINGS} pixels in radius at {geometry}. "
+                "Widen its window or use finer pixels."
             )
-    return sphere.union(nside, (patch_pixels(nside, patch) for patch in patches))
+    return geometry.union(patch_pixels(geometry, patch) for patch in patches)
 
 
 def _usable_spectra(stokes: str, cl: Floats) -> Floats:
@@ -107,11 +108,11 @@ def _usable_spectra(stokes: str, cl: Floats) -> Floats:
     return np.clip(cl, -limit, limit)
 
 
-def _kept_patches(nside: int, pixels: Ints, mask: Floats, layout: Layout) -> list[Patch]:
+def _kept_patches(geometry: Geometry, pixels: Ints, mask: Floats, layout: Layout) -> list[Patch]:
     """The patches that see enough sky in every field."""
     patches = list(layout.patches or [])
     fractions = np.array(
-        [min(unmasked_fraction(nside, pixels, m, p) for m in mask) for p in patches]
+        [min(unmasked_fraction(geometry, pixels, m, p) for m in mask) for p in patches]
     )
     if layout.min_unmasked is None:
         if fractions.min() < _MIN_UNMASKED:
@@ -133,14 +134,14 @@ def _kept_patches(nside: int, pixels: Ints, mask: Floats, layout: Layout) -> lis
     return [patches[index] for index in kept]
 
 
-def _around(nside: int, mask: Floats) -> Patch:
+def _around(geometry: Geometry, mask: Floats) -> Patch:
     """The disc around all that a whole-sky mask leaves."""
     if (mask > 0).sum(axis=1).min() < _MIN_FOOTPRINT_PIXELS:
         raise InputError(
             "The footprint is wholly masked or unobserved, or nearly so. Check the mask and the "
             "noise map, in which 0 marks a pixel as unobserved."
         )
-    lon, lat, reach = sphere.bounding_disc(nside, np.flatnonzero(mask.any(axis=0)))
+    lon, lat, reach = geometry.bounding_disc(np.flatnonzero(mask.any(axis=0)))
     return Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))
 
 
@@ -178,7 +179,7 @@ def _shared_mask(mask: Floats, own_masks: Iterable[Floats]) -> tuple[Floats, Flo
 
 def build_survey(
     *,
-    nside: int,
+    geometry: Geometry,
     stokes: str,
     cl: Floats,
     maps: Sequence[MapRecipe],
@@ -190,9 +191,11 @@ def build_survey(
 ) -> Survey:
     """The survey of any number of maps. `cl` is the CMB's: (spectra, lmax + 1) in µK²."""
     cl = _usable_spectra(stokes, cl)
-    check_band_limit(nside, cl.shape[1] - 1)
+    check_band_limit(geometry, cl.shape[1] - 1)
     footprint = layout.patches is None
-    pixels = np.arange(12 * nside**2) if footprint else covered_pixels(nside, layout.patches or [])
+    pixels = (
+        np.arange(geometry.count) if footprint else covered_pixels(geometry, layout.patches or [])
+    )
     read = {
         number: recipe.variance(pixels)
         for number, recipe in enumerate(maps)
@@ -208,26 +211,26 @@ def build_survey(
     for text in cropping_warnings(names, seen, autos=auto_spectra):
         log.warning("%s", text)
     for weight in mask:
-        weight[:] = taper_mask(nside, pixels, weight, layout.taper_deg)
+        weight[:] = taper_mask(geometry, pixels, weight, layout.taper_deg)
     if footprint:
-        patches, kept = [_around(nside, mask)], np.flatnonzero(mask.any(axis=0))
+        patches, kept = [_around(geometry, mask)], np.flatnonzero(mask.any(axis=0))
     else:
-        patches = _kept_patches(nside, pixels, mask, layout)
-        kept = pixels.searchsorted(covered_pixels(nside, patches))
+        patches = _kept_patches(geometry, pixels, mask, layout)
+        kept = pixels.searchsorted(covered_pixels(geometry, patches))
     pixels, mask = pixels[kept], mask[:, kept]
     channels, power = [], np.zeros(cl.shape[1])
     for number, recipe in enumerate(maps):
         signal = cl[0] * recipe.beam[fields(stokes)[0].spin_row] ** 2
         if isinstance(recipe.variance, NoiseModel):
-            variance = recipe.variance.variance(nside, stokes, pixels, patches[0], signal)
+            variance = recipe.variance.variance(geometry, stokes, pixels, patches[0], signal)
         else:
             variance = np.nan_to_num(read.pop(number)[:, kept])
         foreground_map = recipe.foreground_map(pixels) if recipe.foreground_map else None
         noise = recipe.noise.with_variance(variance)
         channels.append(Channel(recipe.beam, noise, recipe.name, recipe.passband, foreground_map))
-        power += signal + np.median(variance[0, mask[0] > 0]) * sphere.pixel_area(nside)
+        power += signal + np.median((variance[0] * geometry.areas(pixels))[mask[0] > 0])
     survey = Survey(
-        nside=nside,
+        geometry=geometry,
         stokes=stokes,
         cl=cl,
         channels=tuple(channels),

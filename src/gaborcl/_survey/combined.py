@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.fields import Field
 from gaborcl._survey.least_variance import LeastVariance, sharpest_beam
 from gaborcl._survey.noise_pattern import Patterns, have_one_pattern
@@ -23,10 +22,8 @@ _MATTERING_PART = 0.3
 
 def _typical_level(survey: Survey, channel: Channel, field: Field) -> float:
     """σ²Δ as inverse-variance weights see it."""
-    variance = field.variance(channel.variance)[survey.mask[field.index] > 0]
-    if not variance.all():
-        return float(variance.mean() * pixel_area(survey.nside))
-    return float((1 / variance).sum() / (1 / variance**2).sum() * pixel_area(survey.nside))
+    level = survey.noise_level(channel, field)[survey.mask[field.index] > 0]
+    return float((1 / level).sum() / (1 / level**2).sum() if level.all() else level.mean())
 
 
 def _levels_and_pattern(survey: Survey, field: Field) -> tuple[Floats, Floats | None]:

@@ -5,40 +5,41 @@ from typing import Literal
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Geometry, blocks
 from gaborcl._survey.fields import fields
 from gaborcl._survey.windows import Patch, centre, radius
 from gaborcl._types import Floats, Ints
 
 
-def white_variance(nside: int, uk_arcmin: float) -> float:
-    """σ² per pixel, in µK², of white noise of the given depth."""
-    return float(np.radians(uk_arcmin / 60) ** 2 / sphere.pixel_area(nside))
+def white_variance(areas: Floats, uk_arcmin: float) -> Floats:
+    """σ² in µK², on pixels of these areas, of white noise of the given depth."""
+    return np.radians(uk_arcmin / 60) ** 2 / areas
 
 
 def radial_pattern(vectors: Floats, patch: Patch, edge_ratio: float) -> Floats:
     """σ/σ₀ = 1 + (edge_ratio − 1)(θ/θ_C)² inside the patch, and edge_ratio beyond it."""
-    x = sphere.angle_between(vectors, centre(patch)) / radius(patch.window)
+    x = directions.angle_between(vectors, centre(patch)) / radius(patch.window)
     return 1 + (edge_ratio - 1) * np.minimum(x, 1) ** 2
 
 
 def uneven_pattern(vectors: Floats, patch: Patch, contrast: float) -> Floats:
     """σ/σ₀ between 1 and `contrast`, in smooth lumps about half as wide as the patch."""
-    x, y, z = sphere.frame(patch.lon, patch.lat) @ vectors.T * (np.pi / radius(patch.window))
+    x, y, z = directions.frame(patch.lon, patch.lat) @ vectors.T * (np.pi / radius(patch.window))
     return 1 + (contrast - 1) * (1 + np.sin(1.1 * x + 0.5) * np.cos(0.8 * y + 0.3 * z)) / 2
 
 
 def variance_for_unit_snr(
-    nside: int, pixels: Ints, pattern: Floats, patch: Patch, signal: float
-) -> float:
+    geometry: Geometry, pixels: Ints, pattern: Floats, patch: Patch, signal: float
+) -> Floats:
     """σ₀² at which noise σ₀·pattern has the power `signal` (C_ℓ B_ℓ², µK²) in the patch.
 
     The noise is averaged under a Gaussian cut at 3σ at the patch's rim, whatever the patch's
     own window, so that changing the window's shape does not change the instrument.
     """
-    x = sphere.pixel_angles(nside, pixels, centre(patch)) / radius(patch.window)
-    weight = np.where(x <= 1, np.exp(-9 * x**2), 0)
-    return float(signal / (np.average(pattern**2, weights=weight) * sphere.pixel_area(nside)))
+    x = geometry.angles(pixels, centre(patch)) / radius(patch.window)
+    weight, areas = np.where(x <= 1, np.exp(-9 * x**2), 0), geometry.areas(pixels)
+    return signal / (np.average(pattern**2, weights=weight * areas) * areas)
 
 
 def stokes_variance(stokes: str, variance: Floats, pol_ratio: float) -> Floats:
@@ -59,21 +60,23 @@ class NoiseModel:
     pol_ratio: float = 2**0.5
 
     def variance(
-        self, nside: int, stokes: str, pixels: Ints, patch: Patch, signal: Floats
+        self, geometry: Geometry, stokes: str, pixels: Ints, patch: Patch, signal: Floats
     ) -> Floats:
         """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or EE."""
         pattern = np.ones(len(pixels))
-        for block in sphere.blocks(len(pixels)):
+        for block in blocks(len(pixels)):
             if self.pattern == "radial":
-                vectors = sphere.pixel_vectors(nside, pixels[block])
+                vectors = geometry.vectors(pixels[block])
                 pattern[block] = radial_pattern(vectors, patch, self.edge_ratio)
             elif self.pattern == "pattern":
-                vectors = sphere.pixel_vectors(nside, pixels[block])
+                vectors = geometry.vectors(pixels[block])
                 pattern[block] = uneven_pattern(vectors, patch, self.contrast)
         if self.unit_snr_at is None:
-            level = white_variance(nside, self.uk_arcmin or 0)
+            level = white_variance(geometry.areas(pixels), self.uk_arcmin or 0)
         else:
-            level = variance_for_unit_snr(nside, pixels, pattern, patch, signal[self.unit_snr_at])
+            level = variance_for_unit_snr(
+                geometry, pixels, pattern, patch, signal[self.unit_snr_at]
+            )
             level /= self.pol_ratio**2 if stokes == "QU" else 1
         return stokes_variance(stokes, level * pattern**2, self.pol_ratio)
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.fields import Field
 from gaborcl._survey.least_variance import LeastVariance
 from gaborcl._survey.survey import Survey
@@ -49,7 +48,7 @@ def _sample(survey: Survey, field: Field) -> _Sample:
         return _Sample(seen, mask[seen], np.arange(len(seen)))
     parts = []
     for number, patch in enumerate(survey.patches):
-        theta = sphere.pixel_angles(survey.nside, survey.pixels[seen], centre(patch))
+        theta = survey.geometry.angles(survey.pixels[seen], centre(patch))
         inside = theta < radius(patch.window)
         index, theta = seen[inside], theta[inside]
         annuli = _ANNULI if isinstance(patch.window, Adaptive) else 1
@@ -60,10 +59,10 @@ def _sample(survey: Survey, field: Field) -> _Sample:
 
 def _nearby(survey: Survey, field: Field, index: Ints) -> Ints:
     """For each of some pixels, an unmasked one that a smoothed weight spills on, or else itself."""
-    vectors = sphere.pixel_vectors(survey.nside, survey.pixels[index])
+    vectors = survey.geometry.vectors(survey.pixels[index])
     steps = np.random.default_rng(1).normal(size=vectors.shape) / np.sqrt(2)
-    moved = vectors + steps * _SPILL_PIXELS * sphere.pixel_size(survey.nside)
-    pixels = sphere.pixels_at(survey.nside, moved / np.linalg.norm(moved, axis=1, keepdims=True))
+    moved = vectors + steps * _SPILL_PIXELS * survey.geometry.pixel_size
+    pixels = survey.geometry.pixels_at(moved / np.linalg.norm(moved, axis=1, keepdims=True))
     found = np.minimum(survey.pixels.searchsorted(pixels), len(survey.pixels) - 1)
     usable = (survey.pixels[found] == pixels) & (survey.mask[field.index, found] > 0)
     return np.where(usable, found, index)
@@ -103,8 +102,7 @@ def _knox(best: LeastVariance, squares: Floats, levels: Floats) -> Floats:
 
 def _white_levels(survey: Survey, field: Field, index: Ints) -> Floats:
     """σ²Δ on some pixels: (channels, pixels)."""
-    variances = [field.variance(channel.variance[:, index]) for channel in survey.channels]
-    return np.array(variances, float) * sphere.pixel_area(survey.nside)
+    return np.array([survey.noise_level(channel, field, index) for channel in survey.channels])
 
 
 class Patterns:

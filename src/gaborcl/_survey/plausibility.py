@@ -3,7 +3,6 @@
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.fields import Field, autos
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.templates import Removal
@@ -96,5 +95,5 @@ def _noise_variance(survey: Survey, channel: Channel, field: Field, weight: Floa
     variance = field.variance(channel.variance[:, survey.view(0).index])
     white = float(np.average(variance, weights=weight))
     over_white = channel.noise.power_over_white(survey.lmax)[field.spin_row]
-    rising = white * pixel_area(survey.nside) * np.maximum(over_white - 1, 0)
+    rising = white * survey.view(0).areas.mean() * np.maximum(over_white - 1, 0)
     return white + _variance_in_patch(survey, rising)

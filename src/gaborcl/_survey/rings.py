@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Geometry, Rings
 from gaborcl._sphere.legendre import legendre_by_m
 from gaborcl._survey.fields import COMPONENTS, Field, field_of, fields
 from gaborcl._survey.survey import Survey
@@ -29,7 +30,7 @@ def term_spins(stokes: str, purify: bool) -> list[int]:
 
 def input_reach(ells: Ints, theta: Floats) -> Ints:
     """The largest m that each input sees on these rings."""
-    return np.minimum(sphere.m_cut(ells * np.sin(theta).max()), ells)
+    return np.minimum(directions.m_cut(ells * np.sin(theta).max()), ells)
 
 
 def synthesis(field: Field, functions: Functions) -> Floats:
@@ -77,7 +78,7 @@ class Mode:
 class RingPatch:
     """The unmasked disc, moved to the north pole. `windows` runs over the components."""
 
-    nside: int
+    geometry: Geometry
     lmax: int
     ells: Ints
     windows: tuple[InputWindows, ...]
@@ -88,11 +89,11 @@ class RingPatch:
     @classmethod
     def of(cls, survey: Survey, patch: int) -> "RingPatch":
         options = (survey.stokes, survey.purify, survey.remove_dipole)
-        return cls(survey.nside, survey.lmax, survey.ells, survey.windows[patch], *options)
+        return cls(survey.geometry, survey.lmax, survey.ells, survey.windows[patch], *options)
 
     @cached_property
-    def rings(self) -> sphere.Rings:
-        return sphere.cap_rings(self.nside, radius(self.windows[0].weights[0].shape))
+    def rings(self) -> Rings:
+        return self.geometry.cap_rings(radius(self.windows[0].weights[0].shape))
 
     @property
     def reach(self) -> Ints:
@@ -106,13 +107,11 @@ class RingPatch:
         for component, windows in zip(COMPONENTS[self.stokes], self.windows, strict=True):
             field_spin = field_of(self.stokes, component).spin
             pure = component == "B" and self.purify
-            jets = [weight.radial(self.nside, self.rings.theta) for weight in windows.weights]
+            jets = [weight.radial(self.geometry, self.rings.theta) for weight in windows.weights]
             each = [pure_terms(jet) if pure else {field_spin: jet.value} for jet in jets]
             terms[component] = {
                 spin: np.array([x[spin] for x in each])[windows.window_of]
-                * (term_factor(field_spin, spin, self.ells) * sphere.pixel_area(self.nside))[
-                    :, None
-                ]
+                * np.outer(term_factor(field_spin, spin, self.ells), self.rings.area)
                 for spin in each[0]
             }
         return terms
@@ -131,7 +130,7 @@ class RingPatch:
     def _without_dipole(self, analysis: Floats, m: int) -> Floats:
         theta = self.rings.theta
         templates = np.array([np.sin(theta)] if m else [np.ones_like(theta), 1 - np.cos(theta)])
-        weight = self.windows[0].weights[0].radial(self.nside, theta).value * self.rings.nphi
+        weight = self.windows[0].weights[0].radial(self.geometry, theta).value * self.rings.nphi
         return Removal.of(templates[:, None], weight).apply(analysis.mT, transposed=True).mT
 
     def modes(self) -> Iterator[Mode]:
@@ -150,7 +149,7 @@ class RingPatch:
             ]
             if self.remove_dipole and m <= 1:
                 analysis[0] = self._without_dipole(analysis[0], m)
-            area = nphi[rings] * sphere.pixel_area(self.nside)
+            area = nphi[rings] * self.rings.area[rings]
             yield Mode(m, first, rings, area, [synthesis(f, functions) for f in present], analysis)
 
     def kernel(self) -> Floats:

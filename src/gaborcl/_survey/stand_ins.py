@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.weights import InputWindows
 from gaborcl._survey.windows import Patch, Window, outline, patch_pixels
@@ -16,7 +15,7 @@ _LEAST_PIXELS = 50_000
 def on_pole(survey: Survey, window: Window) -> Survey:
     """A survey's sky through one unmasked window on the north pole, with no noise."""
     patch = Patch(lon=0, lat=90, window=window)
-    pixels = patch_pixels(survey.nside, patch)
+    pixels = patch_pixels(survey.geometry, patch)
     quiet = [c.with_variance(np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
     plain = InputWindows.single(outline(window), len(survey.ells))
     return replace(
@@ -44,31 +43,28 @@ def with_band_limit(survey: Survey, lmax: int) -> Survey:
 
 def coarsened(survey: Survey) -> Survey:
     """A footprint on the coarsest pixels that resolve its inputs, sampled at their centres."""
-    nside = survey.nside
+    fine = coarse = survey.geometry
     while (
-        nside >= survey.ells[-1]
-        and len(survey.pixels) * (nside / survey.nside) ** 2 > 4 * _LEAST_PIXELS
+        coarse.sampled_limit >= 2 * survey.ells[-1]
+        and len(survey.pixels) * coarse.count / fine.count > 4 * _LEAST_PIXELS
+        and (halved := coarse.coarser(2)) is not None
     ):
-        nside //= 2
-    if nside == survey.nside:
+        coarse = halved
+    if coarse == fine:
         return survey
-    children = (survey.nside // nside) ** 2
-    coarse = np.arange(12 * nside**2)
-    # In NESTED order, this child touches its parent's centre.
-    fine = sphere.to_ring(
-        survey.nside, sphere.to_nested(nside, coarse) * children + children // 4 - 1
-    )
-    present = np.zeros(12 * survey.nside**2, bool)
+    samples = fine.central_children(coarse)
+    present = np.zeros(fine.count, bool)
     present[survey.pixels] = True
-    kept = present[fine]
-    index = survey.pixels.searchsorted(fine[kept])
+    pixels = np.flatnonzero(present[samples])
+    index = survey.pixels.searchsorted(samples[pixels])
+    children = fine.count // coarse.count
     channels = [c.with_variance(c.variance[:, index] / children) for c in survey.channels]
     resampled = replace(
         survey,
-        nside=nside,
+        geometry=coarse,
         channels=tuple(channels),
-        pixels=coarse[kept],
+        pixels=pixels,
         mask=survey.mask[:, index],
         templates=survey.templates[..., index],
     )
-    return with_band_limit(resampled, 3 * nside - 1)
+    return with_band_limit(resampled, coarse.band_limit)

@@ -7,7 +7,8 @@ from operator import mul
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Geometry, blocks
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import (
@@ -20,14 +21,17 @@ from gaborcl._survey.fields import (
     pairs,
     spin_rows,
 )
-from gaborcl._survey.foregrounds import Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.noise import ring_average
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
 from gaborcl._survey.windows import Patch, patch_pixels, radius
 from gaborcl._types import Complexes, Floats, Ints
+
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class Survey:
     response.
     """
 
-    nside: int
+    geometry: Geometry
     stokes: str
     cl: Floats
     channels: tuple[Channel, ...]
@@ -169,6 +173,15 @@ class Survey:
     def masked(self) -> bool:
         return self.footprint or bool((self.mask < 1).any())
 
+    @cached_property
+    def areas(self) -> Floats:
+        """Δ of the pixels, in sr."""
+        return self.geometry.areas(self.pixels)
+
+    def noise_level(self, channel: Channel, field: Field, index: Ints | slice = _ALL) -> Floats:
+        """σ²Δ on the pixels, or on some of them."""
+        return field.variance(channel.variance[:, index]) * self.areas[index]
+
     def view(self, patch: int) -> "PatchView":
         return PatchView(self, patch)
 
@@ -178,29 +191,29 @@ class PatchView:
 
     def __init__(self, survey: Survey, number: int) -> None:
         patch = survey.patches[number]
-        self.survey, self._number, self.nside = survey, number, survey.nside
+        self.survey, self._number, self.geometry = survey, number, survey.geometry
         alone = len(survey.patches) == 1
-        self.pixels = survey.pixels if alone else patch_pixels(survey.nside, patch)
-        self.index: Ints | slice = slice(None) if alone else survey.pixels.searchsorted(self.pixels)
-        self.mask = survey.mask[:, self.index]
+        self.pixels = survey.pixels if alone else patch_pixels(survey.geometry, patch)
+        self.index: Ints | slice = _ALL if alone else survey.pixels.searchsorted(self.pixels)
+        self.mask, self.areas = survey.mask[:, self.index], self.geometry.areas(self.pixels)
         self._envelope: Floats | None = None
-        self.axes, self.radius = sphere.frame(patch.lon, patch.lat), radius(patch.window)
+        self.axes, self.radius = directions.frame(patch.lon, patch.lat), radius(patch.window)
 
     @cached_property
     def theta(self) -> Floats:
-        return sphere.pixel_angles(self.nside, self.pixels, self.axes[2])
+        return self.geometry.angles(self.pixels, self.axes[2])
 
     def vectors(self) -> Floats:
-        return sphere.pixel_vectors(self.nside, self.pixels)
+        return self.geometry.vectors(self.pixels)
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.nside, self.pixels)
+        return Transform(self.geometry, self.pixels)
 
     @cached_property
     def phase(self) -> Complexes:
         """A spin-s value in the map's frame is phase**s times that in the patch's."""
-        return sphere.frame_phase(self.vectors(), self.axes)
+        return directions.frame_phase(self.vectors(), self.axes)
 
     def windows(self, component: str) -> InputWindows:
         return self.survey.windows[self._number][self.survey.components.index(component)]
@@ -209,7 +222,7 @@ class PatchView:
         """A smooth weight on the pixels, in the map's frame."""
         factors = [self.survey.weight_maps[number][self.index] for number in weight.weight_maps]
         if not (weight.flat and factors):
-            factors.insert(0, weight.radial(self.nside, self.theta).turned(self.phase))
+            factors.insert(0, weight.radial(self.geometry, self.theta).turned(self.phase))
         jets = [factor.in_double() for factor in factors if isinstance(factor, Jet)]
         return reduce(mul, jets)
 
@@ -220,7 +233,7 @@ class PatchView:
         else:
             product = np.ones(len(self.pixels))
         if not weight.flat:
-            product *= weight.radial(self.nside, self.theta).value
+            product *= weight.radial(self.geometry, self.theta).value
         for number in weight.weight_maps:
             factor = self.survey.weight_maps[number]
             product *= (factor.value if isinstance(factor, Jet) else factor)[self.index]
@@ -254,16 +267,15 @@ class PatchView:
 
     def coverage(self, weights: Floats, level: Floats | float = 1.0) -> Floats:
         """∫|G|² level/4π of weight maps (..., pixels): ⟨C̃_ℓ⟩ of a white field of that power."""
-        total = (np.abs(weights) ** 2 * level).sum(axis=-1)
-        return total * sphere.pixel_area(self.nside) / (4 * np.pi)
+        return np.abs(weights) ** 2 @ (level * self.areas) / (4 * np.pi)
 
     def noise_level(self, channel: Channel, field: Field) -> Floats:
         """σ²Δ on the pixels."""
-        return field.variance(channel.variance[:, self.index]) * sphere.pixel_area(self.nside)
+        return self.survey.noise_level(channel, field, self.index)
 
     def ring_noise(self, channel: Channel, field: Field) -> Floats:
         """σ²Δ averaged on rings about the patch's centre: (rings,)."""
-        rings, level = sphere.cap_rings(self.nside, self.radius), self.noise_level(channel, field)
+        rings, level = self.geometry.cap_rings(self.radius), self.noise_level(channel, field)
         return ring_average(rings.theta, self.theta, level, self.mask[field.index] ** 2)
 
     def templates(self, field: Field) -> Floats:
@@ -277,8 +289,8 @@ class PatchView:
         """The monopole and the three dipoles, and then other templates of temperature."""
         every = np.empty((4 + len(templates), 1, len(self.pixels)))
         every[4:] = templates
-        for block in sphere.blocks(len(self.pixels)):
-            vectors = sphere.pixel_vectors(self.nside, self.pixels[block])
+        for block in blocks(len(self.pixels)):
+            vectors = self.geometry.vectors(self.pixels[block])
             every[:4, 0, block] = dipoles(self.axes @ vectors.T)
         return every
 

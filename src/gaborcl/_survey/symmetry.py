@@ -4,7 +4,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.survey import Survey
 
 # The noise is nearly symmetric if the pixels' rms scatter about their ring's mean is below this,
@@ -32,10 +31,10 @@ def symmetry(survey: Survey) -> Symmetry:
     if not whole_disc or survey.templates.any() or any(c.correlated for c in survey.channels):
         return Symmetry.NONE
     view, found = survey.view(0), Symmetry.EXACTLY if survey.polar else Symmetry.NEARLY
-    rings = sphere.cap_rings(survey.nside, view.radius)
+    rings = survey.geometry.cap_rings(view.radius)
     for channel in survey.channels:
         for field in survey.fields:
-            level = view.ring_noise(channel, field) / sphere.pixel_area(survey.nside)
+            level = view.ring_noise(channel, field) / rings.area
             smooth = np.interp(view.theta, rings.theta, level)
             departure = channel.variance[field.noise_rows].copy()
             # The rows are II, or QQ, QU and UU.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._types import Floats, Ints
 
 # Tapers on offer, as fractions of the radius.
@@ -25,9 +25,9 @@ def disc_tapers(radius_deg: float) -> list[float]:
     return [float(fraction * radius_deg) for fraction in _TAPERS]
 
 
-def pure_tapers(nside: int, size_deg: float, *, leaky: bool) -> list[float]:
+def pure_tapers(geometry: Geometry, size_deg: float, *, leaky: bool) -> list[float]:
     """The widths on offer for pure B, in degrees, from the narrowest."""
-    pixel = float(np.degrees(sphere.pixel_size(nside)))
+    pixel = float(np.degrees(geometry.pixel_size))
     fractions = _TAPERS[1:] * size_deg
     wide = fractions[fractions > 1.2 * _PURE_PIXELS * pixel].tolist()
     narrow: list[float] = [_PURE_PIXELS] if leaky or len(wide) < len(fractions) else []

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._sphere.pixels import blocks
+from gaborcl._sphere.geometry import blocks
 from gaborcl._types import Floats
 
 # Templates that differ by less than this, relative to their size, count as one.

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.geometry import blocks
 from gaborcl._sphere.jet import Jet, smoothed_jet
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import Field
@@ -31,7 +31,7 @@ class WeightMaps:
         self._numbers: dict[Hashable, int] = {}
         self._made: list[Floats | Jet] = []
         self._distances: dict[int, HoleDistance] = {}
-        self._pixel = sphere.pixel_size(survey.nside)
+        self._pixel = survey.geometry.pixel_size
         # All around a footprint is a hole, and all around a disc is not.
         self._outside = 0.0 if survey.footprint else 1.0
 
@@ -52,13 +52,13 @@ class WeightMaps:
     @cached_property
     def _region(self) -> Ints:
         """The patches with a margin, so that smoothing does not feel their rims."""
-        nside = self._survey.nside
+        geometry = self._survey.geometry
         margin = 5 * _NOISE_PIXELS * self._sigma(self._widest)
         discs = (
-            sphere.disc(nside, centre(patch), min(np.pi, radius(patch.window) + margin))
+            geometry.disc(centre(patch), min(np.pi, radius(patch.window) + margin))
             for patch in self._survey.patches
         )
-        return sphere.union(nside, discs)
+        return geometry.union(discs)
 
     @cached_property
     def _inside(self) -> Ints:
@@ -66,7 +66,7 @@ class WeightMaps:
 
     @cached_property
     def _transform(self) -> Transform:
-        return Transform(self._survey.nside, self._region)
+        return Transform(self._survey.geometry, self._region)
 
     def _sigma(self, width_deg: float) -> float:
         return max(self._pixel, _SIGMA_PER_WIDTH * float(np.radians(width_deg)))
@@ -80,13 +80,15 @@ class WeightMaps:
     def _distance(self, field: Field) -> HoleDistance:
         if field.index not in self._distances:
             is_hole = self._padded(self._survey.mask[field.index]) == 0
-            self._distances[field.index] = HoleDistance(self._survey.nside, self._region, is_hole)
+            self._distances[field.index] = HoleDistance(
+                self._survey.geometry, self._region, is_hole
+            )
         return self._distances[field.index]
 
     def _smoothed(self, values: Floats, sigma: float) -> Jet:
         """Values on the region, smoothed by a Gaussian of `sigma` radians."""
         jet = smoothed_jet(
-            self._transform, values - self._outside, sigma, 3 * self._survey.nside - 1
+            self._transform, values - self._outside, sigma, self._survey.geometry.band_limit
         )
         return jet.linear(1, self._outside)
 
@@ -94,7 +96,7 @@ class WeightMaps:
         """A cosine from 0, at the chord `start` from the holes, to 1 over `width_deg`."""
         width = chord(width_deg)
         rise = self._distance(field).up_to(start + width)
-        for block in sphere.blocks(len(rise)):
+        for block in blocks(len(rise)):
             rise[block] = cosine_ramp((rise[block] - start) / width)
         return rise
 

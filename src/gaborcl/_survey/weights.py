@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._sphere.jet import Jet, radial_jet
 from gaborcl._survey.windows import FixedWindow, TopHat, profile, radius
 from gaborcl._types import Complexes, Floats, Ints
@@ -30,11 +30,11 @@ class Weight:
         """Whether the part that depends on θ alone is 1 everywhere."""
         return isinstance(self.shape, TopHat) and not self.shape.taper_deg and not self.rim_deg
 
-    def radial(self, nside: int, theta: Floats) -> Jet:
+    def radial(self, geometry: Geometry, theta: Floats) -> Jet:
         """The part that depends on θ alone. Its derivatives are zero unless it is smooth."""
         if self.rim_deg is None:
             return Jet(profile(self.shape, theta), *np.zeros((2, len(theta))))
-        rim, step = radius(self.shape), _KINK_STEP * sphere.pixel_size(nside)
+        rim, step = radius(self.shape), _KINK_STEP * geometry.pixel_size
         sigma, reach = step * _KINK_SIGMA / _KINK_STEP, int(7 * _KINK_SIGMA / _KINK_STEP)
         grid = step * np.arange(-reach, rim / step + reach + 2)
         samples, u = profile(self.shape, np.minimum(abs(grid), rim)), grid[: 2 * reach + 1] / sigma

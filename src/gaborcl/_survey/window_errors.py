@@ -88,7 +88,7 @@ class WindowErrors:
         else:
             leak = self._from_afar(view, terms[2], rows)
         errors = spread / squares[0].sum()
-        return errors * (1 + 4 * np.pi * leak / (power * view.transform.area))
+        return errors * (1 + 4 * np.pi * leak / (power * view.geometry.mean_area))
 
     def _from_afar(self, view: PatchView, weight: Floats, rows: Ints) -> Floats:
         ells, last_bright = self._survey.ells[rows], self._coupling.lmax
@@ -97,7 +97,7 @@ class WindowErrors:
         brighter = far * np.maximum(signal - signal[ells, None], 0)
         # Harmonics beyond the pixels' resolution would only repeat those within it.
         top = int(ells[-1]) + last_bright
-        resolved = min(top, 4 * view.nside) if self._edges else top
+        resolved = min(top, 2 * view.geometry.sampled_limit) if self._edges else top
         spectrum = view.transform.spectrum(
             weight.astype(np.float32) if self._edges else weight, resolved
         )

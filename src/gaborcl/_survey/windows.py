@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.quantities import store_degrees
 from gaborcl._types import Floats, Ints
 
@@ -146,9 +147,9 @@ class Patch:
 
 def centre(patch: Patch) -> Floats:
     """The unit vector of the patch's centre."""
-    return sphere.frame(patch.lon, patch.lat)[2]
+    return directions.frame(patch.lon, patch.lat)[2]
 
 
-def patch_pixels(nside: int, patch: Patch) -> Ints:
+def patch_pixels(geometry: Geometry, patch: Patch) -> Ints:
     """Sorted pixels inside the patch."""
-    return sphere.disc(nside, centre(patch), radius(patch.window))
+    return geometry.disc(centre(patch), radius(patch.window))

@@ -54,7 +54,7 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
         parts.append(rows(case.label, forecast, **columns))
         samplings.append(_sampling(work, case, forecast))
         redundancies.append(estimator.redundancy)
-    for sentence in resolution_warnings(forecast, work.settings.nside):
+    for sentence in resolution_warnings(forecast, work.settings.geometry):
         log.warning("%s", sentence)
     accuracy, probes = zip(*samplings, strict=True)
     stored = stacked(forecasts, "expected", "covariance", "windows", "dof", "noise")

@@ -18,6 +18,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.probe_stream import ACCURACY, STREAMS, block_capacity, first_block_size
 from gaborcl._simulation.simulate import chunk_size
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import links
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.pairing import Pairing
@@ -207,7 +208,7 @@ def realisation_seconds(sizes: Sizes) -> float:
 def _design(job: Job) -> Design:
     sizes = job.sizes
     return Design(
-        nside=sizes.nside,
+        geometry=Healpix(sizes.nside),
         lmax=sizes.lmax,
         stokes=sizes.stokes,
         radius=sizes.radius,

@@ -18,8 +18,9 @@ from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, Location, write_text
 from gaborcl._moments.between_maps import Coefficients
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
 from gaborcl._sphere.disc import DiscGrid
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import COMPONENTS, SPECTRA
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import input_spacing
@@ -104,11 +105,11 @@ class Sizes:
     @property
     def own_rings(self) -> float:
         """The rings about a patch's centre."""
-        return self.radius / sphere.pixel_size(self.nside)
+        return self.radius / Healpix(self.nside).pixel_size
 
 
 def _orders(lmax: int, colatitude: float) -> int:
-    return min(lmax, int(sphere.m_cut(lmax * np.sin(min(colatitude, np.pi / 2))))) + 1
+    return min(lmax, int(directions.m_cut(lmax * np.sin(min(colatitude, np.pi / 2))))) + 1
 
 
 def _rings(nside: int, lmax: int, top: float, bottom: float) -> dict[str, int]:
@@ -153,12 +154,16 @@ def _disc_pixels(nside: int, reach: float) -> int:
 
 def measure(survey: Survey) -> Sizes:
     """The sizes of a survey."""
-    patches, nside, plan = list(survey.patches), survey.nside, plan_basis(survey)
+    patches, nside, plan = (
+        list(survey.patches),
+        survey.geometry.sampled_limit // 2,
+        plan_basis(survey),
+    )
     reach = max(radius(patch.window) for patch in patches)
     counts = np.mean([[len(own.weights) for own in each] for each in survey.windows], axis=0)
     windows = dict(zip(survey.components, counts.tolist(), strict=True))
     if len(patches) == 1:
-        theta = sphere.all_rings(nside).theta[sphere.touched_rings(nside, survey.pixels)]
+        theta = survey.geometry.rings.theta[survey.geometry.touched_rings(survey.pixels)]
         rings = _rings(nside, survey.lmax, theta.min(), theta.max())
     else:
         rings = _lowest_patch_rings(nside, survey.lmax, patches)
@@ -234,7 +239,7 @@ def outline(settings: Settings) -> Sizes:
     )
     polar = len(patches) == 1 and abs(patches[0].lat) == 90
     tables, factors = 0.0, 0.0
-    if grid := disc_grid(nside, lmax, reach, polar):
+    if grid := disc_grid(settings.geometry, lmax, reach, polar):
         tables, factors = basis_bytes(grid, inputs, parameters)
     if len(patches) > 1 or channels > 1 or tables + factors > MAX_BASIS_BYTES:
         factors = 0

@@ -6,7 +6,7 @@ drop or redefine a field of a released format, raise VERSION and give `files.py`
 
 from typing import Any
 
-from gaborcl._api.instrument import Pixels
+from gaborcl._api.instrument import ArrayLayout
 from gaborcl._api.model import Parts
 from gaborcl._api.saved.record import Record
 from gaborcl._estimators.average.fit import Covariance
@@ -27,10 +27,12 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import PatchMoments, SignalCovariance
 from gaborcl._resolution.aliasing import Unresolved
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
-from gaborcl._survey.foregrounds import Foreground, Foregrounds, Passband
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -60,12 +62,13 @@ KINDS = {
     ),
     "bins": Kind(Bins, "edges shape"),
     "bands": Kind(Bands, "stokes edges shapes cl fiducial first_reported reported_count"),
-    "pixel_layout": Kind(Pixels, "nside nested iau"),
+    "pixel_layout": Kind(ArrayLayout, "nside nested iau"),
     "unresolved_power": Kind(Unresolved, "cl beams averaged"),
     # What is observed.
+    "healpix": Kind(Healpix, "nside"),
     "survey": Kind(
         Survey,
-        "nside stokes cl channels pixels mask patches footprint ells remove_dipole templates "
+        "geometry stokes cl channels pixels mask patches footprint ells remove_dipole templates "
         "purify windows omitted_multipoles auto_spectra foregrounds weight_maps",
     ),
     "channel": Kind(Channel, "beam noise name passband foreground_map"),

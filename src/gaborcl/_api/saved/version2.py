@@ -22,6 +22,8 @@ def _cross_weights(record: Record, survey: Record) -> Record:
 def migrated(record: Record) -> Record:
     """The record of format 3 for one of format 2, whose fields are migrated already."""
     fields = dict(record.fields)
+    if record.kind == "survey":
+        fields["geometry"] = Record("healpix", {"nside": fields.pop("nside")})
     if record.kind == "model":
         fields["cross_covariance"] = fields.pop("joint_covariance")
         fields["source_spectra"] = None

@@ -7,7 +7,8 @@ import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import PairBands
 from gaborcl._survey.fields import SPECTRA, autos
-from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds, Passband, kind_of, power_laws
+from gaborcl._survey.foregrounds import PIVOT_ELL, Foregrounds, kind_of, power_laws
+from gaborcl._survey.seds import Passband
 from gaborcl._types import Floats, Ints
 
 # f′(x) is Im f(x + ih)/h, with no difference to lose digits in.

@@ -12,7 +12,6 @@ from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.pixel_noise import pixel_noises, rounding_floors
 from gaborcl._estimators.qml.plan import FEW_MODES, Design, obstacle
 from gaborcl._moments.linalg import inverse, is_singular
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
@@ -39,7 +38,7 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
         return reason
     if not _has_noise(survey):
         return "needs noise in every pixel."
-    rings = sphere.cap_rings(survey.nside, design.radius)
+    rings = survey.geometry.cap_rings(design.radius)
     quick = effort is not False and design.modes <= FEW_MODES
     if symmetry(survey) is not Symmetry.NONE and (survey.polar or not quick):
         view, (channel,) = survey.view(0), survey.channels

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from gaborcl._sphere import pixels as sphere
 from gaborcl._survey.bands import Bands, dl_per_cl
 from gaborcl._survey.fields import as_matrix, field_of, geometric_means, spin_rows
 from gaborcl._survey.survey import Survey
@@ -11,7 +10,7 @@ from gaborcl._types import Floats, Ints
 
 def _effective(survey: Survey, component: str, middle: Ints) -> tuple[Floats, Floats]:
     """f_sky w₂²/w₄ (bins,) and σ²Δ (channels, bins), under the `middle` inputs' windows."""
-    area, index = sphere.pixel_area(survey.nside), survey.components.index(component)
+    index = survey.components.index(component)
     # Bins whose middle inputs have the same windows share their sums.
     choices = np.array([windows[index].window_of[middle] for windows in survey.windows])
     distinct, choice_of = np.unique(choices, axis=1, return_inverse=True)
@@ -19,13 +18,11 @@ def _effective(survey: Survey, component: str, middle: Ints) -> tuple[Floats, Fl
     for patch, chosen in enumerate(distinct):
         view = survey.view(patch)
         squares[:, view.index] += view.weights(component)[chosen] ** 2
-    sky_fraction = squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1) * area / (4 * np.pi)
-    variances = np.array(
-        [field_of(survey.stokes, component).variance(c.variance) for c in survey.channels]
-    )
-    return sky_fraction[choice_of], (variances @ squares.T / squares.sum(axis=1) * area)[
-        :, choice_of
-    ]
+    w2, w4 = squares @ survey.areas, squares**2 @ survey.areas
+    field = field_of(survey.stokes, component)
+    levels = np.array([survey.noise_level(channel, field) for channel in survey.channels])
+    mean_levels = levels @ (squares * survey.areas).T / w2
+    return (w2**2 / w4 / (4 * np.pi))[choice_of], mean_levels[:, choice_of]
 
 
 def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:

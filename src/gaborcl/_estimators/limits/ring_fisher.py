@@ -10,7 +10,8 @@ from gaborcl._estimators.qml.algebra import OrderBlock, real_parts
 from gaborcl._estimators.qml.modes import without_dipoles
 from gaborcl._moments.linalg import inverse, ratio
 from gaborcl._progress import Pace, progress
-from gaborcl._sphere import pixels as sphere
+from gaborcl._sphere import directions
+from gaborcl._sphere.geometry import Rings
 from gaborcl._sphere.legendre import legendre
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.rings import Functions, synthesis
@@ -71,12 +72,12 @@ class RingFisher:
     `levels` is each field's σ²Δ on HEALPix's rings about the disc's centre.
     """
 
-    def __init__(self, survey: Survey, bands: Bands, rings: sphere.Rings, levels: Floats) -> None:
+    def __init__(self, survey: Survey, bands: Bands, rings: Rings, levels: Floats) -> None:
         self._survey, self._bands, self._rings = survey, bands, rings
-        self._whitening = np.sqrt(rings.nphi * sphere.pixel_area(survey.nside) / levels)
+        self._whitening = np.sqrt(rings.nphi * rings.area / levels)
         self._root = signal_root(survey)
         # A ring of N pixels holds no Fourier mode beyond N/2.
-        reach = np.minimum(sphere.m_cut(survey.lmax * np.sin(rings.theta)), rings.nphi // 2)
+        reach = np.minimum(directions.m_cut(survey.lmax * np.sin(rings.theta)), rings.nphi // 2)
         self._reach = np.minimum(reach, survey.lmax)
         self.orders = int(self._reach.max()) + 1
 

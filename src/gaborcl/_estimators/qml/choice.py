@@ -28,7 +28,7 @@ _EACH_M = (
     "On a disc this large each m is filtered alone, which leaves out the data that alias on short "
     "rings."
 )
-_CURE = "The errors are still true, but those of gls may be smaller. A finer nside should cure it."
+_CURE = "The errors are still true, but those of gls may be smaller. Finer pixels should cure it."
 
 
 def band_weights(bands: Bands, moments: QuadraticMoments) -> Floats:

@@ -12,7 +12,6 @@ from gaborcl._estimators.qml.pixel_noise import PixelNoise
 from gaborcl._progress import progress
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._sphere.legendre import legendre_by_m
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.fields import as_matrix, autos
 from gaborcl._survey.rings import synthesis
@@ -43,7 +42,7 @@ class Modes:
 
 
 def grid_of(survey: Survey) -> DiscGrid:
-    return DiscGrid(survey.nside, survey.lmax, radius(survey.patches[0].window), survey.polar)
+    return DiscGrid(survey.geometry, survey.lmax, radius(survey.patches[0].window), survey.polar)
 
 
 def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[PixelNoise]]) -> Floats:
@@ -61,7 +60,7 @@ def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[Pixel
         return deepest * grid.rings.nphi
     inside = grid.theta < min(theta.max() + grid.step, np.pi)
     ring_area = 2 * np.pi * np.sin(grid.theta) * grid.step
-    pixels = np.where(inside, ring_area / pixel_area(survey.nside), 0)
+    pixels = np.where(inside, ring_area / survey.geometry.mean_area, 0)
     return maximum_filter1d(deepest, 2 * _NEAR + 1) * pixels
 
 
@@ -69,7 +68,7 @@ def noise_spectra(survey: Survey, bands: Bands, noises: Sequence[Sequence[PixelN
     """C_ℓ of each band's shape that reaches the noise of every map: (components, lmax + 1)."""
     weights = [[x.weight[x.weight > 0].mean() for x in of_map] for of_map in noises]
     parts = [field.parts for field in survey.fields]
-    white_level = pixel_area(survey.nside) / np.repeat(weights, parts, axis=1)
+    white_level = survey.geometry.mean_area / np.repeat(weights, parts, axis=1)
     shapes = bands.shapes[autos(survey.stokes)]
     # The signal over the noise for a unit band power: (channels, components, lmax + 1).
     over_noise = shapes * survey.beams**2 / white_level[..., None]

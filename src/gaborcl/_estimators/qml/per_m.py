@@ -23,7 +23,6 @@ from gaborcl._estimators.qml.moments import ModeCovariance, QuadraticMoments
 from gaborcl._estimators.qml.pixel_noise import pixel_noises
 from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.legendre import legendre_by_m
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.rings import synthesis
 from gaborcl._survey.survey import Survey
@@ -100,7 +99,7 @@ class _Rings:
         chosen, view = chosen_spectra(survey, self.spectra), survey.view(0)
         self.clean = _clean_orders(survey, self.grid, self.weights, chosen)
         levels = np.array([[view.ring_noise(c, f) for f in survey.fields] for c in survey.channels])
-        self.variance = levels / (pixel_area(survey.nside) * self.grid.rings.nphi)
+        self.variance = levels / (self.grid.rings.area * self.grid.rings.nphi)
 
     def _by_datum(self, values: Floats, m: int) -> Floats:
         """Values (fields, rings) for the rings × parts of each field."""

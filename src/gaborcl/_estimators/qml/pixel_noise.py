@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._sphere.pixels import pixel_area
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.fields import Field, autos
 from gaborcl._survey.survey import Survey
@@ -34,7 +33,7 @@ def rounding_floors(survey: Survey) -> Floats:
     for channel, index in np.ndindex(floors.shape):
         signal = _signal(survey, channel, survey.fields[index]).max(axis=0)
         pixel_variance = signal @ (2 * np.arange(len(signal)) + 1) / (4 * np.pi)
-        strongest_mode = signal.max() / pixel_area(survey.nside)
+        strongest_mode = signal.max() / survey.geometry.mean_area
         floors[channel, index] = max(of_pixel * pixel_variance, _OF_MODE * strongest_mode)
     return floors
 
@@ -47,9 +46,9 @@ def filter_floors(survey: Survey, bands: Bands) -> Floats:
     floors = rounding_floors(survey)
     for channel, index in np.ndindex(floors.shape):
         field = survey.fields[index]
-        signal = _signal(survey, channel, field) / pixel_area(survey.nside)
+        signal = _signal(survey, channel, field) / survey.geometry.mean_area
         least = [float(floors[channel, index])]
-        if survey.lmax == 3 * survey.nside - 1:
+        if survey.lmax == survey.geometry.band_limit:
             least.append(_OF_LAST[field.spin] * signal[:, -1].max())
         if not survey.channels[channel].variance[field.noise_rows].any():
             binned = signal[:, bands.lmin[0] : bands.lmax[-1] + 1]
@@ -68,7 +67,7 @@ def floor_over_power(survey: Survey, bands: Bands, floors: Floats) -> float:
         variance = field.variance(survey.channels[channel].variance)
         deepest = variance[survey.mask[index] > 0].min()
         added = floors[channel, index] - deepest
-        weakest = _signal(survey, channel, field)[:, reported].min() / pixel_area(survey.nside)
+        weakest = _signal(survey, channel, field)[:, reported].min() / survey.geometry.mean_area
         if added > 0:
             # With no signal and no noise, the floor is all the power there is.
             largest = max(largest, added / max(weakest + deepest, added))

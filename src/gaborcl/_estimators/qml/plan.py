@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaborcl._errors import InputError
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
@@ -27,7 +28,7 @@ class Design:
     if it is exactly so, as `Symmetry` defines that.
     """
 
-    nside: int
+    geometry: Geometry
     lmax: int
     stokes: str
     radius: float
@@ -40,7 +41,7 @@ class Design:
     @classmethod
     def of(cls, survey: Survey, bins: int) -> "Design":
         return cls(
-            nside=survey.nside,
+            geometry=survey.geometry,
             lmax=survey.lmax,
             stokes=survey.stokes,
             radius=radius(survey.patches[0].window),
@@ -72,12 +73,15 @@ class Design:
 
     @property
     def may_be_dense(self) -> bool:
-        """Whether the filter may couple the m. Past ℓ = 2·nside the rings of a symmetric disc
+        """Whether the filter may couple the m. Past the sampled limit the rings of a symmetric disc
         alias, and a deep map needs that.
         """
         if not self.per_m:
             return True
-        return self.lmax > 2 * self.nside and self.modes * np.sqrt(self.channels) <= MODERATE_MODES
+        return (
+            self.lmax > self.geometry.sampled_limit
+            and self.modes * np.sqrt(self.channels) <= MODERATE_MODES
+        )
 
 
 def _what_fits(design: Design) -> str:
@@ -92,10 +96,8 @@ def _what_fits(design: Design) -> str:
             options.append(f"a radius of {degrees:g}°")
             break
     lmax = next(x for x in range(design.lmax, 0, -1) if fits(replace(design, lmax=x)))
-    nside = 2 ** int(np.log2(design.nside * lmax / design.lmax))
-    options.append(
-        f"lmax {lmax} (a map is modelled to 3·nside − 1, so degrade it to nside {nside})"
-    )
+    coarser = design.geometry.coarser(2 ** int(np.ceil(np.log2(design.lmax / lmax))))
+    options.append(f"lmax {lmax} (a map is modelled to its band limit, so degrade it to {coarser})")
     for stokes in ("QU", "I"):
         if stokes in design.stokes and fits(replace(design, stokes=stokes)):
             options.append(f"stokes {stokes}")
@@ -143,7 +145,7 @@ def qml_cost(design: Design) -> FilterCost:
     modes, maps, parts = float(design.modes), design.channels, len(design.stokes)
     bands = (design.bins + 2) * len(SPECTRA[design.stokes])
     modes_per_m = modes / design.orders
-    map_values = 12.0 * design.nside**2 * np.sin(design.radius / 2) ** 2 * parts * maps
+    map_values = design.geometry.count * np.sin(design.radius / 2) ** 2 * parts * maps
     stored = 2.5 * modes * parts * design.lmax * (1 + maps * design.radius / 2)
     if design.may_be_dense:
         stored += 8 * maps * modes**2

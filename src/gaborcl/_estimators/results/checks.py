@@ -8,6 +8,7 @@ import numpy as np
 from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.causes import likely_causes, may_be_detection
 from gaborcl._estimators.results.goodness import probability_expected
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.bands import Bands
 from gaborcl._types import Floats, Ints
 
@@ -169,11 +170,11 @@ def rough_error_warnings(forecast: BandPowers, accuracy: Floats, asked: float) -
     return [f"The errors themselves are uncertain in {named}."]
 
 
-def resolution_warnings(result: BandPowers | Bands, nside: int) -> list[str]:
+def resolution_warnings(result: BandPowers | Bands, geometry: Geometry) -> list[str]:
     """Which bins lie where a real map's pixels alias its smallest scales."""
-    if not (beyond := result.lmax > 2 * nside).any():
+    if not (beyond := result.lmax > geometry.sampled_limit).any():
         return []
     return [
-        f"These bins reach past ℓ = 2·nside = {2 * nside}, where a real map's pixel window and "
-        f"aliasing are not known exactly: {named_bins(result, beyond)}."
+        f"These bins reach past ℓ = {geometry.sampled_limit}, where the pixel window and aliasing "
+        f"of a real map of {geometry} are not known exactly: {named_bins(result, beyond)}."
     ]

@@ -21,7 +21,7 @@ _OFFSETS = (0, 1, 3)
 def _ring_weights(survey: Survey) -> list[Complexes]:
     """F_r of the window for m′ = m, then of the window times an uneven pattern for m′ > m."""
     view = survey.view(0)
-    vectors, weight = view.vectors(), view.weights()[0] * view.transform.area
+    vectors, weight = view.vectors(), view.weights()[0] * view.areas
     phi = np.arctan2(vectors[:, 1], vectors[:, 0])
     uneven = weight * uneven_pattern(vectors, survey.patches[0], 3)
     maps = [uneven * np.exp(1j * offset * phi) if offset else weight for offset in _OFFSETS]

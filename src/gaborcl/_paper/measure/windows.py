@@ -75,7 +75,7 @@ def kernel_slices(work: Work) -> Arrays:
 
 
 def _ring_patch(survey: Survey, window: FixedWindow, ells: Ints) -> RingPatch:
-    return RingPatch(survey.nside, survey.lmax, ells, (InputWindows.single(window, len(ells)),))
+    return RingPatch(survey.geometry, survey.lmax, ells, (InputWindows.single(window, len(ells)),))
 
 
 def relative_covariance(

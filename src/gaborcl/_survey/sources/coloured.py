@@ -29,7 +29,7 @@ def white_floor(ratio: Floats) -> Floats:
 class ColouredNoise(NoiseSource):
     """Each pixel's σ times a field whose power is `ratio` (2, lmax + 1) of the white, by spin.
 
-    It is white noise, at the least of that ratio or 1, plus σ times an isotropic field with the
+    It is white noise, at the least of that ratio or 1, plus σ√Δ times an isotropic field with the
     rest from ℓ = 2. In that part Q and U have one σ, with σ² = (QQ + UU)/2.
     """
 
@@ -47,29 +47,31 @@ class ColouredNoise(NoiseSource):
         ]
         return WhiteNoise(variance=np.concatenate(each))
 
-    def _excess(self, fields: tuple[Field, ...], pixel_area: float) -> Floats:
+    def _excess(self, fields: tuple[Field, ...]) -> Floats:
         """C_ℓ of the isotropic field: (T E B, lmax + 1)."""
         rows = spin_rows(stokes_of(fields))
-        excess = (self.ratio - self._floor[:, None])[rows] * pixel_area
+        excess = (self.ratio - self._floor[:, None])[rows]
         excess[:, :2] = 0
         return excess
 
-    def _sigma(self, fields: tuple[Field, ...]) -> Floats:
-        return np.sqrt([field.variance(self.variance) for field in fields])
+    def _envelope(self, fields: tuple[Field, ...], areas: Floats) -> Floats:
+        """σ√Δ: (fields, pixels)."""
+        return np.sqrt([field.variance(self.variance) * areas for field in fields])
 
     def draw(self, canvas: Canvas, generators: Generators) -> Floats:
         maps = self._white.draw(canvas, generators)
-        added = canvas.isotropic(self._excess(canvas.fields, canvas.transform.area), generators)
-        for field, sigma in zip(canvas.fields, self._sigma(canvas.fields), strict=True):
-            added[field.rows] *= sigma.astype(added.dtype)[:, None]
+        added = canvas.isotropic(self._excess(canvas.fields), generators)
+        envelopes = self._envelope(canvas.fields, canvas.transform.areas)
+        for field, envelope in zip(canvas.fields, envelopes, strict=True):
+            added[field.rows] *= envelope.astype(added.dtype)[:, None]
         maps += added
         return maps
 
     def mean(self, response: Response) -> Floats:
         white = self._white.mean(response)
         cl = np.zeros((white.shape[2], self.ratio.shape[1]))
-        cl[autos(stokes_of(response.fields))] = self._excess(response.fields, response.pixel_area)
-        return white + response.to_isotropic(cl, self._sigma(response.fields))
+        cl[autos(stokes_of(response.fields))] = self._excess(response.fields)
+        return white + response.to_isotropic(cl, self._envelope(response.fields, response.areas))
 
     def power_over_white(self, lmax: int) -> Floats:
         return self.ratio[:, : lmax + 1]

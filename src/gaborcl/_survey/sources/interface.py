@@ -30,7 +30,7 @@ class Canvas(Protocol):
 
     @property
     def transform(self) -> Transform:
-        """Of the survey's pixels. It has their `area` and the whole `rings` that they touch, and
+        """Of the survey's pixels. It has their `areas` and the whole `rings` that they touch, and
         `inside` picks them from a map on those rings.
         """
 
@@ -48,7 +48,8 @@ class Response(Protocol):
     def fields(self) -> tuple[Field, ...]: ...
 
     @property
-    def pixel_area(self) -> float: ...
+    def areas(self) -> Floats:
+        """Δ of the survey's pixels."""
 
     def to_white(self, variance: Floats) -> Floats:
         """Of independent pixels, whose `variance` is as a noise's."""
