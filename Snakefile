@@ -17,11 +17,8 @@ rule all:
 
 include: "workflow/rules/public_data.smk"
 include: "workflow/rules/survey.smk"
-include: "workflow/rules/moments.smk"
-include: "workflow/rules/realisations.smk"
-include: "workflow/rules/estimates.smk"
-include: "workflow/rules/qml.smk"
-include: "workflow/rules/channels.smk"
+include: "workflow/rules/model.smk"
+include: "workflow/rules/fits.smk"
 include: "workflow/rules/results.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/parameters.smk"

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import sacc
 
-from gaborcl._config.schema import Experiment
+from gaborcl._config.experiment import Experiment
 from gaborcl._experiment.reading import read_passband
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.cosmology import MODELS, camb_spectra, derivatives

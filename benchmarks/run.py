@@ -30,7 +30,7 @@ from whole_run import whole_run
 
 from gaborcl._analysis.basis import make_basis
 from gaborcl._config.load import parse_config, read_yaml
-from gaborcl._estimators.model import pseudo_model
+from gaborcl._estimators.model import Choices, Model
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.results import read_results
@@ -94,7 +94,7 @@ def _one_thread(named: tuple[str, Experiment]) -> None:
     # As in every job of the workflow. The script is timed without it, as a user would run it.
     keep_freed_memory()
     each = {"healpy": base, "gaborcl": seconds(partial(simulator.pseudo_cl, range(256)), 5) / 256}
-    models = {"gaborcl": seconds(partial(pseudo_model, survey, settings.bins), 1)}
+    models = {"gaborcl": seconds(lambda: Model(survey, Choices(settings.bins)).pair_weights, 1)}
     if has_namaster() and survey.polar:
         rival = Baseline(survey).namaster
         each["NaMaster"] = seconds(partial(rival, model=False))

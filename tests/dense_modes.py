@@ -217,7 +217,7 @@ class Truth:
         ]
         return np.reshape(found, (len(survey.patches), -1))
 
-    def geometric_means(self, covariance):
+    def pair_means(self, covariance):
         """The same for each measured pair: (patches, pairs, inputs)."""
         survey, modes = self.survey, self.analysis @ covariance @ self.analysis.T
         return np.array(

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import healpy as hp
 import numpy as np
+from surveys import modelled
 
 from gaborcl._analysis.analyser import Analyser
 from gaborcl._config.load import parse_config
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_maps, read_survey
 from gaborcl._experiment.settings import Settings
@@ -30,7 +30,7 @@ def observed(experiment):
 def analysed(experiment):
     """The map's band powers, with the errors that set their weights: no probes are drawn."""
     survey, pseudo = observed(experiment)
-    weights = pseudo_model(survey, settings_of(experiment).bins).weights
+    weights = modelled(survey, settings_of(experiment).bins).weights
     return SimpleNamespace(
         survey=survey,
         weights=weights,

@@ -5,13 +5,11 @@ from functools import partial
 import healpy as hp
 import numpy as np
 
-from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.average.fit import Gls
-from gaborcl._estimators.model import pseudo_model, true_covariance
-from gaborcl._simulation.simulate import Simulator
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.model import Choices, Model
+from gaborcl._resolution.instrument import gaussian_beam
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
-from gaborcl._survey.beams import gaussian_beam
 from gaborcl._survey.build import Layout, MapRecipe, build_survey
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.inputs import InputChoice
@@ -119,8 +117,15 @@ def small_survey(
     )
 
 
-def fitted(survey, bins, seed=1, **options):
+def modelled(survey, bins, seed=1, **choices):
+    """The survey's model with its weights made, whose simulations all have this seed."""
+    model = Model(survey, Choices(bins, noise_seed=seed, **choices))
+    model.probe_seed = seed
+    assert model.weights
+    return model
+
+
+def fitted(survey, bins, seed=1, **choices):
     """The survey's model, simulator, covariance and `gls` estimator."""
-    model, simulator = pseudo_model(survey, bins), Simulator(survey, seed, make_basis(survey))
-    covariance = true_covariance(simulator, model, **options)
-    return model, simulator, covariance, Gls(model.weights, covariance)
+    model = modelled(survey, bins, seed, **choices)
+    return model, model.simulator(seed), model.covariance, Gls(model)

@@ -123,7 +123,7 @@ def test_the_mean_of_each_order_of_te_agrees_with_dense_algebra():
         stokes="IQU",
         foregrounds=dust(TT=2000, TE=50, EE=20, BB=10),
     )
-    survey = model._parts.survey
+    survey = model._survey
     sources = (dense_modes.sky_covariance, dense_modes.foreground_covariance)
     total = sum(source(survey) for source in sources) + dense_modes.noise_covariance(survey)
     true = dense_modes.Truth(survey).pair_means(total).reshape(model.mean.shape)
@@ -133,7 +133,7 @@ def test_the_mean_of_each_order_of_te_agrees_with_dense_algebra():
 def test_a_joint_model_comes_back_from_its_file_with_its_errors(dusty, tmp_path):
     gc.save_model(dusty, tmp_path / "model.npz")
     again, maps = gc.load_model(tmp_path / "model.npz"), observed()
-    assert again._parts.cross_covariance and again._parts.source_spectra
+    assert {"covariance", "source_spectra"} <= again._model.parts.keys()
     first = gc.estimate_map(dusty, maps, unit="uK")
     second = gc.estimate_map(again, maps["low"], maps["high"], unit="uK")
     assert second.pairs == first.pairs
@@ -159,7 +159,7 @@ def test_a_noise_spectrum_and_a_frequency_may_be_arrays(dusty):
 @pytest.mark.parametrize("estimator", ["qml", "likelihood"])
 def test_other_estimators_refuse_what_they_cannot_do(dusty, estimator):
     coloured = model_of(instrument(noise_spectrum=KNEE))
-    for model, cause in ((dusty, "several pairs"), (coloured, "a noise_spectrum")):
+    for model, cause in ((dusty, "several pairs"), (coloured, "a noise spectrum")):
         with pytest.raises(gc.InputError, match=f"{estimator} cannot take {cause}"):
             gc.estimate(model, model.mean, estimator=estimator)
         with pytest.raises(gc.InputError, match=f"{estimator} cannot take {cause}"):

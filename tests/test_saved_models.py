@@ -11,8 +11,7 @@ import pytest
 from release.v0_2_0.saved_models import ARCHIVE, ESTIMATORS
 
 from gaborcl import InputError, load_model, save_model
-from gaborcl._api.model import Parts
-from gaborcl._api.saved.names import KINDS, VERSION
+from gaborcl._api.saved.names import KINDS, VERSION, SavedModel
 
 # Only the workflow has simulated noise, so those fields are None. A channel's noise has kinds.
 NOT_FOLLOWED = {"channel.noise", "noise_moments.modes", "noise_moments.maps"}
@@ -65,7 +64,7 @@ def test_the_format_has_every_field_of_a_class_and_every_class_that_they_can_hol
 
 
 def test_each_class_has_one_name():
-    assert KINDS["model"].cls is Parts
+    assert KINDS["model"].cls is SavedModel
     assert len({kind.cls for kind in KINDS.values()}) == len(KINDS)
 
 
@@ -78,9 +77,9 @@ def test_a_released_model_is_saved_again_with_no_private_name_and_comes_back_who
     structure, arrays = read(tmp_path / "again.npz")
     assert arrays["format_version"] == VERSION == 3
     assert all(entry.keys() == {"kind", "fields"} for entry in entries(structure))
-    assert "survey.channels.0.beam" in arrays
+    assert "root.specification.survey.channels.0.beam" in arrays
     again = load_model(tmp_path / "again.npz")
-    np.testing.assert_equal(dataclasses.asdict(again._parts), dataclasses.asdict(model._parts))
+    np.testing.assert_equal(*(dataclasses.asdict(SavedModel.of(one)) for one in (again, model)))
 
 
 def test_a_file_cannot_have_a_module_imported_or_another_class_built(
@@ -111,7 +110,7 @@ def test_a_file_that_departs_from_the_format_is_refused(released, tmp_path, dama
     save_model(load_model(released / "unused.npz"), tmp_path / "model.npz")
     structure, arrays = read(tmp_path / "model.npz")
     load_model(write(tmp_path / "model.npz", structure, arrays))
-    damage(structure)
+    damage(structure["fields"]["specification"])
     with pytest.raises(InputError, match="damaged"):
         load_model(write(tmp_path / "model.npz", structure, arrays))
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
+from gaborcl._estimators.band_powers.pair_bands import PairBands
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
 from gaborcl._estimators.joint.fit import JointFit
 from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.source_mix import sources

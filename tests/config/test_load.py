@@ -98,7 +98,7 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("model: uniform, uk_arcmin: 100", "model: map, file: h.fits, kind: hits", "needs sigma0"),
         ("{model: scdm}", "{file: c.txt, unit: Jy}", "not a known unit"),
         ("2000]", "many]", "a number of noise simulations"),
-        ("[gls]", "[likelihood]\n    stokes: qu", "likelihood is for temperature only"),
+        ("[gls]", "[likelihood]\n    stokes: qu", "is for temperature only"),
         ("[gls]", "gls\n    stokes: TEB", "'TEB' is not a choice. Use one of: I, QU, IQU"),
         ("[gls]", "gls\n    error_bound: maybe", "Use auto, true or false"),
         ("[gls]", "gls\n    map: {file: {Q: q.fits}}", r"map\.file: is incomplete"),

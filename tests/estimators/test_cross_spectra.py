@@ -5,15 +5,10 @@ import dense_modes
 import numpy as np
 import pytest
 from montecarlo import assert_scatter, threshold
-from surveys import holes, lumpy, small_survey
+from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Patch, TopHat
-from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
-from gaborcl._estimators.covariance.pairs import cross_stream, make_cross_covariance
-from gaborcl._estimators.joint.estimator import joint_weights
-from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.probe_stream import STREAMS
+from gaborcl._estimators.covariance.probes import _PAIRS_ROUGHER
 from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.coupling import Coupling
@@ -74,16 +69,15 @@ CASES = {
 }
 
 
-def model_of(survey):
-    model = pseudo_model(combined(survey), BINS)
-    return model, make_pair_weights(survey, model.kernel, model.noise, model.weights)
-
-
-def rows_of(survey, cross):
+def rows_of(survey, pair_weights):
     """The linear map as weights (pairs × bins, patches, pairs, inputs)."""
-    shape = (len(survey.patches), len(cross.scale), len(survey.ells))
+    shape = (len(survey.patches), len(pair_weights.scale), len(survey.ells))
     units = np.eye(np.prod(shape)).reshape(-1, *shape)
-    return (cross.powers(units) + cross.bias).reshape(len(units), -1).T.reshape(-1, *shape)
+    return (
+        (pair_weights.powers(units) + pair_weights.bias)
+        .reshape(len(units), -1)
+        .T.reshape(-1, *shape)
+    )
 
 
 @pytest.mark.parametrize(
@@ -92,38 +86,37 @@ def rows_of(survey, cross):
 )
 def test_means_and_covariance_of_three_channels(name):
     survey = CASES[name]()
-    (model, cross), truth = model_of(survey), dense_modes.Truth(survey)
+    model, truth = modelled(survey, BINS, accuracy=0.02), dense_modes.Truth(survey)
+    pair_weights = model.pair_weights
     sky = dense_modes.sky_covariance(survey) + dense_modes.foreground_covariance(survey)
     total = sky + dense_modes.noise_covariance(survey)
-    expected, rows = cross.pair_bands.expected(survey.sky_spectra), rows_of(survey, cross)
+    expected, rows = (
+        pair_weights.pair_bands.expected(survey.sky_spectra),
+        rows_of(survey, pair_weights),
+    )
     # Every third pair, since the dense covariance is costly.
     some = (
         np.arange(len(rows)).reshape(expected.shape)[:: 3 if survey.stokes == "IQU" else 1].ravel()
     )
     covariance = truth.covariance(rows[some], total)
     errors = np.sqrt(covariance.diagonal())
-    (mean,) = cross.powers(truth.geometric_means(total)[None])
+    (mean,) = pair_weights.powers(truth.pair_means(total)[None])
     assert (np.abs(mean - expected).ravel()[some] < 1e-8 * errors).all()
 
     # Any fixed sum of the pairs stands in for the fit here: their plain mean.
     to_cmb = np.einsum("sp,bc->sbpc", survey.pairing.shares, np.eye(2)).reshape(-1, *expected.shape)
-    simulator = Simulator(survey, 1, make_basis(survey))
-    found = make_cross_covariance(
-        [
-            cross_stream(simulator, model.weights, model.noise, cross, to_cmb, n, accuracy=0.02)
-            for n in range(STREAMS)
-        ]
-    )
-    dense_found = found.pairs.dense()[np.ix_(some, some)]
-    pulls = (np.sqrt(dense_found.diagonal()) / errors - 1) / found.pair_accuracy.ravel()[some]
+    model.to_cmb = to_cmb
+    simulator, found = model.simulator(1), model.covariance
+    dense_found, accuracy = found.pairs.dense()[np.ix_(some, some)], _PAIRS_ROUGHER * 0.02
+    pulls = (np.sqrt(dense_found.diagonal()) / errors - 1) / accuracy
     assert np.abs(pulls).max() < threshold(len(pulls))
-    limit = 2 * found.pair_accuracy.max() * threshold(covariance.size)
-    assert dense.worst_error(dense_found, covariance) < limit
+    assert np.sqrt(np.mean(pulls**2)) < 1
+    assert dense.worst_error(dense_found, covariance) < 2 * accuracy * threshold(covariance.size)
     of_sums = truth.covariance(np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows, 1), total)
     assert found.accuracy.max() <= 0.02
-    assert dense.worst_error(found.cmb, of_sums) < 2 * 0.02 * threshold(of_sums.size)
+    assert dense.worst_error(found.total, of_sums) < 2 * 0.02 * threshold(of_sums.size)
 
-    values = cross.powers(simulator.pair_spectra(range(1000))).reshape(1000, -1)[:, some]
+    values = pair_weights.powers(simulator.pair_spectra(range(1000))).reshape(1000, -1)[:, some]
     assert_scatter(values, expected.ravel()[some], errors)
 
 
@@ -134,7 +127,7 @@ def test_the_sky_gives_its_own_mean_like_any_source():
     mean = simulator.sky.mean(PatchResponse(survey.view(0), Coupling(survey.ells, survey.lmax)))
     pairing = survey.pairing
     found = [mean[a, b, s] for (a, b, _), s in zip(pairing.pairs, pairing.spectrum_of, strict=True)]
-    (true,) = truth.geometric_means(sky)
+    (true,) = truth.pair_means(sky)
     assert np.abs(found - true).max() < 1e-9 * np.abs(true).max()
 
 
@@ -144,15 +137,14 @@ def test_the_two_orders_of_eb_are_told_apart(purify):
     survey = small_survey(
         [disc(25, 60)], stokes="QU", cross=True, purify=purify, bb=0.0, beam_arcmin=4500 / 16
     )
-    model = pseudo_model(survey, Bins(edges=(2, 12, 22, 33)))
-    cross = make_pair_weights(survey, model.kernel, model.noise, model.weights)
+    pair_weights = modelled(survey, Bins(edges=(2, 12, 22, 33))).pair_weights
     ell, pixels = dense_modes.mode_ells(32), survey.pixels
     e, b = (dense_modes.mode_maps(16, 32, x)[:, 1:, pixels].reshape(len(ell), -1) for x in "EB")
     # A flat D_ℓ, which flat bins measure exactly.
     flat = np.where(ell > 1, 2 * np.pi / np.maximum(ell * (ell + 1), 1), 0)
     between = e.T * (flat * survey.mean_beam_product[0, ell]) @ b
     covariance = np.block([[0 * between, between], [between.T, 0 * between]])
-    (powers,) = cross.powers(dense_modes.Truth(survey).geometric_means(covariance)[None])
+    (powers,) = pair_weights.powers(dense_modes.Truth(survey).pair_means(covariance)[None])
     found = dict(zip((pair.name for pair in survey.pairing.pairs), powers, strict=True))
     # Pixels leave a little E in a pure B mode.
     np.testing.assert_allclose([found["EB"], found["BE"]], [[1] * 3, [0] * 3], atol=5e-3)
@@ -170,7 +162,7 @@ def test_a_channels_noise_is_positive_where_unlike_windows_are_mixed():
         mask=lambda nside, pixels: 1.0 * (dense.angles(nside, pixels, 40, 25) < 70),
         foregrounds=FOREGROUNDS,
     )  # fmt: skip
-    pair_bands = model_of(survey)[1].pair_bands
+    pair_bands = modelled(survey, BINS).pair_weights.pair_bands
     assert (pair_bands.noise > 0).all() and (pair_bands.modes > 0).all()
 
 
@@ -182,15 +174,14 @@ def test_deep_channels_with_unlike_beams_do_as_well_as_the_sharpest(auto_spectra
     survey = small_survey(
         [disc(25, 35)], ells="default", noise=1e-6, more=[{}] * 3, auto_spectra=auto_spectra
     )
-    model = pseudo_model(combined(survey), bins)
-    cross = make_pair_weights(survey, model.kernel, model.noise, model.weights)
-    to_cmb = joint_weights(survey, cross).matrix
-    rows = np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows_of(survey, cross), 1)
+    model = modelled(survey, bins)
+    pair_weights, to_cmb = model.pair_weights, model.to_cmb
+    rows = np.tensordot(to_cmb.reshape(len(to_cmb), -1), rows_of(survey, pair_weights), 1)
 
     def errors(survey, rows):
         total = dense_modes.sky_covariance(survey) + dense_modes.noise_covariance(survey)
         return np.sqrt(dense_modes.Truth(survey).covariance(rows, total).diagonal())
 
     one_map = combined(survey, sharpest=True)
-    sharpest = errors(one_map, pseudo_model(one_map, bins).weights.reported)
+    sharpest = errors(one_map, modelled(one_map, bins).weights.reported)
     assert (errors(survey, rows) < 1.1 * sharpest).all(), errors(survey, rows) / sharpest

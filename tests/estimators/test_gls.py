@@ -5,17 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from montecarlo import assert_scatter, threshold
-from surveys import fitted, lumpy, small_survey
+from surveys import fitted, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Gaussian, Patch, TopHat
 from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.likelihood import estimator as likelihood
-from gaborcl._estimators.likelihood.model import likelihood_model
 from gaborcl._estimators.limits.knox import knox_error
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._estimators.results import checks
 from gaborcl._estimators.results.statistics import statistics
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import dl_per_cl
 
 PATCH = Patch(lon=0, lat=90, window=Gaussian(fwhm_deg=30))
@@ -28,7 +27,7 @@ class Study:
         self.survey = small_survey([PATCH], nside=64, noise=8, pattern=lumpy, ells=ells)
         self.model, simulator, _, self.gls = fitted(self.survey, BINS)
         self.weights, self.data = self.model.weights, simulator.pseudo_cl(range(2000))
-        tensors = likelihood_model(self.survey, **vars(self.model))
+        tensors = self.model.tensors
         self.likelihood = likelihood.Likelihood(tensors, self.weights)
 
 
@@ -68,8 +67,8 @@ def test_a_study_or_a_map_that_departs_from_the_model_is_named(study):
     spiked = study.data[0] + 12 * study.weights.sigma * (np.arange(25) == 12)
     assert "very improbable" in checks.map_findings(study.gls.band_powers(spiked)).failures[0]
     assert checks.map_findings(study.gls.band_powers(study.data[0])) == ([], [])
-    assert not checks.resolution_warnings(forecast, 64)
-    assert checks.resolution_warnings(forecast, 32)[0].count("TT ℓ") == 3
+    assert not checks.resolution_warnings(forecast, Healpix(64))
+    assert checks.resolution_warnings(forecast, Healpix(32))[0].count("TT ℓ") == 3
 
 
 def test_the_likelihood_is_low_and_overconfident_in_the_first_bin(study):
@@ -99,7 +98,7 @@ def test_windows_give_the_fit_to_any_spectrum(study):
 
 def test_power_outside_the_bins_does_not_leak_in(study):
     model, (cl,) = (
-        pseudo_model(study.survey, Bins(edges=(40, 60, 80), shape="template")),
+        modelled(study.survey, Bins(edges=(40, 60, 80), shape="template")),
         study.survey.cl,
     )
     outside = (np.arange(129) < 40) | (np.arange(129) >= 80)
@@ -138,7 +137,7 @@ def test_a_cross_spectrum_needs_no_noise_level():
     )
     data = Simulator(survey, 1, make_basis(survey)).pseudo_cl(range(2000))
     doubled = tuple(c.with_variance(4 * c.variance) for c in survey.channels)
-    weights = pseudo_model(replace(survey, channels=doubled), Bins(edges=(2, 22, 42, 65))).weights
+    weights = modelled(replace(survey, channels=doubled), Bins(edges=(2, 22, 42, 65))).weights
     values = weights.values(data)
     bias = (values.mean(axis=0) - weights.expected) / values.std(axis=0)
     assert np.abs(bias).max() < threshold(3) / np.sqrt(2000)
@@ -170,12 +169,12 @@ WRONG = {
 def test_a_maps_errors_do_not_follow_a_wrong_spectrum(wrong, stokes):
     patch, bins = Patch(lon=0, lat=90, window=TopHat(radius_deg=40)), Bins(edges=range(2, 251, 31))
     survey = small_survey([patch], nside=128, stokes=stokes, ells=np.arange(3, 256, 4))
-    right, simulator = pseudo_model(survey, bins), Simulator(survey, 1, make_basis(survey))
+    right, simulator = modelled(survey, bins), Simulator(survey, 1, make_basis(survey))
     model, _, _, estimator = fitted(
         replace(survey, cl=survey.cl * WRONG[wrong](np.arange(257))), bins
     )
     weights = model.weights.reported[:, 0]
-    truth = np.sqrt((weights @ right.input_covariance(survey.pairing, 0) @ weights.T).diagonal())
+    truth = np.sqrt((weights @ right.input_covariance(0) @ weights.T).diagonal())
     assert np.abs(estimator.forecast().errors / truth - 1).max() > 0.3
     errors = estimator.estimates(simulator.pseudo_cl(range(64))).errors
     np.testing.assert_allclose(np.median(errors, axis=0), truth, rtol=0.1)

@@ -11,7 +11,9 @@ from gaborcl._errors import InputError
 from gaborcl._estimators.joint.fit import JointFit
 from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.scatter import prior_draws
-from gaborcl._estimators.joint.weights import UNMEASURED, JointWeights
+from gaborcl._estimators.joint.step import joint_findings
+from gaborcl._estimators.joint.weights import JointWeights
+from gaborcl._estimators.results.fit import UNMEASURED
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
@@ -57,7 +59,8 @@ def fit(whole, data):
 
 
 def fits(whole, data, draws=None):
-    return joint(whole).fits(simulated(whole), data, draws)
+    found, bins = joint(whole).fits(simulated(whole), data, draws), len(whole.model.cmb_response)
+    return found.of_columns(slice(bins)), found.of_columns(slice(bins, None))
 
 
 def assert_unit_pulls(pulls):
@@ -219,11 +222,11 @@ def test_a_wrong_model_and_a_failed_null_test_are_told():
     varying = replace(BOTH, components=(replace(DUST, index_variance=0.5), SYNC))
     result = fit(whole, whole.draw(1, 4, whole.total(foregrounds=varying))[0])
     assert result.cmb.converged
-    assert "does not describe the maps" in result.findings().failures[0]
+    assert "does not describe the maps" in joint_findings(result).failures[0]
     splits = sky("IQU", (90, 90, 90), None)
     gains = np.repeat([1, 1, 1.02], 3)
     data = splits.draw(1, 4, splits.total() * np.outer(gains, gains))[0]
-    assert "fail the null test" in fit(splits, data).findings().failures[0]
+    assert "fail the null test" in joint_findings(fit(splits, data)).failures[0]
 
 
 def test_a_varying_index_is_fitted_when_it_is_freed():

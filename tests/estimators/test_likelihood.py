@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from surveys import holes, lumpy, small_survey
+from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Gaussian, Patch
 from gaborcl._estimators.likelihood.estimator import derivatives, evaluate, fit
-from gaborcl._estimators.likelihood.model import likelihood_model
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._simulation.simulate import Simulator
 
 PATCHES = [Patch(lon=lon, lat=10, window=Gaussian(fwhm_deg=35)) for lon in (0, 120, 240)]
@@ -17,7 +15,7 @@ def problem(request):
     options = {"pattern": lumpy, "mask": holes} if request.param == "masked" else {}
     survey = small_survey(PATCHES[:1] if request.param == "one" else PATCHES, **options)
     # The last band is an extra one that does not follow the fit.
-    model = likelihood_model(survey, **vars(pseudo_model(survey, Bins(edges=(2, 12, 22, 32)))))
+    model = modelled(survey, Bins(edges=(2, 12, 22, 32))).tensors
     assert not model.follows_fit[-1]
     return model, Simulator(survey, 1).pseudo_cl(range(1))[0]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance, Whitening
-from gaborcl._estimators.covariance.pairs import CrossStream, make_cross_covariance
+from gaborcl._estimators.band_powers.pair_bands import PairBands
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance, Whitening
 from gaborcl._survey.pairing import Pairing
 
 BINS = 5
@@ -52,8 +52,7 @@ def test_it_is_definite_when_the_dense_matrix_is(neighbours):
 
 def test_a_covariance_that_must_be_damped_says_so_and_one_beyond_cure_is_refused(caplog):
     def joined(blocks):
-        stream = CrossStream(blocks, np.eye(1), np.zeros(1 + 4 * BINS), np.ones((2, 21), int))
-        return make_cross_covariance([stream]).pairs
+        return PairCovariance(blocks).made_definite()
 
     blocks = banded(4, np.random.default_rng(0))[0].blocks
     np.testing.assert_array_equal(joined(blocks).blocks, blocks)

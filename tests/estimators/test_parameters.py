@@ -26,7 +26,9 @@ def test_the_fit_and_its_covariance_are_those_of_a_general_minimiser():
     found, units = fit(a=A, b=B), np.array([1e-9, 1])
     np.testing.assert_allclose(found.values(DATA), best * units, rtol=1e-4)
     np.testing.assert_allclose(
-        found.covariance(COVARIANCE), covariance * np.outer(units, units), rtol=1e-4
+        found.parameters(found.expected, COVARIANCE).covariance,
+        covariance * np.outer(units, units),
+        rtol=1e-4,
     )
     assert found.problems == ("", "")
 

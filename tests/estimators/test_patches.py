@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 from montecarlo import assert_scatter, threshold
-from surveys import fitted, lumpy, small_survey
+from surveys import fitted, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Gaussian, Patch, TopHat
 from gaborcl._estimators.likelihood.estimator import Likelihood
-from gaborcl._estimators.likelihood.model import likelihood_model
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.probe_stream import ACCURACY
 from gaborcl._sphere import directions
+from gaborcl._survey.foregrounds import Foreground, Foregrounds
+from gaborcl._survey.seds import Passband
 
 WINDOW, BINS = Gaussian(fwhm_deg=30), Bins(edges=(2, 22, 42, 65))
 
@@ -19,7 +19,7 @@ def test_repeating_a_patch_adds_nothing():
     alone, (model, _, covariance, honest) = fitted(one, BINS)[-1], fitted(four, BINS)
     limit = threshold(3) * np.sqrt(2) * ACCURACY
     np.testing.assert_allclose(honest.forecast().errors, alone.forecast().errors, rtol=limit)
-    tensors = likelihood_model(four, **vars(model))
+    tensors = model.tensors
     papers, widened = (Likelihood(tensors, model.weights, c).forecast() for c in (None, covariance))
     np.testing.assert_allclose(widened.errors, 2 * papers.errors, rtol=limit)
 
@@ -50,19 +50,34 @@ def test_each_patch_and_their_average(name):
     model, simulator, covariance, estimator = fitted(survey, BINS)
     data = simulator.pseudo_cl(range(1))[0]
     if name == "likelihood":
-        estimator = Likelihood(likelihood_model(survey, **vars(model)), model.weights, covariance)
+        estimator = Likelihood(model.tensors, model.weights, covariance)
     found = estimator.patch_estimates(data)
     for patch, pseudo, values in zip(patches, data, found.values, strict=True):
-        own = pseudo_model(alone := small_survey([patch], nside=32, ells=survey.ells), BINS)
+        own = modelled(small_survey([patch], nside=32, ells=survey.ells), BINS)
         truth = own.weights.values(pseudo[None, None])[0]
         if name == "likelihood":
-            truth = (
-                Likelihood(likelihood_model(alone, **vars(own)), own.weights)
-                .band_powers(pseudo[None])
-                .values
-            )
+            truth = Likelihood(own.tensors, own.weights).band_powers(pseudo[None]).values
         np.testing.assert_allclose(values, truth, rtol=1e-6)
     np.testing.assert_allclose(found.average, found.values.mean(axis=0))
     # These patches do not touch, so they are all but independent.
     independent = np.linalg.norm(found.scatter, axis=0) / 3
     np.testing.assert_allclose(found.average_errors, independent, rtol=threshold(3) * ACCURACY)
+
+
+@pytest.mark.slow
+def test_single_patches_of_several_channels_scatter_as_quoted():
+    dust = Foreground("dust", "greybody", 353, 1.54, 20, 0, (("TT", 3e4),), (("TT", -0.4),))
+    channels = [{"passband": Passband.at(ghz)} for ghz in (90, 150, 280)]
+    patches = [Patch(lon=lon, lat=0, window=WINDOW) for lon in (0, 120, 240)]
+    survey = small_survey(
+        patches, nside=32, ells=np.arange(5, 64, 6), pattern=lumpy,
+        recipe=channels[0], more=channels[1:], foregrounds=Foregrounds((dust,)),
+    )  # fmt: skip
+    _, simulator, _, gls = fitted(survey, BINS)
+    found = [gls.patch_estimates(sky) for sky in simulator.pair_spectra(range(200))]
+    expected = gls.forecast().expected
+    for name, error in (("values", "errors"), ("average", "average_errors")):
+        pulls = np.array([(getattr(x, name) - expected) / getattr(x, error) for x in found])
+        pulls = pulls.reshape(len(found), -1)
+        # An error that follows its own sky biases a pull, and a patch's errors are those of M₀.
+        assert_scatter(pulls, 0 * pulls[0], np.ones(pulls.shape[1]), bias=0.1, width=0.05)

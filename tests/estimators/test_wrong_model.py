@@ -7,12 +7,12 @@ import healpy as hp
 import numpy as np
 import pytest
 from montecarlo import threshold
-from surveys import fitted, small_survey, toy_spectra
+from surveys import fitted, modelled, small_survey, toy_spectra
 
 import gaborcl as gc
 from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.average.input_errors import added_growth
-from gaborcl._estimators.model import pseudo_model
+from gaborcl._estimators.interface import fits_to_maps
 from gaborcl._estimators.qml.estimator import Qml, make_qml
 from gaborcl._estimators.results.causes import unshared_sky_warnings
 from gaborcl._estimators.results.checks import map_findings
@@ -39,11 +39,11 @@ def fits_to_other_skies(estimator, survey, true_cl):
     true = replace(survey, cl=true_cl)
     simulator = Simulator(true, 2, make_basis(true))
     if estimator == "gls":
-        gls, data = fitted(survey, BINS)[-1], simulator.pseudo_cl(range(SKIES))
+        gls, data = fitted(survey, BINS)[-1], simulator.pair_spectra(range(SKIES))
         return gls.forecast(), gls.estimates(data), gls.band_powers(data[0])
     qml = Qml(survey, make_qml(Simulator(survey, 1, make_basis(survey)), BINS))
     first = qml.band_powers(next(simulator.maps(range(1)))[0][..., 0])
-    return qml.forecast(), qml.realisations(simulator, range(SKIES)), first
+    return qml.forecast(), fits_to_maps(qml, simulator, range(SKIES)), first
 
 
 def assert_errors_follow(forecast, fits, allowed):
@@ -78,7 +78,7 @@ def test_a_faint_spectrum_and_the_power_added_to_it_make_up_the_whole_sky():
     model, _, _, gls = fitted(faint, gc.Bins(edges=(10, 28, 46, 64)), accuracy=0.05)
     bands, forecast = model.weights.bands, gls.forecast()
     is_bb = forecast.spectrum == "BB"
-    sky = gls.model.smooth_sky(np.where(is_bb, 50, 1)[None] * forecast.expected)
+    sky = gls.step.model.smooth_sky(np.where(is_bb, 50, 1)[None] * forecast.expected)
     found = (sky.factors + sky.added / np.maximum(bands.fiducial, 1e-30))[0, bands.reported]
     # These band powers have no scatter, and the priors pull a fit by a few percent.
     np.testing.assert_allclose(found[is_bb], 50, rtol=0.1)
@@ -102,7 +102,7 @@ def test_added_power_scatters_twice_as_much_as_the_noise_between_crossed_maps():
     crossed = replace(one, channels=2 * one.channels, auto_spectra=False)
     growths = []
     for survey in (one, crossed):
-        weights = pseudo_model(survey, BINS).weights
+        weights = modelled(survey, BINS).weights
         added = np.repeat([0, 1e6, 0], weights.bands.per_spectrum)[None]
         growth = added_growth(weights, SmoothSky(np.ones(added.shape), added))
         growths.append(growth[0, weights.bands.spectrum == "BB"])
@@ -128,7 +128,7 @@ def test_right_skies_with_few_modes_have_an_honest_probability_expected(cross):
     survey = small_survey([patch], ells="default", cross=cross)
     _, simulator, _, gls = fitted(survey, gc.Bins(edges=(2, 12, 22, 33)))
     forecast, count = gls.forecast(), 1000
-    each = gls.estimates(simulator.pseudo_cl(range(count))).values
+    each = gls.estimates(simulator.pair_spectra(range(count))).values
     chi2 = [chi2_about_expected(replace(forecast, values=x), at=forecast.expected) for x in each]
     found = chi2_probability(np.array(chi2), len(forecast.values))
     for level in (0.001, 0.05, 0.5):
@@ -143,7 +143,7 @@ def test_each_crossed_map_s_noise_is_found():
         survey, channels=(quiet, quiet.with_variance(9 * quiet.variance)), auto_spectra=False
     )
     _, simulator, _, gls = fitted(survey, BINS)
-    result = gls.band_powers(simulator.pseudo_cl(range(1))[0])
+    result = gls.band_powers(simulator.pair_spectra(range(1))[0])
     autos = result.spectrum != "EB"
     expected = np.outer([3, 1 / 3], result.noise[autos])
     np.testing.assert_allclose(result.noise_by_map[:, autos], expected, rtol=0.15)

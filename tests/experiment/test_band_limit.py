@@ -9,12 +9,10 @@ import pytest
 from experiments import analysed, gaussian_alm, settings_of, spectrum_file
 from numpy.testing import assert_allclose, assert_array_equal
 from studies import write_map
-from surveys import fitted, toy_spectra
+from surveys import fitted, modelled, toy_spectra
 
 from gaborcl import Bins, InputError
-from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
-from gaborcl._estimators.joint.estimator import linear_map
-from gaborcl._estimators.model import pseudo_model
+from gaborcl._api.joint import pair_means
 from gaborcl._experiment import settings
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._location import ROOT
@@ -23,8 +21,6 @@ from gaborcl._resolution.band_limit import extend_beam, extend_spectrum
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.healpix import Healpix
-from gaborcl._survey.combined import combined
-from gaborcl._survey.fields import geometric_means
 
 NSIDE, ELL = 32, np.arange(385)
 DL = 1000 + 4500 * np.exp(-0.5 * ((ELL - 130) / 50) ** 2)
@@ -156,7 +152,7 @@ def test_a_map_is_modelled_only_as_far_as_its_bins_need(
         "bins": {"edges": [6, 16, 26], "shape": "template"},
     }
     whole = analysed(experiment)
-    monkeypatch.setattr(settings, "_WORTH_LOWERING", 0)
+    monkeypatch.setattr(settings, "WORTH_LOWERING", 0)
     short = analysed(experiment)
     bias = (
         short.weights.values((whole.weights.signal + whole.weights.noise)[None])[0]
@@ -179,8 +175,8 @@ def test_a_lower_band_limit_biases_no_bin_of_a_random_config(name):
     whole = read_survey(chosen, read_cl(chosen))
     short = with_needed_band_limit(whole, chosen.bins)
     assert short.lmax < whole.lmax
-    left_out = np.subtract(*(geometric_means(one, Simulator(one, 1).sky) for one in (whole, short)))
-    model = pseudo_model(combined(short), chosen.bins)
-    cross = make_pair_weights(short, model.kernel, model.noise, model.weights)
-    bias = np.tensordot(linear_map(short, cross), cross.powers(left_out[None])[0] + cross.bias)
+    left_out = np.subtract(*(pair_means(one, Simulator(one, 1).sky) for one in (whole, short)))
+    model = modelled(short, chosen.bins)
+    (powers,) = model.pair_weights.powers(left_out[None]) + model.pair_weights.bias
+    bias = np.tensordot(model.to_cmb, powers)
     assert (np.abs(bias) < 0.02 * model.weights.guided_errors).all()

@@ -10,7 +10,6 @@ from studies import NSIDE, write_map
 from surveys import toy_cl, toy_spectra
 
 import gaborcl as gc
-from gaborcl._api.instrument import notice_filters
 from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.observe import read_cl, read_survey
 from gaborcl._experiment.reading import read_channel_transfer
@@ -152,7 +151,13 @@ def test_a_polarised_filter_gets_one_notice(tmp_path, caplog, stokes, filtered, 
     )
     in_workflow = leak_notices(caplog)
     instrument = gc.Instrument(nside=NSIDE, ordering="ring", transfer=SOFT if filtered else None)
-    notice_filters([instrument, instrument], stokes)
+    patch, bins = (
+        gc.Patch(lon=0, lat=90, window=gc.TopHat(radius_deg=50)),
+        gc.Bins(edges=(2, 30, 60)),
+    )
+    gc.build_model(
+        patch, instrument, bins, cl=toy_spectra(stokes, 64), stokes=stokes, cross=instrument
+    )
     assert len(in_workflow) == count and leak_notices(caplog) == in_workflow
 
 

@@ -29,7 +29,7 @@ def synfast(public_data):
 
 def band_powers(model, sky):
     """With the errors that set the weights: the probes for the true ones are slow at this size."""
-    weights = model._parts.pseudo.weights
+    weights = model._model.weights
     (values,) = weights.values(gc.pseudo_cl(model, sky, unit="uK")[None])
     return gls.band_powers(weights, values, weights.guided_covariance(weights.reported)[0])
 

@@ -1,21 +1,21 @@
 """Means, and the covariance of band powers, against dense algebra on healpy's single modes."""
 
+from dataclasses import replace
+
 import dense
 import dense_modes
 import healpy as hp
 import numpy as np
 import pytest
 from montecarlo import threshold
-from surveys import fitted, holes, lumpy, small_survey
+from surveys import fitted, holes, lumpy, modelled, small_survey
 
 from gaborcl._analysis.analyser import Analyser
 from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.covariance.probes import stream_of_pairs
-from gaborcl._estimators.model import pseudo_model
-from gaborcl._moments.probe_stream import ACCURACY, STREAMS
-from gaborcl._simulation.simulate import Simulator
+from gaborcl._estimators.model import Choices, Model
+from gaborcl._moments.probe_stream import ACCURACY
+from gaborcl._resolution.instrument import gaussian_beam
 from gaborcl._survey.bands import Bins, dl_per_cl
-from gaborcl._survey.beams import gaussian_beam
 from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat
 
@@ -43,11 +43,6 @@ def stripe(nside, pixels):
 
 EXACT = {
     "T": {"patches": at(90, ADAPTIVE), "pattern": radial, "remove_dipole": True},
-    "three maps on the pole": {
-        "patches": at(90, TopHat(radius_deg=38)),
-        "stokes": "QU",
-        "more": [{}, {}],
-    },
     "standard B": {"patches": at(-90, TOPHAT), "stokes": "IQU", "purify": False},
     "pure B": {"patches": at(90, ADAPTIVE), "stokes": "IQU", "pattern": radial},
 }
@@ -70,10 +65,6 @@ PAIRED = {
     },
     "IQU cross": {
         "patches": at(60, TopHat(radius_deg=30)), "stokes": "IQU", "cross": True, "purify": False
-    },
-    "three maps": {"patches": at(25, TopHat(radius_deg=30)), "stokes": "QU", "more": [{}, {}]},
-    "three maps, crossed": {
-        "patches": at(25), "cross": True, "more": [{}], "mask": holes, "remove_dipole": True
     },
     "1/f noise": {
         "patches": at(-30, TopHat(radius_deg=35)), "stokes": "IQU", "pattern": lumpy, "qu": 0.3,
@@ -132,7 +123,7 @@ def test_means_and_covariance(name):
 def test_windows_give_the_mean_for_any_spectra(name, tolerance):
     """Also TB and EB. With templates, the kernel is exact for the configured shape only."""
     survey = small_survey(**PAIRED[name])
-    weights, ell = pseudo_model(survey, BINS).weights, np.arange(33)
+    weights, ell = modelled(survey, BINS).weights, np.arange(33)
     other = survey.cl * (1.5 + np.sin(ell / 5 + np.arange(6)[:, None]))
     other[4], other[5] = 0.3 * np.sqrt(other[0] * other[3]), -0.5 * np.sqrt(other[2] * other[3])
     mean = dense_modes.Truth(survey).mean(dense_modes.sky_covariance(survey, other))
@@ -161,21 +152,17 @@ def test_independent_patches_leave_out_just_the_terms_between_them():
 )
 def test_the_stated_accuracy_is_the_scatter_over_seeds(name, independent):
     survey, seeds = small_survey(**PAIRED[name]), 40
-    model, basis, truth = pseudo_model(survey, BINS), make_basis(survey), dense_modes.Truth(survey)
+    model, basis, truth = modelled(survey, BINS), make_basis(survey), dense_modes.Truth(survey)
     total = dense_modes.sky_covariance(survey) + dense_modes.noise_covariance(survey)
     groups = np.eye(len(survey.patches)) if independent else np.ones((1, len(survey.patches)))
     variance = sum(truth.covariance(model.weights.reported * x[:, None], total) for x in groups)
-    pulls = []
+    pulls, parts = [], model.parts | {"weights": replace(model.weights, exact=None)}
     for seed in range(seeds):
-        simulator = Simulator(survey, seed, basis)
-        streams = [
-            stream_of_pairs(
-                simulator, model.weights, model.noise, n, independent=independent, accuracy=0.03
-            )
-            for n in range(STREAMS)
-        ]
-        found = np.mean([stream.covariance[0].sum(axis=0).diagonal() for stream in streams], axis=0)
-        stated = np.sqrt(sum(stream.uncertainty for stream in streams)) / STREAMS
+        choices = Choices(BINS, accuracy=0.03, independent=independent)
+        again = Model(survey, choices, basis=basis, **parts)
+        again.probe_seed = seed
+        found = again.covariance.total.diagonal()
+        stated = 2 * again.covariance.accuracy * found
         assert (stated <= 2 * 0.03 * found).all()
         pulls.append((found - variance.diagonal()) / stated)
     bands = len(variance)

@@ -11,11 +11,10 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from surveys import holes, lumpy, small_survey
+from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
 from gaborcl._estimators.likelihood.model import likelihood_model
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.guide import floored
 from gaborcl._survey.windows import profile
 
@@ -46,10 +45,10 @@ def tensors(survey, model):
 
 
 def assert_moments(survey, forms, tolerance):
-    model, (sky, noise) = pseudo_model(survey, BINS), pixel_covariances(survey)
+    model, (sky, noise) = modelled(survey, BINS), pixel_covariances(survey)
     np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, sky), rtol=1e-9)
     np.testing.assert_allclose(model.weights.noise[0], dense.mean(forms, noise), rtol=1e-9)
-    covariance = model.input_covariance(survey.pairing, 0)
+    covariance = model.input_covariance(0)
     assert dense.worst_error(covariance, dense.covariance(forms, sky + noise)) < tolerance
 
 
@@ -88,7 +87,7 @@ def test_aliasing_is_the_only_error_on_the_pole():
 
 def test_noise_covariance_of_any_pattern_and_mask_is_exact():
     survey = small_survey([gaussian_patch(40, 25)], pattern=lumpy, mask=holes)
-    found = pseudo_model(survey, BINS).noise.covariance[0, 0]
+    found = modelled(survey, BINS).noise.covariance[0, 0]
     assert (
         dense.worst_error(found, dense.covariance(forms_of(survey), pixel_covariances(survey)[1]))
         < 1e-9
@@ -102,7 +101,7 @@ def test_tensors_give_the_covariance_of_any_band_powers():
     )
     ell = np.arange(2, 33)
     cl = np.concatenate([[0, 0], np.repeat(powers, [10, 10, 11]) * 2 * np.pi / (ell * (ell + 1))])
-    model, forms = pseudo_model(survey, BINS), forms_of(survey)
+    model, forms = modelled(survey, BINS), forms_of(survey)
     ((block, found),) = tensors(survey, model).covariances(powers)
     found -= (floored(model.weights.guide) - model.weights.guide)[0, 0]
     sky, noise = pixel_covariances(survey, cl)
@@ -129,7 +128,7 @@ def test_dipole_removal_is_in_the_covariance():
 @pytest.mark.parametrize(("lon", "lat", "tolerance"), [(0, 90, ON_POLE), (40, 25, OFF_POLE)])
 def test_cross_spectrum(lon, lat, tolerance):
     survey = small_survey([gaussian_patch(lon, lat)], pattern=lumpy, cross=True)
-    model, forms, (a, b) = pseudo_model(survey, BINS), forms_of(survey), survey.channels
+    model, forms, (a, b) = modelled(survey, BINS), forms_of(survey), survey.channels
     aa, bb, ab = (
         dense.sky_covariance(16, survey.pixels, survey.cl[0] * x.beam[0] * y.beam[0])
         for x, y in ((a, a), (b, b), (a, b))
@@ -140,7 +139,7 @@ def test_cross_spectrum(lon, lat, tolerance):
     truth += dense.traces(forms @ ab, forms @ ab)
     np.testing.assert_allclose(model.weights.signal[0], dense.mean(forms, ab), rtol=1e-9)
     assert not model.weights.noise.any()
-    assert dense.worst_error(model.input_covariance(survey.pairing, 0), truth) < tolerance
+    assert dense.worst_error(model.input_covariance(0), truth) < tolerance
 
 
 def test_patches_share_what_they_have_in_common():
@@ -150,7 +149,7 @@ def test_patches_share_what_they_have_in_common():
         Patch(lon=0, lat=-30, window=TopHat(radius_deg=40)),
     ]
     surveys = (small_survey(patches, pattern=p) for p in (None, lumpy))
-    even, uneven = (tensors(survey, pseudo_model(survey, BINS)) for survey in surveys)
+    even, uneven = (tensors(survey, modelled(survey, BINS)) for survey in surveys)
     assert [block.members.tolist() for block in even.blocks] == [[0, 1], [2]]
     assert (len(even.chis), len(uneven.chis), len(uneven.blocks)) == (2, 2, 3)
 
@@ -164,14 +163,14 @@ def test_patches_share_what_they_have_in_common():
 )
 def test_impossible_fits_are_refused(ells, edges, message):
     with pytest.raises(InputError, match=message):
-        pseudo_model(small_survey([gaussian_patch(0, 90)], ells=list(ells)), Bins(edges=edges))
+        modelled(small_survey([gaussian_patch(0, 90)], ells=list(ells)), Bins(edges=edges))
 
 
 def test_bins_that_the_beam_hides_are_refused():
     survey = small_survey([gaussian_patch(0, 90)])
     blind = replace(survey.channels[0], beam=np.ones((2, 1)) * (np.arange(33) < 22))
     with pytest.raises(InputError, match="cannot tell the bins"):
-        pseudo_model(replace(survey, channels=(blind,)), BINS)
+        modelled(replace(survey, channels=(blind,)), BINS)
 
 
 def test_a_wholly_masked_patch_is_refused():

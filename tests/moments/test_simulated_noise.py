@@ -4,15 +4,14 @@ import dense
 import numpy as np
 import pytest
 from montecarlo import assert_scatter, threshold
-from surveys import fitted, lumpy, small_survey
+from surveys import fitted, lumpy, modelled, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch
 from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.average.fit import Gls
-from gaborcl._estimators.band_powers.weights import make_weights
 from gaborcl._estimators.covariance.noise_part import noise_part
+from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.likelihood.model import likelihood_model
-from gaborcl._estimators.model import pseudo_model, true_covariance
+from gaborcl._estimators.model import Choices, Model
 from gaborcl._estimators.results.checks import study_warnings
 from gaborcl._moments.linalg import packing
 from gaborcl._moments.simulated_noise import check_simulations, simulate_noise, simulated_noise
@@ -37,7 +36,7 @@ def noise_terms(survey, model, noise):
 
 def test_matrices_approach_the_analytic_ones_as_one_over_root_n():
     survey = survey_at(90, pattern=lumpy)
-    model, simulator = pseudo_model(survey, BINS), Simulator(survey, 1, make_basis(survey))
+    model, simulator = modelled(survey, BINS), Simulator(survey, 1, make_basis(survey))
     batches = [simulate_noise(simulator, range(k, k + 500)) for k in range(0, 8000, 500)]
     truth = noise_terms(survey, model, model.noise)
     unit = np.sqrt(np.einsum("kii,kjj->kij", truth, truth))
@@ -57,7 +56,7 @@ def test_matrices_approach_the_analytic_ones_as_one_over_root_n():
 )
 def test_any_patch_is_measured_in_its_own_frame(lats, options):
     survey, count = survey_at(*lats, **options), 600
-    model = pseudo_model(survey, BINS)
+    model = modelled(survey, BINS)
     batch = simulate_noise(Simulator(survey, 1, make_basis(survey)), range(count))
     simulated, limit = (
         simulated_noise(survey, [batch]),
@@ -81,9 +80,7 @@ def test_stripes_bias_a_white_model_but_not_a_simulated_one(stokes):
     simulator, naive = Simulator(survey, 1, make_basis(survey)), fitted(white, BINS)[-1]
     data = simulator.pseudo_cl(range(1500))
     assert "are biased in" in study_warnings(naive.estimates(data).values, naive.forecast())[0]
-    model = pseudo_model(survey, BINS, (simulator, 2000))
-    covariance = true_covariance(simulator, model)
-    estimator = Gls(model.weights, covariance)
+    _, _, covariance, estimator = fitted(survey, BINS, simulations=2000)
     forecast, values = estimator.forecast(), estimator.estimates(data).values
     limit = threshold(len(forecast.errors))
     own_error = {"bias": limit / np.sqrt(2000), "width": limit * covariance.accuracy}
@@ -101,17 +98,13 @@ def test_errors_allow_for_weights_fitted_to_the_same_few_simulations():
         ),
         [],
     )
-    basis, exact = (
-        make_basis(survey),
-        pseudo_model(survey, bins := Bins(edges=(2, 17, 33))).input_covariance(survey.pairing, 0),
-    )
+    bins = Bins(edges=(2, 17, 33))
+    exact = modelled(survey, bins).input_covariance(0)
     for seed in range(30):
-        model = pseudo_model(survey, bins, (simulator := Simulator(survey, seed, basis), 40))
+        model = modelled(survey, bins, seed, simulations=40)
         weights = model.weights.reported[:, 0]
         true = (weights @ exact @ weights.T).diagonal() * (1 + 1 / 40)
-        ratios.append(
-            (true_covariance(simulator, model).parts.sum(axis=0).diagonal() / true).mean()
-        )
+        ratios.append((model.covariance.total.diagonal() / true).mean())
     assert abs(np.mean(ratios) - 1) < threshold(1) * np.std(ratios) / np.sqrt(len(ratios))
 
 
@@ -126,16 +119,16 @@ def test_too_few_simulations(caplog):
 
 def paired(survey, count=100, seed=1, reader=None):
     """The weights and covariance from the pairs of so many noise maps."""
-    simulator = Simulator(survey, seed, make_basis(survey), stored_noise=[reader])
-    model = pseudo_model(survey, BINS, (simulator, count), keep_maps=True)
-    return model.weights, true_covariance(simulator, model)
+    model = Model(survey, Choices(BINS, count, keeps_noise_maps=True, noise_seed=seed))
+    model.probe_seed, model.stored_noise = seed, [reader]
+    return model.weights, model.covariance
 
 
 @pytest.mark.slow
 def test_a_hundred_paired_maps_give_the_true_errors_of_white_noise(caplog):
     survey, ratios, stated = survey_at(90, noise=30), [], []
-    exact = pseudo_model(survey, BINS)
-    covariance = exact.input_covariance(survey.pairing, 0)
+    exact = modelled(survey, BINS)
+    covariance = exact.input_covariance(0)
     best = np.sqrt(exact.weights.exact.sum(axis=0).diagonal())
     for seed in range(12):
         weights, found = paired(survey, seed=seed)
@@ -165,17 +158,20 @@ def test_few_paired_maps_give_errors_as_good_as_they_claim(stokes, striped, coun
     """The weights follow these maps' chance, and do worse on others."""
     patch = Patch(lon=30, lat=25, window=Adaptive(radius_deg=40))
     survey = small_survey([patch], nside=32, stokes=stokes, ells="default", noise=100)
-    model, trials = pseudo_model(survey, BINS), 32
+    model, trials = modelled(survey, BINS), 32
     if striped:
         noise = Stripes(60, 1.5, variance=survey.channels[0].variance)
         survey = replace(survey, channels=(replace(survey.channels[0], noise=noise),))
     basis, log_ratios, stated = make_basis(survey), [], []
-    others = simulate_noise(Simulator(survey, trials, basis), range(1000)).samples
+    samples = simulate_noise(Simulator(survey, trials, basis), range(1000)).samples
+    others = survey.pairing.averaged(samples)
     for seed in range(trials):
         batch = simulate_noise(Simulator(survey, seed, basis), range(count), keep_maps=True)
         noise = simulated_noise(survey, [batch])
-        weights = make_weights(survey, BINS, model.kernel, model.signal, noise)
-        part = noise_part(survey.pairing, weights, noise, independent=False)
+        own = Model(survey, model.choices, kernel=model.kernel, signal=model.signal, noise=noise)
+        weights = own.weights
+        readout = BandReadout(survey, weights, own.pair_weights, own.to_cmb)
+        part = noise_part(survey, weights, noise, readout, independent=False)
         variance, true = part.covariance.diagonal(), (weights.values(others) ** 2).mean(axis=0)
         log_ratios.append(np.log(variance / true))
         stated.append(np.sqrt(part.uncertainty) / variance)

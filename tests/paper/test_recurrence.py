@@ -7,6 +7,7 @@ from scipy.special import sph_harm_y
 from surveys import lumpy
 
 from gaborcl._paper.recurrence import RingSum
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.weights import InputWindows
 from gaborcl._survey.windows import Gaussian, profile
@@ -37,7 +38,7 @@ def test_it_equals_the_pixel_sum_for_a_window_with_no_symmetry(m, m_prime, resta
 
 def _polar(nside, ells):
     window = Gaussian(fwhm_deg=15)
-    patch = RingPatch(nside, 2 * nside, ells, (InputWindows.single(window, len(ells)),))
+    patch = RingPatch(Healpix(nside), 2 * nside, ells, (InputWindows.single(window, len(ells)),))
     theta = patch.rings.theta
     return patch, theta, profile(window, theta) * patch.rings.nphi * hp.nside2pixarea(nside)
 

@@ -9,12 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from montecarlo import assert_scatter, threshold
 from scipy.stats import kstest
-from surveys import holes, lumpy, small_survey
+from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, Patch, TopHat
 from gaborcl._analysis.analyser import Analyser
 from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.model import pseudo_model
 from gaborcl._moments.kernel import make_kernel
 from gaborcl._simulation.random import Stream, generator, normals
 from gaborcl._simulation.simulate import Simulator
@@ -117,7 +116,7 @@ def test_the_quick_transform_is_the_plain_one(lat, radius, stokes, masked, cross
 )
 def test_realisations_have_the_analytic_moments(patch, fast, options):
     survey = small_survey([patch], nside=32, pattern=lumpy, **options)
-    weights = pseudo_model(survey, Bins(edges=(2, 30, 65))).weights
+    weights = modelled(survey, Bins(edges=(2, 30, 65))).weights
     data = simulator_of(survey, fast).pseudo_cl(range(2000))
     assert_scatter(data, weights.signal + weights.noise, weights.sigma, width=0.01)
 

@@ -44,7 +44,9 @@ def test_kernel_from_3j_symbols_agrees_with_quadrature_and_with_h(window, tolera
     peak = truth.max(axis=1, keepdims=True)
     by_quadrature = Coupling(ELLS, LMAX).kernel(SPHERE, weight[None], ONE_WINDOW)
     assert np.abs((by_quadrature - truth) / peak).max() < 1e-11
-    from_h = RingPatch(NSIDE, LMAX, ELLS, (InputWindows.single(window, len(ELLS)),)).kernel()
+    from_h = RingPatch(
+        Healpix(NSIDE), LMAX, ELLS, (InputWindows.single(window, len(ELLS)),)
+    ).kernel()
     assert np.abs((from_h - truth) / peak).max() < tolerance
 
 

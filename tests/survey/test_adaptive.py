@@ -3,13 +3,10 @@
 import numpy as np
 import pytest
 from montecarlo import threshold
-from surveys import holes, lumpy, small_survey
+from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Adaptive, Bins, Gaussian, InputError, Patch, Tabulated, TopHat
-from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.model import pseudo_model, true_covariance
 from gaborcl._moments.kernel import make_kernel
-from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey import tapers
 
 
@@ -60,9 +57,8 @@ def test_where_b_is_bright_the_tapers_that_leak_give_smaller_errors(footprint, m
 
     def bb_errors():
         survey = among_holes(footprint, ells=np.arange(8, 100, 4))
-        model = pseudo_model(survey, Bins(edges=(12, 28, 44, 60, 76)))
-        simulator = Simulator(survey, 1, make_basis(survey))
-        parts = true_covariance(simulator, model, accuracy=accuracy).parts
+        model = modelled(survey, Bins(edges=(12, 28, 44, 60, 76)), accuracy=accuracy)
+        parts = model.covariance.parts
         return np.sqrt(np.einsum("pbb->b", parts))[model.weights.bands.spectrum == "BB"]
 
     chosen = bb_errors()
@@ -73,7 +69,7 @@ def test_where_b_is_bright_the_tapers_that_leak_give_smaller_errors(footprint, m
 
 
 def guided_errors(patches, bins, **options):
-    weights = pseudo_model(small_survey(patches, ells="default", **options), bins).weights
+    weights = modelled(small_survey(patches, ells="default", **options), bins).weights
     return np.sqrt(weights.guided_covariance(weights.reported)[0].diagonal())
 
 

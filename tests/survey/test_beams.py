@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from astropy.io import fits
 
+from gaborcl._resolution.instrument import gaussian_beam
 from gaborcl._sphere.healpix import Healpix
-from gaborcl._survey.beams import gaussian_beam
 
 
 @pytest.mark.parametrize("nside", [128, 512])

@@ -108,8 +108,8 @@ def forecast(instruments, patches, stokes, **options):
     model = gc.build_model(
         patches, instruments, BINS, cl=cl, stokes=stokes, remove_dipole=False, **options
     )
-    errors, parts = model._estimator("gls").forecast().errors, model._parts
-    return errors, (parts.cross_covariance or parts.covariance).accuracy
+    gls = model._estimator("gls")
+    return gls.forecast().errors, gls.sampled.accuracy
 
 
 def assert_no_wider(before, after):

@@ -71,8 +71,8 @@ def test_a_band_pass_is_the_ratio_of_two_integrals(component):
     seen = integral(lambda ghz: sed(component, ghz) * intensity_per_kelvin(ghz)) / cmb
     found = dl(Foregrounds((component,)), "QU", [passband], 80)[0, 0, 1]
     assert found == pytest.approx(dict(component.amplitudes)["BB"] * seen**2, rel=1e-5)
-    mean = integral(lambda ghz: ghz * intensity_per_kelvin(ghz)) / cmb
-    assert passband.effective_ghz == pytest.approx(mean, rel=1e-5)
+    mean = integral(lambda ghz: ghz) / integral(lambda ghz: 1 + 0 * ghz)
+    assert passband.mean_ghz == pytest.approx(mean, rel=1e-5)
 
 
 def test_the_index_variance_is_that_of_drawn_indices():

@@ -6,10 +6,6 @@ import numpy as np
 import pytest
 from surveys import fitted, small_survey
 
-from gaborcl._analysis.basis import make_basis
-from gaborcl._estimators.average.fit import Gls
-from gaborcl._estimators.model import pseudo_model, true_covariance
-from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
@@ -58,9 +54,7 @@ class Hum(NoiseSource):
 @pytest.mark.parametrize(("noise", "simulations"), [(Hum(200.0), 0), (RingOffsets(150.0), NOISES)])
 def test_band_powers_have_the_predicted_mean_and_scatter(noise, simulations):
     survey = small_survey(PATCHES, recipe={"noise": noise})
-    simulator = Simulator(survey, 1, make_basis(survey))
-    model = pseudo_model(survey, BINS, (simulator, simulations) if simulations else None)
-    gls = Gls(model.weights, true_covariance(simulator, model, accuracy=ACCURACY))
+    _, simulator, _, gls = fitted(survey, BINS, simulations=simulations, accuracy=ACCURACY)
     forecast = gls.forecast()
     data = simulator.pseudo_cl(range(SKIES))
     values = gls.estimates(data).values

@@ -211,15 +211,13 @@ def test_the_sacc_files_hold_what_bbpower_looks_up(finished):
 
 
 @pytest.mark.slow
-def test_priors_outdate_only_the_fit_and_the_pairs_are_drawn_once(finished):
+def test_priors_outdate_only_the_fit_and_its_covariance(finished):
     given = finished["experiments"]["a"]
     priors = {"foregrounds": FOREGROUNDS | {"priors": {"dust.index_variance": ".inf"}}}
     jobs = plan(finished | {"experiments": {"a": given, "b": given | priors}}, "b/provenance.json")
     stages = {job.split("/")[1] for job in jobs}
-    assert {"cross_probes", "gls", "gls_map", "foregrounds"} <= stages
-    assert not stages & {"survey", "basis", "realisations", "observed", "weights", "cross_weights"}
-    assert "probes" not in stages
-    assert not Path(finished["outdir"], "_work/a/probes").exists()
+    assert {"probes", "gls", "map_fit", "foregrounds"} <= stages
+    assert not stages & {"survey", "basis", "realisations", "observed", "weights"}
 
 
 @pytest.mark.slow
@@ -254,6 +252,21 @@ def test_one_turned_map_gives_be_and_no_eb(tmp_path):
     both = (pairs.value["EB"].to_numpy() + pairs.value["BE"].to_numpy()) / 2
     np.testing.assert_allclose(means.value["EB"], both)
     np.testing.assert_allclose(means.error["EE"], pairs.error["EE"])
+
+    # As splits, the two are the one band that BBPower counts on.
+    given["sacc"] = {"quantity": "dl", "coadded": True}
+    run_here(data, "a/bandpowers.csv")
+    file = sacc.Sacc.load_fits(str(tmp_path / "out/a/bandpowers.sacc.fits"))
+    assert {point.tracers for point in file.data} == {("map_s2", "map_s2")}
+    assert list(dict.fromkeys(point.data_type for point in file.data)) == [
+        "cl_ee",
+        "cl_bb",
+        "cl_eb",
+    ]
+    leakage = [point.tags["leakage"] for point in file.data]
+    np.testing.assert_allclose(file.mean + leakage, means.value)
+    np.testing.assert_allclose(file.covariance.dense.diagonal(), means.error**2)
+    assert "EB and BE" in file.metadata["mean_of_orders"]
 
 
 @pytest.mark.slow

@@ -57,7 +57,6 @@ ERRORS = {"probes", "covariance", "forecast", *FITS}
 BINNED = {"weights", "limits", "model", *ERRORS}
 MOMENTS = {"kernel", "kernel_arrays", "signal_covariance", "noise", "noise_covariance"}
 SURVEY = {"survey", "basis", *MOMENTS, *BINNED, *SKIES}
-PAIRS = {"cross_weights", "cross_probes", "cross_covariance", "cross_spectra"}
 ONES_FILE = {"file": "ones.fits"}
 # For each key of an experiment: a new value, and the stages that it touches.
 EDITS = {
@@ -72,9 +71,9 @@ EDITS = {
     "inputs": ({"ells": [6, 16, 26, 36, 46, 57]}, SURVEY),
     "mask": (ONES_FILE, SURVEY),
     "templates": ([ONES_FILE], SURVEY),
-    "map": (ONES_FILE, {"spectrum", "observed", "bandpowers", *SURVEY}),
+    "map": (ONES_FILE, {"spectrum", "observed", "map_fit", "bandpowers", *SURVEY}),
     "cross_map": ({"beam": {"fwhm_arcmin": 5}}, SURVEY),
-    "channels": ({"only": {"frequency_ghz": 93}}, SURVEY | PAIRS),
+    "channels": ({"only": {"frequency_ghz": 93}}, {"cross_spectra", *SURVEY}),
     "remove_dipole": (True, SURVEY),
     "purify": (False, SURVEY),
     "bins": ({"edges": [2, 30, 65]}, BINNED),
@@ -240,7 +239,7 @@ def test_more_simulations_reuse_the_first_and_match_any_batching(tmp_path):
     data = config(tmp_path, realisations=30, noise_covariance=[200])
     run_here(data, "a/summary.csv")
     data = edited(data, realisations=70, noise_covariance=[200, 300])
-    drawn = [job for job in run_here(data, "a/summary.csv") if "-" in job]
+    drawn = [job for job in run_here(data, "a/summary.csv") if "-" in job and "gls" not in job]
     assert drawn == ["a/noise_simulations/200-300", "a/realisations/30-70"]
     fresh = edited(data, batch_size=45) | {"outdir": str(tmp_path / "fresh")}
     assert "a/realisations/45-70" in run_here(fresh, "a/summary.csv", "--cores=2")

@@ -12,7 +12,7 @@ from studies import config, plan, run_and_read, run_here, write_map
 from gaborcl import InputError, _progress
 from gaborcl._progress import SECONDS_LEFT
 from gaborcl._workflow.sizes import SIZES_FILE, read_sizes
-from gaborcl._workflow.time_left import TimeLeft, Work
+from gaborcl._workflow.time_left import JobTime, TimeLeft
 
 
 def footprint(folder, nside, radius_deg=30, **changes):
@@ -55,9 +55,9 @@ def test_realisations_that_take_long_are_shared_between_two_jobs(tmp_path):
 
 
 def test_the_time_left_waits_for_sizes_and_learns_the_pace():
-    left = TimeLeft({n: Work(1e6, 1, sized=False) for n in range(5)}, cores=2)
+    left = TimeLeft({n: JobTime(1e6, 1, sized=False) for n in range(5)}, cores=2)
     assert not left.is_known
-    left.revise({n: Work(1000, 1, sized=True) for n in range(5)})
+    left.revise({n: JobTime(1000, 1, sized=True) for n in range(5)})
     assert left.is_known and left.seconds(0) == 2500
     # This machine is three times slower than the estimates.
     left.start([0], now=0)
@@ -68,13 +68,13 @@ def test_the_time_left_waits_for_sizes_and_learns_the_pace():
 
 
 def test_one_long_job_is_not_shared_between_cores():
-    assert TimeLeft({0: Work(100, 1, sized=True)}, cores=8).seconds(0) == 100
-    assert TimeLeft({0: Work(100, 4, sized=True)}, cores=8).seconds(0) == 40
+    assert TimeLeft({0: JobTime(100, 1, sized=True)}, cores=8).seconds(0) == 100
+    assert TimeLeft({0: JobTime(100, 4, sized=True)}, cores=8).seconds(0) == 40
 
 
 def test_a_running_job_corrects_its_estimate_through_its_log(tmp_path):
     log = tmp_path / "job.log"
-    left = TimeLeft({0: Work(1000, 1, True, log)}, cores=1)
+    left = TimeLeft({0: JobTime(1000, 1, True, log)}, cores=1)
     left.start([0], now=0)
     assert left.seconds(100) == 900
     log.write_text(f"DEBUG {SECONDS_LEFT}500.0\nDEBUG {SECONDS_LEFT}200.0\n")

@@ -27,7 +27,7 @@ def test_the_arrays_agree_with_each_other_and_with_the_tables(tmp_path):
         assert rows.columns[-1] == "spectrum" and list(rows.spectrum.unique()) == names
     assert list(forecast["spectrum"]) == list(table(data, "forecast.csv").spectrum)
     assert list(pseudo["spectrum"]) == list(model.spectrum) and (pseudo["ell"] == model.ell).all()
-    cl = dict(zip(names, np.load(folder.parent / "_work/a/spectrum.npz")["array0"], strict=True))
+    cl = dict(zip(names, np.load(folder.parent / "_work/a/spectrum.npz")["root"], strict=True))
     signal = dict.fromkeys(names, 0)
     links = zip(kernel["spectrum"], kernel["source"], kernel["kernel"][0], strict=True)
     for spectrum, source, values in links:
@@ -70,7 +70,7 @@ def test_the_terminal_and_the_report_warn_and_the_report_opens_on_the_results(do
     for warning in [
         r"map.fits.* is exactly 0 in \d+ pixels",
         r"gls: The map.{1,6}s χ² is .* very improbable",
-        r"past ℓ = 2·nside = 64.*: TT ℓ 65–79\.",
+        r"past ℓ = 64.*: TT ℓ 65–79\.",
         r"gls: The scatter differs .* in TT ℓ 2–21 \(1\.[3-5]\d times\), TT ℓ 22",
     ]:
         assert re.search(f"WARNING: .*{warning}", printed)

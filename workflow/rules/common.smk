@@ -8,18 +8,18 @@ import yaml
 
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
-from gaborcl._estimators.registry import PAIR_PARTS
+from gaborcl._estimators.model import PARTS
+from gaborcl._estimators.registry import METHODS
 from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow import costs
 from gaborcl._workflow.cases import (
-    case_of,
+    Case,
     cases,
     fits_foregrounds,
-    fits_patches,
     has_two_orders,
     pair_case,
-    patch_count,
+    patch_cases,
     reports_pairs,
 )
 from gaborcl._workflow.ending import stop
@@ -27,6 +27,7 @@ from gaborcl._workflow.sizes import SIZES_FILE
 from gaborcl._workflow.stages import software, stage_files
 from gaborcl._workflow.study import Study
 from gaborcl._workflow.terminal import Terminal
+from gaborcl._workflow.work import part_input
 
 study = Study(workflow, config)
 terminal = Terminal(study)
@@ -58,7 +59,7 @@ def results(name):
     """Each result that an experiment can have, and whether its config asks for it."""
     one = study.experiments[name].config
     studied, observed = one.realisations > 0, one.observed
-    many = fits_patches(one) and patch_count(one) > 1
+    many = bool(patch_cases(one)) and one.patch_count > 1
     crossed = ["csv", "npz", "sacc.fits", "noise.sacc.fits", "fiducial.sacc.fits"]
     fitted, swept = bool(one.parameters), bool(one.sweep)
     later = {"parameters": fitted, "sweep": swept, "sweep_parameters": fitted and swept}
@@ -152,10 +153,6 @@ def realisations(wildcards):
     return batches(wildcards.experiment, "realisations", config_of(wildcards).realisations)
 
 
-def noise_simulations(wildcards):
-    return batches(wildcards.experiment, "noise_simulations", int(wildcards.noise))
-
-
 def indices(wildcards):
     """The simulations of a batch, from its name."""
     return range(*map(int, wildcards.batch.split("-")))
@@ -170,121 +167,134 @@ def first_data(wildcards):
     return observed(wildcards) or realisations(wildcards)[0]
 
 
-def probes(wildcards):
-    streams = range(STREAMS)
-    return [work_file(wildcards.experiment, f"probes/{wildcards.noise}/{n}.npz") for n in streams]
+def piece(wildcards):
+    """Which piece of a part a job makes, as the arguments of its method."""
+    if "batch" in wildcards.keys():
+        return [indices(wildcards)]
+    return [int(wildcards.stream)] if "stream" in wildcards.keys() else []
 
 
-def noises(wildcards):
-    """The noise's moments for every choice of noise covariance."""
-    choices = config_of(wildcards).noise_covariance
-    return [work_file(wildcards.experiment, f"noise/{noise}.npz") for noise in choices]
+def part_files(name, noise, needed):
+    """The inputs that hold some parts of an experiment's model, for a choice of noise covariance."""
+    found = {"survey": work_file(name, "survey.npz")} if "survey" in needed else {}
+    for part in (PARTS[part_name] for part_name in needed if part_name != "survey"):
+        path = part.stem + ".npz"
+        if "{batch}" in path:
+            files = batches(name, part.rule, 0 if noise == "analytic" else int(noise))
+        elif "{stream}" in path:
+            files = [work_file(name, path.format(noise=noise, stream=n)) for n in range(STREAMS)]
+        else:
+            files = work_file(name, path.format(noise=noise))
+        found[part_input(part, noise)] = files
+    return found
 
 
-def best_weights(wildcards):
-    """Those with analytic noise, or else with the most simulations."""
-    one = study.experiments[wildcards.experiment]
-    noise = "analytic" if "analytic" in one.config.noise_covariance else one.simulations[-1]
-    return work_file(wildcards.experiment, f"weights/{noise}.npz")
-
-
-def part_files(name, chosen):
-    """The work files that some cases of an experiment are made of."""
-    return {
-        case.part_input(part): work_file(name, case.part_file(part))
-        for case in chosen
-        for part in case.parts
-    }
-
-
-def estimator_files(wildcards):
-    """What all the experiment's estimators are made of."""
-    return part_files(wildcards.experiment, cases(config_of(wildcards)))
-
-
-def patch_estimator_files(wildcards):
-    chosen = [case for case in cases(config_of(wildcards)) if case.method.fits_single_patches]
-    return part_files(wildcards.experiment, chosen)
-
-
-def fitting(estimator):
-    """What an estimator is made of, and the `data` of the job's batch or of all realisations."""
+def parts(*needed):
+    """Some parts of the model, with the job's noise covariance or else the analytic one."""
 
     def inputs(wildcards):
-        name, experiment = wildcards.experiment, config_of(wildcards)
-        case = case_of(experiment, estimator, wildcards.noise)
-        stage = case.method.reads.realisations
-        if "batch" in wildcards.keys():
-            data = work_file(name, f"{stage}/{wildcards.batch}.npz")
-        else:
-            data = batches(name, stage, experiment.realisations)
-        return part_files(name, [case]) | {"data": data}
+        return part_files(wildcards.experiment, wildcards.get("noise", "analytic"), needed)
 
     return inputs
 
 
-def fits(wildcards):
-    """Each case's fits to all the realisations."""
-    name, experiment = wildcards.experiment, config_of(wildcards)
-    runs = study.batches(name, "realisations", experiment.realisations)
+def noises(wildcards):
+    """The noise's moments for every choice of noise covariance."""
     found = {}
-    for case in cases(experiment):
-        stage = f"{case.method.name}/{case.noise}"
-        stems = [stage] if case.method.quick else [f"{stage}/{run}" for run in runs]
-        found[case.fits_input] = [work_file(name, f"{stem}.npz") for stem in stems]
+    for noise in config_of(wildcards).noise_covariance:
+        found |= part_files(wildcards.experiment, str(noise), ["noise"])
     return found
 
 
-def map_fits(wildcards):
-    """For each case, its parts and what it reads of the map, or else the fit to the pixels."""
-    name, found = wildcards.experiment, {}
-    for case in cases(config_of(wildcards)):
-        stage = case.method.reads.observed
-        if stage is None:
-            found[case.fits_input] = work_file(name, f"{case.method.name}_map.npz")
-        else:
-            found[stage] = work_file(name, f"{stage}.npz")
-            found |= part_files(name, [case])
+def best_noise(wildcards):
+    """The analytic one, or else that with the most simulations."""
+    choices = config_of(wildcards).noise_covariance
+    return "analytic" if "analytic" in choices else str(max(choices))
+
+
+def best_weights(wildcards):
+    return part_files(wildcards.experiment, best_noise(wildcards), ["weights"])
+
+
+def case_parts(wildcards, chosen, *, fitted=False, more=""):
+    """What some cases' forecasts read of the model, or their fits, and any `more` parts."""
+    situation, found = config_of(wildcards).situation, {}
+    for case in chosen:
+        needed = [case.method.parts(situation), fitted * case.method.fit_parts(situation), more]
+        found |= part_files(wildcards.experiment, case.noise, " ".join(needed).split())
     return found
+
+
+def estimator_parts(wildcards):
+    return case_parts(wildcards, cases(config_of(wildcards)))
 
 
 def pair_parts(wildcards):
-    """The weights and the covariance of every pair's band powers."""
-    case = pair_case(config_of(wildcards))
-    return {x.stage: work_file(wildcards.experiment, case.part_file(x)) for x in PAIR_PARTS}
+    return case_parts(wildcards, [pair_case(config_of(wildcards))], more="survey")
+
+
+def patch_parts(wildcards):
+    found = parts("survey")(wildcards)
+    for case in patch_cases(config_of(wildcards)):
+        found |= case_parts(wildcards, [case], fitted=True, more=case.method.patch_parts)
+    return found
+
+
+def fitting(estimator):
+    """What an estimator reads to fit a batch of realisations."""
+
+    def inputs(wildcards):
+        name, case = wildcards.experiment, Case(estimator, wildcards.noise)
+        if case.method.reads_pixels:
+            return case_parts(wildcards, [case], fitted=True, more="survey basis")
+        if case.method.is_quick(config_of(wildcards).situation):
+            data = batches(name, "realisations", indices(wildcards).stop)
+        else:
+            data = work_file(name, f"realisations/{wildcards.batch}.npz")
+        return case_parts(wildcards, [case], fitted=True) | {"data": data}
+
+    return inputs
+
+
+def fitting_map(wildcards):
+    """What an estimator reads to fit the map."""
+    case = Case(wildcards.estimator, wildcards.noise)
+    data = {} if case.method.reads_pixels else {"observed": observed(wildcards)}
+    return case_parts(wildcards, [case], fitted=True) | data
+
+
+def fits(wildcards):
+    """Each case's fits to all the realisations."""
+    name, one, found = wildcards.experiment, config_of(wildcards), {}
+    runs = study.batches(name, "realisations", one.realisations)
+    for case in cases(one):
+        own = [f"0-{one.realisations}"] if runs and case.method.is_quick(one.situation) else runs
+        stage = f"{case.estimator}/{case.noise}"
+        found[case.input("fits")] = [work_file(name, f"{stage}/{run}.npz") for run in own]
+    return found
+
+
+def map_fits(wildcards, chosen=None):
+    """The fit to any map of each case, or of the `chosen` ones."""
+    name, one = wildcards.experiment, config_of(wildcards)
+    return {
+        case.input("map_fit"): work_file(name, f"map_fit/{case.noise}/{case.estimator}.npz")
+        for case in chosen or cases(one)
+        if one.observed
+    }
+
+
+def pair_fit(wildcards):
+    return map_fits(wildcards, [pair_case(config_of(wildcards))])
 
 
 def both_orders(wildcards):
     """What tells EB from BE between two crossed maps."""
-    return pair_parts(wildcards) if has_two_orders(config_of(wildcards)) else {}
-
-
-def pair_files(wildcards):
-    """The survey, and what the estimator behind the pairs' band powers is made of."""
-    name, case = wildcards.experiment, pair_case(config_of(wildcards))
-    return (
-        pair_parts(wildcards) | part_files(name, [case]) | {"survey": work_file(name, "survey.npz")}
-    )
-
-
-def cross_probes(wildcards):
-    folder = f"cross_probes/{wildcards.noise}"
-    return [work_file(wildcards.experiment, f"{folder}/{n}.npz") for n in range(STREAMS)]
-
-
-def source_spectra(wildcards):
-    return [work_file(wildcards.experiment, f"source_spectra/{n}.npz") for n in range(STREAMS)]
-
-
-def joint_map(wildcards):
     one = config_of(wildcards)
-    return work_file(wildcards.experiment, "gls_map.npz") if one.joint and one.observed else []
-
-
-def foreground_fits(wildcards):
-    name = wildcards.experiment
-    runs = study.batches(name, "realisations", config_of(wildcards).realisations)
-    return [work_file(name, f"gls/analytic/foregrounds/{run}.npz") for run in runs]
+    if not has_two_orders(one):
+        return {}
+    needed = ["survey", "pair_weights"]
+    return pair_fit(wildcards) | part_files(wildcards.experiment, pair_case(one).noise, needed)
 
 
 def drawn(wildcards):
@@ -362,6 +372,8 @@ def estimate_of(stage):
 
     def estimate(wildcards, input):
         count = len(indices(wildcards)) if "batch" in wildcards.keys() else 1
+        if stage == "noise" and wildcards.noise != "analytic":
+            count = int(wildcards.noise)
         return getattr(costs, stage)(study.job(wildcards.experiment, input, count))
 
     return estimate

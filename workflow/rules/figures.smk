@@ -63,8 +63,8 @@ rule frequencies_figure:
     """The CMB, the foregrounds and the noise against frequency."""
     input:
         unpack(settings("figure")),
+        unpack(pair_fit),
         arrays=OUT / "{experiment}/cross_spectra.npz",
-        fit=joint_map,
     output:
         report(OUT / "{experiment}/figures/frequencies.png", category="{experiment}"),
         OUT / "{experiment}/figures/frequencies.pdf",

@@ -37,7 +37,7 @@ rule paper_pair:
     conda:
         environment
     resources:
-        **needs("paper_pair"),
+        **needs("paper_rows"),
     script:
         "../scripts/paper_measure.py"
 
@@ -46,8 +46,7 @@ rule paper_sky:
     """One sky without its noise, through several windows."""
     input:
         unpack(settings("paper_survey")),
-        survey=shared("survey.npz"),
-        basis=shared("basis.npz"),
+        unpack(parts("survey", "basis")),
     output:
         WORK / "{experiment}/paper/{measure}.npz",
     log:
@@ -57,7 +56,7 @@ rule paper_sky:
     conda:
         environment
     resources:
-        **needs("paper_sky"),
+        **needs("paper_rows"),
     script:
         "../scripts/paper_measure.py"
 
@@ -73,9 +72,7 @@ rule paper_forecast:
     """What is drawn around an experiment's estimates."""
     input:
         unpack(settings("paper_fits")),
-        survey=shared("survey.npz"),
-        weights=shared("weights/analytic.npz"),
-        tensors=shared("tensors/analytic.npz"),
+        unpack(parts("survey", "weights", "tensors")),
     output:
         WORK / "{experiment}/paper/{measure}.npz",
     log:
@@ -94,7 +91,7 @@ rule paper_standardised:
     """The realisations' pseudo-C_ℓ, standardised by the model."""
     input:
         unpack(settings("paper")),
-        weights=shared("weights/analytic.npz"),
+        unpack(parts("weights")),
         data=realisations,
     output:
         WORK / "{experiment}/paper/{measure}.npz",
@@ -114,8 +111,8 @@ rule paper_noise_slices:
     """A row of each noise covariance."""
     input:
         unpack(settings("paper")),
+        unpack(noises),
         survey=shared("survey.npz"),
-        noises=noises,
     output:
         WORK / "{experiment}/paper/{measure}.npz",
     log:
@@ -134,8 +131,7 @@ rule paper_patch_averages:
     """The average of fits to single patches, for a batch of skies."""
     input:
         unpack(settings("paper_fits")),
-        weights=shared("weights/analytic.npz"),
-        tensors=shared("tensors/analytic.npz"),
+        unpack(parts("weights", "tensors")),
         data=shared("realisations/{batch}.npz"),
     output:
         WORK / "{experiment}/paper/{measure}/{batch}.npz",

@@ -5,7 +5,7 @@ rule kernel_arrays:
     """The coupling kernel at the inputs."""
     input:
         unpack(settings("kernel_arrays")),
-        kernel=shared("kernel.npz"),
+        unpack(parts("kernel")),
     output:
         OUT / "{experiment}/kernel.npz",
     log:
@@ -22,8 +22,7 @@ rule noise_covariance:
     """The noise's mean and covariance."""
     input:
         unpack(settings("noise_covariance/{noise}")),
-        survey=shared("survey.npz"),
-        noise=shared("noise/{noise}.npz"),
+        unpack(parts("survey", "noise")),
     output:
         OUT / "{experiment}/noise_covariance/{noise}.npz",
     log:
@@ -61,7 +60,7 @@ rule model:
     """The mean and scatter of each input."""
     input:
         unpack(settings("model")),
-        weights=best_weights,
+        unpack(best_weights),
     output:
         OUT / "{experiment}/model.csv",
     log:
@@ -70,6 +69,8 @@ rule model:
         environment
     resources:
         **needs("results"),
+    params:
+        noise=best_noise,
     script:
         "../scripts/model.py"
 
@@ -78,9 +79,8 @@ rule forecast:
     """The errors and windows for the configured spectrum, with no data."""
     input:
         unpack(settings("forecast")),
-        unpack(estimator_files),
-        survey=shared("survey.npz"),
-        limits=shared("limits.npz"),
+        unpack(estimator_parts),
+        unpack(parts("limits")),
     output:
         table=report(OUT / "{experiment}/forecast.csv", category="{experiment}"),
         arrays=OUT / "{experiment}/forecast.npz",
@@ -90,7 +90,7 @@ rule forecast:
     conda:
         environment
     resources:
-        **needs("estimates"),
+        **needs("gls_fits"),
     script:
         "../scripts/forecast.py"
 
@@ -100,7 +100,7 @@ rule summary:
     input:
         unpack(settings("summary")),
         unpack(fits),
-        limits=shared("limits.npz"),
+        unpack(parts("limits")),
         forecast=OUT / "{experiment}/forecast.npz",
     output:
         table=report(OUT / "{experiment}/summary.csv", category="{experiment}"),
@@ -124,7 +124,6 @@ rule bandpowers:
         unpack(settings("bandpowers")),
         unpack(map_fits),
         unpack(both_orders),
-        survey=shared("survey.npz"),
         spectrum=shared("spectrum.npz"),
     output:
         table=report(OUT / "{experiment}/bandpowers.csv", category="{experiment}"),
@@ -138,7 +137,7 @@ rule bandpowers:
     conda:
         environment
     resources:
-        **needs("estimates"),
+        **needs("results"),
     script:
         "../scripts/bandpowers.py"
 
@@ -147,8 +146,7 @@ rule patches:
     """Each patch's own band powers and their average, for the map or the first realisation."""
     input:
         unpack(settings("patches")),
-        unpack(patch_estimator_files),
-        survey=shared("survey.npz"),
+        unpack(patch_parts),
         data=first_data,
     output:
         table=report(OUT / "{experiment}/patches.csv", category="{experiment}"),
@@ -156,13 +154,60 @@ rule patches:
     log:
         LOGS / "{experiment}/patches.log",
     wildcard_constraints:
-        experiment=having(fits_patches),
+        experiment=having(patch_cases),
     conda:
         environment
     resources:
         **needs("patches"),
     script:
         "../scripts/patches.py"
+
+
+rule cross_spectra:
+    """Every pair's band powers, for the forecast, the realisations and the maps."""
+    input:
+        unpack(settings("cross_spectra")),
+        unpack(pair_parts),
+        unpack(pair_fit),
+        data=realisations,
+    output:
+        table=OUT / "{experiment}/cross_spectra.csv",
+        arrays=OUT / "{experiment}/cross_spectra.npz",
+        sacc=OUT / "{experiment}/cross_spectra.sacc.fits",
+        noise=OUT / "{experiment}/cross_spectra.noise.sacc.fits",
+        fiducial=OUT / "{experiment}/cross_spectra.fiducial.sacc.fits",
+    log:
+        LOGS / "{experiment}/cross_spectra.log",
+    wildcard_constraints:
+        experiment=having(reports_pairs),
+    conda:
+        environment
+    resources:
+        **needs("cross_spectra"),
+    script:
+        "../scripts/cross_spectra.py"
+
+
+rule foregrounds:
+    """The foreground parameters, for the forecast, the realisations and the maps."""
+    input:
+        unpack(settings("foregrounds")),
+        unpack(estimator_parts),
+        unpack(fits),
+        unpack(map_fits),
+    output:
+        table=report(OUT / "{experiment}/foregrounds.csv", category="{experiment}"),
+        arrays=OUT / "{experiment}/foregrounds.npz",
+    log:
+        LOGS / "{experiment}/foregrounds.log",
+    wildcard_constraints:
+        experiment=having(fits_foregrounds),
+    conda:
+        environment
+    resources:
+        **needs("gls_fits"),
+    script:
+        "../scripts/foregrounds.py"
 
 
 rule warnings:

@@ -1,5 +1,5 @@
-from gaborcl._workflow.cross_tables import write_cross_spectra
 from gaborcl._workflow.job import job
+from gaborcl._workflow.pair_tables import write_cross_spectra
 
 with job(snakemake) as work:
-    write_cross_spectra(work, **snakemake.output)
+    write_cross_spectra(work, *snakemake.output)

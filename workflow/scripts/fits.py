@@ -1,7 +1,18 @@
+import numpy as np
+
+from gaborcl._estimators.interface import Seeds, fits_to_maps
 from gaborcl._io.store import save
-from gaborcl._workflow.cases import case_of
+from gaborcl._workflow.cases import Case
 from gaborcl._workflow.job import job
 
 with job(snakemake) as work:
-    case = case_of(work.config, snakemake.params.estimator, snakemake.wildcards.noise)
-    save(snakemake.output[0], work.estimator(case).estimates(work.data))
+    case = Case(snakemake.params.estimator, snakemake.wildcards.noise)
+    model, indices = work.model(case.noise), snakemake.params.indices
+    estimator = case.method.make(model)
+    if case.method.reads_pixels:
+        simulator = model.simulator(work.seed)
+        fits = fits_to_maps(estimator, simulator, indices, fixed_sky=work.config.fixed_sky)
+    else:
+        spectra = np.concatenate(list(work.spectra("data")))
+        fits = estimator.estimates(spectra, Seeds(work.seed, indices))
+    save(snakemake.output[0], fits)

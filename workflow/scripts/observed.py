@@ -6,4 +6,4 @@ from gaborcl._workflow.job import job
 with job(snakemake) as work:
     maps = read_maps(work.settings, work.survey)
     spectra = Analyser(work.survey).pair_spectra(maps[..., None])
-    save(snakemake.output[0], work.as_stored(spectra))
+    save(snakemake.output[0], spectra.reshape(*spectra.shape[:2], -1))

@@ -9,4 +9,4 @@ with job(snakemake) as work:
     check_settings(work.settings)
     survey = read_survey(work.settings, work.cl)
     save(snakemake.output.survey, survey)
-    write_sizes(snakemake.output.sizes, measure(survey))
+    write_sizes(snakemake.output.sizes, measure(work.settings, survey))

@@ -15,8 +15,8 @@ import numpy as np
 import yaml
 from scipy.stats import kstest, norm
 
+from gaborcl._config.experiment import Experiment
 from gaborcl._config.load import parse_config
-from gaborcl._config.schema import Experiment
 from gaborcl._estimators.results.checks import departures
 from gaborcl._figures import style
 from gaborcl._workflow.cases import cases, subtracted_simulations

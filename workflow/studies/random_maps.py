@@ -104,7 +104,7 @@ def draw_model(seed: int, number: int) -> gc.PatchModel:
 
 
 def _true_values(rng: np.random.Generator, model: gc.PatchModel, *, empty: bool) -> Any:
-    survey = model._parts.survey
+    survey = model._survey
     names, priors = survey.foregrounds.names(survey.stokes), dict(survey.foregrounds.priors)
     values = survey.foregrounds.values(survey.stokes)
     # A component's spectra all change alike.
@@ -124,7 +124,7 @@ def _true_values(rng: np.random.Generator, model: gc.PatchModel, *, empty: bool)
 
 def draw_maps(model: gc.PatchModel, seed: int, indices: range, *, empty: bool = False) -> Any:
     """(channels, Stokes parameters, pixels, skies) on the model's pixels."""
-    survey, simulator = model._parts.survey, model._store.simulator(seed)
+    survey, simulator = model._survey, model._model.simulator(seed)
     maps = simulator.noises(list(indices), Stream.NOISE)
     synthesis = make_synthesis(survey, simulator.basis)
     for column, index in enumerate(indices):
@@ -147,10 +147,11 @@ class Fitted:
 
 def fit(model: gc.PatchModel, maps: Any) -> Fitted:
     """As maps are fitted, with the priors at their configured centres."""
-    analyser = model._store.simulator(0).analyser
+    analyser = model._model.simulator(0).analyser
     chunks = np.array_split(maps, -(-maps.shape[-1] // 32), axis=-1)
     spectra = np.concatenate([analyser.pair_spectra(np.ascontiguousarray(x)) for x in chunks])
-    fits = model._estimator("gls").estimates(spectra)
+    gls = model._estimator("gls")
+    fits = gls.estimates(spectra).of_columns(slice(len(gls.forecast().values)))
     failed = ~fits.converged | ~(fits.probability >= FALSE_ALARM)
     return Fitted(fits.values, fits.errors, fits.probability, failed)
 

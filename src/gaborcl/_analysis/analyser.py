@@ -15,12 +15,15 @@ from gaborcl._analysis.paths import analysis_path
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.templates import Removal
 from gaborcl._types import Complexes, Floats, Ints
 
-# Patches are kept ready up to this many pixels in all; each holds about 350 bytes.
+# Patches are kept ready up to this many pixels in all.
 _READY_PIXELS = 1_500_000
+# For each pixel of a disc that is not on a pole.
+_GRIDDING_BYTES = 350
 
 
 class PatchAnalyser:
@@ -123,3 +126,10 @@ class Analyser:
     def pseudo_cl(self, maps: Floats) -> Floats:
         """C̃ of each spectrum, the mean over its pairs: (sets, patches, spectra × inputs)."""
         return self.survey.pairing.averaged(self.pair_spectra(maps))
+
+
+def analyser_bytes(sizes: Sizes) -> float:
+    """What an analyser keeps of the patches."""
+    pixels = min(sizes.patches * sizes.patch_pixels, _READY_PIXELS + sizes.patch_pixels)
+    gridding = _GRIDDING_BYTES if sizes.on_disc and not sizes.polar else 0
+    return pixels * (gridding + sizes.parameters * (4 * sizes.transforms + 8 * sizes.templates))

@@ -17,9 +17,10 @@ from gaborcl._progress import progress
 from gaborcl._sphere.band import BandGrid, BandTransform
 from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.geometry import Geometry
-from gaborcl._sphere.legendre import legendre_by_m
+from gaborcl._sphere.legendre import legendre_by_m, orders_at_once
 from gaborcl._survey.fields import as_matrix
 from gaborcl._survey.rings import Functions, input_reach, synthesis, term_spins
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats, Ints
@@ -93,13 +94,6 @@ def _modes(lmax: int, m: int, theta: Floats) -> int:
     """The rank of one component's covariance on the rings, with some to spare."""
     wavenumber = np.sqrt(np.maximum(lmax**2 - (m / np.sin(theta)) ** 2, 0))
     return int(wavenumber @ np.gradient(theta) / np.pi) + _SPARE_MODES
-
-
-def basis_bytes(grid: DiscGrid, inputs: int, parameters: int) -> tuple[float, float]:
-    """Upper estimates for the tables and for the factors, given a number of Stokes parameters."""
-    cells = 4.0 * (grid.reach + 1).sum()
-    tables = cells * inputs * 0.75 * (1 if parameters == 1 else 5)
-    return tables, cells * parameters**2 * 0.75 * _modes(grid.lmax, 0, grid.theta)
 
 
 def disc_grid(geometry: Geometry, lmax: int, disc_radius: float, polar: bool) -> DiscGrid | None:
@@ -178,6 +172,18 @@ def _table_bytes(grid: DiscGrid | BandGrid, reach: Ints, functions: int) -> floa
     return float(4 * functions * rings @ multipoles)
 
 
+def plan_disc(grid: DiscGrid, inputs: int, parameters: int, *, one_field: bool) -> BasisPlan:
+    """With upper estimates of the bytes. Factors hold one sky through one beam on one patch, so
+    they serve only where that is the `one_field` to draw.
+    """
+    cells = 4 * 0.75 * float((grid.reach + 1).sum())
+    tables = cells * inputs * (1 if parameters == 1 else 5)
+    factors = cells * parameters**2 * _modes(grid.lmax, 0, grid.theta)
+    if tables > MAX_BASIS_BYTES:
+        return BasisPlan()
+    return BasisPlan(grid, tables, factors * (one_field and tables + factors < MAX_BASIS_BYTES))
+
+
 def plan_basis(survey: Survey) -> BasisPlan:
     """What a survey's basis holds: nothing where it would be too large or no quicker."""
     widest = max(radius(patch.window) for patch in survey.patches)
@@ -185,14 +191,11 @@ def plan_basis(survey: Survey) -> BasisPlan:
     disc = disc_grid(survey.geometry, survey.lmax, widest, survey.polar)
     grid: DiscGrid | BandGrid
     if disc is not None:
-        tables, factors = basis_bytes(disc, len(survey.ells), parameters)
-        if tables > MAX_BASIS_BYTES:
-            return BasisPlan()
-        # Factors hold one sky through one beam, and cannot draw any other field.
-        only_the_cmb = survey.beams.shape[0] == 1 and not survey.joint
-        if one_patch and only_the_cmb and tables + factors < MAX_BASIS_BYTES:
-            return BasisPlan(disc, tables, factors)
-        grid = disc
+        one_field = one_patch and len(survey.channels) == 1 and not survey.joint
+        plan = plan_disc(disc, len(survey.ells), parameters, one_field=one_field)
+        if plan.grid is None or plan.factors:
+            return plan
+        grid, tables = disc, plan.tables
     elif one_patch:
         numbers = survey.geometry.touched_rings(survey.pixels)
         grid = BandGrid(survey.geometry, survey.lmax, numbers)
@@ -256,3 +259,9 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
         Matrices.of(factors) if factors else None,
         tuple(Matrices.of(table) for table in sky_tables),
     )
+
+
+def pass_bytes(sizes: Sizes) -> float:
+    """The Legendre functions that a pass over m holds at once."""
+    held = orders_at_once(sizes.lmax, sizes.own_rings) * sizes.lmax * sizes.own_rings
+    return sizes.by_stokes(16, 80) * held

@@ -8,21 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gaborcl._api.arrays import check_choice, numbers, stated_scale
-from gaborcl._api.joint import joint_band_powers, pseudo_axes
+from gaborcl._api.joint import joint_band_powers, of_every_pair, pseudo_axes
 from gaborcl._api.model import PatchModel
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.joint.estimator import PairGls
-from gaborcl._estimators.registry import PIXELS
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.registry import METHODS, check_suits
 from gaborcl._estimators.results.band_powers import BandPowers
-from gaborcl._estimators.results.checks import map_findings, resolution_warnings
+from gaborcl._estimators.results.checks import resolution_warnings
+from gaborcl._estimators.results.fit import GlsFit, foreground_warnings
 from gaborcl._io.units import microkelvin
-from gaborcl._resolution.cut_off import cut_off_warnings
 from gaborcl._resolution.instrument import masked_zeros, on_survey
-from gaborcl._resolution.joint_aliasing import (
-    as_one_map,
-    cmb_aliasing_warnings,
-    foreground_aliasing_warnings,
-)
+from gaborcl._resolution.missing_power import all_aliasing_warnings, cut_off_warnings
 from gaborcl._survey.plausibility import check_rms
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -65,13 +61,15 @@ def _labelled(survey: Survey, given: tuple[_Maps, ...]) -> dict[str, ArrayLike]:
 
 def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> Floats:
     """The maps on the survey's pixels, in µK, checked as the workflow checks them."""
-    parts, survey, found = model._parts, model._parts.survey, []
+    specification, survey, found = model._specification, model._survey, []
     names, maps = [channel.name for channel in survey.channels], _labelled(survey, given).items()
-    for (name, sky), layout, channel in zip(maps, parts.layouts, survey.channels, strict=True):
+    for (name, sky), layout, channel in zip(
+        maps, specification.layouts, survey.channels, strict=True
+    ):
         values = layout.stokes_maps(sky, name, survey.stokes, survey.pixels)
         cure = "Set the instrument's mask to 0 there."
         values = on_survey(_factor(sky, name, unit) * values, survey, name, cure)
-        if parts.check:
+        if specification.check:
             cure = "Correct unit, or the model's cl or noise_rms; or build it with check=False."
             check_rms(survey, channel, values, name, cure)
         for field, mask in zip(survey.fields, survey.mask, strict=True):
@@ -91,12 +89,11 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
             )
     if not model._has_seen_a_map:
         model._has_seen_a_map = True
-        one_map, beyond = as_one_map(survey, parts.beyond)
+        weights = model._model.weights
         for text in [
-            *cut_off_warnings(one_map, parts.pseudo.weights, beyond),
-            *cmb_aliasing_warnings(survey, parts.bins, parts.beyond),
-            *foreground_aliasing_warnings(survey, parts.bins, parts.beyond),
-            *resolution_warnings(parts.pseudo.weights.bands, survey.geometry),
+            *cut_off_warnings(specification.survey, weights, specification.beyond),
+            *all_aliasing_warnings(survey, specification.bins, specification.beyond),
+            *resolution_warnings(weights.bands, survey.geometry),
         ]:
             log.warning("%s", text)
     return np.array(found)
@@ -111,26 +108,26 @@ def pseudo_cl(model: PatchModel, *maps: _Maps, unit: str | None = None) -> Float
     """
     values = _observed(model, maps, unit)
     spectra = model._analyser.pair_spectra(values[..., None])
-    return np.asarray(pseudo_axes(model._parts.survey, spectra)[0])
+    return pseudo_axes(model._survey, spectra)[0]
 
 
 def estimate(
     model: PatchModel, pseudo: ArrayLike, *, estimator: Literal["gls", "likelihood"] = "gls"
 ) -> BandPowers:
     """Band powers from one map's pseudo-C_ℓ. The first call also computes the errors."""
-    on_pixels = [name for name, method in model._methods.items() if method.reads == PIXELS]
+    on_pixels = [name for name, method in METHODS.items() if method.reads_pixels]
     if str(estimator) in on_pixels:
-        model._check_suits(estimator)
+        check_suits(estimator, model._situation)
         raise InputError(f"{estimator} works on the pixels, not on pseudo-C_ℓ. Call estimate_map.")
-    check_choice("estimator", estimator, [name for name in model._methods if name not in on_pixels])
-    model._check_suits(estimator)
+    check_choice("estimator", estimator, [name for name in METHODS if name not in on_pixels])
+    check_suits(estimator, model._situation)
     data = np.atleast_2d(np.ma.filled(numbers(pseudo, "pseudo").astype(float), np.nan))
     if data.shape != model.mean.shape or not np.isfinite(data).all():
         raise InputError(
             f"pseudo must be finite, with shape {model.mean.shape}. Take it from pseudo_cl."
         )
     scale = stated_scale(pseudo, "pseudo", 2) or 1.0
-    return _fitted(model, estimator, scale * data)
+    return _fitted(model, estimator, of_every_pair(model._survey, scale * data))
 
 
 def estimate_map(
@@ -142,30 +139,26 @@ def estimate_map(
     """Band powers straight from maps, given as to `pseudo_cl`. The first call with `qml` builds its
     filter, which the model keeps.
     """
-    check_choice("estimator", estimator, model._methods)
-    model._check_suits(estimator)
-    if model._methods[estimator].reads == PIXELS:
+    check_choice("estimator", estimator, METHODS)
+    check_suits(estimator, model._situation)
+    if METHODS[estimator].reads_pixels:
         data = _observed(model, maps, unit)
     else:
-        data = pseudo_cl(model, *maps, unit=unit)
+        data = of_every_pair(model._survey, pseudo_cl(model, *maps, unit=unit))
     return _fitted(model, estimator, data)
 
 
 def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
     """The fit to one set of data, with its warnings logged."""
-    estimator, survey = model._estimator(name), model._parts.survey
-    result: BandPowers
-    if isinstance(estimator, PairGls):
-        (powers,) = estimator.cross.powers(data.reshape(1, len(data), -1, len(survey.ells)))
-        fit, findings = estimator.fit(powers)
-        result = joint_band_powers(survey, powers, fit)
-        findings.notices.extend(fit.parameters.warnings())
-    else:
-        result = estimator.band_powers(data)
-        findings = map_findings(result)
+    estimator = model._estimator(name)
+    fit, findings = estimator.checked_fit(data)
     for text in [*findings.failures, *findings.notices]:
         log.warning("%s", text)
-    return result
+    if not (model._survey.joint and isinstance(estimator, Gls) and isinstance(fit, GlsFit)):
+        return fit.cmb
+    for text in foreground_warnings(estimator.step.configured.parameters, fit.parameters):
+        log.warning("%s", text)
+    return joint_band_powers(model._survey, fit)
 
 
 def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
@@ -173,5 +166,5 @@ def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
     whole = all(isinstance(number, int | np.integer) for number in (realisations, seed))
     if not whole or realisations < 1 or seed < 0:
         raise InputError("Ask for at least one realisation, with a seed of 0 or more, as integers.")
-    spectra = model._store.simulator(int(seed)).pair_spectra(range(realisations))
-    return pseudo_axes(model._parts.survey, spectra)
+    spectra = model._whole.simulator(int(seed)).pair_spectra(range(realisations))
+    return pseudo_axes(model._survey, spectra)

@@ -1,6 +1,6 @@
 """How a map was made, and that as the survey's builder takes it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,7 +12,7 @@ from gaborcl._errors import InputError
 from gaborcl._io.beams import checked_beam
 from gaborcl._io.map_file import scaled_unseen
 from gaborcl._io.maps import clip_mask
-from gaborcl._io.transfer import check_bins_have_signal, checked_transfer, notice_leakage
+from gaborcl._io.transfer import check_bins_have_signal, checked_transfer
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
@@ -139,12 +139,6 @@ def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
     fraction = checked_transfer(fraction, "transfer")
     check_bins_have_signal(fraction, edges, "transfer")
     return fraction
-
-
-def notice_filters(instruments: Iterable[Instrument], stokes: str) -> None:
-    """Warn once, as the workflow does, of what `transfer` leaves out."""
-    if any(one.transfer is not None for one in instruments):
-        notice_leakage(stokes)
 
 
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaborcl._estimators.band_powers.pair_bands import PairCovariance
-from gaborcl._estimators.joint.result import ForegroundFit, JointResult
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
 from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.fit import ForegroundFit, GlsFit
 from gaborcl._moments.noise import noise_means
 from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.sky import Sky
@@ -21,12 +21,20 @@ def named_pairs(survey: Survey) -> tuple[tuple[str, str, str], ...]:
 
 
 def pseudo_axes(survey: Survey, spectra: Floats) -> Floats:
-    """The pairs' C̃ (..., pairs, inputs) as they are fitted: every pair of a joint survey, and else
+    """The pairs' C̃ (..., pairs, inputs) as users see them: every pair of a joint survey, and else
     the mean of each spectrum's. The inputs of all lie along the last axis.
     """
     if survey.joint:
         return spectra.reshape(*spectra.shape[:-2], -1)
     return survey.pairing.averaged(spectra)
+
+
+def of_every_pair(survey: Survey, pseudo: Floats) -> Floats:
+    """C̃ (patches, pairs × inputs) from what `pseudo_axes` gave. Each order takes their mean."""
+    if survey.joint:
+        return pseudo
+    by_spectrum = pseudo.reshape(len(pseudo), -1, len(survey.ells))
+    return by_spectrum[:, survey.pairing.spectrum_of].reshape(len(pseudo), -1)
 
 
 def pair_means(survey: Survey, sky: Sky) -> Floats:
@@ -72,13 +80,12 @@ class JointBandPowers(BandPowers):
         return self._pair_covariance.dense()
 
 
-def joint_band_powers(survey: Survey, powers: Floats, fit: JointResult) -> JointBandPowers:
-    """The public form of the `fit` to the pairs' band `powers`."""
+def joint_band_powers(survey: Survey, fit: GlsFit) -> JointBandPowers:
     parts = ("CMB", *fit.foregrounds.part_names(survey.stokes))
     return JointBandPowers(
         **vars(fit.cmb),
         pairs=named_pairs(survey),
-        pair_values=powers,
+        pair_values=fit.values,
         pair_model=dict(zip(parts, fit.parts, strict=True)),
         foregrounds=fit.parameters,
         _pair_covariance=fit.covariance,

@@ -1,15 +1,15 @@
 """The costly part of an analysis, and how it is made."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, TypeVar, cast
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gaborcl._analysis.analyser import Analyser
-from gaborcl._analysis.basis import Basis, make_basis
 from gaborcl._api.arrays import check_choice, checked_lmax, spectra
 from gaborcl._api.channels import (
     foregrounds_of,
@@ -23,59 +23,32 @@ from gaborcl._api.instrument import (
     Instrument,
     beam_of,
     mask_of,
-    notice_filters,
     taper_of,
     transfer_of,
     variance_of,
 )
 from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
 from gaborcl._errors import InputError, log
-from gaborcl._estimators.average.fit import Covariance
-from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
-from gaborcl._estimators.covariance.pairs import (
-    CrossCovariance,
-    cross_stream,
-    make_cross_covariance,
-)
-from gaborcl._estimators.joint.estimator import joint_weights, linear_map
-from gaborcl._estimators.joint.source_spectra import SourceSpectra, source_stream
-from gaborcl._estimators.likelihood.model import LikelihoodModel, likelihood_model
-from gaborcl._estimators.model import PseudoModel, pseudo_model, true_covariance
-from gaborcl._estimators.qml.estimator import QmlModel, make_qml
-from gaborcl._estimators.registry import (
-    COVARIANCE,
-    CROSS_COVARIANCE,
-    CROSS_WEIGHTS,
-    QML_FILTER,
-    SOURCE_SPECTRA,
-    TENSORS,
-    WEIGHTS,
-    Estimator,
-    Method,
-    Part,
-    Situation,
-    methods,
-)
-from gaborcl._estimators.results.checks import rough_error_warnings
-from gaborcl._io.transfer import filter_amplitude
-from gaborcl._moments.probe_stream import ACCURACY, STREAMS
+from gaborcl._estimators.interface import Estimator, Situation
+from gaborcl._estimators.model import Choices, Model
+from gaborcl._estimators.registry import METHODS
+from gaborcl._io.transfer import filter_amplitude, notice_leakage
+from gaborcl._moments.probe_stream import ACCURACY, ACCURACY_RANGE
 from gaborcl._moments.two_patches import covariance_between_patches
 from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, smoothing
+from gaborcl._resolution.needed_band_limit import WORTH_LOWERING, with_needed_band_limit
 from gaborcl._simulation.random import COVARIANCE_SEED
-from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import Layout, MapRecipe, build_survey, check_band_limit
-from gaborcl._survey.combined import combined
 from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._survey.inputs import InputChoice
+from gaborcl._survey.stand_ins import with_band_limit
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import Patch
 from gaborcl._types import Floats, Ints
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -84,172 +57,86 @@ class Footprint:
 
 
 @dataclass(frozen=True)
-class Parts:
-    """What a model's file holds. Those that may be None are made when they are first needed.
-
-    A joint survey has `cross_weights` from the start, and `pseudo` is that of its combined channel.
+class Specification:
+    """What the arguments of `build_model` come to. The `survey` has every multipole that was given,
+    and pseudo-C_ℓ are modelled up to `band_limit`.
     """
 
     survey: Survey
+    band_limit: int
     bins: Bins
+    error_accuracy: float
     layouts: tuple[ArrayLayout, ...]
     beyond: Unresolved
     check: bool
-    pseudo: PseudoModel
-    covariance: Covariance | None = None
-    likelihood: LikelihoodModel | None = None
-    qml: QmlModel | None = None
-    cross_weights: PairWeights | None = None
-    cross_covariance: CrossCovariance | None = None
-    source_spectra: SourceSpectra | None = None
-
-
-class _Store:
-    """A model's parts. It makes those that it lacks when an estimator asks, and keeps them."""
-
-    independent = False
-
-    def __init__(self, parts: Parts) -> None:
-        self.parts = parts
-
-    @property
-    def survey(self) -> Survey:
-        return self.parts.survey
-
-    @cached_property
-    def _basis(self) -> Basis:
-        return make_basis(self.survey)
-
-    def simulator(self, seed: int) -> Simulator:
-        return Simulator(self.survey, seed, self._basis)
-
-    def part(self, part: Part[T]) -> T:
-        makers: dict[Part[Any], Callable[[], Any]] = {
-            WEIGHTS: lambda: self.parts.pseudo.weights,
-            COVARIANCE: self._covariance,
-            TENSORS: self._tensors,
-            QML_FILTER: self._qml_filter,
-            CROSS_WEIGHTS: lambda: self.parts.cross_weights,
-            CROSS_COVARIANCE: self._cross_covariance,
-            SOURCE_SPECTRA: self._source_spectra,
-        }
-        return cast(T, makers[part]())
-
-    def _covariance(self) -> Covariance | None:
-        if self.parts.covariance is None:
-            covariance = true_covariance(self.simulator(COVARIANCE_SEED), self.parts.pseudo)
-            self.parts = replace(self.parts, covariance=covariance)
-        return self.parts.covariance
-
-    def _cross_covariance(self) -> CrossCovariance | None:
-        if self.parts.cross_covariance is None:
-            simulator, pseudo = self.simulator(COVARIANCE_SEED), self.parts.pseudo
-            cross = self.part(CROSS_WEIGHTS)
-            to_cmb = linear_map(self.survey, cross)
-            streams = [
-                cross_stream(simulator, pseudo.weights, pseudo.noise, cross, to_cmb, number)
-                for number in range(STREAMS)
-            ]
-            self.parts = replace(self.parts, cross_covariance=make_cross_covariance(streams))
-        return self.parts.cross_covariance
-
-    def _source_spectra(self) -> SourceSpectra | None:
-        if self.parts.source_spectra is None:
-            simulator, pseudo = self.simulator(COVARIANCE_SEED), self.parts.pseudo
-            cross = self.part(CROSS_WEIGHTS)
-            streams = [
-                source_stream(simulator, pseudo.kernel, pseudo.weights, cross, number)
-                for number in range(STREAMS)
-            ]
-            self.parts = replace(self.parts, source_spectra=SourceSpectra.joined(streams))
-        return self.parts.source_spectra
-
-    def _tensors(self) -> LikelihoodModel | None:
-        if self.parts.likelihood is None:
-            pseudo = self.parts.pseudo
-            tensors = likelihood_model(
-                self.survey, pseudo.kernel, pseudo.signal, pseudo.noise, pseudo.weights
-            )
-            self.parts = replace(self.parts, likelihood=tensors)
-        return self.parts.likelihood
-
-    def _qml_filter(self) -> QmlModel | None:
-        if self.parts.qml is None:
-            qml = make_qml(self.simulator(COVARIANCE_SEED), self.parts.bins)
-            self.parts = replace(self.parts, qml=qml)
-        return self.parts.qml
 
 
 class PatchModel:
     """The costly part of an analysis, which `build_model` makes once for any number of maps."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._store = _Store(parts)
+    def __init__(self, specification: Specification, **parts: Any) -> None:
+        self._specification, whole = specification, specification.survey
+        choices = Choices(specification.bins, accuracy=specification.error_accuracy)
+        is_lowered = specification.band_limit < whole.lmax
+        self._survey = with_band_limit(whole, specification.band_limit) if is_lowered else whole
+        self._model = Model(self._survey, choices, **parts)
+        # Simulated maps have every multipole, and an estimator that reads pixels weighs them all.
+        self._whole = Model(whole, choices, **parts) if is_lowered else self._model
         self._estimators: dict[str, Estimator] = {}
         self._has_seen_a_map = False
-
-    @property
-    def _parts(self) -> Parts:
-        return self._store.parts
-
-    @property
-    def _methods(self) -> dict[str, Method]:
-        return methods(Situation(joint=self._parts.survey.joint))
 
     @cached_property
     def _analyser(self) -> Analyser:
         """Kept, so that many maps share its transforms and windows."""
-        return Analyser(self._parts.survey)
+        return Analyser(self._survey)
 
-    def _check_suits(self, estimator: str) -> None:
-        survey = self._parts.survey
-        if estimator == "gls":
-            return
-        if survey.joint:
-            raise InputError(
-                f"{estimator} cannot take several pairs of channels or foregrounds. Use gls."
-            )
-        if any(channel.correlated for channel in survey.channels):
-            raise InputError(f"{estimator} cannot take a noise_spectrum. Use gls.")
+    @property
+    def _situation(self) -> Situation:
+        survey = self._survey
+        return Situation(
+            stokes=survey.stokes,
+            joint=survey.joint,
+            footprint=survey.footprint,
+            noise_spectrum=any(channel.correlated for channel in survey.channels),
+        )
 
     def _estimator(self, name: str) -> Estimator:
         if name not in self._estimators:
-            method = self._methods[name]
-            estimator = self._estimators[name] = method.make(self._store)
-            if method.sampled_errors is not None:
-                accuracy = self._store.part(method.sampled_errors).accuracy
-                for text in rough_error_warnings(estimator.forecast(), accuracy, ACCURACY):
-                    log.warning("%s", text)
+            method = METHODS[name]
+            estimator = method.make(self._whole if method.reads_pixels else self._model)
+            for text in estimator.sampling_warnings(self._specification.error_accuracy):
+                log.warning("%s", text)
+            self._estimators[name] = estimator
         return self._estimators[name]
 
     @property
     def ells(self) -> Ints:
         """The input multipoles."""
-        return self._parts.survey.ells.copy()
+        return self._survey.ells.copy()
 
     @property
     def spectra(self) -> tuple[str, ...]:
         """The names of the spectra. An axis of inputs or of bins runs over these, then over ℓ."""
-        return self._parts.survey.spectra
+        return self._survey.spectra
 
     @property
     def pairs(self) -> tuple[tuple[str, str, str], ...]:
         """Each measured spectrum, as (first channel, second channel, spectrum). With several pairs
         of channels or with foregrounds, an axis of inputs runs over these in place of `spectra`.
         """
-        return named_pairs(self._parts.survey)
+        return named_pairs(self._survey)
 
     @cached_property
     def _pair_means(self) -> Floats:
-        return pair_means(self._parts.survey, self._store.simulator(COVARIANCE_SEED).sky)
+        return pair_means(self._survey, self._model.simulator(COVARIANCE_SEED).sky)
 
     @property
     def mean(self) -> Floats:
         """The mean pseudo-C_ℓ of signal and noise, in µK²: (patches, spectra × inputs)."""
-        if self._parts.survey.joint:
-            return pseudo_axes(self._parts.survey, self._pair_means).copy()
-        weights = self._parts.pseudo.weights
-        return np.asarray(weights.signal + weights.noise)
+        if self._survey.joint:
+            return pseudo_axes(self._survey, self._pair_means).copy()
+        weights = self._model.weights
+        return weights.signal + weights.noise
 
     def covariance(self, first: int = 0, second: int | None = None) -> Floats:
         """The covariance of a patch's pseudo-C_ℓ with its own or another's, in µK⁴.
@@ -258,7 +145,7 @@ class PatchModel:
         Between two patches it is exact but slow, and needs one temperature map, no mask and no
         dipole removal.
         """
-        survey = self._parts.survey
+        survey = self._survey
         if survey.joint:
             raise InputError(
                 "The covariance of pseudo-C_ℓ is not known for several pairs of channels or "
@@ -267,7 +154,7 @@ class PatchModel:
         numbers = range(len(survey.patches))
         first, second = numbers[first], numbers[first if second is None else second]
         if second == first:
-            return self._parts.pseudo.input_covariance(survey.pairing, first)
+            return self._model.input_covariance(first)
         removes = survey.remove_dipole or len(survey.templates)
         if survey.stokes != "I" or len(survey.channels) > 1 or removes or survey.masked:
             raise InputError(
@@ -315,14 +202,16 @@ def build_model(
     check: bool = True,
     auto_spectra: bool | None = None,
     foregrounds: Mapping[str, Any] | None = None,
+    error_accuracy: float = ACCURACY,
 ) -> PatchModel:
     """The kernel and weights of one patch, of several, or of a footprint.
 
     `cl` is a plausible C_ℓ in µK² from ℓ = 0: rows as from `theory_spectrum`, or a dict by name.
     Its length sets the band limit, up to 3·nside − 1, unless `lmax` cuts or smoothly continues it.
-    A real map needs the whole 3·nside − 1. `inputs` is a count or a list of multipoles.
-    `templates` are maps, in any unit, whose amplitudes are removed. `check` refuses a `cl`, and
-    later a map, whose unit seems wrong.
+    A real map needs the whole 3·nside − 1, and a large one is modelled as far as its bins need.
+    `inputs` is a count or a list of multipoles. `templates` are maps, in any unit, whose amplitudes
+    are removed. `check` refuses a `cl`, and later a map, whose unit seems wrong. Where no formula
+    gives them, the errors are found to the fraction `error_accuracy` of themselves.
 
     Several channels are a dict of instruments by name. Every two are paired and, unless
     `auto_spectra` is False, each with itself. `cross` is the short way to add a second map's
@@ -330,6 +219,9 @@ def build_model(
     the config. With several pairs or with foregrounds, estimates are `JointBandPowers`.
     """
     check_choice("stokes", stokes, SPECTRA)
+    least, most = ACCURACY_RANGE
+    if not (isinstance(error_accuracy, Real) and least <= float(error_accuracy) <= most):
+        raise InputError(f"error_accuracy is {error_accuracy!r}. Give from {least} to {most}.")
     if not isinstance(templates, list | tuple):
         raise InputError("templates is not a list. Write one template as [template].")
     named = named_instruments(instrument, cross)
@@ -348,7 +240,8 @@ def build_model(
         filter_amplitude(transfer_of(one, bins.edges), aliasing_reach(geometry))
         for one in instruments
     ]
-    notice_filters(instruments, stokes)
+    if any(one.transfer is not None for one in instruments):
+        notice_leakage(stokes)
     recipes = [
         MapRecipe(
             beam=smoothing(beam, geometry, top, averaged=one.pixel_window, name="beam")
@@ -385,11 +278,18 @@ def build_model(
     )
     long_beams = np.array([beam_to(beam, aliasing_reach(geometry)) for beam in beams]) * filters
     beyond = Unresolved(theory, long_beams, bool(instruments[0].pixel_window))
-    pseudo = pseudo_model(combined(survey), bins)
-    parts = Parts(survey, bins, layouts, beyond, bool(check), pseudo)
-    if survey.joint:
-        cross_weights = make_pair_weights(survey, pseudo.kernel, pseudo.noise, pseudo.weights)
-        # This refuses channels that cannot measure the CMB.
-        joint_weights(survey, cross_weights)
-        parts = replace(parts, cross_weights=cross_weights)
-    return PatchModel(parts)
+    lowers = top == geometry.band_limit >= WORTH_LOWERING
+    model = PatchModel(
+        Specification(
+            survey=survey,
+            band_limit=with_needed_band_limit(survey, bins).lmax if lowers else survey.lmax,
+            bins=bins,
+            error_accuracy=float(error_accuracy),
+            layouts=layouts,
+            beyond=beyond,
+            check=bool(check),
+        )
+    )
+    # This makes the weights, and refuses bins or channels that cannot measure the CMB.
+    _ = model._model.to_cmb
+    return model

@@ -1,9 +1,8 @@
 """An experiment in the config: its keys, and how they must agree."""
 
-import math
 import re
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -19,7 +18,7 @@ from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.maps import CrossMap, Map, Mask, Template
 from gaborcl._config.multipoles import BinsSection, Inputs
 from gaborcl._config.noise import Noise
-from gaborcl._config.patches import FOOTPRINT, Patches
+from gaborcl._config.patches import FOOTPRINT, Grid, Patches
 from gaborcl._config.section import (
     ANY_CASE,
     AS_NUMBER,
@@ -33,7 +32,11 @@ from gaborcl._config.section import (
 )
 from gaborcl._config.spectrum import Spectrum
 from gaborcl._errors import InputError
+from gaborcl._estimators.interface import Situation
+from gaborcl._estimators.registry import METHODS, check_suits
+from gaborcl._moments.probe_stream import ACCURACY, ACCURACY_RANGE
 from gaborcl._survey.fields import Stokes
+from gaborcl._survey.pairing import Pairing
 
 MAX_NSIDE = 16384
 MAX_REALISATIONS = 10_000_000
@@ -91,6 +94,10 @@ def _parameter(name: str) -> str:
 
 
 NoiseChoice = Annotated[Literal["analytic"] | int, BeforeValidator(_noise_choice)]
+if TYPE_CHECKING:
+    EstimatorName = str
+else:
+    EstimatorName = Literal[*METHODS]
 _Parameter = Annotated[str, AfterValidator(_parameter)]
 
 
@@ -146,7 +153,7 @@ class Experiment(Section):
     inputs: Inputs = Field(default_factory=Inputs)
     """The input multipoles."""
     estimators: Annotated[
-        list[Annotated[Literal["gls", "likelihood", "qml"], ANY_CASE]],
+        list[Annotated[EstimatorName, ANY_CASE]],
         Field(min_length=1),
         ONE_OR_MORE,
         DISTINCT,
@@ -168,9 +175,12 @@ class Experiment(Section):
     """
     noise_covariance_from: Annotated[Literal["scatter", "pairs"], ANY_CASE] = "scatter"
     """How noise simulations give the covariance: by their `scatter`, as in the paper, or by the
-    cross-spectra of their `pairs`, which needs only about 100 of them if they are Gaussian.
+    cross-spectra of their `pairs`, which needs only about 100 of them if they are Gaussian. Several
+    pairs of channels always use `pairs`.
     """
-    error_accuracy: Annotated[float, Field(ge=0.001, le=0.1), AS_NUMBER] = 0.01
+    error_accuracy: Annotated[
+        float, Field(ge=ACCURACY_RANGE[0], le=ACCURACY_RANGE[1]), AS_NUMBER
+    ] = ACCURACY
     """The fraction of itself to which each `gls` error is found, where no formula gives it."""
     patch_covariance: Annotated[Literal["full", "independent"], ANY_CASE] = "full"
     """Whether errors include the terms between patches, or leave them out as the paper does.
@@ -211,7 +221,7 @@ class Experiment(Section):
     @property
     def keeps_noise_maps(self) -> bool:
         """Whether the noise simulations are kept, for the spectra between every two of them."""
-        return self.noise_covariance_from == "pairs"
+        return self.noise_covariance_from == "pairs" or self.joint
 
     @property
     def all_channels(self) -> list[ChannelSettings]:
@@ -264,14 +274,39 @@ class Experiment(Section):
         return self.auto_spectra and self.cross_map is None
 
     @property
+    def pairing(self) -> Pairing:
+        return Pairing(self.stokes, len(self.all_channels), self.with_auto_spectra)
+
+    @property
     def joint(self) -> bool:
         """Whether there are several pairs of channels to fit together, or foregrounds."""
-        channels = self.all_channels
-        pairs = math.comb(len(channels), 2)
-        if self.with_auto_spectra:
-            pairs += len(channels)
-        fixed_foregrounds = any(channel.foreground_map for channel in channels)
-        return pairs > 1 or self.foregrounds is not None or fixed_foregrounds
+        has_maps = any(channel.foreground_map for channel in self.all_channels)
+        return len(self.pairing.channel_pairs) > 1 or self.foregrounds is not None or has_maps
+
+    @property
+    def patch_count(self) -> int:
+        """Before any mask thins a grid."""
+        if self.patches == FOOTPRINT:
+            return 1
+        return self.patches.grid if isinstance(self.patches, Grid) else len(self.patches)
+
+    @property
+    def may_be_masked(self) -> bool:
+        """Whether any of the user's files can take pixels or modes away."""
+        noise_files = any(noise.file or noise.files for noise in self.noises)
+        own_files = bool(self.mask or self.observed or self.templates)
+        return own_files or noise_files or self.patches == FOOTPRINT
+
+    @property
+    def situation(self) -> Situation:
+        overlaps = self.patch_count > 1 and self.patch_covariance == "full"
+        return Situation(
+            stokes=self.stokes,
+            joint=self.joint,
+            footprint=self.patches == FOOTPRINT,
+            noise_spectrum=any(noise.spectrum for noise in self.noises),
+            ideal=not (overlaps or self.may_be_masked),
+        )
 
     @model_validator(mode="after")
     def _channels_agree(self) -> Self:
@@ -323,29 +358,14 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _suits_estimators(self) -> Self:
-        """Only gls takes several pairs, foregrounds, or noise with a spectrum."""
-        if self.joint:
-            beyond = "several pairs of channels or foregrounds"
-        elif any(noise.spectrum for noise in self.noises):
-            beyond = "noise.spectrum"
-        else:
-            return self
-        if others := [name for name in self.estimators if name != "gls"]:
-            raise ValueError(f"the estimator {others[0]} cannot take {beyond}. Use gls alone.")
-        if self.error_bound is True:
+        situation = self.situation
+        try:
+            for name in self.estimators:
+                check_suits(name, situation)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        if self.error_bound is True and (beyond := situation.beyond_white_maps):
             raise ValueError(f"the Cramér–Rao bound cannot take {beyond}. Remove error_bound.")
-        if not self.joint:
-            return self
-        if simulated := [noise.model for noise in self.noises if noise.must_be_simulated]:
-            raise ValueError(
-                f"noise model {simulated[0]} must be simulated, which cannot be done with "
-                f"{beyond}. Use another model, with noise.spectrum for 1/f noise."
-            )
-        if self.noise_covariance != [ANALYTIC]:
-            raise ValueError(
-                f"noise simulations cannot give the covariance with {beyond}. Remove "
-                "noise_covariance."
-            )
         return self
 
     @model_validator(mode="after")
@@ -357,10 +377,18 @@ class Experiment(Section):
                     "analytic covariance. Set noise_covariance to a number of simulations, such "
                     "as [2000]."
                 )
-        if "qml" in self.estimators and ANALYTIC not in self.noise_covariance:
+        for name in self.estimators:
+            if not METHODS[name].takes_simulated_noise and ANALYTIC not in self.noise_covariance:
+                raise ValueError(
+                    f"{name} needs the analytic covariance of noise that is independent between "
+                    f"pixels. Add analytic to noise_covariance, or take {name} out of estimators."
+                )
+        stated = "noise_covariance_from" in self.model_fields_set
+        by_scatter = stated and self.noise_covariance_from == "scatter"
+        if self.joint and by_scatter and self.noise_covariance != [ANALYTIC]:
             raise ValueError(
-                "qml needs the analytic covariance of noise that is independent between pixels. "
-                "Add analytic to noise_covariance, or take qml out of estimators."
+                "several pairs of channels have too many spectra for noise_covariance_from: "
+                "scatter. Remove that key."
             )
         if all(noise.model == "none" for noise in self.noises) and self.noise_covariance != [
             ANALYTIC
@@ -373,11 +401,6 @@ class Experiment(Section):
     @model_validator(mode="after")
     def _suits_stokes(self) -> Self:
         stokes = self.stokes
-        if stokes != "I" and "likelihood" in self.estimators:
-            raise ValueError(
-                f"the likelihood is for temperature only, but stokes is {stokes}. Use the "
-                "estimators gls or qml."
-            )
         check_stokes(self.all_channels, stokes)
         column = self.spectrum.column
         if stokes != "I" and isinstance(column, int | str):
@@ -385,12 +408,6 @@ class Experiment(Section):
                 f"spectrum.column is one column, but stokes {stokes} needs several. Write it like "
                 "{TT: 0, EE: 1, BB: 2, TE: 3}, or leave it out to find them by name."
             )
-        return self
-
-    @model_validator(mode="after")
-    def _suits_footprint(self) -> Self:
-        if self.patches == FOOTPRINT and "likelihood" in self.estimators:
-            raise ValueError("the likelihood is for discs, not for a footprint. Use gls.")
         return self
 
     @model_validator(mode="after")

@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from gaborcl._config.experiment import Experiment
 from gaborcl._config.load import parse_config
-from gaborcl._config.schema import Config, Experiment
+from gaborcl._config.schema import Config
 from gaborcl._config.section import nearest
 from gaborcl._errors import InputError
 

@@ -1,80 +1,251 @@
-"""Every stage from a survey to its estimators, in one process. The workflow runs each as a rule."""
+"""All that is fixed before any data, stage by stage.
 
+Python makes each part when it is first needed. The workflow makes each in a job, which reads the
+files of the parts that it `needs`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from gaborcl._estimators.average.fit import Covariance
+from gaborcl._analysis.basis import Basis, make_basis
+from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
 from gaborcl._estimators.band_powers.weights import Weights, make_weights
-from gaborcl._estimators.covariance.probes import covariance_stream, make_covariance
+from gaborcl._estimators.covariance.covariance import Covariance
+from gaborcl._estimators.covariance.probes import (
+    CovarianceStream,
+    covariance_stream,
+    make_covariance,
+)
+from gaborcl._estimators.covariance.readout import BandReadout
+from gaborcl._estimators.joint.source_spectra import SourceSpectra, source_stream
+from gaborcl._estimators.joint.weights import JointWeights
+from gaborcl._estimators.likelihood.model import LikelihoodModel, likelihood_model
+from gaborcl._estimators.limits.bound import Effort, error_bound
+from gaborcl._estimators.limits.knox import knox_error
+from gaborcl._estimators.qml.estimator import QmlModel, make_qml
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
-from gaborcl._moments.noise import NoiseMoments, analytic_noise
+from gaborcl._moments.noise import NoiseMoments, analytic_noise, of_common_channel
 from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
-from gaborcl._moments.simulated_noise import simulate_noise, simulated_noise
-from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.bands import Bins
-from gaborcl._survey.pairing import Pairing
+from gaborcl._moments.simulated_noise import (
+    NoiseBatch,
+    check_simulations,
+    simulate_noise,
+    simulated_noise,
+)
+from gaborcl._simulation.random import COVARIANCE_SEED
+from gaborcl._simulation.simulate import NoiseReader, Simulator
+from gaborcl._survey.bands import Bins, make_bands
+from gaborcl._survey.combined import combined
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
+T = TypeVar("T")
+PARTS: dict[str, "Part[Any]"] = {}
+
 
 @dataclass(frozen=True)
-class PseudoModel:
-    """All that is known of a survey's pseudo-spectra before any pair of maps is drawn."""
+class Choices:
+    """With `simulations`, the noise's moments come from so many maps of the `noise_seed`. Errors
+    are found to the fraction `accuracy`. With `independent`, they have no terms between patches.
+    """
 
-    kernel: Kernel
-    signal: SignalCovariance
-    noise: NoiseMoments
-    weights: Weights
+    bins: Bins
+    simulations: int = 0
+    keeps_noise_maps: bool = False
+    noise_seed: int = 0
+    accuracy: float = ACCURACY
+    independent: bool = False
+    error_bound: Effort = "auto"
 
-    def input_covariance(self, pairing: Pairing, patch: int) -> Floats:
+
+@dataclass(frozen=True)
+class Limits:
+    """The Knox-type error of each reported bin, and the Cramér–Rao bound or NaN, in µK²."""
+
+    knox: Floats
+    bound: Floats
+
+
+class Part(Generic[T]):
+    """A method of `Model` that makes a part. The part is then an attribute, and is kept.
+
+    The workflow keeps it in the work file `stem`.npz, whose first word names the `rule` that makes
+    it. The method reads the parts that it `needs`, and may read the survey if that is among them.
+    """
+
+    def __init__(self, stem: str, needs: str, make: Callable[..., T]) -> None:
+        self.name, self.stem, self.needs, self.make = make.__name__, stem, needs.split(), make
+        self.rule = stem.partition("/")[0]
+        self.kind: type[T] = make.__annotations__["return"]
+        PARTS[self.name] = self
+
+    def __get__(self, model: "Model", owner: type) -> T:
+        if self.name not in model.parts:
+            model.parts[self.name] = model.obtain(self)
+        return model.parts[self.name]
+
+
+def part(stem: str, needs: str) -> Callable[[Callable[..., T]], Part[T]]:
+    return partial(Part, stem, needs)
+
+
+class Pieces(Part[Any], Generic[T]):
+    """A part that several jobs can make at once. Its method takes the stream's number, or a range
+    of simulations. The attribute runs through the pieces, and keeps none.
+    """
+
+    def __get__(self, model: "Model", owner: type) -> Iterator[T]:
+        return model.obtain_pieces(self)
+
+
+def pieces(stem: str, needs: str) -> Callable[[Callable[..., T]], Pieces[T]]:
+    return partial(Pieces, stem, needs)
+
+
+class Model:
+    """`parts` holds those that exist so far, by name."""
+
+    probe_seed = COVARIANCE_SEED
+    stored_noise: Sequence[NoiseReader | None] = ()
+
+    def __init__(self, survey: Survey, choices: Choices, **parts: Any) -> None:
+        self.survey, self.choices, self.parts = survey, choices, parts
+
+    def obtain(self, part: Part[T]) -> T:
+        return part.make(self)
+
+    def obtain_pieces(self, part: Pieces[T]) -> Iterator[T]:
+        is_batched = "{batch}" in part.stem
+        each: Iterable[Any] = [range(self.choices.simulations)] if is_batched else range(STREAMS)
+        return (part.make(self, piece) for piece in each)
+
+    @property
+    def joint(self) -> bool:
+        return self.survey.joint
+
+    @cached_property
+    def common(self) -> Survey:
+        """The survey for which the weights are made: with one channel for several."""
+        return combined(self.survey)
+
+    def simulator(self, seed: int) -> Simulator:
+        """It needs `survey` and `basis`."""
+        return Simulator(self.survey, seed, self.basis, stored_noise=self.stored_noise)
+
+    @cached_property
+    def to_cmb(self) -> Floats:
+        """From the pairs' band powers to the CMB's, for the configured sky: (CMB bins, pairs,
+        bins). It refuses channels that cannot measure the CMB.
+        """
+        if self.joint:
+            return JointWeights.of(self.survey, self.pair_weights.pair_bands).matrix
+        return self.pair_weights.averaging
+
+    def input_covariance(self, patch: int) -> Floats:
         """M of one patch (data, data): exact if it can be, and else M₀ within each spectrum."""
-        exact = exact_covariance(pairing, self.kernel, self.signal, self.noise)
+        exact = exact_covariance(self.common.pairing, self.kernel, self.signal, self.noise)
         if exact is not None:
             return exact.sum(axis=0)
         blocks = self.weights.guide[patch]
         whole = np.einsum("st,sij->sitj", np.eye(len(blocks)), blocks)
         return whole.reshape(-1, self.weights.noise.shape[1])
 
+    @part("basis", needs="survey")
+    def basis(self) -> Basis:
+        """The tables of the quick transform."""
+        return make_basis(self.survey)
 
-def pseudo_model(
-    survey: Survey,
-    bins: Bins,
-    simulated: tuple[Simulator, int] | None = None,
-    *,
-    keep_maps: bool = False,
-) -> PseudoModel:
-    """With analytic noise, or with that of a number of a simulator's noise maps."""
-    kernel, signal = make_kernel(survey), signal_covariance(survey)
-    if simulated is None:
-        noise = analytic_noise(survey, signal)
-    else:
-        noise = simulated_noise(
-            survey, [simulate_noise(simulated[0], range(simulated[1]), keep_maps=keep_maps)]
+    @part("kernel", needs="survey")
+    def kernel(self) -> Kernel:
+        """How the sky's C_ℓ reach the mean pseudo-C_ℓ."""
+        return make_kernel(self.common)
+
+    @part("signal_covariance", needs="survey")
+    def signal(self) -> SignalCovariance:
+        """The covariance of each patch's pseudo-C_ℓ, as far as symmetry gives it."""
+        return signal_covariance(self.common)
+
+    @pieces("noise_simulations/{batch}", needs="survey basis")
+    def noise_batches(self, indices: range) -> NoiseBatch:
+        """The pseudo-C_ℓ of a batch of noise simulations."""
+        simulator = self.simulator(self.choices.noise_seed)
+        return simulate_noise(simulator, indices, keep_maps=self.choices.keeps_noise_maps)
+
+    @part("noise/{noise}", needs="survey signal noise_batches")
+    def noise(self) -> NoiseMoments:
+        """The noise's mean and covariance, from formulas or from simulations."""
+        simulated, choices = None, self.choices
+        if choices.simulations:
+            counts = (choices.simulations, len(self.survey.ells))
+            check_simulations(*counts, keep_maps=choices.keeps_noise_maps, joint=self.joint)
+            simulated = simulated_noise(self.survey, self.noise_batches)
+        if not self.joint:
+            return simulated or analytic_noise(self.survey, self.signal)
+        return of_common_channel(self.survey, analytic_noise(self.common, self.signal), simulated)
+
+    @part("weights/{noise}", needs="survey kernel signal noise")
+    def weights(self) -> Weights:
+        """The fixed weights that take pseudo-C_ℓ to band powers."""
+        return make_weights(self.common, self.choices.bins, self.kernel, self.signal, self.noise)
+
+    @part("weights/{noise}/pairs", needs="survey kernel noise weights")
+    def pair_weights(self) -> PairWeights:
+        noise_means = self.noise.by_channel
+        return make_pair_weights(self.survey, self.common, self.kernel, noise_means, self.weights)
+
+    @pieces("probes/{noise}/{stream}", needs="survey basis noise weights pair_weights")
+    def probes(self, stream: int) -> CovarianceStream:
+        """One stream of simulated maps, for the band powers' covariance. It stops by itself."""
+        return covariance_stream(
+            self.simulator(self.probe_seed),
+            self.weights,
+            self.noise,
+            BandReadout(self.survey, self.weights, self.pair_weights, self.to_cmb),
+            stream,
+            independent=self.choices.independent,
+            accuracy=self.choices.accuracy,
         )
-    return PseudoModel(kernel, signal, noise, make_weights(survey, bins, kernel, signal, noise))
 
+    @part("covariance/{noise}", needs="weights pair_weights probes")
+    def covariance(self) -> Covariance:
+        """The true covariance of the band powers, and the distribution of χ²."""
+        return make_covariance(self.weights, self.pair_weights, list(self.probes))
 
-def true_covariance(
-    simulator: Simulator,
-    model: PseudoModel,
-    *,
-    independent: bool = False,
-    accuracy: float = ACCURACY,
-) -> Covariance:
-    """The covariance of the `gls` band powers, from every stream."""
-    weights, noise = model.weights, model.noise
-    streams = [
-        covariance_stream(simulator, weights, noise, n, independent=independent, accuracy=accuracy)
-        for n in range(STREAMS)
-    ]
-    return make_covariance(weights, streams)
+    @pieces("source_spectra/{noise}/{stream}", needs="survey basis kernel weights pair_weights")
+    def source_streams(self, stream: int) -> SourceSpectra:
+        """One stream of simulations of each source apart, for each joint fit's errors and χ²."""
+        simulator = self.simulator(self.probe_seed)
+        noise_maps = simulator.noise_maps(self.choices.simulations)
+        moments = (self.kernel, self.weights, self.pair_weights)
+        return source_stream(simulator, *moments, stream, noise_maps)
 
+    @property
+    def source_spectra(self) -> SourceSpectra:
+        """All the `source_streams`. They are joined by each job that reads them."""
+        if "source_spectra" not in self.parts:
+            self.parts["source_spectra"] = SourceSpectra.joined(list(self.source_streams))
+        return self.parts["source_spectra"]
 
-def widens_likelihood(survey: Survey, *, independent: bool) -> bool:
-    """Whether the paper's errors miss something that the covariance of `gls` can supply."""
-    return (
-        survey.masked or len(survey.templates) > 0 or (len(survey.patches) > 1 and not independent)
-    )
+    @part("tensors/{noise}", needs="survey kernel signal noise weights")
+    def tensors(self) -> LikelihoodModel:
+        """The tensors χ and χ′ of the paper's likelihood."""
+        return likelihood_model(self.survey, self.kernel, self.signal, self.noise, self.weights)
+
+    @part("qml_filter", needs="survey basis")
+    def qml_filter(self) -> QmlModel:
+        """The optimal filter, its windows and its covariance."""
+        return make_qml(self.simulator(self.probe_seed), self.choices.bins)
+
+    @part("limits", needs="survey")
+    def limits(self) -> Limits:
+        """The Knox-type error and the Cramér–Rao bound."""
+        common = self.common
+        bands = make_bands(self.choices.bins, common.stokes, common.cl, common.ells)
+        bound = error_bound(self.survey, bands, self.choices.error_bound)
+        return Limits(knox_error(common, bands), bound)

@@ -1,184 +1,78 @@
-"""The one interface of the estimators, and the table of them that every caller loops over.
-
-To add one, write its class, list the parts that it is made of, and add a `Method` to `METHODS`.
-The workflow makes each part by a rule, and the Python interface when it is first needed.
-"""
+"""The table of estimators, over which the config, the rules and the Python interface loop."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
 
-from gaborcl._estimators.average.fit import Covariance, Gls
-from gaborcl._estimators.band_powers.pair_weights import PairWeights
-from gaborcl._estimators.band_powers.weights import Weights
-from gaborcl._estimators.covariance.pairs import CrossCovariance
-from gaborcl._estimators.joint.estimator import PairGls
-from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._errors import InputError
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.likelihood.estimator import Likelihood
-from gaborcl._estimators.likelihood.model import LikelihoodModel
-from gaborcl._estimators.model import widens_likelihood
-from gaborcl._estimators.qml.estimator import Qml, QmlModel
-from gaborcl._estimators.results.band_powers import BandPowers, Estimates
-from gaborcl._survey.survey import Survey
-from gaborcl._types import Floats
-
-T = TypeVar("T")
-
-
-class Estimator(Protocol):
-    """Takes data to band powers. Its method's `reads` says what the data are."""
-
-    redundancy: float
-
-    def forecast(self) -> BandPowers:
-        """The errors and windows for the configured spectra, with no data."""
-
-    def band_powers(self, data: Floats, /) -> BandPowers:
-        """The fit to one set of data."""
-
-    def estimates(self, data: Floats, /) -> Estimates:
-        """The fits to many sets."""
-
-
-@dataclass(frozen=True)
-class Data:
-    """What an estimator reads, by the stages that store it for the realisations and for the map.
-
-    Pixels are not stored: their estimators draw the same seeded maps again, and read the map.
-    """
-
-    realisations: str | None
-    observed: str | None
-
-
-PSEUDO_SPECTRA = Data(realisations="realisations", observed="observed")
-# The fit to the maps is stored whole, since the foregrounds' results read it too.
-PAIR_SPECTRA = Data(realisations="realisations", observed=None)
-PIXELS = Data(realisations=None, observed=None)
-
-
-@dataclass(frozen=True)
-class Part(Generic[T]):
-    """Something that is fixed before any data: the stage that makes it, and its class."""
-
-    stage: str
-    cls: type[T]
-    for_each_noise: bool = True
-
-
-WEIGHTS = Part("weights", Weights)
-COVARIANCE = Part("covariance", Covariance)
-TENSORS = Part("tensors", LikelihoodModel)
-QML_FILTER = Part("qml_filter", QmlModel, for_each_noise=False)
-CROSS_WEIGHTS = Part("cross_weights", PairWeights)
-CROSS_COVARIANCE = Part("cross_covariance", CrossCovariance)
-SOURCE_SPECTRA = Part("source_spectra", SourceSpectra, for_each_noise=False)
-# These give every pair of channels its band powers.
-PAIR_PARTS = (CROSS_WEIGHTS, CROSS_COVARIANCE)
-
-
-class Supplier(Protocol):
-    """Where an estimator gets its parts: a job's input files, or a model in memory."""
-
-    @property
-    def survey(self) -> Survey: ...
-
-    @property
-    def independent(self) -> bool:
-        """Whether errors leave out the terms between patches."""
-
-    def part(self, part: Part[T]) -> T: ...
-
-
-@dataclass(frozen=True)
-class Situation:
-    """What decides a name's method, and its parts, before there is a survey.
-
-    Patches are `ideal` if they can have no mask, no template and no overlap that counts. A `joint`
-    survey has several pairs of channels, or foregrounds.
-    """
-
-    ideal: bool = False
-    joint: bool = False
+from gaborcl._estimators.model import Model
+from gaborcl._estimators.qml.estimator import Qml
+from gaborcl._estimators.qml.plan import Design, check_qml
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """One implementation of the estimator `name`, for the situations that it `serves`."""
+    """How an estimator is made from a model, and what it can take.
 
-    name: str
-    reads: Data
-    parts: Callable[[Situation], tuple[Part[Any], ...]]
-    make: Callable[[Supplier], Estimator]
-    serves: Callable[[Situation], bool] = lambda situation: True
-    # A fit is so quick that one job does all the realisations.
-    quick: bool = False
+    `parts` names those of the model that its forecast reads, and `fit_parts` those that only its
+    fits do. It fits single patches if it has `patch_parts`, which are those that they add.
+    `cannot_take` gives what it must refuse, if anything. `check_design` refuses what is too large.
+    """
+
+    make: Callable[[Model], Estimator]
+    parts: Callable[[Situation], str]
+    fit_parts: Callable[[Situation], str] = lambda situation: ""
+    patch_parts: str | None = None
+    cannot_take: Callable[[Situation], str | None] = lambda situation: None
+    check_design: Callable[[Design], None] | None = None
     takes_simulated_noise: bool = True
-    needs_survey: bool = True
-    # Its estimator has `patch_estimates`.
-    fits_single_patches: bool = False
-    # The part whose `accuracy` and `probes` are those of its errors, if simulations give them.
-    sampled_errors: Part[Any] | None = None
+    # Pixels are not stored, so it draws the same seeded maps again, and reads the user's.
+    reads_pixels: bool = False
+    # Whether a fit is so quick that one job does all the realisations.
+    is_quick: Callable[[Situation], bool] = lambda situation: False
 
 
-def _likelihood_parts(situation: Situation) -> tuple[Part[Any], ...]:
-    # Its errors are widened as masks and overlaps widen those of gls.
-    return (WEIGHTS, TENSORS) if situation.ideal else (WEIGHTS, TENSORS, COVARIANCE)
+def _likelihood(model: Model) -> Likelihood:
+    """Its errors are widened as masks, templates and overlaps widen those of gls."""
+    survey = model.survey
+    overlaps = len(survey.patches) > 1 and not model.choices.independent
+    widened = survey.masked or len(survey.templates) > 0 or overlaps
+    return Likelihood(model.tensors, model.weights, model.covariance if widened else None)
 
 
-def _likelihood(supplier: Supplier) -> Likelihood:
-    widened = widens_likelihood(supplier.survey, independent=supplier.independent)
-    covariance = supplier.part(COVARIANCE) if widened else None
-    return Likelihood(supplier.part(TENSORS), supplier.part(WEIGHTS), covariance)
+def _beyond_likelihood(situation: Situation) -> str | None:
+    if situation.stokes != "I":
+        return f"stokes {situation.stokes}: it is for temperature only"
+    return "a footprint: it is for discs" if situation.footprint else situation.beyond_white_maps
 
 
-def _pair_gls(supplier: Supplier) -> PairGls:
-    cross, covariance = (supplier.part(CROSS_WEIGHTS), supplier.part(CROSS_COVARIANCE))
-    return PairGls(supplier.survey, cross, covariance, partial(supplier.part, SOURCE_SPECTRA))
-
-
-METHODS = (
-    Method(
-        name="gls",
-        reads=PAIR_SPECTRA,
-        parts=lambda situation: PAIR_PARTS,
-        make=_pair_gls,
-        serves=lambda situation: situation.joint,
-        takes_simulated_noise=False,
-        sampled_errors=CROSS_COVARIANCE,
+METHODS = {
+    "gls": Method(
+        make=Gls,
+        parts=lambda situation: "weights pair_weights covariance" + " survey" * situation.joint,
+        fit_parts=lambda situation: "source_streams" * situation.joint,
+        patch_parts="survey kernel noise",
+        is_quick=lambda situation: not situation.joint,
     ),
-    Method(
-        name="gls",
-        reads=PSEUDO_SPECTRA,
-        parts=lambda situation: (WEIGHTS, COVARIANCE),
-        make=lambda supplier: Gls(supplier.part(WEIGHTS), supplier.part(COVARIANCE)),
-        quick=True,
-        needs_survey=False,
-        fits_single_patches=True,
-        sampled_errors=COVARIANCE,
-    ),
-    Method(
-        name="likelihood",
-        reads=PSEUDO_SPECTRA,
-        parts=_likelihood_parts,
+    "likelihood": Method(
         make=_likelihood,
-        fits_single_patches=True,
+        parts=lambda situation: "survey weights tensors" + " covariance" * (not situation.ideal),
+        patch_parts="",
+        cannot_take=_beyond_likelihood,
     ),
-    Method(
-        name="qml",
-        reads=PIXELS,
-        parts=lambda situation: (QML_FILTER,),
-        make=lambda supplier: Qml(supplier.survey, supplier.part(QML_FILTER)),
+    "qml": Method(
+        make=lambda model: Qml(model.survey, model.qml_filter),
+        parts=lambda situation: "survey qml_filter",
+        cannot_take=lambda situation: situation.beyond_white_maps,
+        check_design=check_qml,
         takes_simulated_noise=False,
+        reads_pixels=True,
     ),
-)
+}
 
 
-def methods(situation: Situation) -> dict[str, Method]:
-    """By name, the first method of `METHODS` that serves the situation."""
-    found: dict[str, Method] = {}
-    for method in METHODS:
-        if method.serves(situation):
-            found.setdefault(method.name, method)
-    return found
+def check_suits(estimator: str, situation: Situation) -> None:
+    if beyond := METHODS[estimator].cannot_take(situation):
+        raise InputError(f"The estimator {estimator} cannot take {beyond}. Use gls.")

@@ -8,7 +8,6 @@ from pydantic import BaseModel
 from gaborcl._config.experiment import MAX_NSIDE
 from gaborcl._config.patches import FOOTPRINT
 from gaborcl._errors import InputError
-from gaborcl._estimators.qml.plan import check_qml
 from gaborcl._experiment.design import design_of
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.reading import (
@@ -40,8 +39,9 @@ def check_settings(settings: Settings, *, allow_missing: bool = False) -> None:
     _check_maps(settings)
     _check_reach(settings)
     _check_tables(settings)
-    if "qml" in config.estimators and not (config.patches == FOOTPRINT and missing):
-        check_qml(design_of(settings))
+    for method in settings.methods:
+        if method.check_design and not (config.patches == FOOTPRINT and missing):
+            method.check_design(design_of(settings))
     if config.parameters:
         spectrum = config.spectrum
         fiducial_values(

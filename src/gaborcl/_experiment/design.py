@@ -11,12 +11,13 @@ from gaborcl._survey import windows
 
 
 def design_of(settings: Settings) -> Design:
-    """Only for `qml` is a footprint read to find its size; otherwise, or while a file is missing,
-    it counts as the whole sky.
+    """A footprint is read only if an estimator checks its size. Otherwise, or while a file is
+    missing, it counts as the whole sky.
     """
     config, first = settings.config, settings.patches[0]
     radius = windows.radius(first.window)
-    if config.patches == FOOTPRINT and "qml" in config.estimators and not settings.missing:
+    is_checked = any(method.check_design for method in settings.methods)
+    if config.patches == FOOTPRINT and is_checked and not settings.missing:
         radius = _footprint_radius(settings)
     plain = not (config.templates or settings.mask or (config.mask and config.mask.holes))
     plain &= all(noise.symmetric for noise in config.noises)

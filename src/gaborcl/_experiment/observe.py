@@ -21,7 +21,7 @@ from gaborcl._io.transfer import notice_leakage
 from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import on_survey
-from gaborcl._resolution.joint_aliasing import cmb_aliasing_warnings, foreground_aliasing_warnings
+from gaborcl._resolution.missing_power import all_aliasing_warnings, cmb_aliasing_warnings
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import NoiseReader
@@ -146,10 +146,7 @@ def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
         survey.lmax < last and cmb_aliasing_warnings(survey, bins, beyond, sigmas=0.01)
     ):
         beyond = replace(beyond, cl=_spectra(settings, last))
-    return [
-        *cmb_aliasing_warnings(survey, bins, beyond),
-        *foreground_aliasing_warnings(survey, bins, beyond),
-    ]
+    return all_aliasing_warnings(survey, bins, beyond)
 
 
 def stored_noise(settings: Settings, survey: Survey) -> list[NoiseReader | None]:

@@ -11,10 +11,11 @@ from gaborcl._config.channels import ChannelSettings
 from gaborcl._config.experiment import Experiment
 from gaborcl._config.patches import Window
 from gaborcl._errors import InputError
-from gaborcl._estimators.registry import METHODS, PIXELS
+from gaborcl._estimators.registry import METHODS, Method
 from gaborcl._experiment.files import ChannelFiles, channel_files, files_of, map_files
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.window_table import read_window_table
+from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 from gaborcl._sphere import directions
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey import windows
@@ -24,8 +25,6 @@ from gaborcl._survey.mask import default_taper_deg
 
 # The CMB has little power beyond this ℓ, and CAMB is slow there.
 _DAMPED_ABOVE = 2500
-# Below this, a lower band limit would save too little to look for.
-_WORTH_LOWERING = 800
 
 
 def _window(window: Window) -> windows.Window:
@@ -118,13 +117,16 @@ class Settings:
         return self.config.lmax or self.geometry.sampled_limit
 
     @property
+    def methods(self) -> list[Method]:
+        return [METHODS[name] for name in self.config.estimators]
+
+    @property
     def lowers_band_limit(self) -> bool:
         """Whether a map is modelled only as far as its bins need. An estimator that reads pixels
         weighs every multipole that they hold.
         """
-        chosen = [method for method in METHODS if method.name in self.config.estimators]
-        reads_pixels = any(method.reads == PIXELS for method in chosen)
-        return self.config.observed and self.lmax >= _WORTH_LOWERING and not reads_pixels
+        reads_pixels = any(method.reads_pixels for method in self.methods)
+        return self.config.observed and self.lmax >= WORTH_LOWERING and not reads_pixels
 
     @property
     def camb_lmax(self) -> int:

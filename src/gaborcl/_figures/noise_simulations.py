@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._figures import style
 from gaborcl._io.results import read_results
 

@@ -1,21 +1,20 @@
 """Band powers in the SACC format, for cosmological likelihood codes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gaborcl._errors import log
 from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.pairs import PairResult
-from gaborcl._io.store import FORMAT_VERSION, atomic
+from gaborcl._io.store import FORMAT_VERSION, Location, atomic
 from gaborcl._moments.linalg import outer
 from gaborcl._survey.bands import dl_per_cl
-from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.seds import Passband
-from gaborcl._types import Floats, Ints
+from gaborcl._types import Floats
 
 # The covariance of more band powers than this would take over 1.2 GB.
 MOST_DENSE = 12288
@@ -49,69 +48,75 @@ def _add_tracer(file: Any, name: str, spin: int, ell: Floats, passband: Passband
     file.add_tracer("NuMap", name, nu=nu, bandpass=weights, **common)
 
 
-@dataclass(frozen=True)
-class _Points:
-    """Band powers D with `windows` (bins, ℓ) on the D_ℓ of their own `spectrum` alone.
+class Series(NamedTuple):
+    """The `spectrum` between two named maps. Its first letter is of the `first`."""
 
-    `leakage`, from the other spectra, has been subtracted from the `values`.
+    first: str
+    second: str
+    spectrum: str
+
+
+@dataclass(frozen=True)
+class Points:
+    """Band powers D (series, bins), with `windows` (series, bins, ℓ) on the D_ℓ of their own
+    spectrum alone. The `leakage` from the others, which a SACC window cannot hold, has been
+    subtracted from the `values`. `middles` (bins,) are those of the bins' ranges of ℓ.
     """
 
-    spectrum: Ints
-    centres: Floats
+    series: list[Series]
+    middles: Floats
     values: Floats
     leakage: Floats
+    errors: Floats
     windows: Floats
+    covariance: Floats | None
 
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(self.spectrum.tolist()))
+    @classmethod
+    def of_bands(cls, result: BandPowers, cl: Floats, first: str, second: str) -> "Points":
+        """With the leakage of the configured `cl`."""
+        names = list(dict.fromkeys(result.spectrum.tolist()))
+        own, shape = np.arange(len(names)), (len(names), -1)
+        windows = result.windows.reshape(*shape, *cl.shape)
+        response = np.einsum("sbtl,tl->stb", windows, cl * dl_per_cl(cl.shape[1] - 1))
+        response[own, own] = 0
+        leakage = response.sum(axis=1)
+        return cls(
+            series=[Series(first, second, name) for name in names],
+            middles=(result.lmin + result.lmax).reshape(shape)[0] / 2,
+            values=result.values.reshape(shape) - leakage,
+            leakage=leakage,
+            errors=result.errors.reshape(shape),
+            windows=windows[own, :, own],
+            covariance=result.covariance,
+        )
 
-    def scale(self, quantity: str | None) -> Floats:
-        """The factors from D to the `quantity`."""
-        if quantity == "cl":
-            return np.asarray(2 * np.pi / (self.centres * (self.centres + 1)))
-        return np.ones(len(self.centres))
+    @classmethod
+    def of_pairs(cls, spectra: PairResult, names: Sequence[str]) -> "Points":
+        """Every pair of the channels that have these `names`."""
+        pairing, bands = spectra.pair_bands.pairing, spectra.pair_bands.bands
+        return cls(
+            series=[Series(names[a], names[b], name) for a, b, name in pairing.pairs],
+            middles=(bands.lmin + bands.lmax)[: bands.reported_count] / 2,
+            values=spectra.values - spectra.leakage,
+            leakage=spectra.leakage,
+            errors=spectra.errors,
+            windows=spectra.windows[np.arange(len(pairing.pairs)), :, pairing.spectrum_of],
+            covariance=spectra.covariance.dense() if spectra.values.size <= MOST_DENSE else None,
+        )
 
+    def in_order_of_names(self) -> "Points":
+        """That of each series' two tracers, which is how BBPower looks them up."""
+        series = [
+            Series(a, b, name)
+            if _tracer_name(a, 2) <= _tracer_name(b, 2)
+            else Series(b, a, name[::-1])
+            for a, b, name in self.series
+        ]
+        return replace(self, series=series)
 
-def _in_usual_order(name: str) -> str:
-    """TE for ET, and so on."""
-    return "".join(sorted(name, key="TEB".index))
-
-
-def _points(result: BandPowers, cl: Floats, centres: Floats) -> _Points:
-    """The result's windows may have a block for each of its spectra, or for each row of `cl`."""
-    measured = list(dict.fromkeys(result.spectrum.tolist()))
-    usual = [name for name in SPECTRA["IQU"] if name in map(_in_usual_order, measured)]
-    blocks = result.windows.reshape(len(centres), -1, cl.shape[1])
-    if blocks.shape[1] == len(measured):
-        own = result.spectrum[:, None] == np.array(measured)
-        cl = cl[[usual.index(_in_usual_order(name)) for name in measured]]
-    else:
-        own = np.array([_in_usual_order(name) for name in result.spectrum])[:, None] == usual
-    response = np.einsum("bsl,sl->bs", blocks, cl * dl_per_cl(cl.shape[1] - 1))
-    leakage = np.where(own, 0.0, response).sum(axis=1)
-    values = result.values - leakage
-    return _Points(result.spectrum, centres, values, leakage, blocks[own])
-
-
-def _mean_of_orders(points: _Points, covariance: Floats) -> tuple[_Points, Floats]:
-    """TE and ET as their mean, under the name TE, and so on."""
-    usual = np.array([_in_usual_order(name) for name in points.spectrum])
-    kept = np.flatnonzero(points.spectrum == usual)
-    numbers = np.zeros(len(usual), int)
-    for name in points.names:
-        bins = np.flatnonzero(points.spectrum == name)
-        numbers[bins] = np.arange(len(bins))
-    alike = (usual[kept, None] == usual) & (numbers[kept, None] == numbers)
-    mean = alike / alike.sum(axis=1, keepdims=True)
-    means = _Points(
-        spectrum=usual[kept],
-        centres=mean @ points.centres,
-        values=mean @ points.values,
-        leakage=mean @ points.leakage,
-        windows=mean @ points.windows,
-    )
-    return means, mean @ covariance @ mean.T
+    def holding(self, values: Floats) -> "Points":
+        """Other band powers in their place, which have no leakage and no covariance."""
+        return replace(self, values=values, leakage=0 * values, covariance=None)
 
 
 def _data_type(name: str, quantity: str | None) -> str:
@@ -139,137 +144,72 @@ def _description(names: list[str], quantity: str | None, *, cross: bool) -> dict
     return said
 
 
-def _check_leakage(path: Path, in_sigma: Floats, whole_windows: str) -> None:
-    if (worst := np.abs(in_sigma).max()) > 1:
-        log.warning(
-            "%s cannot hold the leakage between spectra, so up to %.1f σ of it was subtracted for "
-            "the configured spectrum. Far from that, use %s.",
-            path.name,
-            worst,
-            whole_windows,
-        )
-
-
 def write_sacc(
-    path: Path,
-    result: BandPowers,
-    cl: Floats,
+    path: Location,
+    points: Points,
     *,
-    cross: bool,
     metadata: Mapping[str, str],
+    passbands: Mapping[str, Passband | None] | None = None,
     quantity: Literal["dl", "cl"] | None = None,
     frequency_ghz: float | None = None,
-    coadded: bool = False,
+    cross: bool = False,
 ) -> None:
-    """Write the values, their covariance and their windows, all in `quantity`.
+    """Write the values, their covariance and their windows, all in `quantity`. With none, the
+    values are D and the windows act on C_ℓ.
 
-    With no `quantity`, the values are D and the windows act on C_ℓ. A SACC window sees one
-    spectrum, so the leakage from the others is subtracted, for the configured `cl`.
-
-    Between two maps, the first letter of a spectrum is of the first map. If the result has no ET,
-    its TE is the mean of both orders, and so on. With `coadded`, the two stand as one map.
+    Maps that have no band-pass are at `frequency_ghz`. If the points are of two maps that are
+    `cross`ed and have no ET, their TE is the mean of both orders, and so on.
     """
-    # Codes cut on ℓ, and BBPower needs the same bins left in every spectrum.
-    points = _points(result, cl, (result.lmin + result.lmax) / 2 if quantity else result.ell_eff)
-    _check_leakage(path, points.leakage / result.errors, "bandpowers.npz or the Cobaya likelihood")
-    covariance = result.covariance
-    if coadded:
-        points, covariance = _mean_of_orders(points, covariance)
-    passband = Passband.at(frequency_ghz) if frequency_ghz else None
-    sources = ("map", "cross_map" if cross and not coadded else "map")
-    series = [(*sources, name, np.flatnonzero(points.spectrum == name)) for name in points.names]
-    metadata = {**metadata, **_description(points.names, quantity, cross=cross)}
-    file = _sacc_of(points, series, dict.fromkeys(sources, passband), quantity)
-    file.add_covariance(covariance * outer(points.scale(quantity)))
-    _save(path, file, metadata)
-
-
-def write_pair_sacc(
-    path: Path,
-    spectra: PairResult,
-    channels: Mapping[str, Passband | None],
-    *,
-    metadata: Mapping[str, str],
-    quantity: Literal["dl", "cl"],
-    frequency_ghz: float | None = None,
-    instead: Floats | None = None,
-) -> None:
-    """Write every pair of the named `channels`, as `write_sacc` does one. Those with no band-pass
-    are at `frequency_ghz`. Other band powers (pairs, bins) may stand `instead` of the values, and
-    have no covariance.
-
-    The tracers of a pair are in the order of their names, which is how BBPower looks them up.
-    """
-    pairing, bands = spectra.pair_bands.pairing, spectra.pair_bands.bands
-    (pairs, bins), names = spectra.values.shape, list(channels)
-    series = []
-    for pair, rows in zip(pairing.pairs, np.arange(pairs * bins).reshape(pairs, bins), strict=True):
-        first, second = names[pair.first], names[pair.second]
-        if _tracer_name(first, 2) <= _tracer_name(second, 2):
-            series.append((first, second, pair.name, rows))
-        else:
-            series.append((second, first, pair.name[::-1], rows))
-    leakage = spectra.leakage if instead is None else np.zeros_like(instead)
-    _check_leakage(path, leakage / spectra.errors, "cross_spectra.npz")
-    points = _Points(
-        spectrum=np.repeat([name for _, _, name, _ in series], bins),
-        centres=np.tile((bands.lmin + bands.lmax)[:bins] / 2, pairs),
-        values=(spectra.values - leakage if instead is None else instead).ravel(),
-        leakage=leakage.ravel(),
-        windows=np.concatenate(spectra.windows[np.arange(pairs), :, pairing.spectrum_of]),
-    )
-    usual = Passband.at(frequency_ghz) if frequency_ghz else None
-    passbands = {name: passband or usual for name, passband in channels.items()}
-    metadata = {**metadata, **_description(points.names, quantity, cross=False)}
-    file = _sacc_of(points, series, passbands, quantity)
-    if instead is None and spectra.values.size <= MOST_DENSE:
-        file.add_covariance(spectra.covariance.dense() * outer(points.scale(quantity)))
-    _save(path, file, metadata)
-
-
-def _sacc_of(
-    points: _Points,
-    series: Sequence[tuple[str, str, str, Ints]],
-    passbands: Mapping[str, Passband | None],
-    quantity: str | None,
-) -> Any:
-    """Each of the `series` names two maps, their spectrum and its run of the points, in turn."""
     import sacc
 
-    centres, factor = points.centres, dl_per_cl(points.windows.shape[1] - 1)
-    scale = points.scale(quantity)
-    windows = points.windows * scale[:, None] * (1 if quantity == "dl" else factor)
+    if (worst := np.abs(points.leakage / points.errors).max()) > 1:
+        name = Path(path).name
+        log.warning(
+            "%s cannot hold the leakage between spectra, so up to %.1f σ of it was subtracted for "
+            "the configured spectrum. Far from that, use the whole windows in %s.npz.",
+            *(name, worst, name.partition(".")[0]),
+        )
+    every_ell = np.arange(points.windows.shape[-1])
+    # Codes cut on ℓ, and BBPower needs the same bins left in every spectrum.
+    centres = np.broadcast_to(points.middles, points.values.shape)
+    if quantity is None:
+        centres = points.windows @ every_ell / points.windows.sum(axis=-1)
+    scale = 2 * np.pi / (centres * (centres + 1)) if quantity == "cl" else np.ones(centres.shape)
+    windows = (
+        points.windows * scale[..., None] * (1 if quantity == "dl" else dl_per_cl(every_ell[-1]))
+    )
     # MFLike evaluates power laws at the windows' multipoles.
-    ell = np.arange(2 if quantity else 0, len(factor))
-    file, leaks = sacc.Sacc(), len(points.names) > 1
+    ell = every_ell[2 if quantity else 0 :]
+    names = list(dict.fromkeys(series.spectrum for series in points.series))
+    file, usual = sacc.Sacc(), Passband.at(frequency_ghz) if frequency_ghz else None
+    passbands = passbands or dict.fromkeys(points.series[0][:2])
 
     def tracer(source: str, field: str) -> str:
         spin = 0 if field == "T" else 2
         name = _tracer_name(source, spin) if quantity or spin else source
         if name not in file.tracers:
-            _add_tracer(file, name, spin, ell, passbands[source])
+            _add_tracer(file, name, spin, ell, passbands[source] or usual)
         return name
 
     if quantity == "dl":
         # MFLike reads a map's band-pass from its temperature, even if that has no spectrum.
         for source in passbands:
             tracer(source, "T")
-    for first, second, name, bins in series:
-        window = sacc.BandpowerWindow(ell, windows[bins][:, ell].T)
-        for index, b in enumerate(bins):
+    values, leakage = points.values * scale, points.leakage * scale
+    for row, (first, second, name) in enumerate(points.series):
+        window = sacc.BandpowerWindow(ell, windows[row][:, ell].T)
+        for b, centre in enumerate(centres[row]):
             file.add_data_point(
                 _data_type(name, quantity),
                 (tracer(first, name[0]), tracer(second, name[1])),
-                points.values[b] * scale[b],
-                ell=centres[b],
+                values[row, b],
+                ell=centre,
                 window=window,
-                window_ind=index,
-                **({"leakage": points.leakage[b] * scale[b]} if leaks else {}),
+                window_ind=b,
+                **({"leakage": leakage[row, b]} if len(names) > 1 else {}),
             )
-    return file
-
-
-def _save(path: Path, file: Any, metadata: Mapping[str, Any]) -> None:
-    file.metadata.update(metadata)
+    if points.covariance is not None:
+        file.add_covariance(points.covariance * outer(scale.ravel()))
+    file.metadata.update({**metadata, **_description(names, quantity, cross=cross)})
     with atomic(path) as partial:
         file.save_fits(str(partial), overwrite=True)

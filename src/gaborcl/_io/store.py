@@ -5,11 +5,11 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 from zipfile import BadZipFile
 
 import numpy as np
@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 
 T = TypeVar("T")
 Location = str | Path
+# An object's label in a file, and its fields.
+Described = tuple[dict[str, Any], dict[str, Any]]
 # The array in which a job's outputs keep the warnings of all that made them.
 NOTICES = "notices"
 _PACKAGE = "gaborcl."
@@ -79,55 +81,76 @@ def read_arrays(path: Location, *, without: tuple[str, ...] = ()) -> dict[str, A
     return arrays
 
 
-def save(path: Location, value: object) -> None:
-    """A work file of an array, or of a frozen object of the numerics: its arrays, and its structure
-    as JSON. It names private classes, so only this version of the code can read it.
+def encoded(value: object, describe: Callable[[Any], Described | None]) -> dict[str, Any]:
+    """A tree of objects as its `structure` in JSON, and its arrays. Each of those is named by its
+    place, as `root.channels.0.beam`. Tuples, numbers and text need no description.
     """
     arrays: dict[str, Any] = {}
 
-    def encode(item: Any) -> Any:
+    def entry(item: Any, place: str) -> Any:
         if isinstance(item, np.ndarray):
-            arrays[name := f"array{len(arrays)}"] = item
-            return {"array": name}
-        if dataclasses.is_dataclass(item):
-            fields = {f.name: encode(getattr(item, f.name)) for f in dataclasses.fields(item)}
-            module = type(item).__module__.removeprefix(_PACKAGE)
-            return {"module": module, "class": type(item).__name__, "fields": fields}
+            arrays[place] = item
+            return {"array": place}
         if isinstance(item, tuple):
-            return [encode(part) for part in item]
-        return item.item() if isinstance(item, np.generic) else item
+            return [entry(part, f"{place}.{n}") for n, part in enumerate(item)]
+        if (described := describe(item)) is None:
+            return item.item() if isinstance(item, np.generic) else item
+        label, fields = described
+        return label | {"fields": {name: entry(x, f"{place}.{name}") for name, x in fields.items()}}
 
-    structure = np.frombuffer(json.dumps(encode(value)).encode(), np.uint8)
-    write_arrays(path, {"structure": structure, **arrays})
+    structure = json.dumps(entry(value, "root")).encode()
+    return {"structure": np.frombuffer(structure, np.uint8), **arrays}
 
 
-def _stored_class(module: str, name: str) -> type:
-    """The dataclass that a module of the numerics defines under this name."""
-    if not _NUMERICS.fullmatch(module):
-        raise LookupError(module)
-    cls = getattr(import_module(_PACKAGE + module), name)
-    is_dataclass = isinstance(cls, type) and dataclasses.is_dataclass(cls)
-    if not is_dataclass or cls.__module__ != _PACKAGE + module:
-        raise LookupError(name)
-    return cast(type, cls)
+def decoded(arrays: Mapping[str, Any], build: Callable[[Any, dict[str, Any]], Any]) -> Any:
+    """The inverse of `encoded`, which builds each object from its label and its fields."""
+
+    def value(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return tuple(value(part) for part in entry)
+        if not isinstance(entry, dict):
+            return entry
+        if "array" in entry:
+            return arrays[entry["array"]]
+        return build(entry, {name: value(field) for name, field in entry["fields"].items()})
+
+    return value(json.loads(arrays["structure"].tobytes()))
+
+
+def _by_class(item: Any) -> Described | None:
+    if not dataclasses.is_dataclass(item):
+        return None
+    label = {"module": type(item).__module__.removeprefix(_PACKAGE), "class": type(item).__name__}
+    return label, {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+
+
+def save(path: Location, value: object) -> None:
+    """A work file of an array, or of a frozen object of the numerics. It names private classes, so
+    only this version of the code can read it.
+    """
+    write_arrays(path, encoded(value, _by_class))
+
+
+def _built(label: dict[str, str], fields: dict[str, Any]) -> Any:
+    """Only a dataclass that a module of the numerics defines."""
+    if not _NUMERICS.fullmatch(label["module"]):
+        raise LookupError(label)
+    module = import_module(_PACKAGE + label["module"])
+    cls = getattr(module, label["class"])
+    if not (
+        isinstance(cls, type)
+        and dataclasses.is_dataclass(cls)
+        and cls.__module__ == module.__name__
+    ):
+        raise LookupError(label)
+    return cls(**fields)
 
 
 def load(path: Location, kind: type[T]) -> T:
     """The object of type `kind` that `save` stored."""
     arrays = read_arrays(path)
-
-    def decode(item: Any) -> Any:
-        if isinstance(item, list):
-            return tuple(decode(part) for part in item)
-        if not isinstance(item, dict):
-            return item
-        if "array" in item:
-            return arrays[item["array"]]
-        cls = _stored_class(item["module"], item["class"])
-        return cls(**{name: decode(field) for name, field in item["fields"].items()})
-
     try:
-        value = decode(json.loads(arrays["structure"].tobytes()))
+        value = decoded(arrays, _built)
     except (AttributeError, ImportError, LookupError, TypeError, ValueError):
         raise InputError(f"{path} is damaged. Delete it and run again.") from None
     if not isinstance(value, kind):

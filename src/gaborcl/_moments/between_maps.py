@@ -18,6 +18,8 @@ from gaborcl._types import Complexes, Floats, Ints
 # Maps are paired in square tiles, whose Gram matrices hold about this many values.
 _TILE_VALUES = 1.2e7
 _TILE_SIDES = (8, 96)
+# Those, the spectra, and a copy of them.
+TILE_BYTES = 3 * 4 * _TILE_VALUES
 
 
 class Readout(Protocol):

@@ -11,11 +11,12 @@ from itertools import product
 
 import numpy as np
 
-from gaborcl._moments.removal import template_removal
+from gaborcl._moments.removal import removal_bytes, template_removal
 from gaborcl._progress import progress
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.fields import PHASE, SPECTRA, field_of, links
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.weights import term_factor
 from gaborcl._types import Complexes, Floats, Ints
@@ -34,6 +35,11 @@ class Kernel:
     values: Floats
     signal: Floats
     swapped: Floats | None = None
+
+    def alone(self, patch: int) -> "Kernel":
+        swapped = None if self.swapped is None else self.swapped[patch, None]
+        values, signal = self.values[patch, None], self.signal[patch, None]
+        return Kernel(self.stokes, self.ells, values, signal, swapped)
 
     def summed(self, cl: Floats, edges: Ints) -> Floats:
         """The mean C̃ due to each band of spectra `cl`: (patches, spectra × inputs, bands)."""
@@ -170,3 +176,10 @@ def make_kernel(survey: Survey) -> Kernel:
     # A pure B mode has no E in it, so then BE cannot pass for EB.
     mixes = "Q" in survey.stokes and not survey.purify
     return Kernel(survey.stokes, survey.ells, values, signal, np.array(swapped) if mixes else None)
+
+
+def kernel_bytes(sizes: Sizes) -> float:
+    """The kernel, two copies of one patch's, and the tables of its `Coupling`."""
+    of_patch = 8 * len(links(sizes.stokes)) * sizes.inputs * sizes.lmax
+    coupling = sizes.by_stokes(50, 300) * sizes.lmax**2
+    return (sizes.patches + 2) * of_patch + coupling + sizes.view_bytes + removal_bytes(sizes)

@@ -1,17 +1,21 @@
 """The noise's mean and covariance, and both for noise that has a formula."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaborcl._analysis.basis import Matrices
 from gaborcl._moments.linalg import outer, ratio
+from gaborcl._moments.removal import removal_bytes
 from gaborcl._moments.response import PatchResponse
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._progress import progress
 from gaborcl._sphere.coupling import Coupling
+from gaborcl._survey.combined import growth_of_sum
 from gaborcl._survey.fields import autos, geometric_means
+from gaborcl._survey.sizes import Sizes
+from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._types import Floats, Ints
 
@@ -28,19 +32,25 @@ class NoiseMaps:
 class NoiseMoments:
     """`mean` is what is subtracted from C̃: (patches, spectra, inputs). `power` is each map's own
     mean C̃: (patches, channels, components, inputs). `covariance` is M^N within each spectrum:
-    (patches, spectra, inputs, inputs).
+    (patches, spectra, inputs, inputs). In a joint survey those three are of the common channel.
+    `by_channel` is the mean C̃ of each real channel's noise: (patches, channels, spectra, inputs).
 
-    From simulations it also has their C̃ as `samples` (count, patches, spectra × inputs), and for
-    one patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs). Some may be
-    kept as `maps`.
+    From simulations it also has their C̃ as `samples` (count, patches, pairs, inputs), and for one
+    patch of temperature ⟨ã ã*⟩ for each m as `modes` (channels, inputs, inputs). Some may be kept
+    as `maps`.
     """
 
     mean: Floats
     power: Floats
     covariance: Floats
+    by_channel: Floats
     samples: Floats | None = None
     modes: Matrices | None = None
     maps: NoiseMaps | None = None
+
+    @property
+    def simulations(self) -> int:
+        return 0 if self.samples is None else len(self.samples)
 
 
 def noise_scale(survey: Survey, power: Floats, reference: Floats) -> Floats:
@@ -93,4 +103,34 @@ def analytic_noise(survey: Survey, signal: SignalCovariance) -> NoiseMoments:
             covariance[0] = relative[key] * outer(pairing.noise_level(power[:, 0]))
         covariances.append(covariance)
     bias = np.array([np.tensordot(pairing.shares, pairing.noise_bias(mean), 1) for mean in means])
-    return NoiseMoments(bias, powers, np.array(covariances))
+    return NoiseMoments(bias, powers, np.array(covariances), means)
+
+
+def of_common_channel(
+    survey: Survey, common: NoiseMoments, simulated: NoiseMoments | None
+) -> NoiseMoments:
+    """A joint survey's moments, from the analytic ones of its `common` channel.
+
+    That channel knows only each noise's level and stated spectrum. Any `simulated` noise scales it
+    by what it has beyond those, input by input.
+    """
+    if simulated is None:
+        return replace(common, by_channel=noise_means(survey))
+    stated = tuple(
+        replace(x, noise=ColouredNoise(x.noise.power_over_white(survey.lmax), variance=x.variance))
+        for x in survey.channels
+    )
+    known = noise_means(replace(survey, channels=stated))[:, :, autos(survey.stokes)]
+    growth = growth_of_sum(survey, ratio(simulated.power.sum(axis=0), known.sum(axis=0)))
+    in_spectra = geometric_means(survey.stokes, growth)
+    return replace(
+        simulated,
+        mean=common.mean * in_spectra,
+        power=common.power * growth,
+        covariance=common.covariance * outer(in_spectra),
+    )
+
+
+def analytic_noise_bytes(sizes: Sizes) -> float:
+    coupling = 50 * sizes.lmax**2
+    return sizes.view_bytes + removal_bytes(sizes) + coupling + 3 * sizes.block_bytes

@@ -1,25 +1,31 @@
 """Blocks of simulated maps, drawn until the covariance of some band powers is known well enough."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import product
 from math import ceil, prod
-from typing import Protocol
 
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._moments.between_maps import Coefficients, Readout, own_spectra, powers_between
-from gaborcl._moments.linalg import outer
+from gaborcl._moments.between_maps import (
+    TILE_BYTES,
+    Coefficients,
+    Readout,
+    own_spectra,
+    powers_between,
+)
 from gaborcl._moments.probe_block import NOISE, SKY, Controls, ProbeBlock, Uncertainty
 from gaborcl._progress import Pace, progress
 from gaborcl._simulation.random import Stream, generator
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats, Ints
 
 # The work is shared by this many independent streams, each of which can be a job.
 STREAMS = 2
 ACCURACY = 0.01
+ACCURACY_RANGE = (0.001, 0.1)
 _MOST_MAPS = 40_000
 _SIZE_STEP = 8
 # A block starts with this many skies and noises, or with fewer if each holds so many values or
@@ -32,6 +38,8 @@ _LARGE_VALUES, _LARGE_COEFFICIENTS = 1e7, 4e5
 _BLOCK_BYTES, _MOST_BLOCK_BYTES = 2.5e8, 3.2e9
 _EFFICIENT = 128
 _MOST_SIZE = 256
+# A stream draws about so many skies and noises at the default accuracy.
+_USUAL_MAPS = 180
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,7 @@ class Request:
 
     If the noise part is known otherwise, `noise_variance` (bands,) is its diagonal. There are only
     `noise_maps` noises for all the streams. `independent` leaves out the terms between patches.
-    However soon the accuracy is reached, the streams have `least_pairs` pairs between them.
+    However soon the accuracy is reached, the streams have `least_probes` probes between them.
     """
 
     readout: Readout
@@ -50,55 +58,24 @@ class Request:
     noise_variance: Floats | None = None
     noise_maps: int = _MOST_MAPS
     independent: bool = False
-    least_pairs: int = 0
+    least_probes: int = 0
 
 
 @dataclass(frozen=True)
 class Sampled:
     """One stream's `covariance`, as its summary arranges it; the `uncertainty` of each band's
     variance, as a variance; the `counts` of skies and of noises; and the C̃ of some sums of a sky
-    and a noise: (sets, patches, pairs, inputs).
+    and a noise, each (patches, pairs, inputs).
     """
 
     covariance: tuple[Floats, ...]
     uncertainty: Floats
     counts: Ints
-    spectra: Floats
-
-
-class Share(Protocol):
-    """What is kept of one stream, with the `uncertainty` and `counts` of its `Sampled`."""
-
-    @property
-    def uncertainty(self) -> Floats: ...
-
-    @property
-    def counts(self) -> Ints: ...
-
-
-def joined_accuracy(
-    streams: Sequence[Share], variances: Floats, common: Floats | float = 0.0
-) -> Floats:
-    """The uncertainty of each error as a fraction of it, for the streams' mean `variances`.
-    `common` is an uncertainty of the variances that the streams share.
-    """
-    uncertainty = np.mean([stream.uncertainty for stream in streams], axis=0) / len(streams)
-    return np.sqrt(uncertainty + common) / (2 * variances)
-
-
-def joined_counts(streams: Sequence[Share], bins: int) -> Ints:
-    """The numbers of skies and of noises behind each bin: (2, bins)."""
-    maps = np.sum([stream.counts for stream in streams], axis=0)
-    return np.repeat(maps[:, None], bins, axis=1)
+    spectra: list[Floats]
 
 
 # From a block and the factors that correct its variances (3, bands), the arrays to average.
 Summary = Callable[[ProbeBlock, Floats], tuple[Floats, ...]]
-
-
-def three_parts(block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
-    """The signal, mixed and noise parts, whole."""
-    return (block.parts() * outer(np.sqrt(factors)),)
 
 
 def first_block_size(values: float, coefficients: float) -> int:
@@ -213,7 +190,7 @@ class ProbeStream:
         allowed = STREAMS * (1.98 * self._request.accuracy * variances) ** 2
         for_accuracy = np.max(uncertainty.at(*sizes) / np.maximum(allowed, 1e-300))
         pairs = STREAMS * sum(sizes) * (sum(sizes) - 1) / 2
-        return float(max(for_accuracy, self._request.least_pairs / pairs))
+        return float(max(for_accuracy, self._request.least_probes / pairs))
 
     def _best_sizes(self, variances: Floats, uncertainty: Uncertainty) -> list[int]:
         """The sizes, from the present ones up, with which the fewest maps reach the accuracy."""
@@ -282,4 +259,22 @@ class ProbeStream:
         final += uncertainty.per_map[NOISE] * (
             1 / max(counts[NOISE], 1) - 1 / max(self._drawn[NOISE], 1)
         )
-        return Sampled(tuple(covariance), final, counts, np.array(self._spectra))
+        return Sampled(tuple(covariance), final, counts, self._spectra)
+
+
+def planned_stream(
+    sizes: Sizes, rows: int, accuracy: float, least_probes: int
+) -> tuple[float, float]:
+    """About how many maps a stream will draw in all, and how many its block will hold."""
+    maps = min(_USUAL_MAPS * (ACCURACY / accuracy) ** 1.5, _MOST_MAPS)
+    capacity = block_capacity(sizes.coefficients, rows)
+    first = first_block_size(sizes.values, sizes.coefficients)
+    # One source fills its half of a block. The other does so only to make enough probes.
+    more, fewer = (min(capacity, max(count, first)) for count in (maps, maps / 3))
+    block = min(max(more + fewer, np.sqrt(least_probes)), 2 * capacity)
+    return max(maps, least_probes / block), block
+
+
+def stream_bytes(sizes: Sizes, rows: int, block: float) -> float:
+    """A block's coefficients and band powers, of which the CMB's are copied once more."""
+    return 4 * block * sizes.coefficients + 4 * (rows + sizes.bands) * block**2 + TILE_BYTES

@@ -14,6 +14,7 @@ from gaborcl._analysis.analyser import PatchAnalyser
 from gaborcl._analysis.basis import Basis
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.fields import links, pairs
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView
 from gaborcl._types import Complexes, Floats
 
@@ -141,3 +142,8 @@ def template_removal(view: PatchView) -> TemplateRemoval | None:
     survey = view.survey
     removes = survey.remove_dipole or survey.templates[..., view.index].any()
     return TemplateRemoval(view) if removes else None
+
+
+def removal_bytes(sizes: Sizes) -> float:
+    """The templates' harmonic coefficients."""
+    return 24 * sizes.templates * sizes.parameters * sizes.orders * sizes.lmax

@@ -11,11 +11,13 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from gaborcl._analysis.basis import pass_bytes
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
 from gaborcl._sphere.coupling import Coupling
 from gaborcl._survey.fields import autos, field_of, geometric_means, wick_products
 from gaborcl._survey.rings import RingPatch
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
 from gaborcl._survey.windows import radius
@@ -146,3 +148,10 @@ def signal_covariance(survey: Survey) -> SignalCovariance:
     if survey.masked:
         broadening = np.array([_broadening(survey.view(patch), coupling) for patch in range(count)])
     return SignalCovariance(groups, group_of, broadening, exact[0])
+
+
+def signal_covariance_bytes(sizes: Sizes) -> float:
+    coupling = 50 * sizes.lmax**2 if sizes.footprint or sizes.masked else 0
+    on_rings = 0 if sizes.footprint else pass_bytes(sizes) + 64 * sizes.block_bytes / sizes.patches
+    exact = 200 * sizes.data**2 if sizes.polar else 0
+    return sizes.view_bytes + 6 * sizes.block_bytes + coupling + on_rings + exact

@@ -15,21 +15,31 @@ from gaborcl._moments.linalg import map_eigenvalues, outer
 from gaborcl._moments.noise import NoiseMaps, NoiseMoments
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._sphere.transform import cross_power
+from gaborcl._survey.fields import autos
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
 # Only so many simulations are kept. They give each error to 0.3% or so.
 MOST_KEPT = 512
 _LEAST_KEPT = 10
+# The joint fit also takes the distribution of its χ² from them.
+_LEAST_JOINT = 32
 # A mean map is a fixed pattern if its power is this many σ above chance.
 _PATTERN_SIGMAS = 5.0
 
 
-def check_simulations(count: int, inputs: int, *, keep_maps: bool = False) -> None:
+def check_simulations(
+    count: int, inputs: int, *, keep_maps: bool = False, joint: bool = False
+) -> None:
     """Refuse, or warn of, too few simulations for the number of inputs."""
+    if joint and count < _LEAST_JOINT:
+        raise InputError(
+            f"noise_covariance: {count} simulations are too few for several pairs of channels. At "
+            f"least {_LEAST_JOINT} are needed, and 100 give the errors to a few percent."
+        )
     if keep_maps:
         if count < _LEAST_KEPT:
             raise InputError(
@@ -52,12 +62,12 @@ def check_simulations(count: int, inputs: int, *, keep_maps: bool = False) -> No
 
 @dataclass(frozen=True)
 class NoiseBatch:
-    """The `samples` of some simulations, their sums of the `power` and `modes` of `NoiseMoments`,
+    """The `samples` of some simulations, their sums of `by_channel` and `modes` of `NoiseMoments`,
     and the coefficients of those that are kept.
     """
 
     samples: Floats
-    power: Floats
+    by_channel: Floats
     modes: Matrices | None
     maps: NoiseMaps | None = None
 
@@ -81,29 +91,32 @@ def simulate_noise(simulator: Simulator, indices: range, *, keep_maps: bool = Fa
     """Simulate noise `indices` of the covariance's own stream."""
     survey, pairing = simulator.survey, simulator.survey.pairing
     coefficients, modes = Coefficients(simulator.analyser), _empty_modes(simulator)
-    power = np.zeros((len(survey.patches), pairing.components, len(survey.ells)))
+    # Each channel's own spectra are needed even where they are not measured.
+    every = replace(pairing, autos=True)
+    measured = [every.pairs.index(pair) for pair in pairing.pairs]
+    own = [pair.first == pair.second for pair in every.pairs]
+    by_channel = np.zeros((len(survey.patches), sum(own), len(survey.ells)))
     samples, kept = [], []
     for columns, filled in simulator.chunks(indices):
         maps = simulator.noises(columns, Stream.NOISE_COVARIANCE)
         keep = keep_maps and min(k for k in columns if k is not None) < MOST_KEPT
         spectra, packed = [], []
-        for patch, total in zip(simulator.analyser.patches(), power, strict=True):
+        for patch, total in zip(simulator.analyser.patches(), by_channel, strict=True):
             alm = patch.alms(maps)
-            spectra.append(pair_power(pairing, survey.ells, alm))
-            total += [
-                cross_power(component, component, survey.ells).sum(axis=-1) for component in alm
-            ]
+            power = pair_power(every, survey.ells, alm)
+            spectra.append(power[measured])
+            total += power[own].sum(axis=-1)
             for m, mode in enumerate(modes):
                 seen = alm[:, m, -mode.shape[1] :].view(maps.dtype).astype(float)
                 mode += seen @ seen.mT
             if keep:
                 packed.append(coefficients.packed(alm)[filled])
-        samples.append(pairing.averaged(np.moveaxis(np.array(spectra), -1, 0)[filled]))
+        samples.append(np.moveaxis(np.array(spectra), -1, 0)[filled])
         if keep:
             kept.append(np.stack(packed, axis=1))
     return NoiseBatch(
         np.concatenate(samples),
-        power.reshape(len(power), len(survey.channels), len(survey.stokes), -1),
+        by_channel.reshape(len(by_channel), len(survey.channels), len(survey.spectra), -1),
         Matrices.of(modes) if modes else None,
         NoiseMaps(np.concatenate(kept), coefficients.ends) if kept else None,
     )
@@ -177,17 +190,17 @@ def covariance_between_maps(pairing: Pairing, maps: NoiseMaps) -> Floats:
 def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMoments:
     """The moments that batches of simulations give."""
     parts, kept = [], []
-    power, total = np.zeros(()), np.zeros(())
+    by_channel, total = np.zeros(()), np.zeros(())
     modes = None
     for batch in batches:
         parts.append(batch.samples)
-        power, modes = power + batch.power, batch.modes
+        by_channel, modes = by_channel + batch.by_channel, batch.modes
         total = total + (0 if modes is None else modes.values)
         if batch.maps is not None:
             kept.append(batch.maps)
     samples = np.concatenate(parts)
     count = len(samples)
-    by_input = samples.reshape(count, len(survey.patches), len(survey.spectra), -1)
+    by_input = survey.pairing.shares @ samples
     mean, maps = by_input.mean(axis=0), None
     if kept:
         rotated = _without_mean(np.concatenate([x.coefficients for x in kept])[:MOST_KEPT])
@@ -200,4 +213,16 @@ def simulated_noise(survey: Survey, batches: Iterable[NoiseBatch]) -> NoiseMomen
     modes = None if modes is None else replace(modes, values=total / count)
     # Between channels the simulations' mean is chance, and the true one is zero.
     bias = mean if survey.pairing.autos else np.zeros_like(mean)
-    return NoiseMoments(bias, power / count, covariance, samples, modes, maps)
+    means = by_channel / count
+    return NoiseMoments(
+        bias, means[:, :, autos(survey.stokes)], covariance, means, samples, modes, maps
+    )
+
+
+def batch_bytes(sizes: Sizes, count: int, *, keep_maps: bool) -> float:
+    """The `NoiseBatch` of so many simulations, and the copy that joins its chunks."""
+    samples = 8 * count * sizes.patches * sizes.pairs * sizes.inputs
+    maps = 4 * min(count, MOST_KEPT) * sizes.coefficients * keep_maps
+    has_modes = sizes.on_disc and sizes.patches == sizes.parameters == 1
+    modes = 8 * sizes.channels * sizes.own_orders * sizes.inputs**2 * has_modes
+    return 2 * (samples + maps + modes)

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._io.store import load
 from gaborcl._paper.measure.common import nearest, scaled
 from gaborcl._paper.stored import Paths, StoredExperiment, read, relative_moments, skewness

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._errors import InputError
 from gaborcl._experiment.settings import Settings
 from gaborcl._workflow.study import Study

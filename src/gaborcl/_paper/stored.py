@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.statistics import Statistics, statistics
 from gaborcl._io.store import load, read_arrays
 from gaborcl._types import Floats
-from gaborcl._workflow.work import joined_arrays, joined_fits
+from gaborcl._workflow.work import joined_fits
 
 Arrays = dict[str, Any]
 # Work files by name, nested as `Sources` gives them.
@@ -59,7 +59,8 @@ class StoredExperiment:
         paths = self._paths["estimates"][estimator][noise]
         if estimator != "gls":
             return joined_fits(paths)
-        values = load(paths["weights"], Weights).values(joined_arrays(paths["data"]))
+        data = np.concatenate([load(path, np.ndarray) for path in paths["data"]])
+        values = load(paths["weights"], Weights).values(data)
         unknown = np.full(len(values), np.nan)
         return Estimates(values, values * np.nan, unknown, unknown, np.ones(len(values), bool))
 

@@ -5,8 +5,8 @@ import numpy as np
 from gaborcl._errors import InputError, log
 from gaborcl._resolution.band_limit import extend_beam
 from gaborcl._sphere.geometry import Geometry
-from gaborcl._survey.beams import gaussian_beam
 from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import FWHM_PER_SIGMA
 from gaborcl._types import Floats, Ints
 
 # 20° in radians, and narrower than the beam of any survey in arcmin.
@@ -52,3 +52,10 @@ def on_survey(values: Floats, survey: Survey, name: str, cure: str) -> Floats:
     if np.isnan(values).any():
         raise InputError(f"{name} has NaN or UNSEEN pixels in a patch. {cure}")
     return values
+
+
+def gaussian_beam(fwhm_arcmin: float, lmax: int) -> Floats:
+    """B_ℓ = exp(−(ℓ(ℓ+1) − s²)σ²/2) for spins 0 and 2: (2, lmax + 1)."""
+    ell = np.arange(lmax + 1)
+    sigma = np.radians(fwhm_arcmin / 60) / FWHM_PER_SIGMA
+    return np.exp(-0.5 * np.maximum(ell * (ell + 1) - np.array([[0], [4]]), 0) * sigma**2)

@@ -23,6 +23,8 @@ from gaborcl._types import Floats
 _BIAS_ALLOWED = 0.01
 # The limits on offer are the last input times the powers of this.
 _STEP = 1.25
+# Below this, a lower band limit would save too little to look for.
+WORTH_LOWERING = 800
 
 
 def _allowed(survey: Survey, bins: Bins) -> Floats:

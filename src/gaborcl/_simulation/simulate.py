@@ -1,18 +1,20 @@
 """Realisations of sky and noise on a survey's pixels."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from gaborcl._analysis.analyser import Analyser
+from gaborcl._analysis.analyser import Analyser, analyser_bytes
 from gaborcl._analysis.basis import Basis
 from gaborcl._progress import Pace, progress
 from gaborcl._simulation.random import Stream, deviates_of, generator, sets_last
 from gaborcl._simulation.sky import FactoredSky, HarmonicSky, Sky
 from gaborcl._simulation.synthesis import Synthesis, make_synthesis
 from gaborcl._sphere.transform import Transform
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.sources.interface import Generators
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
@@ -63,6 +65,10 @@ class Simulator:
     @property
     def has_noise(self) -> bool:
         return bool(self._noisy)
+
+    def noise_maps(self, simulations: int) -> int:
+        """How many there are to be had. The user's own end with the `simulations`."""
+        return simulations if any(self.stored_noise) else sys.maxsize
 
     @cached_property
     def transform(self) -> Transform:
@@ -178,3 +184,14 @@ class Simulator:
         """C̃ of each spectrum in realisations: (sets, patches, spectra × inputs)."""
         pairs = self.pair_spectra(indices, fixed_sky=fixed_sky, noise=noise)
         return self.survey.pairing.averaged(pairs)
+
+
+def simulator_bytes(sizes: Sizes, held: float = 0) -> float:
+    """A simulator at work, while its caller has gathered `held` bytes of results."""
+    modes = 0 if sizes.factors else sizes.parameters * sizes.lmax * sizes.orders
+    ring_sums = 0 if sizes.tables else sizes.parameters * sizes.rings * sizes.orders
+    # The maps of all channels are held, and one channel's are worked on.
+    maps = 8 * sizes.values + 24 * sizes.values / sizes.channels
+    each = maps + 12 * modes + 32 * ring_sums + 12 * sizes.coefficients / sizes.patches
+    drawing = chunk_size(sizes.values, sizes.channels) * each + held
+    return analyser_bytes(sizes) + max(sizes.view_bytes, drawing)

@@ -64,6 +64,10 @@ def legendre(ms: Ints, count: int, theta: Floats, spin: int = 0) -> Floats:
     return values[:count]
 
 
+def orders_at_once(lmax: int, rings: float) -> int:
+    return int(np.clip(_CHUNK_ELEMENTS // ((lmax + 1) * rings), 4, 32))
+
+
 def legendre_by_m(
     theta: Floats, lmax: int, spins: Sequence[int] = (0,)
 ) -> Iterator[tuple[int, slice, dict[int, list[Floats]]]]:
@@ -76,7 +80,7 @@ def legendre_by_m(
     reach = np.minimum(m_cut(lmax * np.sin(theta)), lmax)
     mmax = int(reach.max())
     signed = sorted({sign * spin for spin in spins for sign in (1, -1)})
-    step = int(np.clip(_CHUNK_ELEMENTS // ((lmax + 1) * len(theta)), 4, 32))
+    step = orders_at_once(lmax, len(theta))
 
     def reached(m: int) -> slice:
         rings = np.flatnonzero(reach >= m)
@@ -90,10 +94,14 @@ def legendre_by_m(
             rings = reached(m)
             inner = slice(rings.start - outer.start, rings.stop - outer.start)
             at_m = {s: table[: lmax + 1 - m, index, inner] for s, table in values.items()}
-            yield m, rings, {s: _halves(at_m[s], at_m[-s], s) if s else [at_m[0]] for s in spins}
+            yield m, rings, {s: halves(at_m, s) for s in spins}
 
 
-def _halves(plus: Floats, minus: Floats, spin: int) -> list[Floats]:
+def halves(of_spin: dict[int, Floats], spin: int) -> list[Floats]:
+    """[λ] or [F₊, F₋], from the functions of both signs of a spin."""
+    if not spin:
+        return [of_spin[0]]
+    plus, minus = of_spin[spin], of_spin[-spin]
     pair = [(plus + minus) / 2, (plus - minus) / 2]
     return pair[::-1] if spin % 2 else pair
 

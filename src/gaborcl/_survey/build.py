@@ -18,6 +18,7 @@ from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.noise_pattern import unlike_pattern_warnings
 from gaborcl._survey.seds import Passband
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
@@ -249,3 +250,9 @@ def build_survey(
         log.warning("%s", text)
     chosen = with_windows(combined(survey))
     return replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)
+
+
+def survey_bytes(sizes: Sizes, templates: int) -> float:
+    """The pixels with their masks and weights, and the maps of more channels and templates."""
+    further_maps = sizes.parameters * (40 * (sizes.channels - 1) + 24 * templates)
+    return (sizes.by_stokes(110, 350) + further_maps) * sizes.pixels

@@ -67,6 +67,20 @@ def _widening(survey: Survey, field: Field, levels: Floats) -> Floats:
     return np.exp(np.cumsum(slopes[np.arange(len(slopes)), last_needed]))
 
 
+def growth_of_sum(survey: Survey, growths: Floats) -> Floats:
+    """The factor (components, inputs) on what the best sum leaves beside the CMB, if the channels'
+    noise has the factors `growths` (channels, components, inputs).
+    """
+    found = []
+    for field in survey.fields:
+        levels = _levels_and_pattern(survey, field)[0][survey.ells]
+        for component in field.components:
+            best = LeastVariance(survey, component, survey.ells)
+            grown = levels * growths[:, survey.components.index(component)].T
+            found.append(best(grown)[1] / best(levels)[1])
+    return np.array(found)
+
+
 def combined(survey: Survey, *, sharpest: bool = False) -> Survey:
     """The survey itself if it needs no joint fit. Otherwise one channel, whose noise is all that
     the channels' least-variance combination leaves beside the CMB.

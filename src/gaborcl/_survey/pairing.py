@@ -58,6 +58,15 @@ class Pairing:
             for name in (names if a == b else names + swapped)
         ]
 
+    @cached_property
+    def runs(self) -> dict[tuple[int, int], slice]:
+        """The pairs of each two channels."""
+        channels = [pair[:2] for pair in self.pairs]
+        return {
+            both: slice(channels.index(both), channels.index(both) + channels.count(both))
+            for both in self.channel_pairs
+        }
+
     def _component(self, channel: int, letter: str) -> int:
         return channel * len(self.stokes) + COMPONENTS[self.stokes].index(letter)
 

@@ -118,10 +118,10 @@ class Passband:
         return np.concatenate(nodes), np.concatenate(response)
 
     @property
-    def effective_ghz(self) -> float:
-        """The mean frequency at which it sees the CMB."""
-        ghz = self.frequencies_ghz
-        return float(self.response / thermodynamic_per_rj(ghz) @ ghz)
+    def mean_ghz(self) -> float:
+        """The mean frequency under its weights."""
+        weights = self.weights * trapezoid_widths(self.frequencies_ghz)
+        return float(np.average(self.frequencies_ghz, weights=weights))
 
 
 def brightness(

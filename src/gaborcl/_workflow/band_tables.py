@@ -1,44 +1,41 @@
 """An experiment's tables and arrays of band powers, each from a loop over its cases."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
 from gaborcl._errors import log
+from gaborcl._estimators.interface import Estimator
 from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.checks import (
-    map_findings,
     resolution_warnings,
-    rough_error_warnings,
     study_warnings,
 )
-from gaborcl._estimators.results.pairs import each_order
+from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._estimators.results.statistics import statistics
 from gaborcl._io.results import write_results
-from gaborcl._io.sacc_file import write_sacc
-from gaborcl._io.store import Location, load, write_arrays
+from gaborcl._io.sacc_file import Points, write_sacc
+from gaborcl._io.store import Location, write_arrays
 from gaborcl._types import Floats, Ints
-from gaborcl._workflow.cases import Case, has_two_orders, subtracted_simulations
-from gaborcl._workflow.cross_tables import one_pair
-from gaborcl._workflow.tables import goodness, read_forecasts, report_findings, rows, stacked, warn
-from gaborcl._workflow.work import Work, joined_fits
+from gaborcl._workflow.cases import (
+    has_two_orders,
+    pair_case,
+    patch_cases,
+    subtracted_simulations,
+)
+from gaborcl._workflow.pair_tables import pairs_of
+from gaborcl._workflow.tables import CaseLabel, goodness, read_forecasts, rows, stacked, warn
+from gaborcl._workflow.work import Work
 
 
-def _sampling(work: Work, case: Case, forecast: BandPowers) -> tuple[Floats, Ints]:
+def _sampling(estimator: Estimator, bins: int) -> tuple[Floats, Ints]:
     """Each error's accuracy (bins,), and the skies and noise maps behind it (2, bins)."""
-    if case.method.sampled_errors is None:
-        bins = len(forecast.expected)
+    if estimator.sampled is None:
         return np.zeros(bins), np.zeros((2, bins), int)
-    covariance = work.supplier(case).part(case.method.sampled_errors)
-    asked = work.config.error_accuracy
-    warn(case.label, rough_error_warnings(forecast, covariance.accuracy, asked))
-    return covariance.accuracy, covariance.probes
+    return estimator.sampled.accuracy, estimator.sampled.probes
 
 
 def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
     """forecast.csv and forecast.npz."""
-    knox, bound = load(work.paths.limits, np.ndarray)
+    limits = work.model().limits
     forecasts, parts, samplings, redundancies = {}, [], [], []
     for case in work.cases:
         estimator = work.estimator(case)
@@ -47,12 +44,13 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
             "ell_eff": forecast.ell_eff,
             "expected": forecast.expected,
             "error_fisher": forecast.errors,
-            "error_knox": knox,
-            "error_bound": bound,
+            "error_knox": limits.knox,
+            "error_bound": limits.bound,
         }
         forecasts[case.label] = forecast
         parts.append(rows(case.label, forecast, **columns))
-        samplings.append(_sampling(work, case, forecast))
+        warn(case.label, estimator.sampling_warnings(work.config.error_accuracy))
+        samplings.append(_sampling(estimator, len(forecast.expected)))
         redundancies.append(estimator.redundancy)
     for sentence in resolution_warnings(forecast, work.settings.geometry):
         log.warning("%s", sentence)
@@ -65,12 +63,12 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
 
 def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
     """summary.csv and estimates.npz."""
-    knox, bound = load(work.paths.limits, np.ndarray)
+    limits = work.model().limits
     forecasts = read_forecasts(work.paths.forecast)
     parts, every = [], []
     for case in work.cases:
         forecast = forecasts[case.label]
-        fits = joined_fits(work.paths[case.fits_input])
+        fits = work.fits(case).of_columns(slice(len(forecast.expected)))
         found = statistics(fits, forecast.expected)
         count = len(fits.values)
         if found.failed:
@@ -85,10 +83,10 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
             "bias_sigma": found.bias_sigma,
             "error_mc": found.errors,
             "error_fisher": forecast.errors,
-            "error_knox": knox,
+            "error_knox": limits.knox,
             "realisations": count,
             "failed": found.failed,
-            "error_bound": bound,
+            "error_bound": limits.bound,
             "error_quoted": found.quoted,
         }
         parts.append(rows(case.label, forecast, **columns))
@@ -100,12 +98,10 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
 
 def write_patches(work: Work, *, table: Location, average: Location) -> None:
     """patches.csv and patch_average.csv, for the first set of the data."""
-    data = work.data[0]
+    data = next(work.spectra("data"))[0]
     each, averages = [], []
-    for case in work.cases:
-        if not case.method.fits_single_patches:
-            continue
-        estimator: Any = work.estimator(case)
+    for case in patch_cases(work.config):
+        estimator = work.estimator(case)
         joint = estimator.band_powers(data)
         alone = estimator.patch_estimates(data)
         for number, patch in enumerate(work.survey.patches):
@@ -136,10 +132,7 @@ def write_band_powers(
     """The map's bandpowers.csv, .npz and .sacc.fits, and chi2.csv."""
     results, parts = {}, []
     for case in work.cases:
-        fit = work.map_fit(case)
-        # A joint fit's own job has made its checks.
-        if not work.config.joint:
-            report_findings(case.label, map_findings(fit))
+        fit = work.map_fit(case, Fit).cmb
         columns = {
             "ell_eff": fit.ell_eff,
             "value": fit.values,
@@ -152,16 +145,19 @@ def write_band_powers(
     write_results(chi2, [goodness(label, fit) for label, fit in results.items()])
     names = ("values", "expected", "covariance", "windows", "noise_by_map")
     write_arrays(arrays, stacked(results, *names))
-    first = work.cases[0]
-    result = results[first.label]
-    if has_two_orders(work.config):
-        (values,) = work.pair_powers([work.paths.observed])
-        result = each_order(one_pair(work, result, values), result)
-    write_sacc(
-        Path(sacc),
-        result,
-        work.cl,
-        cross=not (work.config.with_auto_spectra or work.config.joint),
-        metadata={"estimator": first.method.name, "noise_covariance": first.noise},
-        **dict(work.config.sacc or {}),
-    )
+    _write_sacc(work, sacc, results)
+
+
+def _write_sacc(work: Work, path: Location, results: dict[CaseLabel, BandPowers]) -> None:
+    """The first case's. Only gls tells EB from BE between two crossed maps."""
+    config, case = work.config, work.cases[0]
+    options = dict(config.sacc or {})
+    cross = not (config.with_auto_spectra or config.joint)
+    is_coadded = options.pop("coadded", False)
+    maps = ("map", "cross_map" if cross and not is_coadded else "map")
+    points = Points.of_bands(results[case.label], work.cl, *maps)
+    if has_two_orders(config) and not is_coadded:
+        case = pair_case(config)
+        points = Points.of_pairs(pairs_of(work, work.map_fit(case, GlsFit)), maps)
+    metadata = {"estimator": case.estimator, "noise_covariance": case.noise}
+    write_sacc(path, points, metadata=metadata, cross=cross, **options)

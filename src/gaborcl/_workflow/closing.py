@@ -1,16 +1,22 @@
-"""What is written once all of an experiment's results are there."""
+"""What follows all of an experiment's results: its warnings, and how it was made."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from gaborcl._experiment.settings import Settings
 from gaborcl._io.map_file import RESAMPLED
-from gaborcl._io.store import remove, write_text
+from gaborcl._io.store import FORMAT_VERSION, remove, write_text
+from gaborcl._workflow.checksums import sha256
 from gaborcl._workflow.digest import by_case
 from gaborcl._workflow.job import stored_notices
-from gaborcl._workflow.provenance import provenance
+from gaborcl._workflow.stages import software
 from gaborcl._workflow.work import Work
+
+_ALWAYS = {"estimators", "noise_covariance", "patch_covariance", "realisations", "fixed_sky"}
 
 
 def write_warnings(work: Work, path: str) -> None:
@@ -36,3 +42,28 @@ def write_provenance(work: Work, path: str, asked: Mapping[str, bool]) -> None:
     ells = np.load(work.paths.kernel)["ell"].tolist()
     results = map(Path, work.paths.results)
     write_text(path, provenance(work.settings, work.seed, ells, results))
+
+
+def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable[Path]) -> str:
+    """As JSON: the config with its defaults resolved, the software, and the files' checksums."""
+    config = settings.config
+    resolved: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True) | {
+        **config.model_dump(include=_ALWAYS),
+        "nside": settings.nside,
+        "lmax": settings.lmax,
+        "pixel_window": settings.switched_on(config.pixel_window),
+        "remove_dipole": settings.switched_on(config.remove_dipole),
+        "bins": {"edges": settings.bins.edges, "shape": settings.bins.shape},
+        "inputs": {"ells": ells},
+    }
+    if config.observed or config.mask or any(noise.file or noise.files for noise in config.noises):
+        resolved["mask"] = resolved.get("mask", {}) | {"taper_deg": settings.taper_deg}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "seed": seed,
+        "experiment": resolved,
+        "versions": software(),
+        "sha256": {str(file): sha256(file) for file in settings.files},
+        "tables": {path.name: sha256(path) for path in results if path.suffix == ".csv"},
+    }
+    return json.dumps(record, indent=1, ensure_ascii=False) + "\n"

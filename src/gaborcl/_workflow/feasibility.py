@@ -2,23 +2,24 @@
 
 from gaborcl._config.multipoles import MAX_INPUTS
 from gaborcl._errors import InputError
+from gaborcl._estimators.model import PARTS
 from gaborcl._experiment.settings import Settings
 from gaborcl._moments.simulated_noise import check_simulations
 from gaborcl._survey.bands import check_band_count
+from gaborcl._survey.sizes import Sizes
 from gaborcl._workflow import costs
-from gaborcl._workflow.cases import cases, reports_pairs
+from gaborcl._workflow.cases import reports_pairs
 from gaborcl._workflow.costs import Cost, Job
-from gaborcl._workflow.sizes import Sizes, fixed_inputs, outline_is_least, patches_are_known
+from gaborcl._workflow.sizes import fixed_inputs, outline_is_least, patches_are_known
 
 # The key in Snakemake's config that tells jobs how much memory the run has.
 MEMORY_LIMIT = "memory_limit_mb"
 _ALWAYS = ("basis", "kernel", "signal_covariance", "weights", "limits")
-# The parts of estimators that are gathered from the jobs of another rule.
-_RULE_OF = {"covariance": "probes", "cross_covariance": "cross_probes"}
 
 
 def check_counts(settings: Settings, outline: Sizes) -> None:
     """Refuse numbers of inputs, bins and simulations that cannot work."""
+    config = settings.config
     known, fixed = patches_are_known(settings), fixed_inputs(settings)
     if known and outline.inputs > MAX_INPUTS:
         raise InputError(
@@ -29,7 +30,9 @@ def check_counts(settings: Settings, outline: Sizes) -> None:
         check_band_count(len(settings.bins.edges) - 1, 0, fixed)
     if known or fixed:
         for count in settings.simulations:
-            check_simulations(count, outline.inputs, keep_maps=settings.config.keeps_noise_maps)
+            check_simulations(
+                count, outline.inputs, keep_maps=config.keeps_noise_maps, joint=config.joint
+            )
 
 
 def _refuse_largest(needs: dict[str, Cost], available_mb: float) -> None:
@@ -44,10 +47,13 @@ def _refuse_largest(needs: dict[str, Cost], available_mb: float) -> None:
 
 def check_memory(settings: Settings, sizes: Sizes, available_mb: float) -> None:
     """Refuse an experiment with a job that cannot fit, given the sizes of its survey."""
-    parts = {part.stage for case in cases(settings.config) for part in case.parts}
-    rules = [*_ALWAYS, *(_RULE_OF.get(stage, stage) for stage in sorted(parts))]
+    situation = settings.config.situation
+    needed = " ".join(method.parts(situation) for method in settings.methods).split()
+    rules = [*_ALWAYS, *(PARTS[name].rule for name in needed if name in PARTS)]
+    if "covariance" in rules:
+        rules.append("probes")
     if reports_pairs(settings.config):
-        rules += ["cross_probes", "cross_spectra"]
+        rules += ["probes", "cross_spectra"]
     if settings.config.realisations:
         rules.append("realisations")
     # Each of them loads the survey: its pixels, masks and noise at the least.

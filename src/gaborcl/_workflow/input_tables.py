@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.model import Model
 from gaborcl._io.results import write_results
 from gaborcl._io.store import Location, write_arrays
 from gaborcl._survey.fields import SPECTRA, links
@@ -11,7 +13,7 @@ from gaborcl._workflow.work import Work
 
 def write_kernel(work: Work, path: Location) -> None:
     """kernel.npz, whose last axis runs to the configured band limit."""
-    kernel = work.kernel
+    kernel = work.model().kernel
     spectrum, source = np.array(SPECTRA[kernel.stokes])[links(kernel.stokes)].T
     beyond = work.settings.lmax + 1 - kernel.values.shape[-1]
     values = np.pad(kernel.values, [(0, 0), (0, 0), (0, 0), (0, beyond)])
@@ -19,9 +21,8 @@ def write_kernel(work: Work, path: Location) -> None:
     write_arrays(path, {"kernel": values} | labels)
 
 
-def write_model(work: Work, path: Location) -> None:
+def write_model(weights: Weights, path: Location) -> None:
     """model.csv."""
-    weights = work.weights
     labels = input_labels(SPECTRA[weights.bands.stokes], weights.ells)
     parts = [
         {
@@ -37,17 +38,17 @@ def write_model(work: Work, path: Location) -> None:
     write_results(path, parts)
 
 
-def write_noise_covariance(work: Work, path: Location) -> None:
+def write_noise_covariance(model: Model, path: Location) -> None:
     """A file of noise_covariance/."""
-    labels = {"ell": work.survey.ells, "spectrum": work.survey.spectra}
-    write_arrays(path, labels | {"mean": work.noise.mean, "covariance": work.noise.covariance})
+    labels = {"ell": model.survey.ells, "spectrum": model.survey.spectra}
+    write_arrays(path, labels | {"mean": model.noise.mean, "covariance": model.noise.covariance})
 
 
 def write_pseudo_cl(work: Work, path: Location) -> None:
     """pseudo_cl.npz."""
     arrays = input_labels(work.survey.spectra, work.survey.ells)
     if work.paths.data:
-        arrays["realisations"] = work.data
+        arrays["realisations"] = work.pseudo_cl("data")
     if work.paths.observed:
-        arrays["map"] = work.pseudo_cl(work.paths.observed)[0]
+        arrays["map"] = work.pseudo_cl("observed")[0]
     write_arrays(path, arrays)

@@ -1,7 +1,8 @@
-"""The tables of parameters and of sweeps."""
+"""The tables of parameters, the foregrounds' among them, and of sweeps."""
 
 import json
-from collections.abc import Container, Sequence
+from collections import defaultdict
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,60 +10,96 @@ import numpy as np
 
 from gaborcl._config.sweep import Point
 from gaborcl._errors import log
-from gaborcl._estimators.results.parameters import linear_fit
+from gaborcl._estimators.results.fit import GlsFit, foreground_warnings
+from gaborcl._estimators.results.parameters import Parameters, linear_fit
 from gaborcl._io.results import read_results, write_results
 from gaborcl._io.store import read_arrays, write_arrays
 from gaborcl._survey.cosmology import Derivatives
+from gaborcl._types import Floats
+from gaborcl._workflow.tables import CaseLabel, read_forecasts
+from gaborcl._workflow.work import Work
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _write(
+    table: str,
+    arrays: str,
+    forecasts: Mapping[CaseLabel, Parameters],
+    realisations: Sequence[Floats],
+    maps: Sequence[Parameters],
+) -> None:
+    """Each case's forecast, with any values of its `realisations` (sets, parameters), which are NaN
+    where a fit failed, and any fit to the `maps`.
+    """
+    parts, stored = [], defaultdict(list)
+    for n, ((estimator, noise), forecast) in enumerate(forecasts.items()):
+        labels = {"estimator": estimator, "noise_covariance": noise}
+        names = {"parameter": np.array(forecast.names, str), "fiducial": forecast.fiducial}
+        columns: dict[str, Any] = {"error_fisher": forecast.errors}
+        kept = {"covariance": forecast.covariance}
+        if realisations:
+            kept["values"] = realisations[n]
+            good = realisations[n][np.isfinite(realisations[n]).any(axis=1)]
+            columns["mean"] = good.mean(axis=0) if len(good) else np.nan
+            columns["error_mc"] = good.std(axis=0, ddof=1) if len(good) > 1 else np.nan
+        last = maps[n] if maps else forecast
+        if maps:
+            columns |= {"value": last.values, "error": last.errors}
+            kept |= {"map_values": last.values, "map_covariance": last.covariance}
+        problems = [a or b for a, b in zip(forecast.problems, last.problems, strict=True)]
+        parts.append(labels | names | columns | {"problem": np.array(problems, str)})
+        for name, value in (labels | kept).items():
+            stored[name].append(value)
+    write_arrays(arrays, stored | names)
+    write_results(table, parts)
 
 
 def write_parameters(
     table: str, arrays: str, derivatives: Derivatives, files: Sequence[str]
 ) -> None:
     """Fit the band powers in `files`: forecast.npz, and any estimates.npz or bandpowers.npz."""
-    found = {Path(path).stem: read_arrays(path) for path in files}
-    forecast, parts, stored = found["forecast"], [], []
-    for case, estimator in enumerate(forecast["estimator"]):
-        moments = {name: forecast[name][case] for name in ("expected", "covariance", "windows")}
-        fit = linear_fit(derivatives, **moments)
-        kept = {"covariance": fit.covariance(moments["covariance"])}
-        part = {
-            "estimator": estimator,
-            "noise_covariance": forecast["noise_covariance"][case],
-            "parameter": derivatives.names,
-            "fiducial": derivatives.fiducial,
-            "error_fisher": np.sqrt(kept["covariance"].diagonal()),
-        }
+    paths = {Path(path).stem: path for path in files}
+    found = {stem: read_arrays(path) for stem, path in paths.items() if stem != "forecast"}
+    forecasts, realisations, maps = {}, [], []
+    for n, (case, forecast) in enumerate(read_forecasts(paths["forecast"]).items()):
+        fit = linear_fit(
+            derivatives,
+            expected=forecast.expected,
+            covariance=forecast.covariance,
+            windows=forecast.windows,
+        )
+        forecasts[case] = fit.parameters(forecast.expected, forecast.covariance)
         if study := found.get("estimates"):
-            converged = study["converged"][case].astype(bool)
-            kept["values"] = np.where(converged[:, None], fit.values(study["values"][case]), np.nan)
-            good = kept["values"][converged]
-            part["mean"] = good.mean(axis=0) if len(good) else np.nan
-            part["error_mc"] = good.std(axis=0, ddof=1) if len(good) > 1 else np.nan
+            converged = study["converged"][n].astype(bool)
+            realisations.append(
+                np.where(converged[:, None], fit.values(study["values"][n]), np.nan)
+            )
         if observed := found.get("bandpowers"):
-            part["value"] = kept["map_values"] = fit.values(observed["values"][case])
-            kept["map_covariance"] = fit.covariance(observed["covariance"][case])
-            part["error"] = np.sqrt(kept["map_covariance"].diagonal())
+            maps.append(fit.parameters(observed["values"][n], observed["covariance"][n]))
         for name, problem in zip(derivatives.names, fit.problems, strict=True):
             if problem:
                 log.warning(
                     "The parameter %s %s, so %s gives it no value. Fit fewer parameters, or more "
                     "bins and spectra.",
-                    name,
-                    problem,
-                    estimator,
+                    *(name, problem, case[0]),
                 )
-        parts.append(part | {"problem": fit.problems})
-        stored.append(kept)
-    write_arrays(
-        arrays,
-        {name: forecast[name] for name in ("estimator", "noise_covariance")}
-        | {"parameter": derivatives.names, "fiducial": derivatives.fiducial}
-        | {name: [kept[name] for kept in stored] for name in stored[0]},
-    )
-    write_results(table, parts)
+    _write(table, arrays, forecasts, realisations, maps)
+
+
+def write_foregrounds(work: Work, table: str, arrays: str) -> None:
+    forecasts = {case.label: work.configured(case).parameters for case in work.cases}
+    realisations, maps = [], []
+    for case in work.cases:
+        if work.config.realisations:
+            fits, count = work.fits(case), len(forecasts[case.label].names)
+            realisations.append(np.where(fits.converged[:, None], fits.values[:, -count:], np.nan))
+        if work.config.observed:
+            maps.append(work.map_fit(case, GlsFit).parameters)
+    for sentence in foreground_warnings(*forecasts.values(), *maps):
+        log.warning("%s", sentence)
+    _write(table, arrays, forecasts, realisations, maps)
 
 
 def _cell(value: Any) -> Any:

@@ -4,7 +4,7 @@ import contextlib
 import gc
 from importlib import import_module
 
-from gaborcl._config.schema import Experiment
+from gaborcl._config.experiment import Experiment
 from gaborcl._workflow.engine import JOB_MODULE
 
 for _module in (

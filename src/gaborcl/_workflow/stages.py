@@ -8,7 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
+from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import PACKAGE
@@ -28,17 +29,15 @@ FROM_THE_SPECTRUM = ("spectrum", "derivatives")
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
-    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_map"], "bins"),
-    **dict.fromkeys(["probes", "covariance", "gls_map"], _ERRORS),
-    **dict.fromkeys(["cross_probes", "cross_covariance"], _ERRORS),
+    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter"], "bins"),
+    **dict.fromkeys(["probes", "covariance", "map_fit"], _ERRORS),
     # A component whose index may vary is several sources.
     "source_spectra": "bins priors",
-    "cross_weights": "bins",
     "limits": "bins error_bound",
     "noise_simulations": "seed noise_covariance_from",
     "realisations": _SKIES,
-    "gls": f"{_ERRORS} realisations {_SKIES}",
-    "likelihood": f"{_ERRORS} {_SKIES}",
+    # Each estimator's fits to the realisations.
+    **dict.fromkeys(METHODS, f"{_ERRORS} {_SKIES}"),
     "qml": f"bins {_SKIES}",
 }
 # Likewise for the stages that write results, which any change to the package outdates.
@@ -51,7 +50,7 @@ _WRITERS = {
     "patches": f"{_FITS} {_SKIES}",
     "summary": f"{_FITS} error_bound realisations {_SKIES}",
     "cross_spectra": f"{_FITS} sacc realisations {_SKIES}",
-    "foregrounds": f"{_ERRORS} realisations {_SKIES}",
+    "foregrounds": f"{_FITS} realisations {_SKIES}",
     "paper_survey": "seed",
     "paper_fits": f"bins {_SKIES}",
 }
@@ -86,9 +85,9 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     config = settings.config
     if stage in FROM_THE_SPECTRUM:
         return list(files_of(config.spectrum))
-    if stage in ("realisations", "noise_simulations", "probes", "cross_probes"):
+    if stage in ("realisations", "noise_simulations", "probes", "source_spectra"):
         return list(files_of([noise for noise in config.noises if noise.files]))
-    return settings.files if stage in ("survey", "observed", "qml_map", "provenance") else []
+    return settings.files if stage in ("survey", "observed", "map_fit", "provenance") else []
 
 
 def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:

@@ -16,13 +16,14 @@ from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
+from gaborcl._survey.sizes import Sizes
 from gaborcl._workflow import lock
 from gaborcl._workflow.checksums import Checksums
 from gaborcl._workflow.costs import Job, realisation_seconds
 from gaborcl._workflow.ending import ERRORS_REPEATED, stop
 from gaborcl._workflow.engine import Engine
 from gaborcl._workflow.feasibility import MEMORY_LIMIT, check_counts, check_outline_memory
-from gaborcl._workflow.sizes import SIZES_FILE, Sizes, outline, read_sizes
+from gaborcl._workflow.sizes import SIZES_FILE, outline, read_sizes
 from gaborcl._workflow.stages import FROM_THE_SPECTRUM, stage_files, stage_settings
 
 # Simulations are drawn in aligned chunks of a power of two, so batches are one too.

@@ -12,7 +12,7 @@ from gaborcl._workflow.digest import terminal_lines
 from gaborcl._workflow.ending import interrupts, stop_interrupted
 from gaborcl._workflow.engine import Estimate, Message
 from gaborcl._workflow.study import Study
-from gaborcl._workflow.time_left import TimeLeft, Work
+from gaborcl._workflow.time_left import JobTime, TimeLeft
 
 _MOST_TABLES = 3
 
@@ -66,11 +66,11 @@ class Terminal:
         self._bar = tqdm(total=1, bar_format=layout, leave=False)
         threading.Thread(target=self._tick, daemon=True).start()
 
-    def _work(self, jobs: dict[int, Estimate]) -> dict[int, Work]:
+    def _work(self, jobs: dict[int, Estimate]) -> dict[int, JobTime]:
         names = self._study.experiments.keys() & {job.experiment for job in jobs.values()}
         unsized = {name for name in names if self._surveys and not self._study.measured(name)}
         return {
-            number: Work(job.seconds, job.threads, job.experiment not in unsized, job.log)
+            number: JobTime(job.seconds, job.threads, job.experiment not in unsized, job.log)
             for number, job in jobs.items()
         }
 

@@ -17,7 +17,7 @@ _LAST_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
-class Work:
+class JobTime:
     """A job's seconds on one core. It is not `sized` while its survey is still to be made."""
 
     seconds: float
@@ -47,12 +47,12 @@ class Work:
 class TimeLeft:
     """Jobs are known by their ids, and times are in seconds on any one clock."""
 
-    def __init__(self, jobs: Mapping[int, Work], cores: int) -> None:
+    def __init__(self, jobs: Mapping[int, JobTime], cores: int) -> None:
         self._waiting, self._cores = dict(jobs), cores
         self._started: dict[int, float] = {}
         self._estimated, self._taken = 0.0, 0.0
 
-    def revise(self, jobs: Mapping[int, Work]) -> None:
+    def revise(self, jobs: Mapping[int, JobTime]) -> None:
         """Take new estimates for those that are not done."""
         self._waiting = {number: jobs.get(number, work) for number, work in self._waiting.items()}
 

@@ -1,48 +1,38 @@
 """A rule's named input files, read on demand."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gaborcl._analysis.basis import Basis
-from gaborcl._config.schema import Experiment
-from gaborcl._estimators.band_powers.pair_weights import PairWeights
-from gaborcl._estimators.band_powers.weights import Weights
-from gaborcl._estimators.joint.estimator import PairGls
-from gaborcl._estimators.joint.result import JointResult
-from gaborcl._estimators.joint.source_spectra import SourceSpectra
-from gaborcl._estimators.qml.estimator import Qml, QmlModel
-from gaborcl._estimators.registry import SOURCE_SPECTRA, Estimator, Part, Supplier
-from gaborcl._estimators.results.band_powers import BandPowers, Estimates
+from gaborcl._config.experiment import ANALYTIC, Experiment
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.interface import Estimator
+from gaborcl._estimators.model import Choices, Model, Part, Pieces
+from gaborcl._estimators.results.band_powers import Estimates
+from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
-from gaborcl._moments.kernel import Kernel
-from gaborcl._moments.noise import NoiseMoments
-from gaborcl._moments.signal import SignalCovariance
-from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.combined import combined
-from gaborcl._survey.pairing import Pairing
+from gaborcl._simulation.simulate import NoiseReader
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
-from gaborcl._workflow.cases import Case, cases, pair_case, reports_pairs
+from gaborcl._workflow.cases import Case, cases
 
 T = TypeVar("T")
+FitKind = TypeVar("FitKind", bound=Fit)
 
 
 def joined_fits(paths: Sequence[str]) -> Estimates:
     return Estimates.joined([load(path, Estimates) for path in paths])
 
 
-def joined_arrays(paths: str | Sequence[str]) -> Floats:
-    """One stored array, or several end to end."""
-    listed = [paths] if isinstance(paths, str) else paths
-    return np.concatenate([load(path, np.ndarray) for path in listed])
+def listed(paths: str | Sequence[str]) -> Sequence[str]:
+    return [paths] if isinstance(paths, str) else paths
 
 
 class Work:
@@ -68,41 +58,9 @@ class Work:
         return int(self._config["seed"])
 
     @property
-    def independent(self) -> bool:
-        """Whether errors leave out the terms between patches."""
-        return self.config.patch_covariance == "independent"
-
-    @property
     def cl(self) -> Floats:
         """The input `spectrum`."""
-        return joined_arrays(self.paths.spectrum)
-
-    @property
-    def data(self) -> Floats:
-        """C̃ (sets, patches, spectra × inputs)."""
-        return self.pseudo_cl(self.paths.data)
-
-    @cached_property
-    def _pairing(self) -> Pairing:
-        config = self.config
-        return Pairing(config.stokes, len(config.all_channels), config.with_auto_spectra)
-
-    def as_stored(self, spectra: Floats, dtype: Any = float) -> Floats:
-        """The pairs' C̃ (sets, patches, pairs, inputs), averaged unless each pair is reported."""
-        if not reports_pairs(self.config):
-            return self._pairing.averaged(spectra)
-        return spectra.astype(dtype if self.config.joint else float)
-
-    def pseudo_cl(self, paths: str | Sequence[str]) -> Floats:
-        """C̃ (sets, patches, spectra × inputs), from files of what `as_stored` gave."""
-        if not reports_pairs(self.config):
-            return joined_arrays(paths)
-        batches = [paths] if isinstance(paths, str) else paths
-        return np.concatenate([self._pairing.averaged(joined_arrays(path)) for path in batches])
-
-    def pair_powers(self, paths: Sequence[str]) -> Floats:
-        """The pairs' band powers (sets, pairs, bins), from such files and `cross_weights`."""
-        return np.concatenate([self.cross_weights.powers(joined_arrays(path)) for path in paths])
+        return load(self.paths.spectrum, np.ndarray)
 
     @cached_property
     def survey(self) -> Survey:
@@ -112,88 +70,76 @@ class Work:
         # Experiments that differ only in their priors share one file.
         return replace(survey, foregrounds=self.config.foregrounds.model())
 
-    @cached_property
-    def combined(self) -> Survey:
-        """The `survey` for which the weights are made."""
-        return combined(self.survey)
+    def spectra(self, name: str) -> Iterator[Floats]:
+        """The pairs' C̃ (sets, patches, pairs × inputs) in each file of an input."""
+        return (load(path, np.ndarray) for path in listed(self.paths[name]))
 
-    @cached_property
-    def cross_weights(self) -> PairWeights:
-        return load(self.paths.cross_weights, PairWeights)
-
-    @property
-    def pair_case(self) -> Case:
-        return pair_case(self.config)
-
-    @cached_property
-    def pair_gls(self) -> PairGls:
-        """A joint experiment's estimator, from the inputs that `pair_files` names."""
-        estimator = self.estimator(self.pair_case)
-        assert isinstance(estimator, PairGls)
-        return estimator
-
-    @cached_property
-    def kernel(self) -> Kernel:
-        return load(self.paths.kernel, Kernel)
-
-    @cached_property
-    def signal(self) -> SignalCovariance:
-        return load(self.paths.signal, SignalCovariance)
-
-    @cached_property
-    def noise(self) -> NoiseMoments:
-        return load(self.paths.noise, NoiseMoments)
-
-    @cached_property
-    def weights(self) -> Weights:
-        return load(self.paths.weights, Weights)
-
-    def simulator(self, seed: int) -> Simulator:
-        """From `survey` and `basis`."""
-        noise = stored_noise(self.settings, self.survey)
-        return Simulator(self.survey, seed, load(self.paths.basis, Basis), stored_noise=noise)
-
-    @cached_property
-    def qml(self) -> Qml:
-        return Qml(self.survey, load(self.paths.qml, QmlModel))
+    def pseudo_cl(self, name: str) -> Floats:
+        """Each spectrum's mean of those, in all the files: (sets, patches, spectra × inputs)."""
+        pairing = self.config.pairing
+        by_pair = (x.reshape(*x.shape[:2], len(pairing.pairs), -1) for x in self.spectra(name))
+        return np.concatenate([pairing.averaged(spectra) for spectra in by_pair])
 
     @property
     def cases(self) -> list[Case]:
         return cases(self.config)
 
-    def supplier(self, case: Case) -> Supplier:
-        """A case's parts, from the inputs that `estimator_files` names."""
-        return _StoredParts(self, case)
+    def model(self, noise: str = ANALYTIC) -> "StoredModel":
+        return StoredModel(self, noise)
 
     def estimator(self, case: Case) -> Estimator:
-        return case.method.make(self.supplier(case))
+        return case.method.make(self.model(case.noise))
 
-    def map_fit(self, case: Case) -> BandPowers:
-        """A case's fit to the observed map, from the inputs that `map_fits` names."""
-        stage = case.method.reads.observed
-        if self.config.joint:
-            return load(self.paths[case.fits_input], JointResult).cmb
-        if stage is None:
-            return load(self.paths[case.fits_input], BandPowers)
-        (data,) = self.pseudo_cl(self.paths[stage])
-        return self.estimator(case).band_powers(data)
+    def configured(self, case: Case) -> GlsFit:
+        """What `gls` makes of the configured sky."""
+        return Gls(self.model(case.noise)).step.configured
+
+    def fits(self, case: Case) -> Estimates:
+        """Its fits to all the realisations."""
+        return joined_fits(self.paths[case.input("fits")])
+
+    def map_fit(self, case: Case, kind: type[FitKind]) -> FitKind:
+        return load(self.paths[case.input("map_fit")], kind)
 
 
-@dataclass(frozen=True)
-class _StoredParts:
-    work: Work
-    case: Case
+def part_input(part: Part[Any], noise: str) -> str:
+    """The name of the input that holds a part."""
+    return f"{part.name}_{noise}" if "{noise}" in part.stem else part.name
+
+
+class StoredModel(Model):
+    """A model whose parts are a job's inputs, for one choice of noise covariance."""
+
+    def __init__(self, work: Work, noise: str) -> None:
+        self._work, self._noise, self.parts = work, noise, {}
+
+    @cached_property
+    def survey(self) -> Survey:  # type: ignore[override]
+        return self._work.survey
+
+    @cached_property
+    def choices(self) -> Choices:  # type: ignore[override]
+        config = self._work.config
+        return Choices(
+            bins=self._work.settings.bins,
+            simulations=0 if self._noise == ANALYTIC else int(self._noise),
+            keeps_noise_maps=config.keeps_noise_maps,
+            noise_seed=self._work.seed,
+            accuracy=config.error_accuracy,
+            independent=config.patch_covariance == "independent",
+            error_bound=config.error_bound,
+        )
+
+    @cached_property
+    def stored_noise(self) -> Sequence[NoiseReader | None]:  # type: ignore[override]
+        return stored_noise(self._work.settings, self.survey)
 
     @property
-    def survey(self) -> Survey:
-        return self.work.survey
+    def joint(self) -> bool:
+        return self._work.config.joint
 
-    @property
-    def independent(self) -> bool:
-        return self.work.independent
+    def obtain(self, part: Part[T]) -> T:
+        return load(self._work.paths[part_input(part, self._noise)], part.kind)
 
-    def part(self, part: Part[T]) -> T:
-        if part == SOURCE_SPECTRA:
-            streams = [load(path, SourceSpectra) for path in self.work.paths.sources]
-            return cast(T, SourceSpectra.joined(streams))
-        return load(self.work.paths[self.case.part_input(part)], part.cls)
+    def obtain_pieces(self, part: Pieces[T]) -> Iterator[T]:
+        return (load(path, part.kind) for path in self._work.paths[part_input(part, self._noise)])

@@ -4,25 +4,26 @@ The names are the format: a class or attribute may be renamed, but its name here
 drop or redefine a field of a released format, raise VERSION and give `files.py` a migration.
 """
 
+from dataclasses import dataclass, fields
 from typing import Any
 
 from gaborcl._api.instrument import ArrayLayout
-from gaborcl._api.model import Parts
+from gaborcl._api.model import PatchModel, Specification
 from gaborcl._api.saved.record import Record
-from gaborcl._estimators.average.fit import Covariance
-from gaborcl._estimators.band_powers.pair_bands import PairBands, PairCovariance
+from gaborcl._estimators.band_powers.pair_bands import PairBands
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
 from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
-from gaborcl._estimators.covariance.pairs import CrossCovariance
+from gaborcl._estimators.covariance.covariance import Covariance
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.likelihood.model import LikelihoodModel, PatchBlock
-from gaborcl._estimators.model import PseudoModel
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import QmlModel
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results.goodness import Goodness
+from gaborcl._io.store import Described
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import PatchMoments, SignalCovariance
@@ -42,6 +43,31 @@ from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
 VERSION = 3
 
 
+@dataclass(frozen=True)
+class SavedModel:
+    """The parts of a `Model` that a file holds. Those that are None are made when first needed."""
+
+    specification: Specification
+    kernel: Kernel
+    signal: SignalCovariance
+    noise: NoiseMoments
+    weights: Weights
+    pair_weights: PairWeights | None
+    covariance: Covariance | None
+    source_spectra: SourceSpectra | None
+    tensors: LikelihoodModel | None
+    qml_filter: QmlModel | None
+
+    @classmethod
+    def of(cls, model: PatchModel) -> "SavedModel":
+        made = model._whole.parts | model._model.parts
+        parts: dict[str, Any] = {field.name: made.get(field.name) for field in fields(cls)[1:]}
+        return cls(model._specification, **parts)
+
+    def model(self) -> PatchModel:
+        return PatchModel(**{name: part for name, part in vars(self).items() if part is not None})
+
+
 class Kind:
     """A class as it is stored. `same` lists the fields that have their attribute's name, and each
     other is given as field="attribute".
@@ -54,11 +80,15 @@ class Kind:
 
 KINDS = {
     "model": Kind(
-        Parts,
-        "survey bins check covariance likelihood qml cross_weights cross_covariance source_spectra",
+        SavedModel,
+        "specification kernel signal noise weights pair_weights covariance source_spectra tensors "
+        "qml_filter",
+    ),
+    "specification": Kind(
+        Specification,
+        "survey band_limit bins error_accuracy check",
         pixel_layouts="layouts",
         unresolved_power="beyond",
-        pseudo_spectra="pseudo",
     ),
     "bins": Kind(Bins, "edges shape"),
     "bands": Kind(Bands, "stokes edges shapes cl fiducial first_reported reported_count"),
@@ -88,24 +118,20 @@ KINDS = {
     "pixel_weight": Kind(Weight, "shape rim_deg weight_maps"),
     "smooth_map": Kind(Jet, "value", first_derivative="first", second_derivative="second"),
     # The pseudo-spectra, and least squares on them.
-    "pseudo_spectra": Kind(PseudoModel, "kernel signal noise weights"),
     "kernel": Kind(Kernel, "stokes ells values signal swapped"),
     "signal_covariance": Kind(SignalCovariance, "groups group_of broadening exact"),
     "patch_moments": Kind(PatchMoments, "parts signal noise levels"),
-    "noise_moments": Kind(NoiseMoments, "mean power covariance samples modes maps"),
+    "noise_moments": Kind(NoiseMoments, "mean power covariance by_channel samples modes maps"),
     "gls_weights": Kind(
         Weights, "bands ells matrix response by_band noise level guide precision windows exact"
     ),
-    "band_covariance": Kind(Covariance, "parts accuracy goodness", simulations="probes"),
+    "band_covariance": Kind(Covariance, "parts pairs accuracy goodness", simulations="probes"),
     "chi2_calibration": Kind(Goodness, "dof scale redundancy power centre width"),
-    # Several pairs of channels, and their joint fit.
+    # The pairs' band powers, and their joint fit.
     "pairing": Kind(Pairing, "stokes channels autos"),
     "pair_bands": Kind(PairBands, "pairing bands windows noise modes mismatch omitted_multipoles"),
-    "cross_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias"),
+    "pair_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
-    "cross_covariance": Kind(
-        CrossCovariance, "pairs cmb accuracy pair_accuracy", simulations="probes"
-    ),
     "source_spectra": Kind(SourceSpectra, "powers cl shells leak"),
     # The paper's likelihood.
     "likelihood": Kind(LikelihoodModel, "inputs fiducial reported chis blocks follows_fit"),
@@ -121,19 +147,16 @@ KINDS = {
 _NAME_OF = {kind.cls: name for name, kind in KINDS.items()}
 
 
-def to_records(value: Any) -> Any:
-    """`value`, with each of the library's objects in it as a record."""
-    if isinstance(value, tuple):
-        return tuple(to_records(item) for item in value)
-    if type(value) not in _NAME_OF:
-        return value
-    name = _NAME_OF[type(value)]
+def described(value: Any) -> Described | None:
+    """The kind and the fields under which one of the library's objects is stored."""
+    if (name := _NAME_OF.get(type(value))) is None:
+        return None
     attributes = KINDS[name].attribute_of.items()
-    return Record(name, {field: to_records(getattr(value, attr)) for field, attr in attributes})
+    return {"kind": name}, {field: getattr(value, attribute) for field, attribute in attributes}
 
 
 def from_records(value: Any) -> Any:
-    """The inverse of `to_records`. A kind or a field that the format lacks is a LookupError."""
+    """The library's objects. A kind or a field that the format lacks is a LookupError."""
     if isinstance(value, tuple):
         return tuple(from_records(item) for item in value)
     if not isinstance(value, Record):
@@ -141,5 +164,5 @@ def from_records(value: Any) -> Any:
     kind = KINDS[value.kind]
     if value.fields.keys() != kind.attribute_of.keys():
         raise LookupError(f"{value.kind} has the fields {sorted(value.fields)}")
-    fields = value.fields.items()
-    return kind.cls(**{kind.attribute_of[field]: from_records(item) for field, item in fields})
+    items = value.fields.items()
+    return kind.cls(**{kind.attribute_of[field]: from_records(item) for field, item in items})

@@ -1,11 +1,16 @@
 """The migration of format 2, whose joint fit had other weights and no simulations by source."""
 
+from typing import Any
+
 import numpy as np
 
 from gaborcl._api.saved.record import Record
 
+# Where TT, EE and BB lie among the spectra, by the number of components.
+_OWN_SPECTRA = {1: [0], 2: [0, 1], 3: [0, 2, 3]}
 
-def _cross_weights(record: Record, survey: Record) -> Record:
+
+def _pair_weights(record: Record, survey: Record) -> Record:
     """One scale served every bin, and a channel had one mismatch, for all sources and channels."""
     pair_bands, foregrounds = record.fields["pair_bands"], survey.fields["foregrounds"]
     channels, bins = len(survey.fields["channels"]), record.fields["bias"].shape[1]
@@ -16,21 +21,51 @@ def _cross_weights(record: Record, survey: Record) -> Record:
         "scale": np.repeat(record.fields["scale"][:, None], bins, axis=1),
         "pair_bands": Record("pair_bands", {**pair_bands.fields, "mismatch": mismatch}),
     }
-    return Record("cross_weights", {**record.fields, **changed})
+    return Record("pair_weights", {**record.fields, **changed})
+
+
+def _noise(record: Record, *, joint: bool) -> Record:
+    """It lacked each channel's own mean. A joint model has its pairs' weights, and needs none."""
+    mean, power = record.fields["mean"], record.fields["power"]
+    patches, channels, components, inputs = power.shape
+    by_channel = np.zeros((patches, 0 if joint else channels, mean.shape[1], inputs))
+    if not joint:
+        by_channel[:] = mean[:, None]
+        by_channel[:, :, _OWN_SPECTRA[components]] = power
+    return Record(record.kind, {**record.fields, "by_channel": by_channel})
+
+
+def _model(fields: dict[str, Any]) -> Record:
+    survey, pseudo = fields["survey"], fields["pseudo_spectra"].fields
+    joint = fields["cross_weights"] is not None
+    kept = ("survey", "bins", "check", "pixel_layouts", "unresolved_power")
+    specification = {name: fields[name] for name in kept}
+    specification |= {"band_limit": survey.fields["cl"].shape[1] - 1, "error_accuracy": 0.01}
+    parts = {
+        **pseudo,
+        "specification": Record("specification", specification),
+        "noise": _noise(pseudo["noise"], joint=joint),
+        "pair_weights": _pair_weights(fields["cross_weights"], survey) if joint else None,
+        "covariance": fields["joint_covariance" if joint else "covariance"],
+        "source_spectra": None,
+        "tensors": fields["likelihood"],
+        "qml_filter": fields["qml"],
+    }
+    return Record("model", parts)
 
 
 def migrated(record: Record) -> Record:
     """The record of format 3 for one of format 2, whose fields are migrated already."""
     fields = dict(record.fields)
-    if record.kind == "survey":
-        fields["geometry"] = Record("healpix", {"nside": fields.pop("nside")})
     if record.kind == "model":
-        fields["cross_covariance"] = fields.pop("joint_covariance")
-        fields["source_spectra"] = None
-        if fields["cross_weights"] is not None:
-            fields["cross_weights"] = _cross_weights(fields["cross_weights"], fields["survey"])
+        return _model(fields)
     if record.kind == "joint_covariance":
         # Its `cmb` and `goodness` held only for the weights of its day. The pairs' holds for any.
-        unknown = dict.fromkeys(["accuracy", "pair_accuracy", "simulations"], np.zeros(0))
-        return Record("cross_covariance", {"pairs": fields["pairs"], "cmb": None, **unknown})
+        unknown = {"accuracy": np.zeros(0), "simulations": np.zeros((2, 0), int), "goodness": None}
+        covariance = {"parts": np.zeros((3, 0, 0)), "pairs": fields["pairs"], **unknown}
+        return Record("band_covariance", covariance)
+    if record.kind == "survey":
+        fields["geometry"] = Record("healpix", {"nside": fields.pop("nside")})
+    if record.kind == "band_covariance":
+        fields["pairs"] = None
     return Record(record.kind, fields)

@@ -5,7 +5,6 @@ themselves, so each pair has windows of its own, which are exact.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from gaborcl._estimators.band_powers.pair_bands import PairBands
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import ratio, solve
-from gaborcl._moments.noise import NoiseMoments, noise_means
 from gaborcl._survey.bands import Bands
-from gaborcl._survey.combined import combined
 from gaborcl._survey.fields import as_matrix, autos, links
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
@@ -46,23 +43,23 @@ class PairWeights:
     bias: Floats
 
     @property
-    def count(self) -> int:
-        return int(self.bias.size)
+    def averaging(self) -> Floats:
+        """For one pair of channels, each spectrum's bins as the mean over its orders: (spectra ×
+        bins, pairs, bins). That is W times the mean of their C̃.
+        """
+        shares, bins = self.pair_bands.pairing.shares, self.bias.shape[1]
+        each_bin = np.einsum("sp,pb,bc->sbpc", shares, 1 / self.scale[..., 0], np.eye(bins))
+        return each_bin.reshape(-1, *self.bias.shape)
 
-    @cached_property
-    def _runs(self) -> dict[tuple[int, int], slice]:
-        """The pairs of each two channels."""
-        channels = [pair[:2] for pair in self.pair_bands.pairing.pairs]
-        return {
-            both: slice(channels.index(both), channels.index(both) + channels.count(both))
-            for both in self.pair_bands.pairing.channel_pairs
-        }
+    def by_pair(self, data: Floats) -> Floats:
+        """C̃ (sets, patches, pairs × inputs) with an axis for each of the last two."""
+        return data.reshape(*data.shape[:2], len(self.bias), self.scale.shape[2])
 
     def of_patch(self, patch: int, spectra: Floats) -> Floats:
         """What one patch's C̃ (pairs, inputs, k) adds, with the noise in it: (pairs × bins, k)."""
         sets = spectra.shape[-1]
         powers = np.empty((*self.bias.shape, sets), spectra.dtype)
-        for (a, b), run in self._runs.items():
+        for (a, b), run in self.pair_bands.pairing.runs.items():
             matrix = _scaled((self.own_matrix if a == b else self.matrix)[patch], self.scale[run])
             data, out = spectra[run].reshape(-1, sets), powers[run].reshape(-1, sets)
             np.matmul(matrix.astype(spectra.dtype), data, out=out)
@@ -74,7 +71,7 @@ class PairWeights:
         """
         two = Pairing(self.pair_bands.pairing.stokes, channels=2, autos=False)
         first, second = two.first, two.second - len(two.stokes)
-        scale = self.scale[self._runs[a, b]]
+        scale = self.scale[self.pair_bands.pairing.runs[a, b]]
         # Both orders of a spectrum have one scale if the maps have one beam.
         matrix = _scaled(self.matrix[patch], scale[two.spectrum_of] if a == b else scale)
         found = matrix @ spectra[first, second].reshape(matrix.shape[1], -1)
@@ -83,9 +80,10 @@ class PairWeights:
         return powers
 
     def powers(self, data: Floats) -> Floats:
-        """Band powers (sets, pairs, bins) of C̃ (sets, patches, pairs, inputs)."""
-        by_patch = np.moveaxis(np.asarray(data, float), 0, -1)
-        total = np.sum([self.of_patch(patch, x) for patch, x in enumerate(by_patch)], axis=0)
+        """Band powers (sets, pairs, bins) of C̃ (sets, patches, pairs × inputs)."""
+        total = np.zeros((self.bias.size, len(data)))
+        for patch, spectra in enumerate(np.moveaxis(self.by_pair(data), 0, -1)):
+            total += self.of_patch(patch, spectra.astype(float))
         return total.T.reshape(-1, *self.bias.shape) - self.bias
 
 
@@ -219,24 +217,27 @@ def _corrections(relative_beams: Floats, ells: Ints, bands: Bands) -> Floats:
 
 
 def make_pair_weights(
-    survey: Survey, kernel: Kernel, noise: NoiseMoments, weights: Weights
+    survey: Survey, common: Survey, kernel: Kernel, noise_means: Floats, weights: Weights
 ) -> PairWeights:
-    """For a survey of several channels, given the moments and weights of its `combined` one."""
+    """From the kernel and the weights of the survey's `common` one, and the mean C̃ of each
+    channel's noise: (patches, channels, spectra, inputs).
+    """
     pairing = survey.pairing
-    spectra = len(survey.spectra)
     ells = survey.ells
     bins, rows = weights.bands.reported_count, _rows(weights)
     # Two crossed maps have the weights of their own product of beams.
-    common = combined(survey).mean_beam_product
-    relative_products = ratio(pairing.products(survey.beams), common[pairing.spectrum_of])
-    relative_beams = np.sqrt(ratio(survey.beams**2, common[autos(survey.stokes)]))
+    common_product = common.mean_beam_product
+    relative_products = ratio(pairing.products(survey.beams), common_product[pairing.spectrum_of])
+    relative_beams = np.sqrt(ratio(survey.beams**2, common_product[autos(survey.stokes)]))
     corrections = _corrections(relative_beams, ells, weights.bands)
     if survey.joint:
         scale = pairing.products(corrections)
     else:
-        scale = np.repeat(
-            1 / np.maximum(relative_products[:, None, ells], _LEAST_BEAM**2), bins, axis=1
+        # One factor for a whole bin lets the mean of two orders be W times the mean of their C̃.
+        in_bin = weights.bands.means(relative_products) / weights.bands.means(
+            np.ones(survey.lmax + 1)
         )
+        scale = np.repeat(1 / np.maximum(in_bin[..., None], _LEAST_BEAM**2), len(ells), axis=2)
     # A band takes only inputs and spectra that have the same two beams as its own.
     windows = np.array(
         [
@@ -246,15 +247,7 @@ def make_pair_weights(
             )
         ]
     )
-    if survey.joint:
-        means = noise_means(survey)
-    elif pairing.autos:
-        means = noise.mean[:, None]
-    else:
-        # Simulated noise has no formula, and two crossed channels need only its level.
-        means = np.zeros((len(survey.patches), len(survey.channels), spectra, len(ells)))
-        means[:, :, autos(survey.stokes)] = noise.power
-    own_means = means[:, :, autos(survey.stokes)].swapaxes(0, 1)
+    own_means = noise_means[:, :, autos(survey.stokes)].swapaxes(0, 1)
     each_channel = zip(own_means, corrections**2, strict=True)
     levels = np.array([_noise_powers(weights, mean, factor) for mean, factor in each_channel])
     mismatch = [_mismatch(kernel, rows, cl, relative_beams, corrections) for cl in survey.source_cl]
@@ -273,5 +266,5 @@ def make_pair_weights(
         weights.reported.swapaxes(0, 1),
         np.zeros((len(pairing.pairs), bins)),
     )
-    (bias,) = unbiased.powers(np.array([[pairing.noise_bias(mean) for mean in means]]))
+    (bias,) = unbiased.powers(np.array([[pairing.noise_bias(mean) for mean in noise_means]]))
     return replace(unbiased, bias=bias)

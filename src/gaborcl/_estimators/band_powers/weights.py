@@ -3,20 +3,21 @@
 The mean is exact, so this is unbiased whatever M₀ is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.results.band_powers import windows_on_dl
+from gaborcl._estimators.results.band_powers import BandPowers, forecast_of, windows_on_dl
 from gaborcl._moments.guide import exact_covariance, floored, guide
 from gaborcl._moments.kernel import Kernel
-from gaborcl._moments.linalg import is_singular, solve
+from gaborcl._moments.linalg import is_singular, root, solve
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._survey.bands import Bands, Bins, make_bands
 from gaborcl._survey.fields import autos
-from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -76,33 +77,53 @@ class Weights:
         """The reported ones."""
         return self.powers(data)[:, self.bands.reported]
 
+    @cached_property
+    def guided(self) -> Floats:
+        """The covariance of the reported bins according to M₀."""
+        return self.guided_covariance(self.reported).sum(axis=0)
+
     @property
     def guided_errors(self) -> Floats:
-        """The errors of the reported bins according to M₀."""
-        return np.sqrt(self.guided_covariance(self.reported).sum(axis=0).diagonal())
+        return np.sqrt(self.guided.diagonal())
 
     def guided_covariance(self, weights: Floats) -> Floats:
         """w M₀ wᵀ of each patch, for weights (sums, patches, data): (patches, sums, sums)."""
         each = weights.transpose(1, 2, 0)
         return each.mT @ blockwise(self.guide, each)
 
+    def forecast(self, covariance: Floats) -> BandPowers:
+        noise = np.tensordot(self.reported, self.level)
+        # No noise is subtracted from crossed maps.
+        maps = 2 if noise.any() and not self.noise.any() else 1
+        moments = {"expected": self.expected, "covariance": covariance, "windows": self.windows}
+        return forecast_of(self.bands, **moments, noise=noise, maps=maps, dof=self.dof)
 
-class GlsReadout:
-    """Rows of W (bands, patches, spectra × inputs), as they act on each measured pair's C̃."""
-
-    def __init__(self, pairing: Pairing, rows: Floats) -> None:
-        by_spectrum = rows.reshape(*rows.shape[:2], len(pairing.shares), -1)
-        by_pair = pairing.shares.T @ by_spectrum
-        self.count = len(rows)
-        self._rows = by_pair.reshape(*rows.shape[:2], -1).swapaxes(0, 1).astype(np.float32, "C")
-
-    def of_patch(self, patch: int, spectra: Floats) -> Floats:
-        return self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1])
+    def alone(self, patch: int) -> "Weights":
+        """Those of one patch, fitted by itself. They have no `windows`."""
+        names = ("response", "by_band", "noise", "level", "guide", "precision")
+        own = {name: getattr(self, name)[patch, None] for name in names}
+        matrix = least_squares(own["precision"], own["response"])
+        return replace(self, matrix=matrix, windows=np.zeros(0), exact=None, **own)
 
 
 def blockwise(blocks: Floats, columns: Floats) -> Floats:
     """Matrices (patches, spectra, inputs, inputs) times columns (patches, spectra × inputs, k)."""
     return np.asarray(blocks @ columns.reshape(*blocks.shape[:3], -1)).reshape(columns.shape)
+
+
+def _fisher(precision: Floats, response: Floats) -> Floats:
+    return np.tensordot(response, blockwise(precision, response), ((0, 1), (0, 1)))
+
+
+def least_squares(precision: Floats, response: Floats) -> Floats:
+    """W, from M₀⁻¹ and P, with the shapes of `Weights`."""
+    solved = blockwise(precision, response).reshape(-1, response.shape[-1])
+    return solve(_fisher(precision, response), solved.T).reshape(-1, *response.shape[:2])
+
+
+def inflation(true: Floats, guided: Floats) -> Floats:
+    """L such that the `true` covariance is L C Lᵀ, where C is the `guided` one."""
+    return root(true) @ root(guided, invert=True)
 
 
 def make_weights(
@@ -116,15 +137,13 @@ def make_weights(
     response = kernel.summed(bands.shapes, bands.edges)
     usable = (np.einsum("psii->psi", covariances) > 0).all()
     precision = floored(covariances, -1) if usable else 0 * covariances
-    solved = blockwise(precision, response)
-    fisher = np.tensordot(response, solved, ((0, 1), (0, 1)))
-    if is_singular(fisher):
+    if is_singular(_fisher(precision, response)):
         raise InputError(
             f"The inputs (ℓ = {survey.ells[0]} to {survey.ells[-1]}) cannot tell the bins "
             f"(ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart. Use fewer, wider bins that end "
             "before the beam does, and let the inputs cover them."
         )
-    matrix = solve(fisher, solved.reshape(-1, bands.count).T).reshape(bands.count, count, -1)
+    matrix = least_squares(precision, response)
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = survey.pairing.noise_level(noise.power.swapaxes(0, 1))
     exact, reported = (
@@ -149,3 +168,7 @@ def make_weights(
         windows=windows_on_dl(np.pad(kernel.through(reported), omitted)),
         exact=None if exact is None else reported[:, 0] @ exact @ reported[:, 0].T,
     )
+
+
+def weights_bytes(sizes: Sizes) -> float:
+    return 10 * sizes.block_bytes + 8 * sizes.bands * (6 * sizes.data + sizes.lmax)

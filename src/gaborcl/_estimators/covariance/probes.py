@@ -1,4 +1,8 @@
-"""The true covariance of the `gls` band powers: W M Wᵀ where M is exact, and else from pairs."""
+"""The true covariance of `gls`, from probes: the band powers between simulated maps.
+
+Two other sources can take the place of some of its parts: W M Wᵀ where a disc's M is exact, and the
+noise's own simulations.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,23 +10,18 @@ from math import prod
 
 import numpy as np
 
-from gaborcl._estimators.average.fit import Covariance, Gls
-from gaborcl._estimators.band_powers.weights import GlsReadout, Weights
+from gaborcl._estimators.average.fit import AverageFit
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
+from gaborcl._estimators.band_powers.pair_weights import PairWeights
+from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.covariance.covariance import Covariance
 from gaborcl._estimators.covariance.noise_part import NoisePart, noise_part
+from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import NoiseMoments
-from gaborcl._moments.probe_block import Controls
-from gaborcl._moments.probe_stream import (
-    ACCURACY,
-    STREAMS,
-    ProbeStream,
-    Request,
-    Sampled,
-    joined_accuracy,
-    joined_counts,
-    three_parts,
-)
+from gaborcl._moments.probe_block import PARTS, Controls, ProbeBlock
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS, ProbeStream, Request, Sampled
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bands
@@ -31,18 +30,22 @@ from gaborcl._types import Floats, Ints
 
 # Skies that calibrate χ²: many for small patches, where its tail is long and they cost little.
 _CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
+# A pair's error need be known only this many times less well than the CMB's.
+_PAIRS_ROUGHER = 3.0
 
 
 @dataclass(frozen=True)
 class CovarianceStream:
-    """One stream's `parts` (3, bins, bins); the `uncertainty` of their sum's diagonal, as a
-    variance; its `counts` of skies and noises; and the C̃ of `skies` that calibrate χ². The part of
-    any `simulated_noise` is the same in every stream, and is not in `parts`.
+    """One stream's `parts` (3, bins, bins) for the CMB; the `uncertainty` of their sum's diagonal,
+    as a variance; its `counts` of skies and noises; its `blocks` for the pairs, if they have rows;
+    and the C̃ of any `skies` that calibrate χ². The part of any `simulated_noise` is the same in
+    every stream, and is in neither `parts` nor `blocks`.
     """
 
     parts: Floats
     uncertainty: Floats
     counts: Ints
+    blocks: Floats
     skies: Floats
     simulated_noise: NoisePart | None = None
 
@@ -52,7 +55,12 @@ def calibration_skies(values: float) -> int:
     return int(np.clip(_CALIBRATION_VALUES / values, *_CALIBRATION_SKIES))
 
 
-def control_bands(bands: Bands) -> Ints:
+def least_probes(pairs: int, bins: int, reach: int) -> int:
+    """A fit with the inverse of the pairs' covariance needs 50 to each element of a row."""
+    return 50 * pairs * min(2 * reach + 1, bins)
+
+
+def _control_bands(bands: Bands) -> Ints:
     """`Controls.bands` of the reported bins: each one, and TT, EE and BB in its range of ℓ."""
     every = np.arange(len(bands.reported))
     in_range = every % bands.reported_count
@@ -60,97 +68,96 @@ def control_bands(bands: Bands) -> Ints:
     return np.transpose([every, *others])
 
 
-def calibration_spectra(simulator: Simulator, number: int, first: int, stop: int) -> list[Floats]:
-    """C̃ of each pair in a stream's further skies, with their noise, chunk by chunk."""
-    found = []
-    for start in range(first, stop, simulator.chunk):
-        columns = [k * STREAMS + number for k in range(start, min(stop, start + simulator.chunk))]
+def _calibration_spectra(simulator: Simulator, number: int, skies: range) -> list[Floats]:
+    """C̃ (patches, pairs, inputs) of each of some skies of a stream, with its noise."""
+    found: list[Floats] = []
+    for start in skies[:: simulator.chunk]:
+        columns = [k * STREAMS + number for k in range(start, skies.stop)[: simulator.chunk]]
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
-        found.append(simulator.analyser.pair_spectra(maps))
+        found.extend(simulator.analyser.pair_spectra(maps))
     return found
 
 
-def noise_maps(simulator: Simulator, noise: NoiseMoments) -> int:
-    """How many there are to be had. The user's own come to an end."""
-    return (
-        len(noise.samples) if noise.samples is not None and any(simulator.stored_noise) else 10**9
-    )
-
-
-def calibration_share(simulator: Simulator, noise: NoiseMoments) -> int:
-    """How many of the skies that calibrate χ² are one stream's."""
-    return min(calibration_skies(prod(simulator.shape)), noise_maps(simulator, noise)) // STREAMS
-
-
-def stream_of_pairs(
-    simulator: Simulator,
-    weights: Weights,
-    noise: NoiseMoments,
-    number: int,
-    *,
-    independent: bool,
-    accuracy: float,
-    known: NoisePart | None = None,
+def _sampled(
+    simulator: Simulator, readout: BandReadout, request: Request, number: int, skies: int
 ) -> Sampled:
-    """The three parts of the covariance from one stream's pairs of maps, or two if the noise part
-    is `known`.
-    """
-    # Band powers in units of their rough errors suit single precision.
-    sigma = weights.guided_errors
-    noise_mean = np.tensordot(weights.reported, weights.noise) / sigma
-    means = (weights.expected / sigma, noise_mean if noise.samples is None else None)
-    request = Request(
-        GlsReadout(simulator.survey.pairing, weights.reported / sigma[:, None, None]),
-        accuracy,
-        Controls(control_bands(weights.bands), means),
-        None if known is None else known.covariance.diagonal() / sigma**2,
-        noise_maps(simulator, noise),
-        independent,
-    )
-    found = ProbeStream(simulator, request, number).run(
-        three_parts, calibration_share(simulator, noise)
-    )
-    parts = found.covariance[0] * outer(sigma)
-    return replace(found, covariance=(parts,), uncertainty=found.uncertainty * sigma**4)
+    """One stream's parts and blocks in µK⁴, with the spectra of up to so many `skies`."""
+    cmb = readout.cmb_rows
+
+    def summary(block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
+        def samples(rows: Ints) -> Floats:
+            return np.hstack([block.samples(part, rows) for part in range(len(PARTS))])
+
+        # Only the CMB's variances are corrected for a block's chance power. The pairs' must keep
+        # the proportions in which the foregrounds cancel.
+        parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
+        return readout.in_units(parts), readout.blocks(samples)
+
+    return ProbeStream(simulator, request, number).run(summary, skies)
 
 
 def covariance_stream(
     simulator: Simulator,
     weights: Weights,
     noise: NoiseMoments,
+    readout: BandReadout,
     number: int,
     *,
     independent: bool = False,
     accuracy: float = ACCURACY,
 ) -> CovarianceStream:
     """Stream `number` of `STREAMS`. With `independent`, the terms between patches are left out."""
-    pairing, wanted = simulator.survey.pairing, calibration_share(simulator, noise)
-    if weights.exact is not None:
-        skies = pairing.averaged(np.concatenate(calibration_spectra(simulator, number, 0, wanted)))
-        certain = np.zeros(len(weights.bands.reported))
-        return CovarianceStream(weights.exact, certain, np.zeros(2, int), skies)
+    survey, noise_maps = simulator.survey, simulator.noise_maps(noise.simulations)
+    (pairs, bins), cmb = readout.pair_rows.shape, readout.cmb_rows
+    # A joint fit calibrates its own χ², and the disc's formula knows only one channel.
+    wanted = 0 if survey.joint else min(calibration_skies(prod(simulator.shape)), noise_maps)
+    exact = None if survey.joint else weights.exact
     known = None
-    if noise.samples is not None:
-        known = noise_part(pairing, weights, noise, independent=independent)
-    found = stream_of_pairs(
-        simulator, weights, noise, number, independent=independent, accuracy=accuracy, known=known
-    )
-    further = calibration_spectra(simulator, number, len(found.spectra), wanted)
-    skies = pairing.averaged(np.concatenate([found.spectra, *further]))
-    return CovarianceStream(found.covariance[0], found.uncertainty, found.counts, skies, known)
+    if noise.simulations:
+        known = noise_part(survey, weights, noise, readout, independent=independent)
+    blocks, uncertainty, counts, skies = np.zeros(0), np.zeros(len(cmb)), np.zeros(2, int), []
+    if pairs or exact is None:
+        sky_mean, noise_mean = readout.means
+        request = Request(
+            readout,
+            accuracy * np.where(np.arange(readout.count) < len(cmb), 1, _PAIRS_ROUGHER),
+            Controls(_control_bands(weights.bands), (sky_mean, None if known else noise_mean)),
+            known.variances / readout.sigma**2 if known else None,
+            noise_maps,
+            independent,
+            least_probes=least_probes(pairs, bins, readout.reach),
+        )
+        found = _sampled(simulator, readout, request, number, wanted // STREAMS)
+        (parts, blocks), skies = found.covariance, found.spectra
+        if exact is None:
+            uncertainty, counts = (found.uncertainty * readout.sigma**4)[cmb], found.counts
+    skies += _calibration_spectra(simulator, number, range(len(skies), wanted // STREAMS))
+    parts = parts if exact is None else exact
+    return CovarianceStream(parts, uncertainty, counts, blocks, np.array(skies), known)
 
 
-def make_covariance(weights: Weights, streams: Sequence[CovarianceStream]) -> Covariance:
-    """The covariance for the configured spectra, with the distribution of χ²."""
+def make_covariance(
+    weights: Weights, pair_weights: PairWeights, streams: Sequence[CovarianceStream]
+) -> Covariance:
+    """The mean of the streams, with the distribution of χ² that their skies show."""
     parts = np.mean([stream.parts for stream in streams], axis=0)
-    of_noise: Floats | float = 0.0
+    blocks = np.mean([stream.blocks for stream in streams], axis=0)
+    uncertainty = np.mean([stream.uncertainty for stream in streams], axis=0) / len(streams)
     if (simulated := streams[0].simulated_noise) is not None:
         simulated.warn(weights.bands)
-        parts[2], of_noise = simulated.covariance, simulated.uncertainty
+        parts[2] = simulated.covariance
+        blocks += simulated.blocks
+        uncertainty += simulated.uncertainty
     parts = (parts + parts.mT) / 2
-    accuracy = joined_accuracy(streams, np.einsum("pbb->b", parts), of_noise)
-    counts = joined_counts(streams, len(accuracy))
-    unscaled = Covariance(parts, accuracy, counts, Goodness(weights.dof, 1, 1, 1, 0, 1))
-    chi2 = Gls(weights, unscaled).estimates(np.concatenate([s.skies for s in streams])).chi2
-    return Covariance(parts, accuracy, counts, Goodness.of(chi2, weights.dof))
+    # An error is known twice as well as its variance.
+    accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
+    counts = np.sum([stream.counts for stream in streams], axis=0)
+    pairs = PairCovariance(blocks).made_definite() if blocks.size else None
+    covariance = Covariance(parts, pairs, accuracy, counts[:, None].repeat(len(accuracy), 1), None)
+    skies = np.concatenate([stream.skies for stream in streams])
+    if not len(skies):
+        return covariance
+    unscaled = replace(covariance, goodness=Goodness(weights.dof, 1, 1, 1, 0, 1))
+    chi2 = AverageFit(weights, pair_weights, unscaled).fits(pair_weights.powers(skies), skies).chi2
+    return replace(covariance, goodness=Goodness.of(chi2, weights.dof))

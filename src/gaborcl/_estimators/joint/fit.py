@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.band_powers.pair_bands import PairCovariance
+from gaborcl._estimators.band_powers.pair_bands import windows_bytes
+from gaborcl._estimators.band_powers.pair_covariance import PairCovariance, blocks_bytes
+from gaborcl._estimators.band_powers.weights import inflation
 from gaborcl._estimators.joint.equivalent_splits import noise_by_split, noise_skewness
 from gaborcl._estimators.joint.misfit import Misfit, misfit
-from gaborcl._estimators.joint.result import ForegroundFit, JointResult
 from gaborcl._estimators.joint.reweighting import Settled
 from gaborcl._estimators.joint.scatter import (
     possible_laws,
@@ -25,11 +26,13 @@ from gaborcl._estimators.joint.source_mix import SourceMix
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weighting import FittedSky, as_deviates
 from gaborcl._estimators.joint.weights import JointWeights, problems, sensitivity_at
-from gaborcl._estimators.results.band_powers import BandPowers, Estimates
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates, forecast_of
 from gaborcl._estimators.results.errors import ErrorModel
+from gaborcl._estimators.results.fit import ForegroundFit, GlsFit
 from gaborcl._estimators.results.goodness import chi2_about_expected
-from gaborcl._moments.linalg import outer, ratio, root
+from gaborcl._moments.linalg import outer, ratio
 from gaborcl._survey.fields import SPECTRA, autos
+from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats
 
 # Sets are fitted together for as long as their weights and simulations hold so many values.
@@ -72,7 +75,7 @@ class JointFit:
         if cmb is not None:
             banded = pairs.sandwich(weights.matrix)
             own = slice(self._count)
-            self._correction[own, own] = root(cmb) @ root(banded, invert=True)
+            self._correction[own, own] = inflation(cmb, banded)
         self._from_data = self._propagated(rows, pairs)
         sky = FittedSky.configured(self._model)
         self._mix = self._mix_of(sky)
@@ -80,7 +83,7 @@ class JointFit:
             rows, weights.sensitivity, sky, np.zeros(self._count), self._from_data, pairs
         )
         guide = self._guide(rows, weights.sensitivity, self._mix)
-        widen = root(self.forecast().covariance) @ root(guide.sum(axis=0), invert=True)
+        widen = inflation(self.forecast().covariance, guide.sum(axis=0))
         self.model = ErrorModel(weights.bands, self.forecast(), widen @ guide @ widen.T)
 
     def _mix_of(self, sky: FittedSky) -> SourceMix:
@@ -125,7 +128,7 @@ class JointFit:
         shifts: Floats,
         from_data: Floats,
         pairs: PairCovariance,
-    ) -> JointResult:
+    ) -> GlsFit:
         """All but the χ² of one set. `from_data` is the covariance of the fit's `rows`, without the
         priors' part.
         """
@@ -134,24 +137,15 @@ class JointFit:
         covariance = from_data + priors @ priors.T
         matrix = rows[:count]
         expected = np.tensordot(matrix, model.cmb)
-        noise = self._noise(self._guide(rows, sensitivity, mix))
+        guide = self._guide(rows, sensitivity, mix)
+        noise = self._noise(guide)
         skewness = noise_skewness(model.pair_bands.pairing, matrix, self._cmb_and_rest(mix)[1])
-        cmb = BandPowers(
-            lmin=weights.bands.lmin,
-            lmax=weights.bands.lmax,
-            spectrum=weights.bands.spectrum,
+        windows = model.pair_bands.reported_windows(np.tensordot(matrix, model.pair_bands.windows))
+        moments = {"expected": expected, "covariance": covariance[:count, :count], "noise": noise}
+        cmb = replace(
+            forecast_of(weights.bands, **moments, windows=windows, maps=1, dof=weights.dof),
             values=expected + shifts,
-            covariance=covariance[:count, :count],
-            windows=model.pair_bands.reported_windows(
-                np.tensordot(matrix, model.pair_bands.windows)
-            ),
-            expected=expected,
-            noise=noise,
             noise_by_map=noise_by_split(sky.cmb[0], noise, skewness),
-            chi2=np.nan,
-            dof=weights.dof,
-            probability=np.nan,
-            converged=True,
         )
         unmeasured = problems(model, sensitivity.fisher[0])[count:]
         blank = np.array([np.nan if problem else 0 for problem in unmeasured])
@@ -165,7 +159,18 @@ class JointFit:
         fitted_cmb = model.cmb + np.tensordot(shifts, model.cmb_response, 1)
         parts = np.concatenate([fitted_cmb[None], model.parts(sky.values, sky.uncertainty)[0]])
         foregrounds = model.foregrounds.with_values(model.stokes, values)
-        return JointResult(cmb, parameters, foregrounds, parts, pairs)
+        from_priors = priors[:count] @ priors[:count].T
+        return GlsFit(
+            cmb,
+            values=parts.sum(axis=0),
+            parts=parts,
+            covariance=pairs,
+            matrix=matrix,
+            guided=guide.sum(axis=0) - from_priors,
+            from_priors=from_priors.diagonal(),
+            foregrounds=foregrounds,
+            parameters=parameters,
+        )
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured sky. `configured` has the rest."""
@@ -195,10 +200,8 @@ class JointFit:
             judged = misfit(model, batch, settled, scatter, weights.dof)
             yield _Fits(settled, fit, sensitivity, variances, judged)
 
-    def fits(
-        self, sources: SourceSpectra, data: Floats, draws: Floats | None = None
-    ) -> tuple[Estimates, Estimates]:
-        """The CMB's bands and the free parameters of each set. Realisations need their
+    def fits(self, sources: SourceSpectra, data: Floats, draws: Floats | None = None) -> Estimates:
+        """The CMB's bands and then the free parameters of each set. Realisations need their
         `prior_draws`, or they scatter less than their errors.
         """
         model, count = self._model, self._count
@@ -219,9 +222,9 @@ class JointFit:
             found[~finite] = np.nan
         every.converged[~finite] = False
         blank = 0 * self.configured.parameters.values
-        cmb = replace(every, values=every.values[:, :count], errors=every.errors[:, :count])
-        values, errors = every.values[:, count:] + blank, every.errors[:, count:] + blank
-        return cmb, replace(every, values=values, errors=errors)
+        every.values[:, count:] += blank
+        every.errors[:, count:] += blank
+        return every
 
     def _pair_covariance(self, mix: SourceMix) -> PairCovariance:
         """The pairs' covariance for another sky."""
@@ -229,7 +232,7 @@ class JointFit:
         powers = np.concatenate([old @ old.mT, new @ new.mT, new @ old.mT])
         return self._pairs.rescaled(*self._model.pair_bands.wick(powers))
 
-    def fit(self, sources: SourceSpectra, data: Floats) -> JointResult:
+    def fit(self, sources: SourceSpectra, data: Floats) -> GlsFit:
         """The fit to one map's band powers (pairs, bins), with all that is reported of it."""
         model = self._model
         if not np.isfinite(data).all():
@@ -251,4 +254,11 @@ class JointFit:
             chi2_expected=chi2_about_expected(result.cmb, at=sky.cmb[0] + offset),
             converged=bool(solution.converged[0]),
         )
-        return replace(result, cmb=cmb)
+        return replace(result, cmb=cmb, values=data)
+
+
+def joint_fit_bytes(sizes: Sizes, sets: int) -> float:
+    """To fit so many sets, beside the simulations of the sources."""
+    batch = 8 * _BATCH_VALUES * (12 if sets > 1 else 3)
+    linear = 32 * sizes.pair_bands * (sets + 2 * sizes.bands)
+    return batch + linear + 5 * blocks_bytes(sizes) + windows_bytes(sizes)

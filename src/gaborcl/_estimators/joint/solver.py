@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from gaborcl._estimators.band_powers.pair_bands import Whitening
+from gaborcl._estimators.band_powers.pair_covariance import Whitening
 from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.results.parameters import floored_inverse
 from gaborcl._types import Floats, Ints

@@ -27,6 +27,7 @@ from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.fields import SPECTRA, autos
 from gaborcl._survey.foregrounds import Foregrounds, power_laws
 from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -91,14 +92,13 @@ class SourceSpectra:
         bins, _, slots, sets, fields = weights.shape
         simulated = self.powers[:, :, skies]
         found = np.empty((sets, bins, simulated.shape[2], len(pairing.pairs)))
-        for number, (a, b) in enumerate(pairing.channel_pairs):
-            (own,) = np.nonzero((pairing.first // fields == a) & (pairing.second // fields == b))
+        for number, ((a, b), own) in enumerate(pairing.runs.items()):
             first = weights[:, a][..., pairing.first[own] % fields]
             second = weights[:, b][..., pairing.second[own] % fields]
             products = (first[:, :, None] * second[:, None]).reshape(bins, slots**2, -1)
             powers = simulated[:, number].astype(float) @ products
             powers = powers.reshape(*powers.shape[:2], sets, -1)
-            found[..., own[0] : own[-1] + 1] = powers.transpose(2, 0, 1, 3)
+            found[..., own] = powers.transpose(2, 0, 1, 3)
         return found
 
     def scatter(self, pair_bands: PairBands, mix: SourceMix, laws: Sequence[Floats] = ()) -> Floats:
@@ -138,9 +138,9 @@ def _simulated_cl(survey: Survey) -> Floats:
     return cl
 
 
-def _between_slots(cross: PairWeights, ends: Ints, coefficients: Floats) -> Floats:
+def _between_slots(pair_weights: PairWeights, ends: Ints, coefficients: Floats) -> Floats:
     """`SourceSpectra.powers` of coefficients (skies, patches, sources, components, modes)."""
-    pairing, bins = cross.pair_bands.pairing, cross.bias.shape[1]
+    pairing, bins = pair_weights.pair_bands.pairing, pair_weights.bias.shape[1]
     skies, patches, count, _, modes = coefficients.shape
     fields = len(pairing.stokes)
     by_channel = coefficients.reshape(skies, patches, count, pairing.channels, fields, modes)
@@ -152,7 +152,7 @@ def _between_slots(cross: PairWeights, ends: Ints, coefficients: Floats) -> Floa
             gram = np.array([slots[a, ..., run] @ slots[b, ..., run].mT for run in runs], float)
             # The fields come first, and then the inputs.
             spectra = gram.reshape(-1, *powers.shape[2:]).transpose(3, 5, 0, 1, 2, 4)
-            found = cross.between(patch, a, b, spectra)
+            found = pair_weights.between(patch, a, b, spectra)
             powers[:, number] += found.transpose(2, 3, 4, 0, 5, 1)
     return powers.reshape(*powers.shape[:3], -1).astype(np.float32)
 
@@ -169,14 +169,20 @@ def _mixtures(drawn: int, number: int) -> Floats:
 
 
 def source_stream(
-    simulator: Simulator, kernel: Kernel, weights: Weights, cross: PairWeights, number: int
+    simulator: Simulator,
+    kernel: Kernel,
+    weights: Weights,
+    pair_weights: PairWeights,
+    number: int,
+    noise_maps: int,
 ) -> SourceSpectra:
-    """Stream `number` of `STREAMS`."""
+    """Stream `number` of `STREAMS`, which have so many `noise_maps` between them."""
     survey, coefficients = simulator.survey, Coefficients(simulator.analyser)
     cl, ell = _simulated_cl(survey), np.arange(survey.lmax + 1)
     low = ell < np.sqrt(2 * survey.ells[-1])
     high_cl, low_cl = np.concatenate([cl[:1], cl[1:] * ~low]), cl * low
-    each_cl, count = [*high_cl, *low_cl[1:]], drawn_skies(prod(simulator.shape))
+    each_cl = [*high_cl, *low_cl[1:]]
+    count = min(drawn_skies(prod(simulator.shape)), noise_maps // STREAMS)
     patches, *of_one = coefficients.shape
     drawn = np.empty((count, patches, len(each_cl) + 1, *of_one), np.float32)
     for columns, filled in simulator.chunks(range(count)):
@@ -187,8 +193,15 @@ def source_stream(
             drawn[rows, :, source] = coefficients.of(skies)
         drawn[rows, :, -1] = coefficients.of(simulator.noises(indices, Stream.CALIBRATION_NOISE))
     powers = [
-        _between_slots(cross, coefficients.ends, np.tensordot(some, drawn, 1))
+        _between_slots(pair_weights, coefficients.ends, np.tensordot(some, drawn, 1))
         for some in np.array_split(_mixtures(count, number), 4 * MIXTURES)
     ]
     leak = np.array([[leak_into_b(kernel, weights, x) for x in each] for each in (high_cl, low_cl)])
     return SourceSpectra(np.concatenate(powers, axis=2), cl, np.array([~low, low]), leak.mT)
+
+
+def source_stream_bytes(sizes: Sizes, foregrounds: Foregrounds) -> tuple[float, int]:
+    """What a stream holds, and how many maps it draws: two shells of each source, or else noise."""
+    each_sky, skies = 2 * len(sources(foregrounds, sizes.stokes)[0]), drawn_skies(sizes.values)
+    powers = MIXTURES * skies * sizes.pair_bands * each_sky**2
+    return 12 * powers + 7 * skies * each_sky * sizes.coefficients, skies * each_sky

@@ -3,18 +3,21 @@
 import numpy as np
 
 from gaborcl._errors import InputError
+from gaborcl._estimators.band_powers.pair_bands import PairBands
 from gaborcl._estimators.joint.model import JointModel
 from gaborcl._estimators.joint.reweighting import Reweighting
 from gaborcl._estimators.joint.solver import Sensitivity, Solver
 from gaborcl._estimators.joint.weighting import FittedSky
-from gaborcl._estimators.results.parameters import degeneracies, floored_inverse, settling
+from gaborcl._estimators.results.fit import UNMEASURED
+from gaborcl._estimators.results.parameters import degeneracies, floored_inverse, rank, settling
+from gaborcl._survey.foregrounds import Foregrounds
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
 # The derivatives are exact, so only a nearly complete degeneracy is called one.
 _MOST_WIDENING = 1000.0
 # Priors are suggested for what is best known from other experiments.
 _PRIORS_FIRST = (".kelvin", ".index_variance", ".index", "correlation", ".slope.", ".amplitude.")
-UNMEASURED = "is known more from its weak default prior than from the data"
 
 
 def sensitivity_at(fit: Solver, sky: FittedSky) -> Sensitivity:
@@ -40,12 +43,6 @@ def problems(model: JointModel, fisher: Floats) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _rank(fisher: Floats) -> int:
-    scale = np.sqrt(np.where(fisher.diagonal() > 0, fisher.diagonal(), 1))
-    eigenvalues = np.linalg.eigvalsh(fisher / np.outer(scale, scale))
-    return int((eigenvalues > 1e-10).sum())
-
-
 class JointWeights:
     """What needs no covariance. To first order, values = `matrix` · (data − `model.configured`),
     with `matrix` (CMB bins, pairs, bins). Channels that cannot measure the CMB are refused.
@@ -63,4 +60,8 @@ class JointWeights:
         (rows,) = self.rounds.fit.whiten.before(self.sensitivity.whitened)
         self.matrix: Floats = rows[: len(self.bands.reported)]
         self.expected = np.tensordot(self.matrix, model.cmb)
-        self.dof = int(model.cmb.size + model.user_priors.sum() - _rank(fisher))
+        self.dof = int(model.cmb.size + model.user_priors.sum() - rank(fisher))
+
+    @classmethod
+    def of(cls, survey: Survey, pair_bands: PairBands) -> "JointWeights":
+        return cls(JointModel(pair_bands, survey.foregrounds or Foregrounds(), survey.passbands))

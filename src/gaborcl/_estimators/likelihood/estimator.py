@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaborcl._estimators.average.fit import Covariance, band_powers, inflation, patch_powers
-from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.band_powers.weights import Weights, inflation
+from gaborcl._estimators.covariance.covariance import Covariance
+from gaborcl._estimators.interface import Estimator, Seeds
 from gaborcl._estimators.likelihood.model import LikelihoodModel
 from gaborcl._estimators.results.band_powers import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.results.goodness import chi2_about_expected, chi2_probability
@@ -46,7 +47,7 @@ class Evaluation:
     blocks: list[tuple[Floats, Floats]]
 
 
-class Fit(NamedTuple):
+class Solution(NamedTuple):
     """The reported band powers of one map, their covariance, and χ² about them."""
 
     powers: Floats
@@ -241,7 +242,7 @@ def _starting_point(model: LikelihoodModel, data: Floats, start: Floats) -> Eval
     return evaluate(model, data, start) or evaluate(model, data, raised)
 
 
-def fit(model: LikelihoodModel, data: Floats, start: Floats, guess: Floats) -> Fit:
+def fit(model: LikelihoodModel, data: Floats, start: Floats, guess: Floats) -> Solution:
     """The fit to C̃ (patches, inputs). `guess` is roughly the covariance of all the bands."""
     reported = model.reported
     # With negative powers L can fall without limit toward a singular M. Such a fit fails.
@@ -251,9 +252,9 @@ def fit(model: LikelihoodModel, data: Floats, start: Floats, guess: Floats) -> F
             near = _approach(model, data, point, guess)
             powers, local, converged = _minimise(model, data, near)
             covariance = inverse(local.fisher)[np.ix_(reported, reported)]
-            return Fit(powers[reported], covariance, local.chi2, converged)
+            return Solution(powers[reported], covariance, local.chi2, converged)
     bins = len(reported)
-    return Fit(np.full(bins, np.nan), np.full((bins, bins), np.nan), np.nan, False)
+    return Solution(np.full(bins, np.nan), np.full((bins, bins), np.nan), np.nan, False)
 
 
 def _errors(covariances: Floats) -> Floats:
@@ -261,7 +262,7 @@ def _errors(covariances: Floats) -> Floats:
     return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
-class Likelihood:
+class Likelihood(Estimator):
     """Fits C̃ (sets, patches, inputs), starting from the `gls` solution.
 
     Its errors are the paper's: the inverse Fisher matrix of independent, ideal patches. Given the
@@ -273,11 +274,10 @@ class Likelihood:
     ) -> None:
         self._model, self._weights = model, weights
         self._reported = np.ix_(model.reported, model.reported)
-        self._inflation = (
-            inflation(weights, covariance) if covariance else np.eye(len(model.reported))
-        )
-        self.redundancy = covariance.goodness.redundancy if covariance else 1.0
-        self._chi2_scale = covariance.goodness.scale if covariance else 1.0
+        self._inflation, self.redundancy, self._chi2_scale = np.eye(len(model.reported)), 1.0, 1.0
+        if covariance and (goodness := covariance.goodness):
+            self._inflation = inflation(covariance.total, weights.guided)
+            self.redundancy, self._chi2_scale = goodness.redundancy, goodness.scale
 
     @cached_property
     def _guess(self) -> Floats:
@@ -297,14 +297,14 @@ class Likelihood:
         probability = chi2_probability(chi2, self._weights.dof, self.redundancy)
         return Estimates(values, _errors(covariances), chi2, probability, converged), covariances
 
-    def estimates(self, data: Floats) -> Estimates:
+    def estimates(self, data: Floats, seeds: Seeds | None = None) -> Estimates:
         """The fit of all the patches to each set."""
         return self._fits(data)[0]
 
     def band_powers(self, data: Floats) -> BandPowers:
         """The fit of all the patches to one map's C̃ (patches, inputs)."""
         found, (covariance,) = self._fits(data[None])
-        result = band_powers(self._weights, found.values[0], covariance, found)
+        result = found.first(self._weights.forecast(covariance))
         return replace(result, chi2_expected=chi2_about_expected(result, at=result.values))
 
     def forecast(self) -> BandPowers:
@@ -312,13 +312,12 @@ class Likelihood:
         mean = self._weights.signal + self._weights.noise
         powers = self._weights.powers(mean[None])[0]
         covariance = _inverse_fisher(self._model, powers)[self._reported]
-        return band_powers(self._weights, self._weights.expected, self._widened(covariance))
+        return self._weights.forecast(self._widened(covariance))
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
         """The fit to each patch alone of one map's C̃ (patches, inputs)."""
-        starts = patch_powers(self._weights, data)
         overall = self._weights.powers(data[None])[0]
-        fits: dict[int, Fit] = {}
+        fits: dict[int, Solution] = {}
         # Each patch's covariance if the spectrum of all is the true one.
         at_overall = np.empty((len(data), *self._inflation.shape))
         for block in self._model.blocks:
@@ -326,7 +325,8 @@ class Likelihood:
             guess = _inverse_fisher(alone, overall)
             at_overall[block.members] = guess[self._reported]
             for patch in block.members:
-                fits[patch] = fit(alone, data[patch, None], starts[patch], guess)
+                (start,) = self._weights.alone(patch).powers(data[None, patch, None])
+                fits[patch] = fit(alone, data[patch, None], start, guess)
         in_order = [fits[patch] for patch in range(len(data))]
         values, covariances, _, converged = map(np.array, zip(*in_order, strict=True))
         return PatchEstimates(

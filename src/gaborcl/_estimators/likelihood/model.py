@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._errors import InputError
+from gaborcl._analysis.basis import pass_bytes
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._moments.guide import floored, guide
 from gaborcl._moments.kernel import Kernel
@@ -15,6 +15,7 @@ from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
 from gaborcl._moments.wick import NoiseModes, white_modes, wick_tensor
 from gaborcl._survey.rings import Mode, RingPatch
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -89,14 +90,6 @@ class LikelihoodModel:
             yield block, packed.unpack(signal + block.constant)
 
 
-def check_likelihood(stokes: str, footprint: bool) -> None:
-    if stokes != "I" or footprint:
-        raise InputError(
-            "The paper's likelihood is for temperature on discs, not for polarisation or a "
-            "footprint. Use gls."
-        )
-
-
 def _measured(noise: NoiseMoments, otherwise: NoiseModes) -> NoiseModes:
     """The noise on the rings as simulations measured it, if they did."""
 
@@ -125,7 +118,6 @@ def likelihood_model(
     survey: Survey, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments, weights: Weights
 ) -> LikelihoodModel:
     """The tensors χ and χ′ over the bands of `weights`, once for each group of patches."""
-    check_likelihood(survey.stokes, survey.footprint)
     bands, packed = weights.bands, packing(len(survey.ells))
     # The tensor is packed over pairs of sources, which are the bands and then the noise.
     pair_of = packing(bands.count + 1).index
@@ -161,3 +153,10 @@ def likelihood_model(
         len(survey.ells), bands.fiducial, bands.reported, tuple(chis), tuple(blocks), everywhere
     )
     return model.informed()
+
+
+def tensor_bytes(sizes: Sizes) -> float:
+    """χ and χ′ twice, and the products of one order m."""
+    matrices = (sizes.groups * sizes.bands / 2 + sizes.patches) * sizes.bands
+    products = 8 * sizes.bands * sizes.inputs**2 * (2 * sizes.bands + 32 * sizes.channels)
+    return 8 * matrices * sizes.inputs**2 + products + sizes.view_bytes + pass_bytes(sizes)

@@ -28,11 +28,11 @@ def _has_noise(survey: Survey) -> bool:
 
 def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
     """The Fisher matrix of the bands, or why there is none."""
-    design = replace(Design.of(survey, bands.reported_count), symmetric=False)
-    if design.channels > 1:
+    if len(survey.channels) > 1:
         return "is for one map, and this is a cross-spectrum."
     if survey.joint:
         return "takes no foregrounds."
+    design = replace(Design.of(survey, bands.reported_count), symmetric=False)
     reason = obstacle(design)
     if reason and (design.patches > 1 or design.correlated):
         return reason

@@ -5,16 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaborcl._analysis.basis import signal_root
+from gaborcl._analysis.basis import pass_bytes, signal_root
 from gaborcl._estimators.qml.algebra import OrderBlock, real_parts
 from gaborcl._estimators.qml.modes import without_dipoles
 from gaborcl._moments.linalg import inverse, ratio
 from gaborcl._progress import Pace, progress
 from gaborcl._sphere import directions
 from gaborcl._sphere.geometry import Rings
-from gaborcl._sphere.legendre import legendre
+from gaborcl._sphere.legendre import halves, legendre
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.rings import Functions, synthesis
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -96,12 +97,7 @@ class RingFisher:
                     spin: table[: lmax + 1 - m, index].compress(reached, 1)
                     for spin, table in tables.items()
                 }
-                functions: dict[int, list[Floats]] = {0: [], 2: []}
-                if 0 in spins:
-                    functions[0] = [of_spin[0]]
-                if 2 in spins:
-                    functions[2] = [(of_spin[2] + of_spin[-2]) / 2, (of_spin[2] - of_spin[-2]) / 2]
-                yield m, rings[reached], functions
+                yield m, rings[reached], {s: halves(of_spin, s) for s in spins if s >= 0}
 
     def _white_synthesis(self, m: int, rings: Ints, functions: Functions) -> Floats:
         """Y, which takes a_ℓm to data whose noise is white: (components, ℓ, rings × parts)."""
@@ -135,3 +131,7 @@ class RingFisher:
     def terms(self, ms: Ints) -> Iterator[Floats]:
         """What ±m add, for each of the sorted `ms`."""
         return (self._term(*x) for x in progress(self._functions(ms), len(ms), "bound, m"))
+
+
+def ring_fisher_bytes(sizes: Sizes) -> float:
+    return 160 * sizes.parameters**2 * sizes.lmax * sizes.own_rings + pass_bytes(sizes) / 2

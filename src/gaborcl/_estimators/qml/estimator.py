@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from gaborcl._estimators.covariance.probes import calibration_skies
+from gaborcl._estimators.interface import Estimator, Seeds
 from gaborcl._estimators.qml.choice import band_weights, choose_filter
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.modes import Modes
@@ -14,7 +15,12 @@ from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.plan import Design, check_qml
 from gaborcl._estimators.qml.residuals import Residuals
-from gaborcl._estimators.results.band_powers import BandPowers, Estimates, windows_on_dl
+from gaborcl._estimators.results.band_powers import (
+    BandPowers,
+    Estimates,
+    forecast_of,
+    windows_on_dl,
+)
 from gaborcl._estimators.results.errors import ErrorModel
 from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._simulation.random import Stream
@@ -45,29 +51,20 @@ class QmlModel:
 
     def forecast(self) -> BandPowers:
         """The errors and windows for the configured spectra, with no data."""
-        bands = self.bands
-        expected = np.tensordot(self.response, bands.cl)
-        noise = self.weights @ band_sums(bands, self.residuals.level)
-        # No noise is subtracted from crossed maps. Here the two count as equally noisy.
-        crossed = noise.any() and not self.residuals.noise.any()
-        return BandPowers(
-            lmin=bands.lmin,
-            lmax=bands.lmax,
-            spectrum=bands.spectrum,
-            values=expected,
+        noise = self.weights @ band_sums(self.bands, self.residuals.level)
+        return forecast_of(
+            self.bands,
+            expected=np.tensordot(self.response, self.bands.cl),
             covariance=self.parts.sum(axis=0),
             windows=windows_on_dl(self.response),
-            expected=expected,
             noise=noise,
-            noise_by_map=np.tile(noise, (2 if crossed else 1, 1)),
-            chi2=np.nan,
+            # No noise is subtracted from crossed maps.
+            maps=2 if noise.any() and not self.residuals.noise.any() else 1,
             dof=self.residuals.dof,
-            probability=np.nan,
-            converged=True,
         )
 
 
-class Qml:
+class Qml(Estimator):
     """Fits maps (channels, Stokes parameters, pixels, sets), in µK."""
 
     def __init__(self, survey: Survey, model: QmlModel) -> None:
@@ -107,7 +104,7 @@ class Qml:
         squares = model.residuals.squares(spectra, sky.factors, errors / self._forecast.errors)
         return values, errors, squares
 
-    def estimates(self, maps: Floats) -> Estimates:
+    def estimates(self, maps: Floats, seeds: Seeds | None = None) -> Estimates:
         """The fit to each set. It fails only if the data are not finite."""
         goodness = self._model.goodness
         finite = np.asarray(np.isfinite(maps).all(axis=(0, 1, 2)))
@@ -116,15 +113,6 @@ class Qml:
         for found in (values, errors, chi2):
             found[~finite] = np.nan
         return Estimates(values, errors, chi2, goodness.probability(chi2), finite)
-
-    def realisations(
-        self, simulator: Simulator, indices: range, *, fixed_sky: bool = False
-    ) -> Estimates:
-        """The fits to the same maps as `Simulator.pseudo_cl` takes."""
-        chunks = simulator.maps(indices, fixed_sky=fixed_sky)
-        return Estimates.joined(
-            [Estimates.joined([self.estimates(maps)], filled) for maps, filled in chunks]
-        )
 
     def forecast(self) -> BandPowers:
         return self._model.forecast()

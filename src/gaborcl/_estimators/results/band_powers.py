@@ -1,11 +1,11 @@
 """What every estimator returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gaborcl._survey.bands import dl_per_cl
+from gaborcl._survey.bands import Bands, dl_per_cl
 from gaborcl._types import Floats, Ints
 
 
@@ -57,6 +57,34 @@ class BandPowers:
         return window @ np.arange(window.shape[1]) / window.sum(axis=1)
 
 
+def forecast_of(
+    bands: Bands,
+    *,
+    expected: Floats,
+    covariance: Floats,
+    windows: Floats,
+    noise: Floats,
+    maps: int,
+    dof: int,
+) -> BandPowers:
+    """The result with no data. Here any two crossed `maps` count as equally noisy."""
+    return BandPowers(
+        lmin=bands.lmin,
+        lmax=bands.lmax,
+        spectrum=bands.spectrum,
+        values=expected,
+        covariance=covariance,
+        windows=windows,
+        expected=expected,
+        noise=noise,
+        noise_by_map=np.tile(noise, (maps, 1)),
+        chi2=np.nan,
+        dof=dof,
+        probability=np.nan,
+        converged=True,
+    )
+
+
 def windows_on_dl(response: Floats) -> Floats:
     """`BandPowers.windows`, from ∂D_b/∂C_ℓ: (bins, spectra, lmax + 1)."""
     windows = np.zeros_like(response)
@@ -75,11 +103,26 @@ class Estimates:
     converged: Ints
 
     @classmethod
-    def joined(cls, parts: "Sequence[Estimates]", order: Ints | slice = slice(None)) -> "Estimates":
-        """The fits of all the parts, one after another and then taken in `order`."""
-        return cls(
-            **{k: np.concatenate([vars(p)[k] for p in parts])[order] for k in vars(parts[0])}
+    def joined(cls, parts: "Sequence[Estimates]") -> "Estimates":
+        """The fits of all the parts, one after another."""
+        return cls(**{k: np.concatenate([vars(p)[k] for p in parts]) for k in vars(parts[0])})
+
+    def first(self, forecast: BandPowers) -> BandPowers:
+        """The first set's values and χ² in the place of a forecast's."""
+        return replace(
+            forecast,
+            values=self.values[0],
+            chi2=float(self.chi2[0]),
+            probability=float(self.probability[0]),
+            converged=bool(self.converged[0]),
         )
+
+    def of_sets(self, sets: slice) -> "Estimates":
+        return Estimates(**{name: values[sets] for name, values in vars(self).items()})
+
+    def of_columns(self, columns: slice) -> "Estimates":
+        """With only some of the bins, or of the parameters that follow them."""
+        return replace(self, values=self.values[:, columns], errors=self.errors[:, columns])
 
 
 @dataclass(frozen=True)

@@ -393,14 +393,7 @@ class ErrorModel:
 
     def band_powers(self, fit: Estimates) -> BandPowers:
         """The result of a fit to one map."""
-        as_configured = replace(
-            self._forecast,
-            values=fit.values[0],
-            chi2=float(fit.chi2[0]),
-            probability=float(fit.probability[0]),
-            converged=bool(fit.converged[0]),
-            noise_by_map=self.noise_by_map,
-        )
+        as_configured = replace(fit.first(self._forecast), noise_by_map=self.noise_by_map)
         return replace(
             as_configured,
             covariance=self.covariance(self.smooth_sky(np.nan_to_num(fit.values))),

@@ -1,7 +1,7 @@
 """A linear fit of parameters to band powers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,21 @@ _MOST_WIDENING = 100.0
 
 
 @dataclass(frozen=True)
+class Parameters:
+    """Fitted parameters. Those with `problems` are NaN in `values` and `covariance`."""
+
+    names: tuple[str, ...] = ()
+    fiducial: Floats = field(default_factory=lambda: np.zeros(0))
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+    covariance: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    problems: tuple[str, ...] = ()
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal())
+
+
+@dataclass(frozen=True)
 class LinearFit:
     """p = fiducial + gain (D − expected), with `gain` (parameters, bins).
 
@@ -23,6 +38,7 @@ class LinearFit:
     over them. `problems` has a sentence for each such parameter, and is empty for the others.
     """
 
+    names: tuple[str, ...]
     fiducial: Floats
     expected: Floats
     gain: Floats
@@ -32,9 +48,12 @@ class LinearFit:
         """The parameters (..., parameters) of band powers (..., bins)."""
         return self.fiducial + (band_powers - self.expected) @ self.gain.T
 
-    def covariance(self, of_band_powers: Floats) -> Floats:
-        """The parameters' covariance, given that of the band powers."""
-        return self.gain @ of_band_powers @ self.gain.T
+    def parameters(self, band_powers: Floats, covariance: Floats) -> Parameters:
+        """Those of one set of band powers, which has this covariance."""
+        propagated = self.gain @ covariance @ self.gain.T
+        return Parameters(
+            self.names, self.fiducial, self.values(band_powers), propagated, self.problems
+        )
 
 
 def linear_fit(
@@ -51,7 +70,11 @@ def linear_fit(
     gain = floored_inverse(fisher) @ weighted
     problems = degeneracies(fisher, derivatives.names, _MOST_WIDENING)
     gain[[bool(problem) for problem in problems]] = np.nan
-    return LinearFit(derivatives.fiducial, expected, gain, problems)
+    return LinearFit(names, derivatives.fiducial, expected, gain, problems)
+
+
+# A scaled Fisher matrix has no eigenvalue below this but by rounding.
+_SINGULAR = 1e-10
 
 
 def _scaled(fisher: Floats) -> tuple[Floats, Floats]:
@@ -62,10 +85,16 @@ def _scaled(fisher: Floats) -> tuple[Floats, Floats]:
     return fisher / outer(scale) + ~felt[..., None] * np.eye(fisher.shape[-1]), scale
 
 
+def rank(fisher: Floats) -> int:
+    """How many combinations of the parameters are measured."""
+    unfelt = (fisher.diagonal() <= 0).sum()
+    return int((np.linalg.eigvalsh(_scaled(fisher)[0]) > _SINGULAR).sum() - unfelt)
+
+
 def floored_inverse(fisher: Floats) -> Floats:
     """The inverse of Fisher matrices (..., n, n), which stays finite where they are singular."""
     scaled, scale = _scaled(fisher)
-    inverse = map_eigenvalues(scaled, lambda eigenvalues: 1 / np.maximum(eigenvalues, 1e-10))
+    inverse = map_eigenvalues(scaled, lambda eigenvalues: 1 / np.maximum(eigenvalues, _SINGULAR))
     return inverse / outer(scale)
 
 

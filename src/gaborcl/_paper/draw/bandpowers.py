@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._figures import style
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM
 from gaborcl._paper.draw.sheet import Panel, Sheet

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gaborcl._config.schema import ANALYTIC
+from gaborcl._config.experiment import ANALYTIC
 from gaborcl._figures import sky, style
 from gaborcl._io.store import load
 from gaborcl._paper.draw.looks import ELL_PRIME, WINDOWS

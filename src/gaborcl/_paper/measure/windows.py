@@ -123,7 +123,7 @@ def one_sky(work: Work) -> Arrays:
     """
     survey = work.survey
     view, windows = survey.view(0), three_windows(survey.windows[0][0].weights[0].shape)
-    sky = work.simulator(work.seed).skies([0])[0, 0, view.index, 0].astype(float)
+    sky = work.model().simulator(work.seed).skies([0])[0, 0, view.index, 0].astype(float)
     weights, factor = windows_on_pixels(view, windows), dl_per_cl(survey.lmax)
     pseudo = np.array([view.transform.spectrum(sky * weight, survey.lmax) for weight in weights])
     pseudo *= factor / survey.mean_beam_product[0] / view.coverage(weights)[:, None]

@@ -58,16 +58,6 @@ class Response(Protocol):
         """Of a field of spectra `cl` (spectra, lmax + 1), times a map (fields, survey's pixels)."""
 
 
-class Source(Protocol):
-    """The sky, which reaches every channel, or the noise of one."""
-
-    def draw(self, canvas: Canvas, generators: Generators) -> Floats:
-        """Maps in µK: (its channels, Stokes parameters, pixels, sets)."""
-
-    def mean(self, response: Response) -> Floats:
-        """⟨C̃⟩ in µK² between its channels: (channels, channels, spectra, inputs)."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class NoiseSource(ABC):
     """One channel's noise. A kind of noise is a subclass, with its parameters as fields.

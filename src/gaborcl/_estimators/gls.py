@@ -1,0 +1,106 @@
+"""`gls`: fixed weights take each pair's C̃ to its band powers, and a last step fits those.
+
+That step averages them, if there is one pair of channels, or else fits the CMB and the foregrounds.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from gaborcl._estimators.average.fit import AverageFit
+from gaborcl._estimators.band_powers.pair_weights import make_pair_weights
+from gaborcl._estimators.band_powers.weights import inflation
+from gaborcl._estimators.interface import Estimator, Seeds
+from gaborcl._estimators.joint.step import JointStep
+from gaborcl._estimators.model import Model
+from gaborcl._estimators.results.band_powers import BandPowers, Estimates, PatchEstimates
+from gaborcl._estimators.results.checks import Findings
+from gaborcl._estimators.results.fit import GlsFit
+from gaborcl._estimators.results.pairs import fitted_foregrounds
+from gaborcl._moments.linalg import outer
+from gaborcl._types import Floats
+
+
+class LastStep(Protocol):
+    """Takes the pairs' band `powers` (pairs, bins) to the CMB's. Its χ² may read their `spectra`,
+    the C̃ (patches, pairs, inputs). In `fits`, both have a first axis of sets.
+    """
+
+    redundancy: float
+
+    @property
+    def configured(self) -> GlsFit: ...
+
+    def fit(self, powers: Floats, spectra: Floats) -> GlsFit: ...
+
+    def fits(self, powers: Floats, spectra: Floats, seeds: Seeds | None = None) -> Estimates: ...
+
+    def findings(self, fit: GlsFit) -> Findings: ...
+
+
+class Gls(Estimator):
+    def __init__(self, model: Model) -> None:
+        self._model, self.pair_weights, self.sampled = model, model.pair_weights, model.covariance
+        self.step: LastStep
+        if model.joint:
+            # A forecast needs no simulations of the sources, so they wait for data.
+            self.step = JointStep(
+                model.survey, self.pair_weights, model.covariance, lambda: model.source_spectra
+            )
+        else:
+            self.step = AverageFit(model.weights, self.pair_weights, model.covariance)
+        self.redundancy = self.step.redundancy
+
+    def forecast(self) -> BandPowers:
+        return self.step.configured.cmb
+
+    def _fit(self, data: Floats) -> GlsFit:
+        (spectra,) = self.pair_weights.by_pair(data[None])
+        return self.step.fit(self.pair_weights.powers(spectra[None])[0], spectra)
+
+    def band_powers(self, data: Floats) -> BandPowers:
+        return self._fit(data).cmb
+
+    def checked_fit(self, data: Floats) -> tuple[GlsFit, Findings]:
+        fit = self._fit(data)
+        return fit, self.step.findings(fit)
+
+    def estimates(self, data: Floats, seeds: Seeds | None = None) -> Estimates:
+        spectra = self.pair_weights.by_pair(data)
+        return self.step.fits(self.pair_weights.powers(spectra), spectra, seeds)
+
+    def patch_estimates(self, data: Floats) -> PatchEstimates:
+        """Each patch's pairs, through weights of its own and then the linear map of the fit to all.
+        Their errors come from M₀, for the sky of that fit.
+        """
+        model, fit, configured = self._model, self._fit(data), self.step.configured
+        foregrounds = fitted_foregrounds(model.survey, fit)
+        of_all = fit.values - self.pair_weights.pair_bands.expected(foregrounds)
+        values, guided = [], []
+        for patch, spectra in enumerate(data):
+            weights = model.weights.alone(patch)
+            moments = (model.kernel.alone(patch), model.noise.by_channel[patch, None])
+            own = make_pair_weights(model.survey, model.common, *moments, weights)
+            powers = own.powers(spectra[None, None])[0] - own.pair_bands.expected(foregrounds)
+            values.append(fit.cmb.values + np.tensordot(fit.matrix, powers - of_all))
+            guided.append(weights.guided)
+        # The last step widens each patch's errors as it does those of all.
+        covariances = np.array(guided) * outer(
+            _errors(configured.guided) / model.weights.guided_errors
+        )
+        for_this_sky = _errors(fit.guided) / _errors(configured.guided)
+        scatter = _errors(covariances) * for_this_sky
+        widen = inflation(model.covariance.total, configured.guided)
+        average = _errors(widen @ covariances.sum(axis=0) @ widen.T) * for_this_sky / len(data)
+        return PatchEstimates(
+            values=np.array(values),
+            errors=np.sqrt(scatter**2 + fit.from_priors),
+            converged=np.full(len(data), fit.cmb.converged),
+            scatter=scatter,
+            average=np.mean(values, axis=0),
+            average_errors=np.sqrt(average**2 + fit.from_priors),
+        )
+
+
+def _errors(covariances: Floats) -> Floats:
+    return np.sqrt(np.einsum("...bb->...b", covariances))
