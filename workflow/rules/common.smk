@@ -178,7 +178,7 @@ def part_files(name, noise, needed):
     """The inputs that hold some parts of an experiment's model, for a choice of noise covariance."""
     found = {"survey": work_file(name, "survey.npz")} if "survey" in needed else {}
     for part in (PARTS[part_name] for part_name in needed if part_name != "survey"):
-        path = part.stem + ".npz"
+        path = f"{part.stem}.npz"
         if "{batch}" in path:
             files = batches(name, part.rule, 0 if noise == "analytic" else int(noise))
         elif "{stream}" in path:

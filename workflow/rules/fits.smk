@@ -28,7 +28,7 @@ for estimator in METHODS:
         name:
             f"{estimator}_fits"
         input:
-            unpack(settings(estimator + "/{noise}")),
+            unpack(settings(f"{estimator}/{{noise}}")),
             unpack(fitting(estimator)),
         output:
             WORK / f"{{experiment}}/{estimator}/{{noise}}/{{batch}}.npz",

@@ -12,7 +12,7 @@ for rule_name in dict.fromkeys(part.rule for part in PARTS.values()):
         name:
             rule_name
         input:
-            unpack(settings(rule_name + "/{noise}" * ("{noise}" in first.stem))),
+            unpack(settings(first.stage)),
             unpack(parts(*sorted(needed))),
         output:
             **{part.name: WORK / f"{{experiment}}/{part.stem}.npz" for part in made},

@@ -82,6 +82,8 @@ class Part(Generic[T]):
     def __init__(self, stem: str, needs: str, make: Callable[..., T]) -> None:
         self.name, self.stem, self.needs, self.make = make.__name__, stem, needs.split(), make
         self.rule = stem.partition("/")[0]
+        # Its settings are recorded under this name.
+        self.stage = f"{self.rule}/{{noise}}" if "{noise}" in stem else self.rule
         self.kind: type[T] = make.__annotations__["return"]
         PARTS[self.name] = self
 
