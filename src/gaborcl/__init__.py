@@ -47,17 +47,8 @@ __all__ = [
 ]
 
 # The light ones first.
-_HOMES = (
-    "_errors",
-    "_location",
-    "_survey.bands",
-    "_survey.windows",
-    "_api.inputs",
-    "_api.joint",
-    "_api.model",
-    "_api.analysis",
-    "_api.saved.files",
-)
+_HOMES = ["_errors", "_location", "_survey.bands", "_survey.windows", "_api.inputs", "_api.joint"]
+_HOMES += ["_api.model", "_api.analysis", "_api.saved.files"]
 
 
 def __getattr__(name: str) -> object:

@@ -123,7 +123,7 @@ def test_the_forecast_is_the_inverse_of_a_dense_fisher_matrix(stokes, autos):
 )
 def test_realisations_scatter_as_forecast_and_their_chi2_is_calibrated(whole):
     whole, count = sky(*whole), 300
-    model, forecast = whole.model, joint(whole).forecast()
+    model, forecast = whole.model, joint(whole).configured.cmb
     draws = prior_draws(model, 1, range(count)) * model.user_priors
     cmb, parameters = fits(whole, whole.draw(count, 1), draws)
     assert cmb.converged.all()
@@ -150,7 +150,7 @@ def test_windows_and_errors_hold_with_unequal_windows_and_another_covariance():
     weights = JointWeights(model)
     exact = np.diag(rng.uniform(1, 2, len(weights.matrix)))
     estimator = JointFit(weights, whole.covariance(), exact)
-    forecast, cl = estimator.forecast(), whole.cl * (1 + np.arange(LMAX + 1) / 200)
+    forecast, cl = estimator.configured.cmb, whole.cl * (1 + np.arange(LMAX + 1) / 200)
     data = model.pair_bands.expected(cl + BOTH.spectra("QU", whole.passbands, LMAX))
     mean = forecast.windows @ (cl * dl_per_cl(LMAX)).ravel()
     np.testing.assert_allclose(
@@ -166,7 +166,7 @@ def test_windows_and_errors_hold_with_unequal_windows_and_another_covariance():
 def test_splits_have_the_noise_of_their_weighted_mean():
     whole = sky("QU", (90, 90, 90), None)
     noise = 1 / (1 / whole.noise[::2]).sum(axis=0)
-    found = joint(whole).forecast().noise.reshape(3, -1)
+    found = joint(whole).configured.cmb.noise.reshape(3, -1)
     np.testing.assert_allclose(found, [noise, noise, 0 * noise], rtol=1e-4)
 
 
@@ -200,7 +200,7 @@ def test_a_sky_with_no_foregrounds_has_fair_probabilities_and_names_what_it_cann
     cmb, _ = fits(whole, data)
     assert cmb.converged.all()
     assert_uniform(cmb.probability)
-    assert_unit_pulls((cmb.values - joint(empty).forecast().expected) / cmb.errors)
+    assert_unit_pulls((cmb.values - joint(empty).configured.cmb.expected) / cmb.errors)
     parameters = fit(whole, data[0]).parameters
     unmeasured = np.array(parameters.problems) == UNMEASURED
     assert unmeasured.any() and np.isnan(parameters.values[unmeasured]).all()
@@ -234,7 +234,7 @@ def test_a_varying_index_is_fitted_when_it_is_freed():
     whole = sky(foregrounds=replace(BOTH, priors=(*PRIORS, ("dust.index_variance", np.inf))))
     cmb, parameters = fits(whole, whole.draw(100, 8, whole.total(foregrounds=varying)))
     variance = whole.model.names.index("dust.index_variance")
-    assert_unit_pulls((cmb.values - joint(whole).forecast().expected) / cmb.errors)
+    assert_unit_pulls((cmb.values - joint(whole).configured.cmb.expected) / cmb.errors)
     assert_unit_pulls(((parameters.values - 0.02) / parameters.errors)[:, [variance]])
     assert_uniform(cmb.probability)
 

@@ -291,10 +291,10 @@ def pair_fit(wildcards):
 def both_orders(wildcards):
     """What tells EB from BE between two crossed maps."""
     one = config_of(wildcards)
-    if not has_two_orders(one):
+    first = cases(one)[0]
+    if not has_two_orders(one) or first.estimator != "gls":
         return {}
-    needed = ["survey", "pair_weights"]
-    return pair_fit(wildcards) | part_files(wildcards.experiment, pair_case(one).noise, needed)
+    return part_files(wildcards.experiment, first.noise, ["survey", "pair_weights"])
 
 
 def drawn(wildcards):

@@ -37,7 +37,7 @@ rule paper_pair:
     conda:
         environment
     resources:
-        **needs("paper_rows"),
+        **needs("paper_windows"),
     script:
         "../scripts/paper_measure.py"
 
@@ -56,7 +56,7 @@ rule paper_sky:
     conda:
         environment
     resources:
-        **needs("paper_rows"),
+        **needs("paper_windows"),
     script:
         "../scripts/paper_measure.py"
 

@@ -11,5 +11,5 @@ with job(snakemake) as work:
     else:
         (data,) = next(work.spectra("observed"))
     fit, findings = work.estimator(case).checked_fit(data)
-    report_findings(case.label, findings)
+    report_findings(case, findings)
     save(snakemake.output[0], fit)

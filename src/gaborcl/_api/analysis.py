@@ -63,9 +63,8 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
     """The maps on the survey's pixels, in µK, checked as the workflow checks them."""
     specification, survey, found = model._specification, model._survey, []
     names, maps = [channel.name for channel in survey.channels], _labelled(survey, given).items()
-    for (name, sky), layout, channel in zip(
-        maps, specification.layouts, survey.channels, strict=True
-    ):
+    layouts = specification.layouts
+    for (name, sky), layout, channel in zip(maps, layouts, survey.channels, strict=True):
         values = layout.stokes_maps(sky, name, survey.stokes, survey.pixels)
         cure = "Set the instrument's mask to 0 there."
         values = on_survey(_factor(sky, name, unit) * values, survey, name, cure)
@@ -158,7 +157,7 @@ def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
         return fit.cmb
     for text in foreground_warnings(estimator.step.configured.parameters, fit.parameters):
         log.warning("%s", text)
-    return joint_band_powers(model._survey, fit)
+    return joint_band_powers(model.pairs, model._survey.stokes, fit)
 
 
 def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:

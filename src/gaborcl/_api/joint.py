@@ -15,11 +15,6 @@ from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
 
-def named_pairs(survey: Survey) -> tuple[tuple[str, str, str], ...]:
-    names = [channel.name for channel in survey.channels]
-    return tuple((names[a], names[b], spectrum) for a, b, spectrum in survey.pairing.pairs)
-
-
 def pseudo_axes(survey: Survey, spectra: Floats) -> Floats:
     """The pairs' C̃ (..., pairs, inputs) as users see them: every pair of a joint survey, and else
     the mean of each spectrum's. The inputs of all lie along the last axis.
@@ -80,11 +75,13 @@ class JointBandPowers(BandPowers):
         return self._pair_covariance.dense()
 
 
-def joint_band_powers(survey: Survey, fit: GlsFit) -> JointBandPowers:
-    parts = ("CMB", *fit.foregrounds.part_names(survey.stokes))
+def joint_band_powers(
+    pairs: tuple[tuple[str, str, str], ...], stokes: str, fit: GlsFit
+) -> JointBandPowers:
+    parts = ("CMB", *fit.foregrounds.part_names(stokes))
     return JointBandPowers(
         **vars(fit.cmb),
-        pairs=named_pairs(survey),
+        pairs=pairs,
         pair_values=fit.values,
         pair_model=dict(zip(parts, fit.parts, strict=True)),
         foregrounds=fit.parameters,

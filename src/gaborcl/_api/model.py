@@ -27,13 +27,13 @@ from gaborcl._api.instrument import (
     transfer_of,
     variance_of,
 )
-from gaborcl._api.joint import named_pairs, pair_means, pseudo_axes
+from gaborcl._api.joint import pair_means, pseudo_axes
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.model import Choices, Model
 from gaborcl._estimators.registry import METHODS
 from gaborcl._io.transfer import filter_amplitude, notice_leakage
-from gaborcl._moments.probe_stream import ACCURACY, ACCURACY_RANGE
+from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
 from gaborcl._moments.two_patches import covariance_between_patches
 from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
@@ -124,7 +124,8 @@ class PatchModel:
         """Each measured spectrum, as (first channel, second channel, spectrum). With several pairs
         of channels or with foregrounds, an axis of inputs runs over these in place of `spectra`.
         """
-        return named_pairs(self._survey)
+        names = [channel.name for channel in self._survey.channels]
+        return tuple((names[a], names[b], name) for a, b, name in self._survey.pairing.pairs)
 
     @cached_property
     def _pair_means(self) -> Floats:
@@ -219,9 +220,8 @@ def build_model(
     the config. With several pairs or with foregrounds, estimates are `JointBandPowers`.
     """
     check_choice("stokes", stokes, SPECTRA)
-    least, most = ACCURACY_RANGE
-    if not (isinstance(error_accuracy, Real) and least <= float(error_accuracy) <= most):
-        raise InputError(f"error_accuracy is {error_accuracy!r}. Give from {least} to {most}.")
+    if not (isinstance(error_accuracy, Real) and FINEST <= float(error_accuracy) <= ROUGHEST):
+        raise InputError(f"error_accuracy is {error_accuracy!r}. Use {FINEST} to {ROUGHEST}.")
     if not isinstance(templates, list | tuple):
         raise InputError("templates is not a list. Write one template as [template].")
     named = named_instruments(instrument, cross)

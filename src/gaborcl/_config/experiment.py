@@ -4,12 +4,7 @@ import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gaborcl._config.channel_checks import check_maps, check_noise, check_stokes
 from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
@@ -31,10 +26,9 @@ from gaborcl._config.section import (
     Section,
 )
 from gaborcl._config.spectrum import Spectrum
-from gaborcl._errors import InputError
 from gaborcl._estimators.interface import Situation
 from gaborcl._estimators.registry import METHODS, check_suits
-from gaborcl._moments.probe_stream import ACCURACY, ACCURACY_RANGE
+from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
 from gaborcl._survey.fields import Stokes
 from gaborcl._survey.pairing import Pairing
 
@@ -178,9 +172,7 @@ class Experiment(Section):
     cross-spectra of their `pairs`, which needs only about 100 of them if they are Gaussian. Several
     pairs of channels always use `pairs`.
     """
-    error_accuracy: Annotated[
-        float, Field(ge=ACCURACY_RANGE[0], le=ACCURACY_RANGE[1]), AS_NUMBER
-    ] = ACCURACY
+    error_accuracy: Annotated[float, Field(ge=FINEST, le=ROUGHEST), AS_NUMBER] = ACCURACY
     """The fraction of itself to which each `gls` error is found, where no formula gives it."""
     patch_covariance: Annotated[Literal["full", "independent"], ANY_CASE] = "full"
     """Whether errors include the terms between patches, or leave them out as the paper does.
@@ -332,11 +324,7 @@ class Experiment(Section):
             check_maps(channels)
         if self.nside is None and not self.observed:
             raise ValueError("has no map to take nside from. Add nside.")
-        return self
-
-    @model_validator(mode="after")
-    def _noise_is_complete(self) -> Self:
-        check_noise(self.all_channels)
+        check_noise(channels)
         return self
 
     @model_validator(mode="after")
@@ -350,20 +338,14 @@ class Experiment(Section):
                     f"there is no frequency at which to see the foregrounds. {cure} a "
                     "frequency_ghz or a bandpass."
                 )
-        try:
-            self.foregrounds.model().check(self.stokes)
-        except InputError as error:
-            raise ValueError(str(error)) from None
+        self.foregrounds.model().check(self.stokes)
         return self
 
     @model_validator(mode="after")
     def _suits_estimators(self) -> Self:
         situation = self.situation
-        try:
-            for name in self.estimators:
-                check_suits(name, situation)
-        except InputError as error:
-            raise ValueError(str(error)) from None
+        for name in self.estimators:
+            check_suits(name, situation)
         if self.error_bound is True and (beyond := situation.beyond_white_maps):
             raise ValueError(f"the Cramér–Rao bound cannot take {beyond}. Remove error_bound.")
         return self
@@ -383,16 +365,14 @@ class Experiment(Section):
                     f"{name} needs the analytic covariance of noise that is independent between "
                     f"pixels. Add analytic to noise_covariance, or take {name} out of estimators."
                 )
-        stated = "noise_covariance_from" in self.model_fields_set
-        by_scatter = stated and self.noise_covariance_from == "scatter"
-        if self.joint and by_scatter and self.noise_covariance != [ANALYTIC]:
+        simulates = self.noise_covariance != [ANALYTIC]
+        is_stated = "noise_covariance_from" in self.model_fields_set
+        if simulates and self.joint and is_stated and self.noise_covariance_from == "scatter":
             raise ValueError(
                 "several pairs of channels have too many spectra for noise_covariance_from: "
                 "scatter. Remove that key."
             )
-        if all(noise.model == "none" for noise in self.noises) and self.noise_covariance != [
-            ANALYTIC
-        ]:
+        if simulates and all(noise.model == "none" for noise in self.noises):
             raise ValueError(
                 "there is no noise to simulate. Remove noise_covariance, or set a noise model."
             )

@@ -4,14 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from gaborcl._config.section import (
-    Columns,
-    File,
-    Hdu,
-    Index,
-    NotNegative,
-    Section,
-)
+from gaborcl._config.section import Columns, File, Hdu, Index, NotNegative, Section
 
 
 class BySpin(Section):

@@ -4,21 +4,11 @@ import re
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from gaborcl._config.experiment import ANALYTIC, Experiment
 from gaborcl._config.paper import Paper
-from gaborcl._config.section import (
-    DISTINCT,
-    ONE_OR_MORE,
-    File,
-    Index,
-    Section,
-)
+from gaborcl._config.section import DISTINCT, ONE_OR_MORE, File, Index, Section
 
 __all__ = ["ANALYTIC", "Config", "Experiment"]
 

@@ -1,9 +1,9 @@
 """`gls`: fixed weights take each pair's C̃ to its band powers, and a last step fits those.
 
 That step averages them, if there is one pair of channels, or else fits the CMB and the foregrounds.
+Both steps take the pairs' band `powers` (pairs, bins), and their C̃ as `spectra` (patches, pairs,
+inputs), which χ² may read. In `fits`, both have a first axis of sets.
 """
-
-from typing import Protocol
 
 import numpy as np
 
@@ -21,27 +21,10 @@ from gaborcl._moments.linalg import outer
 from gaborcl._types import Floats
 
 
-class LastStep(Protocol):
-    """Takes the pairs' band `powers` (pairs, bins) to the CMB's. Its χ² may read their `spectra`,
-    the C̃ (patches, pairs, inputs). In `fits`, both have a first axis of sets.
-    """
-
-    redundancy: float
-
-    @property
-    def configured(self) -> GlsFit: ...
-
-    def fit(self, powers: Floats, spectra: Floats) -> GlsFit: ...
-
-    def fits(self, powers: Floats, spectra: Floats, seeds: Seeds | None = None) -> Estimates: ...
-
-    def findings(self, fit: GlsFit) -> Findings: ...
-
-
 class Gls(Estimator):
     def __init__(self, model: Model) -> None:
         self._model, self.pair_weights, self.sampled = model, model.pair_weights, model.covariance
-        self.step: LastStep
+        self.step: AverageFit | JointStep
         if model.joint:
             # A forecast needs no simulations of the sources, so they wait for data.
             self.step = JointStep(

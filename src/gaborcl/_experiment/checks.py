@@ -142,10 +142,8 @@ def _check_headers(settings: Settings) -> None:
     if settings.mask and _present([settings.mask]):
         maps.read_mask(settings.mask, settings.nside, _NO_PIXELS)
     for channel in settings.channels:
-        noise, foreground = (
-            settings.maps[channel.name].noise[:1],
-            settings.maps[channel.name].foreground,
-        )
+        noise = settings.maps[channel.name].noise[:1]
+        foreground = settings.maps[channel.name].foreground
         if _present(noise) and channel.noise.files:
             maps.read_sky(noise, _NO_PIXELS)
         elif _present(noise):

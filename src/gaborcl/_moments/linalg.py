@@ -17,7 +17,6 @@ class Packing:
         self.index: Ints = np.empty((size, size), np.int64)
         self.index[self.row, self.column] = np.arange(self.length)
         self.index[self.column, self.row] = np.arange(self.length)
-        self.diagonal = self.index.diagonal()
         # Σ_ij A_ij B_ij is Σ twice·A·B over packed matrices.
         self.twice = np.where(self.row == self.column, 1.0, 2.0)
         self._flat = self.row * size + self.column
@@ -28,11 +27,9 @@ class Packing:
     def unpack(self, packed: Floats) -> Floats:
         return np.take(packed, self.index, axis=-1)
 
-    def outer(self, a: Floats, b: Floats | None = None) -> Floats:
-        """a aᵀ, or a bᵀ + b aᵀ, packed."""
-        if b is None:
-            return np.take(a, self.row, axis=-1) * np.take(a, self.column, axis=-1)
-        return a[..., self.row] * b[..., self.column] + b[..., self.row] * a[..., self.column]
+    def outer(self, a: Floats) -> Floats:
+        """a aᵀ, packed."""
+        return np.take(a, self.row, axis=-1) * np.take(a, self.column, axis=-1)
 
 
 # Passes over m ask for each smaller size in turn, so old ones are let go.

@@ -24,8 +24,8 @@ from gaborcl._types import Floats, Ints
 
 # The work is shared by this many independent streams, each of which can be a job.
 STREAMS = 2
-ACCURACY = 0.01
-ACCURACY_RANGE = (0.001, 0.1)
+# The usual accuracy of an error, and the limits on what may be asked.
+ACCURACY, FINEST, ROUGHEST = 0.01, 0.001, 0.1
 _MOST_MAPS = 40_000
 _SIZE_STEP = 8
 # A block starts with this many skies and noises, or with fewer if each holds so many values or
@@ -123,7 +123,7 @@ class ProbeStream:
         self._drawn = [0, 0]
         self._pace = Pace()
         capacity = block_capacity(prod(self._coefficients.shape), request.readout.count)
-        noises = request.noise_maps if simulator.has_noise else 0
+        noises = request.noise_maps if simulator.noisy else 0
         self._available = (_MOST_MAPS // STREAMS, min(noises, _MOST_MAPS) // STREAMS)
         self._most = [min(capacity, available) for available in self._available]
         # Pages that are never filled take no memory.

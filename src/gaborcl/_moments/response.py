@@ -68,9 +68,8 @@ class PatchResponse:
         peaks = [[peak[field_of(survey.stokes, x).index] for x in name] for name in survey.spectra]
         cl = cl * np.prod(peaks, axis=1)[:, None]
         mean = np.zeros((len(cl), len(survey.ells)))
-        for (observed, source), kernel in zip(
-            links(survey.stokes), self._kernel(shape), strict=True
-        ):
+        kernels = self._kernel(shape)
+        for (observed, source), kernel in zip(links(survey.stokes), kernels, strict=True):
             mean[observed] += kernel @ cl[source]
         if (removal := self._removal) is not None:
             by_parameter = shape.repeat([field.parts for field in self.fields], axis=0)

@@ -15,11 +15,12 @@ from gaborcl._analysis.basis import pass_bytes
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
 from gaborcl._moments.wick import white_modes, wick_tensor
 from gaborcl._sphere.coupling import Coupling
-from gaborcl._survey.fields import autos, field_of, geometric_means, wick_products
+from gaborcl._survey.fields import field_of, geometric_means, wick_products
 from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
+from gaborcl._survey.window_errors import signal_power
 from gaborcl._survey.windows import radius
 from gaborcl._types import Floats, Ints
 
@@ -55,11 +56,7 @@ class SignalCovariance:
 
 def is_exact(survey: Survey) -> bool:
     """Whether M on the rings is the true covariance under white noise."""
-    if (
-        survey.masked
-        or survey.lmax > survey.geometry.sampled_limit
-        or survey.foregrounds is not None
-    ):
+    if survey.masked or survey.lmax > survey.geometry.sampled_limit:
         return False
     rings = survey.geometry.cap_rings(radius(survey.patches[0].window))
     return len(rings.theta) >= _MIN_EXACT_RINGS and symmetry(survey) is Symmetry.EXACTLY
@@ -94,13 +91,11 @@ def _of_white_fields(survey: Survey, coupling: Coupling) -> PatchMoments:
     """The moments of a footprint, if the sky is white across each input's kernel."""
     view, pairing = survey.view(0), survey.pairing
     parts, signal, noise = [], [], []
-    for component, s in zip(survey.components, autos(survey.stokes), strict=True):
+    for component in survey.components:
         weights = (view.weights(component), view.windows(component).window_of)
         levels = [view.noise_level(c, field_of(survey.stokes, component)) for c in survey.channels]
         xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1), *levels])
-        sky = np.maximum(survey.cl * survey.mean_beam_product, 1e-30 * survey.cl.max())[
-            s, survey.ells
-        ]
+        sky = signal_power(survey, component)[survey.ells]
         mixed = 4 * outer(np.sqrt(sky)) * pairing.beside_signal(xi[0, 1:])
         parts.append([2 * outer(sky) * xi[0, 0], mixed, pairing.noise_noise(xi[1:, 1:])])
         signal.append(sky * view.coverage(weights[0])[weights[1]])
@@ -108,9 +103,8 @@ def _of_white_fields(survey: Survey, coupling: Coupling) -> PatchMoments:
     auto_parts = np.array(parts).swapaxes(0, 1)
     # Between two components, each factor of Wick's one product is the root of an own spectrum's.
     paired = geometric_means(survey.stokes, np.abs(auto_parts), axis=1)
-    paired[1] = (
-        geometric_means(survey.stokes, np.abs(auto_parts.sum(axis=0))) - paired[0] - paired[2]
-    )
+    total = geometric_means(survey.stokes, np.abs(auto_parts.sum(axis=0)))
+    paired[1] = total - paired[0] - paired[2]
     paired *= wick_products(survey.stokes)[:, None, None] / 2
     return PatchMoments(paired, np.array(signal), np.swapaxes(noise, 0, 1), np.zeros(0))
 
@@ -120,10 +114,8 @@ def _broadening(view: PatchView, coupling: Coupling) -> Floats:
     size, windows = len(coupling.ells), view.windows(view.survey.components[0])
     if np.ptp(view.mask[0]) == 0:
         return np.zeros((size, size))
-    plain, relative = (
-        windows.weights[windows.window_of[size // 2]].radial(view.geometry, view.theta),
-        [],
-    )
+    plain = windows.weights[windows.window_of[size // 2]].radial(view.geometry, view.theta)
+    relative = []
     for weight in (plain.value * view.mask[0], plain.value):
         weights = (weight[None], np.zeros(size, int))
         xi = coupling.white_covariance(view.transform, weights, weights, [np.ones(1)])[0, 0]

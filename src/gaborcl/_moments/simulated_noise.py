@@ -35,16 +35,12 @@ def check_simulations(
     count: int, inputs: int, *, keep_maps: bool = False, joint: bool = False
 ) -> None:
     """Refuse, or warn of, too few simulations for the number of inputs."""
-    if joint and count < _LEAST_JOINT:
-        raise InputError(
-            f"noise_covariance: {count} simulations are too few for several pairs of channels. At "
-            f"least {_LEAST_JOINT} are needed, and 100 give the errors to a few percent."
-        )
     if keep_maps:
-        if count < _LEAST_KEPT:
+        if count < (least := _LEAST_JOINT if joint else _LEAST_KEPT):
+            why = " for several pairs of channels" if joint else ", even in pairs"
             raise InputError(
-                f"noise_covariance: {count} simulations are too few, even in pairs. At least "
-                f"{_LEAST_KEPT} are needed, and 100 give the errors to a few percent."
+                f"noise_covariance: {count} simulations are too few{why}. At least {least} are "
+                "needed, and 100 give the errors to a few percent."
             )
     elif count < 2 * inputs:
         raise InputError(

@@ -103,9 +103,8 @@ class TwoPatches:
         total = np.zeros((len(self._modes),) * 2)
         for m, other, (cos, sin) in self.correlations(separation, half=self._alike):
             square = cos**2 + sin**2
-            total[-len(cos) :, -cos.shape[1] :] += (
-                square / 2 if self._alike and m == other else square
-            )
+            is_counted_twice = self._alike and m == other
+            total[-len(cos) :, -cos.shape[1] :] += square / 2 if is_counted_twice else square
         return self.normalised(total + total.T if self._alike else total)
 
 

@@ -48,19 +48,17 @@ def white_modes(levels: Floats) -> NoiseModes:
 
 
 def _products(pairing: Pairing, first: int, second: int) -> Products:
-    """The products of S in the covariance of two spectra, with their factors."""
+    """The products S^ac S^bd in the covariance of two spectra, as ((a, c), (b, d)): factor."""
     # The rings hold iB in place of B.
-    phase = np.tile(
-        [-1j if name == "B" else 1 for name in COMPONENTS[pairing.stokes]], pairing.channels
-    )
+    phase = [-1j if name == "B" else 1 for name in COMPONENTS[pairing.stokes]] * pairing.channels
     shares = np.outer(pairing.shares[first], pairing.shares[second])
+    components = list(zip(pairing.first.tolist(), pairing.second.tolist(), strict=True))
     found: Products = defaultdict(float)
-    for (a, c), (b, d) in pairing.wick_terms():
-        for p, q in zip(*np.nonzero(shares), strict=True):
-            one, other = (int(a[p, 0]), int(c[0, q])), (int(b[p, 0]), int(d[0, q]))
-            sign = (phase[one[0]] * phase[other[1]] / (phase[other[0]] * phase[one[1]])).real
-            if sign:
-                found[tuple(sorted([one, other]))] += sign * shares[p, q]
+    for (row, column), share in np.ndenumerate(shares):
+        (a, b), other = components[row], components[column]
+        for c, d in (other, other[::-1]):
+            if factor := share * (phase[a] * phase[d] / (phase[b] * phase[c])).real:
+                found[tuple(sorted([(a, c), (b, d)]))] += factor
     return found
 
 

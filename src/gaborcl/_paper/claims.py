@@ -6,9 +6,9 @@ from itertools import chain
 import numpy as np
 
 from gaborcl._config.experiment import ANALYTIC
-from gaborcl._io.store import load
+from gaborcl._io.store import load, read_arrays
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import Paths, StoredExperiment, read, relative_moments, skewness
+from gaborcl._paper.stored import Paths, StoredExperiment, relative_moments, skewness
 from gaborcl._paper.verdict import Claim, Measured, bootstrap, exact, spread
 from gaborcl._sphere import directions
 from gaborcl._survey.survey import Survey
@@ -21,11 +21,12 @@ def _near(text: str, paper: float, measured: Measured, fraction: float) -> Claim
 
 
 def _kernel(paths: Paths) -> Iterator[Claim]:
-    slices, ratios = read(paths["kernel_slices"]), read(paths["covariance_widths"])["ratio"]
-    gaussian, tophat = (
-        slices["width"][:, 0] * slices["fwhm"],
-        slices["width"][:, 1] * slices["radius"],
+    slices, ratios = (
+        read_arrays(paths["kernel_slices"]),
+        read_arrays(paths["covariance_widths"])["ratio"],
     )
+    gaussian = slices["width"][:, 0] * slices["fwhm"]
+    tophat = slices["width"][:, 1] * slices["radius"]
     yield _near("Kernel FWHM × window FWHM in degrees, Gaussian", 220, spread(gaussian), 0.05)
     yield _near("Kernel FWHM × radius in degrees, top-hat", 175, spread(tophat), 0.05)
     equal_integrals = spread(slices["width"][:, 2] / slices["width"][:, 0])
@@ -37,21 +38,21 @@ def _kernel(paths: Paths) -> Iterator[Claim]:
     )
     for name, paper, ratio in zip(("Gaussian", "top-hat"), (1.42, 1), ratios.T, strict=True):
         yield _near(f"Covariance width over kernel width, {name}", paper, spread(ratio), 0.05)
-    kernels = read(paths["kernels"])["kernel"]
+    kernels = read_arrays(paths["kernels"])["kernel"]
     row, column = np.indices(kernels.shape[-2:])
     far = np.abs(row - column) >= len(row) / 2
     for window, (name, decades) in enumerate((("Gaussian", 8), ("top-hat", 4))):
         falls = np.log10([np.median(k.diagonal()) / np.median(k[far]) for k in kernels[:, window]])
         text = f"Decades from the kernel's diagonal to its median beyond Δℓ = ℓmax/2, {name}"
         yield Claim(text, f"about {decades}", spread(falls), decades - 1, decades + 1)
-    lost = read(paths["order_cut"])
+    lost = read_arrays(paths["order_cut"])
     for name, cut, loss in zip(("Gaussian", "top-hat"), lost["cut"], lost["loss"], strict=True):
         text = f"Largest loss of ⟨C̃⟩ if sums stop at m = {cut}, {name} [%]"
         yield Claim(text, "negligible", exact(100 * loss), high=0.1)
 
 
 def _distribution(paths: Paths) -> Iterator[Claim]:
-    large, small = read(paths["gaussian_15"]), read(paths["gaussian_5"])
+    large, small = read_arrays(paths["gaussian_15"]), read_arrays(paths["gaussian_5"])
     ells, x = large["ells"], large["x"]
     start = nearest(ells, scaled(100, int(large["lmax"])))
     largest = bootstrap(lambda x: skewness(x).max(), x[:, start:])
@@ -77,10 +78,8 @@ def _estimator(experiment: StoredExperiment, name: str) -> Iterator[Claim]:
         return words if paper else f"{words} (of the likelihood)"
 
     # A bias of σ/3 adds 5% to the rms error.
-    first, rest = (
-        bootstrap(lambda v: bias(v)[0], values),
-        bootstrap(lambda v: bias(v)[1:].mean(), values),
-    )
+    first = bootstrap(lambda v: bias(v)[0], values)
+    rest = bootstrap(lambda v: bias(v)[1:].mean(), values)
     yield Claim(f"Bias in the first bin, {name} [σ]", says("a little low"), first, -1 / 3, 1 / 3)
     yield Claim(f"Mean bias in the other bins, {name} [σ]", says("none"), rest, -0.1, 0.1)
     text = f"Largest gap between Monte Carlo and Fisher errors, {name}"
@@ -137,7 +136,7 @@ def _errors(paths: Paths) -> Iterator[Claim]:
 
 
 def _patches(paths: Paths) -> Iterator[Claim]:
-    one_patch, *apart = map(read, paths["pairs"])
+    one_patch, *apart = map(read_arrays, paths["pairs"])
     ells = apart[0]["ells"]
     variance = one_patch["matrix"].diagonal()[np.searchsorted(one_patch["ells"], ells)]
     correlation = np.max([pair["matrix"].diagonal() / variance for pair in apart], axis=0)
@@ -152,7 +151,7 @@ def _patches(paths: Paths) -> Iterator[Claim]:
     yield Claim(text, "no overlap", spread(neighbours / diameter), low=1)
     experiment = StoredExperiment(paths["whole_sky"])
     joint, expected = experiment.values("likelihood"), experiment.forecast["expected"]
-    averaged = np.concatenate([read(path)["likelihood"] for path in paths["patch_averages"]])
+    averaged = np.concatenate([read_arrays(path)["likelihood"] for path in paths["patch_averages"]])
     for way, values in (("fitted jointly", joint), ("fitted singly and averaged", averaged)):
         bias = bootstrap(np.mean, 100 * (values[:, 0] / expected[0] - 1))
         yield Claim(
@@ -189,7 +188,7 @@ def _simulated_noise(paths: Paths) -> Iterator[Claim]:
 
 
 def _recurrence(paths: Paths) -> Iterator[Claim]:
-    stored = read(paths["recurrence"])
+    stored = read_arrays(paths["recurrence"])
     restarted, unbroken = stored["error"].max(axis=0)
     text = "Largest error of the recurrence over the largest h"
     yield Claim(f"{text}, restarted every 50 rows", "stable", exact(restarted), high=1e-6)

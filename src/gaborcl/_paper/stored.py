@@ -17,10 +17,6 @@ Arrays = dict[str, Any]
 Paths = dict[str, Any]
 
 
-def read(path: str) -> Arrays:
-    return read_arrays(path)
-
-
 def skewness(samples: Floats) -> Floats:
     """Along the first axis."""
     centred = samples - samples.mean(axis=0)
@@ -37,7 +33,7 @@ class StoredExperiment:
 
     def __init__(self, paths: dict[str, Any]) -> None:
         self._paths = paths
-        self.forecast = read(paths["forecast"])
+        self.forecast = read_arrays(paths["forecast"])
         self.edges = self.forecast["edges"]
         self.centres = (self.edges[:-1] + self.edges[1:] - 1) / 2
         self.lmax = len(self.forecast["dl"]) - 1
@@ -74,6 +70,6 @@ class StoredExperiment:
 
     def sky(self) -> tuple[Floats, Floats]:
         """The first sky's noiseless pseudo-spectrum as D_ℓ: at the inputs, and binned."""
-        dl, ells = read(self._paths["sky"])["dl"], self.forecast["ells"]
+        dl, ells = read_arrays(self._paths["sky"])["dl"], self.forecast["ells"]
         total, count = (np.histogram(ells, self.edges - 0.5, weights=w)[0] for w in (dl, None))
         return dl, total / np.where(count, count, np.nan)

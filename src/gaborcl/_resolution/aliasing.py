@@ -63,9 +63,8 @@ def aliased_power(
     # Its axes are ℓ, direction, pixel, k and the plane's.
     q = ((ells + 0.5)[:, None, None] * along)[:, :, None, None] + lattice
     size = np.linalg.norm(q, axis=-1)
-    weight = (
-        np.sinc(q @ sides.transpose(0, 2, 1) / (2 * np.pi)).prod(axis=-1) ** 2 if averaged else 1
-    )
+    pixel_window = np.sinc(q @ sides.mT / (2 * np.pi)).prod(axis=-1)
+    weight = pixel_window**2 if averaged else 1
     cos2 = 2 * ((q * along[:, None, None]).sum(axis=-1) / size) ** 2 - 1
     multipoles = np.arange(sky.shape[1]) + 0.5
     power = {

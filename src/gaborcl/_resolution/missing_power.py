@@ -33,9 +33,8 @@ def _foreground_aliasing_warnings(survey: Survey, bins: Bins, beyond: Unresolved
     if survey.foregrounds is None:
         return []
     reach, found = beyond.beams.shape[-1] - 1, {}
-    for channel, passband, beam in zip(
-        survey.channels, survey.passbands, beyond.beams, strict=True
-    ):
+    each_channel = zip(survey.channels, survey.passbands, beyond.beams, strict=True)
+    for channel, passband, beam in each_channel:
         cl = survey.foregrounds.parts(survey.stokes, [passband], reach).sum(axis=0)[0, 0]
         sky = survey.cl + cl[:, : survey.lmax + 1]
         alone = replace(survey, cl=sky, channels=(channel,), auto_spectra=True, foregrounds=None)

@@ -61,9 +61,8 @@ def smoothed_map(
     lmax = min(beam.shape[1] - 1, read_geometry.band_limit)
     transform = Transform(geometry, pixels)
     rows: list[Floats] = []
-    for field, alm in zip(
-        fields(stokes), _coefficients(read, read_geometry, stokes, lmax), strict=True
-    ):
+    coefficients = _coefficients(read, read_geometry, stokes, lmax)
+    for field, alm in zip(fields(stokes), coefficients, strict=True):
         values = _synthesise(transform, alm * beam[field.spin_row, : lmax + 1], field)
         rows.extend(field.split(values))
     under, back = np.unique(read_geometry.pixels_at(geometry.vectors(pixels)), return_inverse=True)

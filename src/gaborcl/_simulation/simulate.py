@@ -60,11 +60,7 @@ class Simulator:
         self.shape = (len(survey.channels), len(survey.stokes), len(survey.pixels))
         self.chunk = chunk_size(float(np.prod(self.shape)), len(survey.channels))
         self.analyser = Analyser(survey, basis, self.dtype, chunks=self.chunk > 1)
-        self._noisy = [n for n, channel in enumerate(survey.channels) if channel.variance.any()]
-
-    @property
-    def has_noise(self) -> bool:
-        return bool(self._noisy)
+        self.noisy = [n for n, channel in enumerate(survey.channels) if channel.variance.any()]
 
     def noise_maps(self, simulations: int) -> int:
         """How many there are to be had. The user's own end with the `simulations`."""
@@ -154,7 +150,7 @@ class Simulator:
 
     def add_noise(self, maps: Floats, columns: ChunkColumns, stream: Stream = Stream.NOISE) -> None:
         """Add each channel's own noise to `maps`."""
-        for channel in self._noisy:
+        for channel in self.noisy:
             maps[channel] += self._noise(channel, columns, stream)
 
     def noises(self, columns: ChunkColumns, stream: Stream) -> Floats:

@@ -73,9 +73,9 @@ def _foreground_root(survey: Survey) -> Floats:
     rest = matrix.reshape(size, size, -1).copy()
     variances = np.maximum(np.einsum("iil->il", rest), 1e-300)
     columns: list[Floats] = []
-    while (shares := np.einsum("iil->il", rest) / variances).max() > _NEGLIGIBLE and len(
-        columns
-    ) < size:
+    for _ in range(size):
+        if (shares := np.einsum("iil->il", rest) / variances).max() <= _NEGLIGIBLE:
+            break
         # Rounding decides no tie, so every machine draws the same sky.
         pivot = np.round(np.log(np.maximum(shares.max(axis=1), 1e-300)), 3).argmax()
         live = shares[pivot] > _NEGLIGIBLE

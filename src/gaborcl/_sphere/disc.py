@@ -97,9 +97,8 @@ class DiscGrid:
         taps = np.linalg.lstsq(basis, np.ones(len(k)), rcond=None)[0]
         taps = np.concatenate([taps[:1], taps[1:] / 2, [0]])
         ring, sample = np.arange(len(self._ring_theta))[:, None] - _HALF, np.arange(len(self.theta))
-        near, far = (
-            taps[np.minimum(abs(x), _TAPS + 1)] for x in (ring - sample, ring + 1 + sample)
-        )
+        near = taps[np.minimum(abs(ring - sample), _TAPS + 1)]
+        far = taps[np.minimum(abs(ring + 1 + sample), _TAPS + 1)]
         return np.array([near + far, near - far])
 
     def on_rings(self, values: Floats, reached: slice, m: int, spin: int) -> Floats:
@@ -157,10 +156,8 @@ class DiscTransform:
         if grid.polar:
             rings = replace(rings, phi0=directions.azimuth(vectors[self._order][rings.start], axes))
         else:
-            theta, phi = (
-                directions.angle_between(vectors, axes[2]),
-                directions.azimuth(vectors, axes),
-            )
+            theta = directions.angle_between(vectors, axes[2])
+            phi = directions.azimuth(vectors, axes)
             self._matrix = grid.interpolation(theta, phi, dtype)
         self._fourier, self._rings = RingFourier(rings, grid.reach), len(rings.theta)
 

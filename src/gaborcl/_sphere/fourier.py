@@ -31,9 +31,8 @@ class RingFourier:
     def synthesise(self, leg: Complexes, out: Floats, factor: complex = 1) -> None:
         """Write Σ_m factor·c_m exp(imφ), over m of both signs, to `out`."""
         room = np.empty((max(self._longest, self.orders), leg.shape[2]), leg.dtype)
-        for row, phase, (first, n, count) in zip(
-            leg, self._phases(factor, 1, leg), self._rings, strict=True
-        ):
+        phases = self._phases(factor, 1, leg)
+        for row, phase, (first, n, count) in zip(leg, phases, self._rings, strict=True):
             np.multiply(row[:count], phase[:count], out=room[:count])
             if count <= (half := n // 2):
                 room[count : half + 1] = 0
@@ -50,9 +49,8 @@ class RingFourier:
     def analyse(self, maps: Floats, leg: Complexes, factor: complex = 1) -> None:
         """Write factor·Σ_j f_j exp(−imφ_j) to `leg`, as far as each ring reaches."""
         room = np.empty((max(self._longest, self.orders), leg.shape[2]), leg.dtype)
-        for row, phase, (first, n, count) in zip(
-            leg, self._phases(factor, -1, leg), self._rings, strict=True
-        ):
+        phases = self._phases(factor, -1, leg)
+        for row, phase, (first, n, count) in zip(leg, phases, self._rings, strict=True):
             ducc0.fft.r2c(maps[first : first + n], axes=(0,), out=room[: (half := n // 2) + 1])
             if count > half + 1:
                 top = min(n, count)

@@ -194,9 +194,8 @@ def build_survey(
     cl = _usable_spectra(stokes, cl)
     check_band_limit(geometry, cl.shape[1] - 1)
     footprint = layout.patches is None
-    pixels = (
-        np.arange(geometry.count) if footprint else covered_pixels(geometry, layout.patches or [])
-    )
+    discs = layout.patches or []
+    pixels = np.arange(geometry.count) if footprint else covered_pixels(geometry, discs)
     read = {
         number: recipe.variance(pixels)
         for number, recipe in enumerate(maps)

@@ -143,15 +143,11 @@ class Pairing:
         total[diagonal, diagonal] += noise
         return total
 
-    def wick_terms(self) -> list[tuple[tuple[Ints, Ints], tuple[Ints, Ints]]]:
-        """Wick's formula, cov(ab, cd) = S_ac S_bd + S_ad S_bc: for each of its two terms, the rows
-        and columns of S in each factor, which broadcast to (pairs, pairs).
-        """
-        a, b = self.first[:, None], self.second[:, None]
-        c, d = self.first[None, :], self.second[None, :]
-        return [((a, c), (b, d)), ((a, d), (b, c))]
-
     def wick(self, covariance: Floats) -> Floats:
-        """The covariance (pairs, pairs, ...) of one mode's spectra, from that of its components."""
-        first, second = (covariance[x] * covariance[y] for x, y in self.wick_terms())
-        return first + second
+        """cov(ab, cd) = S_ac S_bd + S_ad S_bc of one mode's spectra, (pairs, pairs, ...), from the
+        covariance S of its components.
+        """
+        a, b, c, d = self.first[:, None], self.second[:, None], self.first, self.second
+        total = covariance[a, c] * covariance[b, d]
+        total += covariance[a, d] * covariance[b, c]
+        return total

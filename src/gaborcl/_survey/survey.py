@@ -149,10 +149,8 @@ class Survey:
     @property
     def beam_products(self) -> Floats:
         """B_a B_b, with the X of XY from channel a: (channels, channels, spectra, lmax + 1)."""
-        first, second = (
-            self.beams[:, list(index)] for index in zip(*pairs(self.stokes), strict=True)
-        )
-        return first[:, None] * second[None]
+        first, second = np.transpose(pairs(self.stokes))
+        return self.beams[:, None, first] * self.beams[None, :, second]
 
     @property
     def beams(self) -> Floats:

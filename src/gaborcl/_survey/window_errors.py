@@ -17,6 +17,8 @@ _LEAK_PIXELS, _LEAK_SKIES = 1e5, (1, 8)
 _LEAK_COST = 2.0
 # It is averaged over inputs within this fraction of ℓ.
 _LEAK_SMOOTHING = 0.25
+# The main lobe of a tapered disc's kernel ends near Δℓ = this over its radius in radians.
+_KERNEL_REACH = 6
 
 
 def signal_power(survey: Survey, component: str) -> Floats:
@@ -93,14 +95,14 @@ class WindowErrors:
     def _from_afar(self, view: PatchView, weight: Floats, rows: Ints) -> Floats:
         ells, last_bright = self._survey.ells[rows], self._coupling.lmax
         signal = self._signal[: last_bright + 1]
-        far = np.abs(np.arange(len(signal)) - ells[:, None]) > 6 / np.radians(self._size_deg)
+        kernel_reach = _KERNEL_REACH / np.radians(self._size_deg)
+        far = np.abs(np.arange(len(signal)) - ells[:, None]) > kernel_reach
         brighter = far * np.maximum(signal - signal[ells, None], 0)
         # Harmonics beyond the pixels' resolution would only repeat those within it.
         top = int(ells[-1]) + last_bright
         resolved = min(top, 2 * view.geometry.sampled_limit) if self._edges else top
-        spectrum = view.transform.spectrum(
-            weight.astype(np.float32) if self._edges else weight, resolved
-        )
+        weight = weight.astype(np.float32) if self._edges else weight
+        spectrum = view.transform.spectrum(weight, resolved)
         return (self._coupling.kernel_rows(spectrum, rows) * brighter).sum(axis=1)
 
     def _skies_of_e(self, view: PatchView) -> list[Complexes]:

@@ -3,40 +3,28 @@
 import numpy as np
 
 from gaborcl._errors import log
-from gaborcl._estimators.interface import Estimator
 from gaborcl._estimators.results.band_powers import BandPowers
-from gaborcl._estimators.results.checks import (
-    resolution_warnings,
-    study_warnings,
-)
+from gaborcl._estimators.results.checks import resolution_warnings, study_warnings
 from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._estimators.results.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import Points, write_sacc
 from gaborcl._io.store import Location, write_arrays
-from gaborcl._types import Floats, Ints
 from gaborcl._workflow.cases import (
+    Case,
     has_two_orders,
-    pair_case,
     patch_cases,
     subtracted_simulations,
 )
 from gaborcl._workflow.pair_tables import pairs_of
-from gaborcl._workflow.tables import CaseLabel, goodness, read_forecasts, rows, stacked, warn
+from gaborcl._workflow.tables import goodness, read_forecasts, rows, stacked, warn
 from gaborcl._workflow.work import Work
-
-
-def _sampling(estimator: Estimator, bins: int) -> tuple[Floats, Ints]:
-    """Each error's accuracy (bins,), and the skies and noise maps behind it (2, bins)."""
-    if estimator.sampled is None:
-        return np.zeros(bins), np.zeros((2, bins), int)
-    return estimator.sampled.accuracy, estimator.sampled.probes
 
 
 def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
     """forecast.csv and forecast.npz."""
     limits = work.model().limits
-    forecasts, parts, samplings, redundancies = {}, [], [], []
+    forecasts, parts, accuracy, probes, redundancies = {}, [], [], [], []
     for case in work.cases:
         estimator = work.estimator(case)
         forecast = estimator.forecast()
@@ -47,14 +35,15 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
             "error_knox": limits.knox,
             "error_bound": limits.bound,
         }
-        forecasts[case.label] = forecast
-        parts.append(rows(case.label, forecast, **columns))
-        warn(case.label, estimator.sampling_warnings(work.config.error_accuracy))
-        samplings.append(_sampling(estimator, len(forecast.expected)))
+        forecasts[case] = forecast
+        parts.append(rows(case, forecast, **columns))
+        warn(case, estimator.sampling_warnings(work.config.error_accuracy))
+        sampled, bins = estimator.sampled, len(forecast.expected)
+        accuracy.append(sampled.accuracy if sampled else np.zeros(bins))
+        probes.append(sampled.probes if sampled else np.zeros((2, bins), int))
         redundancies.append(estimator.redundancy)
     for sentence in resolution_warnings(forecast, work.settings.geometry):
         log.warning("%s", sentence)
-    accuracy, probes = zip(*samplings, strict=True)
     stored = stacked(forecasts, "expected", "covariance", "windows", "dof", "noise")
     stored |= {"redundancy": redundancies[0], "accuracy": accuracy, "probes": probes}
     write_arrays(arrays, stored)
@@ -67,16 +56,16 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
     forecasts = read_forecasts(work.paths.forecast)
     parts, every = [], []
     for case in work.cases:
-        forecast = forecasts[case.label]
+        forecast = forecasts[case]
         fits = work.fits(case).of_columns(slice(len(forecast.expected)))
         found = statistics(fits, forecast.expected)
         count = len(fits.values)
         if found.failed:
-            warn(case.label, [f"{found.failed} of {count} fits did not converge."])
+            warn(case, [f"{found.failed} of {count} fits did not converge."])
         # One sky is not meant to have the ensemble's mean and scatter.
         if not work.config.fixed_sky:
             simulations = subtracted_simulations(work.config, case)
-            warn(case.label, study_warnings(fits.values[fits.converged], forecast, simulations))
+            warn(case, study_warnings(fits.values[fits.converged], forecast, simulations))
         columns = {
             "expected": forecast.expected,
             "mean": found.mean,
@@ -89,7 +78,7 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
             "error_bound": limits.bound,
             "error_quoted": found.quoted,
         }
-        parts.append(rows(case.label, forecast, **columns))
+        parts.append(rows(case, forecast, **columns))
         every.append(vars(fits) | {"covariance": found.covariance})
     by_name = {name: [one[name] for one in every] for name in every[0]}
     write_arrays(arrays, stacked(forecasts, "dof") | by_name)
@@ -112,7 +101,7 @@ def write_patches(work: Work, *, table: Location, average: Location) -> None:
                 "converged": alone.converged[number],
             }
             place = {"patch": number, "lon": patch.lon, "lat": patch.lat}
-            each.append(place | rows(case.label, joint, **columns))
+            each.append(place | rows(case, joint, **columns))
         columns = {
             "value": alone.average,
             "error": alone.average_errors,
@@ -121,7 +110,7 @@ def write_patches(work: Work, *, table: Location, average: Location) -> None:
             "patches": len(data),
             "failed": (~alone.converged).sum(),
         }
-        averages.append(rows(case.label, joint, **columns))
+        averages.append(rows(case, joint, **columns))
     write_results(table, each)
     write_results(average, averages)
 
@@ -133,14 +122,9 @@ def write_band_powers(
     results, parts = {}, []
     for case in work.cases:
         fit = work.map_fit(case, Fit).cmb
-        columns = {
-            "ell_eff": fit.ell_eff,
-            "value": fit.values,
-            "error": fit.errors,
-            "expected": fit.expected,
-        }
-        results[case.label] = fit
-        parts.append(rows(case.label, fit, **columns))
+        results[case] = fit
+        measured = {"ell_eff": fit.ell_eff, "value": fit.values, "error": fit.errors}
+        parts.append(rows(case, fit, **measured, expected=fit.expected))
     write_results(table, parts)
     write_results(chi2, [goodness(label, fit) for label, fit in results.items()])
     names = ("values", "expected", "covariance", "windows", "noise_by_map")
@@ -148,16 +132,14 @@ def write_band_powers(
     _write_sacc(work, sacc, results)
 
 
-def _write_sacc(work: Work, path: Location, results: dict[CaseLabel, BandPowers]) -> None:
+def _write_sacc(work: Work, path: Location, results: dict[Case, BandPowers]) -> None:
     """The first case's. Only gls tells EB from BE between two crossed maps."""
     config, case = work.config, work.cases[0]
     options = dict(config.sacc or {})
     cross = not (config.with_auto_spectra or config.joint)
     is_coadded = options.pop("coadded", False)
     maps = ("map", "cross_map" if cross and not is_coadded else "map")
-    points = Points.of_bands(results[case.label], work.cl, *maps)
-    if has_two_orders(config) and not is_coadded:
-        case = pair_case(config)
+    points = Points.of_bands(results[case], work.cl, *maps)
+    if has_two_orders(config) and case.estimator == "gls" and not is_coadded:
         points = Points.of_pairs(pairs_of(work, work.map_fit(case, GlsFit)), maps)
-    metadata = {"estimator": case.estimator, "noise_covariance": case.noise}
-    write_sacc(path, points, metadata=metadata, cross=cross, **options)
+    write_sacc(path, points, metadata=case.columns, cross=cross, **options)

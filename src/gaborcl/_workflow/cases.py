@@ -1,14 +1,13 @@
 """An experiment's cases: each of its estimators with each choice of noise covariance."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gaborcl._config.experiment import ANALYTIC, Experiment
 from gaborcl._estimators.registry import METHODS, Method
 
 
-@dataclass(frozen=True)
-class Case:
+class Case(NamedTuple):
     """`noise` is "analytic", or a number of simulations."""
 
     estimator: str
@@ -19,9 +18,9 @@ class Case:
         return METHODS[self.estimator]
 
     @property
-    def label(self) -> tuple[str, str]:
-        """Its `estimator` and `noise_covariance` in the tables."""
-        return self.estimator, self.noise
+    def columns(self) -> dict[str, str]:
+        """What names it in the tables."""
+        return {"estimator": self.estimator, "noise_covariance": self.noise}
 
     def input(self, what: str) -> str:
         """The name of the input that holds its `fits` or its `map_fit`."""

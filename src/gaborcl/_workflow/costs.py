@@ -25,11 +25,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.kernel import kernel_bytes
 from gaborcl._moments.noise import analytic_noise_bytes
-from gaborcl._moments.probe_stream import (
-    STREAMS,
-    planned_stream,
-    stream_bytes,
-)
+from gaborcl._moments.probe_stream import STREAMS, planned_stream, stream_bytes
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
 from gaborcl._simulation.simulate import simulator_bytes
@@ -224,10 +220,8 @@ def noise(job: Job) -> Cost:
 
 def weights(job: Job) -> Cost:
     sizes = job.sizes
-    seconds = (
-        4e-10 * sizes.inputs * (sizes.data * sizes.inputs + sizes.patches * windows_bytes(sizes))
-    )
-    return job.cost(weights_bytes(sizes) + 3 * windows_bytes(sizes), seconds)
+    operations = sizes.inputs * (sizes.block_bytes / 8 + sizes.patches * windows_bytes(sizes))
+    return job.cost(weights_bytes(sizes) + 3 * windows_bytes(sizes), 4e-10 * operations)
 
 
 def probes(job: Job) -> Cost:
@@ -339,14 +333,10 @@ def patches_figure(job: Job) -> Cost:
 
 
 def paper_windows(job: Job) -> Cost:
-    """Whole kernels of windows of their own."""
-    return job.cost(200 * job.sizes.lmax**2 + pass_bytes(job.sizes), 5 * _pass_seconds(job.sizes))
-
-
-def paper_rows(job: Job) -> Cost:
-    """Those, and rows of h for every m."""
-    kernels = paper_windows(job)
-    return replace(kernels, bytes=kernels.bytes + job.sizes.lmax**2 * job.sizes.own_orders / 2)
+    """Whole kernels of windows of their own, and rows of h for every m."""
+    sizes = job.sizes
+    working = (200 + sizes.own_orders / 2) * sizes.lmax**2 + pass_bytes(sizes)
+    return job.cost(working, 5 * _pass_seconds(sizes))
 
 
 def paper_patch_averages(job: Job) -> Cost:

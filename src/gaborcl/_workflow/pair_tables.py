@@ -1,4 +1,4 @@
-"""The tables and arrays of every pair of channels, and of the foregrounds."""
+"""The tables and arrays of every pair of channels."""
 
 from typing import Any
 
@@ -102,14 +102,9 @@ def write_cross_spectra(work: Work, table: Location, arrays: Location, *saccs: L
     if observed:
         columns |= {"value": observed.values, "error": observed.errors}
     labels, shown = _labels(work, pair_weights.pair_bands), observed or forecast
-    by_pair = ("first", "second", "spectrum")
-    parts = [
-        labels
-        | {key: labels[key][pair] for key in by_pair}
-        | {k: x[pair] for k, x in columns.items()}
-        for pair in range(len(shown.values))
-    ]
-    write_results(table, parts)
+    by_pair = {key: labels[key] for key in ("first", "second", "spectrum")} | columns
+    pairs = range(len(shown.values))
+    write_results(table, [labels | {key: x[n] for key, x in by_pair.items()} for n in pairs])
     stored |= labels | columns | _model_arrays(work, shown) | {"windows": shown.windows}
     write_arrays(arrays, stored | _covariance_arrays(shown))
     _write_saccs(work, shown, forecast, *saccs)

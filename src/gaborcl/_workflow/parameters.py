@@ -16,7 +16,8 @@ from gaborcl._io.results import read_results, write_results
 from gaborcl._io.store import read_arrays, write_arrays
 from gaborcl._survey.cosmology import Derivatives
 from gaborcl._types import Floats
-from gaborcl._workflow.tables import CaseLabel, read_forecasts
+from gaborcl._workflow.cases import Case
+from gaborcl._workflow.tables import read_forecasts
 from gaborcl._workflow.work import Work
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 def _write(
     table: str,
     arrays: str,
-    forecasts: Mapping[CaseLabel, Parameters],
+    forecasts: Mapping[Case, Parameters],
     realisations: Sequence[Floats],
     maps: Sequence[Parameters],
 ) -> None:
@@ -34,8 +35,7 @@ def _write(
     where a fit failed, and any fit to the `maps`.
     """
     parts, stored = [], defaultdict(list)
-    for n, ((estimator, noise), forecast) in enumerate(forecasts.items()):
-        labels = {"estimator": estimator, "noise_covariance": noise}
+    for n, (case, forecast) in enumerate(forecasts.items()):
         names = {"parameter": np.array(forecast.names, str), "fiducial": forecast.fiducial}
         columns: dict[str, Any] = {"error_fisher": forecast.errors}
         kept = {"covariance": forecast.covariance}
@@ -49,8 +49,8 @@ def _write(
             columns |= {"value": last.values, "error": last.errors}
             kept |= {"map_values": last.values, "map_covariance": last.covariance}
         problems = [a or b for a, b in zip(forecast.problems, last.problems, strict=True)]
-        parts.append(labels | names | columns | {"problem": np.array(problems, str)})
-        for name, value in (labels | kept).items():
+        parts.append(case.columns | names | columns | {"problem": np.array(problems, str)})
+        for name, value in (case.columns | kept).items():
             stored[name].append(value)
     write_arrays(arrays, stored | names)
     write_results(table, parts)
@@ -83,17 +83,17 @@ def write_parameters(
                 log.warning(
                     "The parameter %s %s, so %s gives it no value. Fit fewer parameters, or more "
                     "bins and spectra.",
-                    *(name, problem, case[0]),
+                    *(name, problem, case.estimator),
                 )
     _write(table, arrays, forecasts, realisations, maps)
 
 
 def write_foregrounds(work: Work, table: str, arrays: str) -> None:
-    forecasts = {case.label: work.configured(case).parameters for case in work.cases}
+    forecasts = {case: work.configured(case).parameters for case in work.cases}
     realisations, maps = [], []
     for case in work.cases:
         if work.config.realisations:
-            fits, count = work.fits(case), len(forecasts[case.label].names)
+            fits, count = work.fits(case), len(forecasts[case].names)
             realisations.append(np.where(fits.converged[:, None], fits.values[:, -count:], np.nan))
         if work.config.observed:
             maps.append(work.map_fit(case, GlsFit).parameters)

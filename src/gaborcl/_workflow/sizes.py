@@ -10,13 +10,7 @@ from typing import Any
 import numpy as np
 
 from gaborcl._analysis.analyser import Analyser
-from gaborcl._analysis.basis import (
-    Basis,
-    BasisPlan,
-    disc_grid,
-    plan_basis,
-    plan_disc,
-)
+from gaborcl._analysis.basis import Basis, BasisPlan, disc_grid, plan_basis, plan_disc
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._experiment.design import design_of
 from gaborcl._experiment.files import files_of

@@ -10,33 +10,35 @@ from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.checks import Findings
 from gaborcl._estimators.results.goodness import probability_expected
 from gaborcl._io.store import Location, read_arrays
+from gaborcl._workflow.cases import Case
 from gaborcl._workflow.digest import case_name
 
-# An estimator, and a choice of noise covariance.
-CaseLabel = tuple[str, str]
 
-
-def rows(case: CaseLabel, bins: BandPowers, **columns: Any) -> dict[str, Any]:
+def rows(case: Case, bins: BandPowers, **columns: Any) -> dict[str, Any]:
     """A case's rows of a table of bins."""
-    labels = {"estimator": case[0], "noise_covariance": case[1], "lmin": bins.lmin}
-    return labels | {"lmax": bins.lmax, **columns, "spectrum": bins.spectrum}
+    return case.columns | {
+        "lmin": bins.lmin,
+        "lmax": bins.lmax,
+        **columns,
+        "spectrum": bins.spectrum,
+    }
 
 
-def stacked(results: Mapping[CaseLabel, BandPowers], *names: str) -> dict[str, Any]:
+def stacked(results: Mapping[Case, BandPowers], *names: str) -> dict[str, Any]:
     """Attributes as arrays whose first axis runs over the cases, and what names their axes."""
     first = next(iter(results.values()))
     return {
-        "estimator": [case[0] for case in results],
-        "noise_covariance": [case[1] for case in results],
+        "estimator": [case.estimator for case in results],
+        "noise_covariance": [case.noise for case in results],
         **{name: getattr(first, name) for name in ("lmin", "lmax", "spectrum")},
         **{name: [getattr(result, name) for result in results.values()] for name in names},
     }
 
 
-def read_forecasts(path: Location) -> dict[CaseLabel, BandPowers]:
+def read_forecasts(path: Location) -> dict[Case, BandPowers]:
     """The forecasts in forecast.npz."""
     stored = read_arrays(path)
-    cases = zip(stored["estimator"].tolist(), stored["noise_covariance"].tolist(), strict=True)
+    cases = map(Case, stored["estimator"].tolist(), stored["noise_covariance"].tolist())
     common = {name: stored[name] for name in ("lmin", "lmax", "spectrum")}
     common |= {"chi2": np.nan, "probability": np.nan, "converged": True}
     own = ("expected", "covariance", "windows", "dof", "noise")
@@ -46,11 +48,10 @@ def read_forecasts(path: Location) -> dict[CaseLabel, BandPowers]:
     }
 
 
-def goodness(case: CaseLabel, result: BandPowers) -> dict[str, Any]:
+def goodness(case: Case, result: BandPowers) -> dict[str, Any]:
     """A row of chi2.csv: χ² of the data about the fit, and of the fit about `expected`."""
     return {
-        "estimator": case[0],
-        "noise_covariance": case[1],
+        **case.columns,
         **{name: getattr(result, name) for name in ("converged", "chi2", "dof", "probability")},
         "chi2_expected": result.chi2_expected,
         "dof_expected": len(result.values),
@@ -64,13 +65,13 @@ def input_labels(spectra: Iterable[str], ells: Iterable[int]) -> dict[str, Any]:
     return {"ell": ell.ravel(), "spectrum": spectrum.ravel()}
 
 
-def warn(case: CaseLabel, sentences: Iterable[str]) -> None:
+def warn(case: Case, sentences: Iterable[str]) -> None:
     """Log failed checks. A warning that starts with a case's name counts against it."""
     for sentence in sentences:
         log.warning("%s: %s", case_name(*case), sentence)
 
 
-def report_findings(case: CaseLabel, findings: Findings) -> None:
+def report_findings(case: Case, findings: Findings) -> None:
     warn(case, findings.failures)
     for sentence in findings.notices:
         log.warning("%s (%s)", sentence, case_name(*case))

@@ -31,10 +31,6 @@ def joined_fits(paths: Sequence[str]) -> Estimates:
     return Estimates.joined([load(path, Estimates) for path in paths])
 
 
-def listed(paths: str | Sequence[str]) -> Sequence[str]:
-    return [paths] if isinstance(paths, str) else paths
-
-
 class Work:
     """Each attribute comes from the input of its name; `settings` and `seed` from `config`."""
 
@@ -72,7 +68,8 @@ class Work:
 
     def spectra(self, name: str) -> Iterator[Floats]:
         """The pairs' C̃ (sets, patches, pairs × inputs) in each file of an input."""
-        return (load(path, np.ndarray) for path in listed(self.paths[name]))
+        paths = self.paths[name]
+        return (load(path, np.ndarray) for path in ([paths] if isinstance(paths, str) else paths))
 
     def pseudo_cl(self, name: str) -> Floats:
         """Each spectrum's mean of those, in all the files: (sets, patches, spectra × inputs)."""

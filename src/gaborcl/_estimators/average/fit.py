@@ -28,8 +28,6 @@ _BATCH_VALUES = 2**21
 
 
 class AverageFit:
-    """A `LastStep`."""
-
     def __init__(self, weights: Weights, pair_weights: PairWeights, covariance: Covariance) -> None:
         assert covariance.goodness is not None
         self._weights, self._goodness, self._pairs = weights, covariance.goodness, covariance.pairs

@@ -146,10 +146,8 @@ def make_weights(
     matrix = least_squares(precision, response)
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = survey.pairing.noise_level(noise.power.swapaxes(0, 1))
-    exact, reported = (
-        exact_covariance(survey.pairing, kernel, signal, noise),
-        matrix[bands.reported],
-    )
+    exact = exact_covariance(survey.pairing, kernel, signal, noise)
+    reported = matrix[bands.reported]
     each = reported.transpose(1, 2, 0)
     if (each * blockwise(covariances, each)).sum(axis=(0, 1)).min() <= 0:
         # Under a steep beam, M₀ can be so rough that it gives a bin a negative variance.

@@ -59,8 +59,8 @@ class NoisePart:
         if wrong.any():
             log.warning(
                 "The noise simulations scatter more than Gaussian noise would in %s, so the errors "
-                "from their pairs are too small there. Use noise_covariance_from: scatter, with "
-                "more simulations.",
+                "from their pairs are too small there. For one pair of channels, use "
+                "noise_covariance_from: scatter, with more simulations.",
                 named_bins(bands, wrong, [f"{x:.2f} times" for x in self.scatter]),
             )
 

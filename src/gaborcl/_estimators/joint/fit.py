@@ -16,17 +16,13 @@ from gaborcl._estimators.band_powers.weights import inflation
 from gaborcl._estimators.joint.equivalent_splits import noise_by_split, noise_skewness
 from gaborcl._estimators.joint.misfit import Misfit, misfit
 from gaborcl._estimators.joint.reweighting import Settled
-from gaborcl._estimators.joint.scatter import (
-    possible_laws,
-    simulated_moves,
-    simulated_variances,
-)
+from gaborcl._estimators.joint.scatter import possible_laws, simulated_moves, simulated_variances
 from gaborcl._estimators.joint.solver import Problem, Sensitivity, Solver
 from gaborcl._estimators.joint.source_mix import SourceMix
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weighting import FittedSky, as_deviates
 from gaborcl._estimators.joint.weights import JointWeights, problems, sensitivity_at
-from gaborcl._estimators.results.band_powers import BandPowers, Estimates, forecast_of
+from gaborcl._estimators.results.band_powers import Estimates, forecast_of
 from gaborcl._estimators.results.errors import ErrorModel
 from gaborcl._estimators.results.fit import ForegroundFit, GlsFit
 from gaborcl._estimators.results.goodness import chi2_about_expected
@@ -83,8 +79,8 @@ class JointFit:
             rows, weights.sensitivity, sky, np.zeros(self._count), self._from_data, pairs
         )
         guide = self._guide(rows, weights.sensitivity, self._mix)
-        widen = inflation(self.forecast().covariance, guide.sum(axis=0))
-        self.model = ErrorModel(weights.bands, self.forecast(), widen @ guide @ widen.T)
+        widen = inflation(self.configured.cmb.covariance, guide.sum(axis=0))
+        self.model = ErrorModel(weights.bands, self.configured.cmb, widen @ guide @ widen.T)
 
     def _mix_of(self, sky: FittedSky) -> SourceMix:
         return SourceMix.modelled(self._model, sky.sure_values(self._model), sky.cmb)
@@ -171,10 +167,6 @@ class JointFit:
             foregrounds=foregrounds,
             parameters=parameters,
         )
-
-    def forecast(self) -> BandPowers:
-        """The errors and windows for the configured sky. `configured` has the rest."""
-        return self.configured.cmb
 
     def _smooth(self, shifts: Floats) -> Floats:
         """The CMB's bands (sets, CMB bins) smoothed in ℓ, so that a low bin gets no small error."""

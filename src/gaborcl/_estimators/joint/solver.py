@@ -100,9 +100,8 @@ class Solver:
     def repeated(self, sets: int) -> "Solver":
         """A copy of one set of weights for each of so many sets."""
         whiten = Whitening(self.whiten.inverse.repeat(sets, axis=0))
-        response, covariance = (
-            x.repeat(sets, axis=0) for x in (self.response, self.cmb_covariance)
-        )
+        response = self.response.repeat(sets, axis=0)
+        covariance = self.cmb_covariance.repeat(sets, axis=0)
         return Solver(self.model, whiten, response, covariance)
 
     def __setitem__(self, sets: Ints, other: "Solver") -> None:

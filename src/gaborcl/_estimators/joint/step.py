@@ -25,7 +25,7 @@ _NOT_CONVERGED = (
 
 
 class JointStep:
-    """A `LastStep`, which reads the band powers alone."""
+    """It reads the band powers alone."""
 
     # Each fit's χ² has a distribution of its own.
     redundancy = np.nan

@@ -44,12 +44,11 @@ class FittedSky(BySet):
     uncertainty: Floats
 
     @classmethod
-    def configured(cls, model: JointModel, sets: int = 1) -> "FittedSky":
-        """With no uncertainty."""
+    def configured(cls, model: JointModel) -> "FittedSky":
+        """One set, with no uncertainty."""
         bands, free = model.pair_bands.bands, len(model.free)
-        values = np.tile(model.fiducial, (sets, 1))
-        cmb = np.tile(bands.fiducial[bands.reported], (sets, 1))
-        return cls(values, cmb, np.zeros((sets, free, free)), np.zeros_like(values))
+        values, cmb = model.fiducial[None].copy(), bands.fiducial[None, bands.reported]
+        return cls(values, cmb, np.zeros((1, free, free)), np.zeros_like(values))
 
     def rms_values(self, model: JointModel) -> Floats:
         """The values with √(A² + σ²) for each amplitude A. Derivatives are taken here, so that a

@@ -31,16 +31,13 @@ def knox_error(survey: Survey, bands: Bands, *, noise: bool = True) -> Floats:
     ν_b = Σ_ℓ (2ℓ+1) f_sky w₂²/w₄. Many patches count as one window, with G² = Σ G²_patch.
     """
     reported = bands.reported[: bands.reported_count]
-    middle = np.abs(survey.ells - (bands.lmin + bands.lmax)[: len(reported), None] / 2).argmin(
-        axis=1
-    )
-    fractions, levels = map(
-        np.array, zip(*(_effective(survey, x, middle) for x in survey.components), strict=True)
-    )
-    per_level = (
-        bands.summed(dl_per_cl(survey.lmax))[reported]
-        / bands.summed(survey.beams**2)[..., reported]
-    )
+    centres = (bands.lmin + bands.lmax)[: len(reported)] / 2
+    middle = np.abs(survey.ells - centres[:, None]).argmin(axis=1)
+    by_component = [_effective(survey, component, middle) for component in survey.components]
+    fractions, levels = map(np.array, zip(*by_component, strict=True))
+    # White noise of unit level as a band power, freed of each beam.
+    white = bands.summed(dl_per_cl(survey.lmax))[reported]
+    per_level = white / bands.summed(survey.beams**2)[..., reported]
     shapes = np.array([channel.noise.power_over_white(survey.lmax) for channel in survey.channels])
     over_white = shapes[:, spin_rows(survey.stokes)][..., survey.ells[middle]]
     noises = levels.swapaxes(0, 1) * per_level * over_white

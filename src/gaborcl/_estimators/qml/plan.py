@@ -133,11 +133,10 @@ class FilterCost:
     time of one fit.
     """
 
-    modes: int
     bytes: float
     seconds: float
-    stored_bytes: float = 0.0
-    fit_seconds: float = 0.0
+    stored_bytes: float
+    fit_seconds: float
 
 
 def qml_cost(design: Design) -> FilterCost:
@@ -157,4 +156,4 @@ def qml_cost(design: Design) -> FilterCost:
         peak = 2 * stored + 100 * bands * modes_per_m**2
     fit_seconds = 1e-7 * map_values + 4 * stored / 8 / _FLOPS
     seconds = 2 + flops / _FLOPS + 500 * fit_seconds
-    return FilterCost(design.modes, peak, seconds, stored, fit_seconds)
+    return FilterCost(peak, seconds, stored, fit_seconds)

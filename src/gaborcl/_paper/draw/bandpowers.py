@@ -6,9 +6,10 @@ import numpy as np
 
 from gaborcl._config.experiment import ANALYTIC
 from gaborcl._figures import style
+from gaborcl._io.store import read_arrays
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM
 from gaborcl._paper.draw.sheet import Panel, Sheet
-from gaborcl._paper.stored import Paths, StoredExperiment, read
+from gaborcl._paper.stored import Paths, StoredExperiment
 from gaborcl._types import Floats
 
 _ESTIMATORS = ("likelihood", "gls")
@@ -152,7 +153,7 @@ def _with_departures(sheet: Sheet, experiment: StoredExperiment, sigmas: int) ->
 
 
 def averaged(sheet: Sheet, paths: list[Any]) -> None:
-    experiment, averages = StoredExperiment(paths[0]), read(paths[1])
+    experiment, averages = StoredExperiment(paths[0]), read_arrays(paths[1])
     main, strip = _with_departures(sheet, experiment, 1)
     _binned_sky(main, experiment)
     for index, name in enumerate(_ESTIMATORS):

@@ -6,15 +6,16 @@ import numpy as np
 from matplotlib.colors import SymLogNorm
 
 from gaborcl._figures import style
+from gaborcl._io.store import read_arrays
 from gaborcl._paper.draw.looks import INNER_BAND, OUTER_BAND, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import StoredExperiment, read, relative_moments, skewness
+from gaborcl._paper.stored import StoredExperiment, relative_moments, skewness
 from gaborcl._types import Floats
 
 
 def one_sky(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     ell = np.arange(2, scaled(1000, len(stored["dl"]) - 1))
     dl = stored["dl"][ell]
     panels = sheet.panels("Gaussian", "top-hats", sharex=True, sharey=True)
@@ -50,7 +51,7 @@ def _histograms(sheet: Sheet, samples: list[tuple[str, Floats]], xlabel: str) ->
 
 
 def pseudo(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     shown = [
         nearest(stored["ells"], scaled(ell, int(stored["lmax"]))) for ell in (50, 200, 500, 800)
     ]

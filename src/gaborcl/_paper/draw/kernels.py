@@ -3,17 +3,17 @@
 import numpy as np
 
 from gaborcl._figures import style
+from gaborcl._io.store import read_arrays
 from gaborcl._paper.draw.looks import ELL_PRIME, SPECTRUM, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import read
 from gaborcl._survey.bands import dl_per_cl
 
 _UNIT_PEAK = r"$K(\ell,\ell')$ over its peak"
 
 
 def _whole(sheet: Sheet, path: str, window: int) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     panels = sheet.panels(*(f"fwhm_{f}" for f in stored["fwhm"]), columns=2, sharey=True)
     for panel, fwhm, kernels in zip(panels, stored["fwhm"], stored["kernel"], strict=True):
         logarithm = np.log10(np.maximum(kernels[window], 1e-20))
@@ -34,7 +34,7 @@ def tophat_kernel(sheet: Sheet, path: str) -> None:
 
 
 def rows(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     ell = np.arange(len(stored["cl"]))
     cases = {
         f"{fwhm}° FWHM, ℓ = {row}": kernels[:, row]
@@ -52,7 +52,7 @@ def rows(sheet: Sheet, path: str) -> None:
 
 
 def peaks(sheet: Sheet, path: str) -> None:
-    stored, sizes = read(path), (5, 10, 15, 30)
+    stored, sizes = read_arrays(path), (5, 10, 15, 30)
     panels = sheet.panels(*(f"{size}° FWHM" for size in sizes), columns=2, sharey=True)
     ell = np.arange(stored["slice"].shape[-1])
     for panel, size in zip(panels, sizes, strict=True):
@@ -77,7 +77,7 @@ def peaks(sheet: Sheet, path: str) -> None:
 
 
 def widths(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     (panel,) = sheet.panels("width against the Gaussian's FWHM")
     fwhm, ratio = stored["fwhm"], stored["radius"][0] / stored["fwhm"][0]
     smooth = np.geomspace(fwhm[0], fwhm[-1], 60)
@@ -95,7 +95,7 @@ def widths(sheet: Sheet, path: str) -> None:
 
 
 def means(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     lmax = len(stored["cl"]) - 1
     ell = np.arange(2, scaled(950, lmax))
     factor = dl_per_cl(lmax)[ell]
@@ -111,7 +111,7 @@ def means(sheet: Sheet, path: str) -> None:
 
 
 def low_row(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     row = scaled(50, len(stored["cl"]) - 1)
     ell = np.arange(min(len(stored["cl"]), row + 101))
     (panel,) = sheet.panels("row")

@@ -6,10 +6,9 @@ import numpy as np
 
 from gaborcl._config.experiment import ANALYTIC
 from gaborcl._figures import sky, style
-from gaborcl._io.store import load
+from gaborcl._io.store import load, read_arrays
 from gaborcl._paper.draw.looks import ELL_PRIME, WINDOWS
 from gaborcl._paper.draw.sheet import Sheet
-from gaborcl._paper.stored import read
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
@@ -18,7 +17,7 @@ def levels(sheet: Sheet, paths: list[list[str]]) -> None:
     titles = ("Radial noise", "Uniform noise")
     panels = sheet.panels(*titles, sharex=True, sharey=True)
     for panel, title, pair in zip(panels, titles, paths, strict=True):
-        for (label, look), stored in zip(WINDOWS[:2], map(read, pair), strict=True):
+        for (label, look), stored in zip(WINDOWS[:2], map(read_arrays, pair), strict=True):
             panel.line(f"signal, {label}", stored["ells"], stored["signal"], linewidth=2.4, **look)
             panel.line(f"noise, {label}", stored["ells"], stored["noise"], linewidth=1.1, **look)
         panel.axes.set(title=title, xlabel=style.ELL, yscale="log", xlim=(0, stored["ells"][-1]))
@@ -36,7 +35,7 @@ def depth(sheet: Sheet, path: str) -> None:
 
 
 def covariance_row(sheet: Sheet, path: str) -> None:
-    stored = read(path)
+    stored = read_arrays(path)
     ells, row = stored.pop("ells"), stored.pop("ell")
     (panel,) = sheet.panels("row")
     panel.line(ANALYTIC, ells, np.abs(stored.pop(ANALYTIC)), color="black", zorder=3)

@@ -3,17 +3,18 @@
 import numpy as np
 
 from gaborcl._figures import style
+from gaborcl._io.store import read_arrays
 from gaborcl._paper.draw.looks import ELL_PRIME
 from gaborcl._paper.draw.sheet import Panel, Sheet
 from gaborcl._paper.measure.common import nearest, scaled
-from gaborcl._paper.stored import Arrays, read
+from gaborcl._paper.stored import Arrays
 
 _RELATIVE = r"$M_{\ell\ell'}/\langle\tilde C_\ell\rangle\langle\tilde C_{\ell'}\rangle$"
 _DASHES = ("-", "--", "-.", ":")
 
 
 def matrices(sheet: Sheet, paths: list[str]) -> None:
-    pairs = [read(path) for path in paths]
+    pairs = [read_arrays(path) for path in paths]
     names = (f"separation_{pair['separation']}" for pair in pairs)
     panels = sheet.panels(*names, columns=len(pairs), sharey=True)
     for panel, pair in zip(panels, pairs, strict=True):
@@ -36,13 +37,13 @@ def diagonals(sheet: Sheet, paths: list[str]) -> None:
     (panel,) = sheet.panels("diagonals")
     colours = ("black", *style.COLOURS, style.GREY)
     for index, path in enumerate(paths):
-        _diagonal(panel, read(path), colours[index], _DASHES[index % 4])
+        _diagonal(panel, read_arrays(path), colours[index], _DASHES[index % 4])
     panel.axes.set(xlabel=rf"{style.ELL} = $\ell'$")
     sheet.legend(4)
 
 
 def rows(sheet: Sheet, paths: list[str]) -> None:
-    one_patch, *others = map(read, paths)
+    one_patch, *others = map(read_arrays, paths)
     (panel,) = sheet.panels("rows and diagonals")
     for ell, colour, width in ((400, "black", 1.2), (800, style.ORANGE, 2.4)):
         row = nearest(one_patch["ells"], scaled(ell, one_patch["ells"][-1]))

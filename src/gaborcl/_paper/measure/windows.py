@@ -17,11 +17,7 @@ from gaborcl._survey.rings import RingPatch
 from gaborcl._survey.stand_ins import on_pole
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.weights import InputWindows
-from gaborcl._survey.windows import (
-    FixedWindow,
-    kernel_width,
-    radius,
-)
+from gaborcl._survey.windows import FixedWindow, kernel_width, radius
 from gaborcl._types import Floats, Ints
 from gaborcl._workflow.work import Work
 
