@@ -275,6 +275,6 @@ def planned_stream(
     return max(maps, least_probes / block), block
 
 
-def stream_bytes(sizes: Sizes, rows: int, block: float) -> float:
-    """A block's coefficients and band powers, of which the CMB's are copied once more."""
-    return 4 * block * sizes.coefficients + 4 * (rows + sizes.bands) * block**2 + TILE_BYTES
+def stream_bytes(sizes: Sizes, rows: int, block: float) -> tuple[float, float]:
+    """A block's coefficients, and then its band powers. The CMB's are copied once more."""
+    return 4 * block * sizes.coefficients, 4 * (rows + sizes.bands) * block**2 + TILE_BYTES

@@ -182,12 +182,14 @@ class Simulator:
         return self.survey.pairing.averaged(pairs)
 
 
-def simulator_bytes(sizes: Sizes, held: float = 0) -> float:
-    """A simulator at work, while its caller has gathered `held` bytes of results."""
+def simulator_bytes(sizes: Sizes, held: float = 0, then: float = 0, sets: float = np.inf) -> float:
+    """A simulator that draws so many `sets` at the most. Its caller gathers `held` bytes of
+    results, and `then` needs more to work on those.
+    """
     modes = 0 if sizes.factors else sizes.parameters * sizes.lmax * sizes.orders
     ring_sums = 0 if sizes.tables else sizes.parameters * sizes.rings * sizes.orders
     # The maps of all channels are held, and one channel's are worked on.
     maps = 8 * sizes.values + 24 * sizes.values / sizes.channels
     each = maps + 12 * modes + 32 * ring_sums + 12 * sizes.coefficients / sizes.patches
-    drawing = chunk_size(sizes.values, sizes.channels) * each + held
-    return analyser_bytes(sizes) + max(sizes.view_bytes, drawing)
+    drawing = min(chunk_size(sizes.values, sizes.channels), sets) * each
+    return analyser_bytes(sizes) + max(sizes.view_bytes, held + max(drawing, then))

@@ -234,18 +234,19 @@ def probes(job: Job) -> Cost:
     rows = sizes.bands + pairs * sizes.bins
     least = least_probes(pairs, sizes.bins, USUAL_REACH)
     maps, block = planned_stream(sizes, rows, config.error_accuracy, least)
-    held = stream_bytes(sizes, rows, block) + 4 * blocks_bytes(sizes) + windows_bytes(sizes)
+    held, then = stream_bytes(sizes, rows, block)
+    working = simulator_bytes(sizes, held, then + 4 * blocks_bytes(sizes)) + windows_bytes(sizes)
     products = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
     seconds = max(maps, calibration) * each + products
-    cost = job.cost(simulator_bytes(sizes, held), seconds, threaded=not sizes.tables)
+    cost = job.cost(working, seconds, threaded=not sizes.tables)
     # The streams run side by side, and share the cores that are left.
     return replace(cost, threads=min(cost.threads, max(1, job.cores // STREAMS)))
 
 
 def source_spectra(job: Job) -> Cost:
     section = job.settings.config.foregrounds
-    held, maps = source_stream_bytes(job.sizes, section.model() if section else Foregrounds())
-    return job.cost(simulator_bytes(job.sizes, held), 1.5 * maps * realisation_seconds(job.sizes))
+    working, maps = source_stream_bytes(job.sizes, section.model() if section else Foregrounds())
+    return job.cost(working, maps * realisation_seconds(job.sizes))
 
 
 def tensors(job: Job) -> Cost:

@@ -23,7 +23,7 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import ratio
 from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream, generator
-from gaborcl._simulation.simulate import Simulator
+from gaborcl._simulation.simulate import Simulator, simulator_bytes
 from gaborcl._survey.fields import SPECTRA, autos
 from gaborcl._survey.foregrounds import Foregrounds, power_laws
 from gaborcl._survey.pairing import Pairing
@@ -201,7 +201,9 @@ def source_stream(
 
 
 def source_stream_bytes(sizes: Sizes, foregrounds: Foregrounds) -> tuple[float, int]:
-    """What a stream holds, and how many maps it draws: two shells of each source, or else noise."""
+    """What a stream needs, and how many maps it draws: two shells of each source, with noise."""
     each_sky, skies = 2 * len(sources(foregrounds, sizes.stokes)[0]), drawn_skies(sizes.values)
-    powers = MIXTURES * skies * sizes.pair_bands * each_sky**2
-    return 12 * powers + 7 * skies * each_sky * sizes.coefficients, skies * each_sky
+    powers = 4 * MIXTURES * skies * sizes.pair_bands * each_sky**2
+    drawn = 4 * skies * each_sky * sizes.coefficients
+    # Some of the drawn skies are mixed at a time, and the powers are copied as they are joined.
+    return simulator_bytes(sizes, drawn, 0.75 * drawn + 3 * powers, skies), skies * each_sky
