@@ -19,7 +19,7 @@ from gaborcl._estimators.joint.reweighting import Settled
 from gaborcl._estimators.joint.scatter import possible_laws, simulated_moves, simulated_variances
 from gaborcl._estimators.joint.solver import Problem, Sensitivity, Solver
 from gaborcl._estimators.joint.source_mix import SourceMix
-from gaborcl._estimators.joint.source_spectra import SourceSpectra
+from gaborcl._estimators.joint.source_spectra import MIXTURES, SourceSpectra, drawn_skies
 from gaborcl._estimators.joint.weighting import FittedSky, as_deviates
 from gaborcl._estimators.joint.weights import JointWeights, problems, sensitivity_at
 from gaborcl._estimators.results.band_powers import Estimates, forecast_of
@@ -27,6 +27,7 @@ from gaborcl._estimators.results.errors import ErrorModel
 from gaborcl._estimators.results.fit import ForegroundFit, GlsFit
 from gaborcl._estimators.results.goodness import chi2_about_expected
 from gaborcl._moments.linalg import outer, ratio
+from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._survey.fields import SPECTRA, autos
 from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats
@@ -251,6 +252,8 @@ class JointFit:
 
 def joint_fit_bytes(sizes: Sizes, sets: int) -> float:
     """To fit so many sets, beside the simulations of the sources."""
-    batch = 8 * _BATCH_VALUES * (12 if sets > 1 else 3)
+    skies = STREAMS * MIXTURES * drawn_skies(sizes.values)
+    of_set = sizes.pair_bands * (sizes.pairs + skies + sizes.bands)
+    batch = 100 * max(min(min(sets, _MOST_SETS) * of_set, _BATCH_VALUES), of_set)
     linear = 32 * sizes.pair_bands * (sets + 2 * sizes.bands)
     return batch + linear + 5 * blocks_bytes(sizes) + windows_bytes(sizes)
