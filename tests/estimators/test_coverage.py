@@ -106,7 +106,10 @@ def test_the_cmb_of_several_channels_covers_in_a_bin_of_ten_modes(ghz, noises, f
     )
     assert sky.modes.tolist() == [10]
     joint = sky.joint()
-    forecast, of_a_map = joint.forecast(), joint.fit(sky.source_spectra(), sky.model.expected).cmb
+    forecast, of_a_map = (
+        joint.configured.cmb,
+        joint.fit(sky.source_spectra(), sky.model.expected).cmb,
+    )
     # So many skies are fitted to first order only.
     (matrix,) = JointWeights(sky.model).matrix
     values = forecast.expected[0] + np.tensordot(sky.draw(200_000, 1) - sky.model.expected, matrix)

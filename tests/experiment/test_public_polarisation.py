@@ -1,5 +1,7 @@
 """Polarised maps made and analysed by Fortran HEALPix, which shares no convention with our code."""
 
+from dataclasses import replace
+
 import healpy as hp
 import numpy as np
 import pytest
@@ -8,7 +10,6 @@ from montecarlo import threshold
 from numpy.testing import assert_allclose
 
 import gaborcl as gc
-from gaborcl._estimators.average import fit as gls
 
 # From HEALPix's TT, EE, BB, TE, TB, EB.
 OUR_ORDER = [0, 3, 1, 2, 4, 5]
@@ -31,7 +32,7 @@ def band_powers(model, sky):
     """With the errors that set the weights: the probes for the true ones are slow at this size."""
     weights = model._model.weights
     (values,) = weights.values(gc.pseudo_cl(model, sky, unit="uK")[None])
-    return gls.band_powers(weights, values, weights.guided_covariance(weights.reported)[0])
+    return replace(weights.forecast(weights.guided), values=values)
 
 
 @pytest.mark.slow

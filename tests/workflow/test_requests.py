@@ -37,7 +37,7 @@ def test_a_job_is_sized_from_the_survey_that_the_same_run_makes(tmp_path):
 
 
 def test_a_footprint_is_refused_only_once_its_size_is_known(tmp_path):
-    data, _ = footprint(tmp_path, nside=256, radius_deg=100)
+    data, _ = footprint(tmp_path, nside=256, radius_deg=120)
     # Nothing in the config rules this out, but the pairs of maps on these pixels do.
     limit = "--resources=mem_mb=130"
     assert "a/kernel" in plan(data, limit)
