@@ -17,6 +17,7 @@ rule all:
 
 include: "workflow/rules/public_data.smk"
 include: "workflow/rules/survey.smk"
+include: "workflow/rules/filters.smk"
 include: "workflow/rules/model.smk"
 include: "workflow/rules/fits.smk"
 include: "workflow/rules/results.smk"

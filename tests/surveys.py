@@ -10,10 +10,11 @@ from gaborcl._estimators.model import Choices, Model
 from gaborcl._resolution.instrument import gaussian_beam
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
-from gaborcl._survey.build import Layout, MapRecipe, build_survey
+from gaborcl._survey.build import build_survey
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.noise import stokes_variance
+from gaborcl._survey.recipe import Layout, MapRecipe
 
 
 def toy_cl(lmax):

@@ -89,11 +89,9 @@ def test_noise_levels_mean_what_they_say():
     )
     pattern = noise.radial_pattern(vectors, PATCH, 5)
     np.testing.assert_allclose(pattern, 1 + 4 * (theta / (90 / np.sqrt(8 * np.log(2)))) ** 2)
-    variance = (
-        noise.variance_for_unit_snr(Healpix(64), SURVEY.pixels, pattern, PATCH, 0.7) * pattern**2
-    )
+    power = noise.power_for_unit_snr(Healpix(64), SURVEY.pixels, pattern, PATCH, 0.7) * pattern**2
     weight = dense.gaussian(64, SURVEY.pixels, 40, 25, 30) ** 2
-    assert np.average(variance, weights=weight) * hp.nside2pixarea(64) == pytest.approx(0.7)
+    assert np.average(power, weights=weight) == pytest.approx(0.7)
     lumps = noise.uneven_pattern(vectors, PATCH, 3)
     assert 1 <= lumps.min() < 1.1 and 2.9 < lumps.max() <= 3
 

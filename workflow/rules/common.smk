@@ -8,8 +8,9 @@ import yaml
 
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
-from gaborcl._estimators.model import PARTS
+from gaborcl._estimators.model import FILTER_PARTS, PARTS
 from gaborcl._estimators.registry import METHODS
+from gaborcl._experiment.pipeline_skies import LIST_FILE
 from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow import costs
@@ -24,7 +25,7 @@ from gaborcl._workflow.cases import (
 )
 from gaborcl._workflow.ending import stop
 from gaborcl._workflow.sizes import SIZES_FILE
-from gaborcl._workflow.stages import software, stage_files
+from gaborcl._workflow.stages import software
 from gaborcl._workflow.study import Study
 from gaborcl._workflow.terminal import Terminal
 from gaborcl._workflow.work import part_input
@@ -69,12 +70,14 @@ def results(name):
         "noise_covariance": studied and len(one.noise_covariance) > 1,
         "departures": many,
         "cross_spectra": one.joint,
+        "transfer": one.filtered,
         "frequencies": one.foregrounds is not None,
         **later,
     }
     return {
         **dict.fromkeys(["model.csv", "kernel.npz", "forecast.csv", "forecast.npz"], True),
         **{f"noise_covariance/{noise}.npz": True for noise in one.noise_covariance},
+        "transfer.csv": one.filtered,
         "pseudo_cl.npz": studied or observed,
         **dict.fromkeys(["summary.csv", "estimates.npz"], studied),
         **dict.fromkeys(["bandpowers.csv", "bandpowers.npz", "chi2.csv"], observed),
@@ -128,7 +131,7 @@ def settings(stage):
     def inputs(wildcards):
         name = wildcards.experiment
         # Snakemake would expand {…} and <…>. `settings` still follows such a file.
-        files = stage_files(study.checked(name), stage)
+        files = study.files(name, stage)
         files = [path for path in files if not re.search("[{}<]", str(path))]
         return {
             "settings": study.stage_trigger(name, stage.format(**wildcards)),
@@ -167,6 +170,15 @@ def first_data(wildcards):
     return observed(wildcards) or realisations(wildcards)[0]
 
 
+def with_pipeline():
+    return [name for name, one in study.experiments.items() if one.config.has_pipeline]
+
+
+def sky_list(wildcards):
+    """Experiments whose skies are the same use those of one."""
+    return OUT / study.owner(wildcards.experiment, "skies") / "skies" / LIST_FILE
+
+
 def piece(wildcards):
     """Which piece of a part a job makes, as the arguments of its method."""
     if "batch" in wildcards.keys():
@@ -177,7 +189,12 @@ def piece(wildcards):
 def part_files(name, noise, needed):
     """The inputs that hold some parts of an experiment's model, for a choice of noise covariance."""
     found = {"survey": work_file(name, "survey.npz")} if "survey" in needed else {}
-    for part in (PARTS[part_name] for part_name in needed if part_name != "survey"):
+    one = study.experiments[name].config
+    if one.has_pipeline and "basis" in needed:
+        # What reads the basis makes a simulator, which reads the filtered skies.
+        found["filtered_skies"] = work_file(name, "filtered_skies.npz")
+    absent = ["survey", *([] if one.filtered else FILTER_PARTS)]
+    for part in (PARTS[part_name] for part_name in needed if part_name not in absent):
         path = f"{part.stem}.npz"
         if "{batch}" in path:
             files = batches(name, part.rule, 0 if noise == "analytic" else int(noise))

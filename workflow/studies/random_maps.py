@@ -131,7 +131,7 @@ def draw_maps(model: gc.PatchModel, seed: int, indices: range, *, empty: bool = 
         values = _true_values(generator(seed, Stream.PRIORS, index), model, empty=empty)
         foregrounds = survey.foregrounds.with_values(survey.stokes, values)
         sky = HarmonicSky(replace(survey, foregrounds=foregrounds), synthesis)
-        maps[..., [column]] += sky.draw(simulator, [generator(seed, Stream.SKY, index)])
+        maps[..., [column]] += sky.draw(simulator.canvas, [generator(seed, Stream.SKY, index)])
     return maps
 
 

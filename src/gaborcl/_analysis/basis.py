@@ -191,13 +191,13 @@ def plan_basis(survey: Survey) -> BasisPlan:
     disc = disc_grid(survey.geometry, survey.lmax, widest, survey.polar)
     grid: DiscGrid | BandGrid
     if disc is not None:
-        one_field = one_patch and len(survey.channels) == 1 and not survey.joint
+        one_field = one_patch and len(survey.channels) == 1 and not (survey.joint or survey.filters)
         plan = plan_disc(disc, len(survey.ells), parameters, one_field=one_field)
         if plan.grid is None or plan.factors:
             return plan
         grid, tables = disc, plan.tables
     elif one_patch:
-        numbers = survey.geometry.touched_rings(survey.pixels)
+        numbers = survey.geometry.touched_rings(survey.drawn_pixels)
         grid = BandGrid(survey.geometry, survey.lmax, numbers)
         functions = sum(2 if spin else 1 for spin in term_spins(survey.stokes, survey.purify))
         tables = _table_bytes(grid, input_reach(survey.ells, grid.theta), functions)
@@ -206,7 +206,10 @@ def plan_basis(survey: Survey) -> BasisPlan:
     else:
         return BasisPlan()
     sky = _table_bytes(grid, np.arange(survey.lmax + 1), parameters)
-    return BasisPlan(grid, tables, 0, sky if one_patch and sky < MAX_SKY_BYTES else 0)
+    # A filter may read pixels that lie outside a disc's rings.
+    holds_sky = one_patch and (disc is None or len(survey.drawn_pixels) == len(survey.pixels))
+    is_tabled = holds_sky and sky < MAX_SKY_BYTES and not survey.sky_plan
+    return BasisPlan(grid, tables, 0, sky if is_tabled else 0)
 
 
 def _sky_table(

@@ -165,5 +165,7 @@ def simulate(model: PatchModel, realisations: int, *, seed: int) -> Floats:
     whole = all(isinstance(number, int | np.integer) for number in (realisations, seed))
     if not whole or realisations < 1 or seed < 0:
         raise InputError("Ask for at least one realisation, with a seed of 0 or more, as integers.")
+    if plan := model._survey.sky_plan:
+        plan.check_realisations(realisations)
     spectra = model._whole.simulator(int(seed)).pair_spectra(range(realisations))
     return pseudo_axes(model._survey, spectra)

@@ -30,6 +30,10 @@ class Instrument:
     and polarisation. `transfer`, in the same rows, is the fraction of the signal's power that an
     isotropic filter leaves.
 
+    `filter` is the map-maker's: a SciPy sparse matrix on the Stokes parameters, then the pixels, or
+    a dict with the keys of `filter` in the config. A `pipeline` there also needs the `folder` to
+    which its skies are written.
+
     `noise_rms` is the white noise of a pixel in µK, as a number or a map, and Q and U have
     `pol_ratio` times that. In its place, `noise_variance` has maps in µK² of II, or QQ, QU and UU,
     or all four. `mask` runs from 0 (masked) to 1, in one map or one for each Stokes parameter, and
@@ -55,6 +59,7 @@ class Instrument:
     noise_spectrum: ArrayLike | Mapping[str, Any] | None = None
     frequency_ghz: float | None = None
     bandpass: tuple[ArrayLike, ArrayLike] | None = None
+    filter: Any = None
 
     def __post_init__(self) -> None:
         store_degrees(self)
@@ -67,6 +72,8 @@ class Instrument:
             raise InputError("pol_ratio must be above 0, and taper_deg between 0 and 180.")
         if self.noise_variance is not None and numbers(self.noise_rms, "noise_rms").any():
             raise InputError("There are both noise_rms and noise_variance. Give one.")
+        if self.filter is not None and self.transfer is not None:
+            raise InputError("There are both filter and transfer. Give one.")
         if self.frequency_ghz is not None and self.bandpass is not None:
             raise InputError("There are both frequency_ghz and bandpass. Give one.")
 
@@ -198,7 +205,10 @@ def taper_of(instruments: list[Instrument]) -> float:
     holed = [
         one
         for one in instruments
-        if np.ndim(one.mask) or np.ndim(one.noise_rms) or one.noise_variance is not None
+        if np.ndim(one.mask)
+        or np.ndim(one.noise_rms)
+        or one.noise_variance is not None
+        or one.filter is not None
     ]
     return max(
         default_taper_deg(Healpix(int(one.nside)))

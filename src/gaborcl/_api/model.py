@@ -18,6 +18,7 @@ from gaborcl._api.channels import (
     passband_of,
     with_autos,
 )
+from gaborcl._api.filters import filters_of, skies_folder, with_filtered_skies
 from gaborcl._api.instrument import (
     ArrayLayout,
     Instrument,
@@ -32,6 +33,7 @@ from gaborcl._errors import InputError, log
 from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.model import Choices, Model
 from gaborcl._estimators.registry import METHODS
+from gaborcl._experiment.pipeline_skies import filtered_skies
 from gaborcl._io.transfer import filter_amplitude, notice_leakage
 from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
 from gaborcl._moments.two_patches import covariance_between_patches
@@ -42,9 +44,12 @@ from gaborcl._resolution.needed_band_limit import WORTH_LOWERING, with_needed_ba
 from gaborcl._simulation.random import COVARIANCE_SEED
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
-from gaborcl._survey.build import Layout, MapRecipe, build_survey, check_band_limit
+from gaborcl._survey.build import build_survey, check_band_limit
 from gaborcl._survey.fields import SPECTRA, Stokes
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import InputChoice
+from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.recipe import Layout, MapRecipe
 from gaborcl._survey.stand_ins import with_band_limit
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import Patch
@@ -80,6 +85,7 @@ class PatchModel:
         is_lowered = specification.band_limit < whole.lmax
         self._survey = with_band_limit(whole, specification.band_limit) if is_lowered else whole
         self._model = Model(self._survey, choices, **parts)
+        self._model.stored_skies = filtered_skies(self._survey)
         # Simulated maps have every multipole, and an estimator that reads pixels weighs them all.
         self._whole = Model(whole, choices, **parts) if is_lowered else self._model
         self._estimators: dict[str, Estimator] = {}
@@ -98,6 +104,7 @@ class PatchModel:
             joint=survey.joint,
             footprint=survey.footprint,
             noise_spectrum=any(channel.correlated for channel in survey.channels),
+            filtered=bool(survey.filters),
         )
 
     def _estimator(self, name: str) -> Estimator:
@@ -129,6 +136,9 @@ class PatchModel:
 
     @cached_property
     def _pair_means(self) -> Floats:
+        if filtering := self._model.filtering:
+            bias = [self._survey.pairing.noise_bias(x) for x in self._model.noise.by_channel]
+            return filtering.pair_means(self._survey) + bias
         return pair_means(self._survey, self._model.simulator(COVARIANCE_SEED).sky)
 
     @property
@@ -162,10 +172,10 @@ class PatchModel:
                 "The covariance between patches is known for one unmasked temperature map only. "
                 "Build the model with no mask, cross or templates, and remove_dipole=False."
             )
-        if survey.channels[0].correlated:
+        if survey.channels[0].correlated or survey.filters:
             raise InputError(
                 "The covariance between patches is known for white noise only. Build the model "
-                "with no noise_spectrum."
+                "with no noise_spectrum or filter."
             )
         return covariance_between_patches(survey, first, second)
 
@@ -236,12 +246,16 @@ def build_model(
             "sooner."
         )
     beams = [beam_of(one, needed) for one in instruments]
-    filters = [
+    transfers = [
         filter_amplitude(transfer_of(one, bins.edges), aliasing_reach(geometry))
         for one in instruments
     ]
     if any(one.transfer is not None for one in instruments):
         notice_leakage(stokes)
+    autos = with_autos(auto_spectra, len(named), crossed=cross is not None)
+    sources, folder = foregrounds_of(foregrounds, named, stokes), skies_folder(instruments)
+    is_joint = sources is not None or len(Pairing(stokes, len(named), autos).channel_pairs) > 1
+    filters = filters_of(instruments, stokes, (sources or Foregrounds()) if is_joint else None)
     recipes = [
         MapRecipe(
             beam=smoothing(beam, geometry, top, averaged=one.pixel_window, name="beam")
@@ -251,8 +265,11 @@ def build_model(
             name=name,
             passband=passband_of(one),
             mask=partial(mask_of, one, stokes),
+            filter=own,
         )
-        for (name, one), beam, passed in zip(named.items(), beams, filters, strict=True)
+        for (name, one), beam, passed, own in zip(
+            named.items(), beams, transfers, filters, strict=True
+        )
     ]
     layouts = tuple(map(ArrayLayout.of, instruments))
     layout = Layout(
@@ -270,15 +287,17 @@ def build_model(
         stokes=stokes,
         cl=theory[:, : top + 1] if lmax is None else extend_spectrum(theory, stokes, top, "cl"),
         maps=recipes,
-        auto_spectra=with_autos(auto_spectra, len(named), crossed=cross is not None),
-        foregrounds=foregrounds_of(foregrounds, named, stokes),
+        auto_spectra=autos,
+        foregrounds=sources,
         layout=layout,
         bins=bins,
         inputs=_inputs(inputs),
     )
-    long_beams = np.array([beam_to(beam, aliasing_reach(geometry)) for beam in beams]) * filters
+    if folder is not None:
+        survey = with_filtered_skies(survey, folder)
+    long_beams = np.array([beam_to(beam, aliasing_reach(geometry)) for beam in beams]) * transfers
     beyond = Unresolved(theory, long_beams, bool(instruments[0].pixel_window))
-    lowers = top == geometry.band_limit >= WORTH_LOWERING
+    lowers = top == geometry.band_limit >= WORTH_LOWERING and not survey.filters
     model = PatchModel(
         Specification(
             survey=survey,

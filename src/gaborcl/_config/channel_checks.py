@@ -45,6 +45,20 @@ def check_noise(channels: list[ChannelSettings]) -> None:
             )
 
 
+def check_filters(channels: list[ChannelSettings]) -> None:
+    for channel in channels:
+        if channel.filter and channel.transfer:
+            raise ValueError(
+                f"has both {channel.key('filter')} and {channel.key('transfer')}, so the signal "
+                "would be filtered twice. Keep one."
+            )
+        if channel.filter and channel.filter.pipeline and channel.foreground_map:
+            raise ValueError(
+                f"{channel.key('foreground_map')} cannot pass through a pipeline, which filters "
+                "only the skies that we write. Remove it, or use filter.matrix."
+            )
+
+
 def check_stokes(channels: list[ChannelSettings], stokes: str) -> None:
     """Every map has a file and a column for each Stokes parameter."""
     for channel in channels:

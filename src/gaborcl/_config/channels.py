@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from gaborcl._config.filters import FilterSection
 from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.maps import ForegroundMap, Map
 from gaborcl._config.noise import Noise
@@ -38,7 +39,9 @@ class ChannelSection(Section):
     beam: Beam | None = None
     """Its beam; by default the experiment's."""
     transfer: Transfer | None = None
-    """Its filter; by default the experiment's."""
+    """Its isotropic filter; by default the experiment's."""
+    filter: FilterSection | None = None
+    """Its map-maker's filter; by default the experiment's."""
     noise: Noise | None = None
     """Its noise, merged over the experiment's key by key."""
     map: Map | None = None
@@ -82,6 +85,7 @@ class ChannelSettings:
     transfer: Transfer | None
     noise: Noise
     map: Map | None
+    filter: FilterSection | None = None
     frequency_ghz: float | None = None
     bandpass: Bandpass | None = None
     foreground_map: ForegroundMap | None = None

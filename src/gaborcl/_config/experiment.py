@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gaborcl._config.channel_checks import check_maps, check_noise, check_stokes
+from gaborcl._config.channel_checks import check_filters, check_maps, check_noise, check_stokes
 from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
+from gaborcl._config.filters import FilterSection
 from gaborcl._config.foregrounds import ForegroundsSection
 from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.maps import CrossMap, Map, Mask, Template
@@ -125,7 +126,9 @@ class Experiment(Section):
     beam: Beam | None = None
     """The beam; none by default."""
     transfer: Transfer | None = None
-    """A filter that the signal has passed through; none by default."""
+    """An isotropic filter that the signal has passed through; none by default."""
+    filter: FilterSection | None = None
+    """The map-maker's filter, in place of `transfer`. It may turn E into B; none by default."""
     pixel_window: bool | None = None
     """Whether the signal is smoothed by the HEALPix pixel window; by default only with a map."""
     noise: Noise = Field(default_factory=Noise)
@@ -223,12 +226,13 @@ class Experiment(Section):
                 self._channel(name, f"channels.{name}.", section)
                 for name, section in self.channels.items()
             ]
-        first = ChannelSettings(
-            name="map", beam=self.beam, transfer=self.transfer, noise=self.noise, map=self.map
-        )
+        own = {key: getattr(self, key) for key in ("beam", "transfer", "filter", "noise", "map")}
+        first = ChannelSettings(name="map", **own)
         if (cross := self.cross_map) is None:
             return [first]
-        section = ChannelSection(beam=cross.beam, transfer=cross.transfer, map=cross.as_map())
+        section = ChannelSection(
+            beam=cross.beam, transfer=cross.transfer, filter=cross.filter, map=cross.as_map()
+        )
         second = self._channel("cross_map", "cross_map.", section)
         if cross.noise:
             # Unlike a channel's, it stands alone.
@@ -236,11 +240,12 @@ class Experiment(Section):
         return [first, second]
 
     def _channel(self, name: str, prefix: str, section: ChannelSection) -> ChannelSettings:
-        shared = ("beam", "transfer", "noise")
+        shared = ("beam", "transfer", "filter", "noise")
         return ChannelSettings(
             name=name,
             beam=section.beam or self.beam,
             transfer=section.transfer or self.transfer,
+            filter=section.filter or self.filter,
             noise=section.noise.over(self.noise) if section.noise else self.noise,
             map=section.map,
             frequency_ghz=section.frequency_ghz,
@@ -259,6 +264,14 @@ class Experiment(Section):
     def observed(self) -> bool:
         """Whether there are maps to analyse."""
         return any(channel.map for channel in self.all_channels)
+
+    @property
+    def filtered(self) -> bool:
+        return any(channel.filter for channel in self.all_channels)
+
+    @property
+    def has_pipeline(self) -> bool:
+        return any(channel.filter and channel.filter.pipeline for channel in self.all_channels)
 
     @property
     def with_auto_spectra(self) -> bool:
@@ -286,7 +299,7 @@ class Experiment(Section):
     def may_be_masked(self) -> bool:
         """Whether any of the user's files can take pixels or modes away."""
         noise_files = any(noise.file or noise.files for noise in self.noises)
-        own_files = bool(self.mask or self.observed or self.templates)
+        own_files = bool(self.mask or self.observed or self.templates or self.filtered)
         return own_files or noise_files or self.patches == FOOTPRINT
 
     @property
@@ -298,6 +311,7 @@ class Experiment(Section):
             footprint=self.patches == FOOTPRINT,
             noise_spectrum=any(noise.spectrum for noise in self.noises),
             ideal=not (overlaps or self.may_be_masked),
+            filtered=self.filtered,
         )
 
     @model_validator(mode="after")
@@ -325,6 +339,7 @@ class Experiment(Section):
         if self.nside is None and not self.observed:
             raise ValueError("has no map to take nside from. Add nside.")
         check_noise(channels)
+        check_filters(channels)
         return self
 
     @model_validator(mode="after")

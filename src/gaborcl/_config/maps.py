@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from gaborcl._config.filters import FilterSection
 from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.noise import Noise
 from gaborcl._config.section import (
@@ -117,7 +118,9 @@ class CrossMap(Observed):
     beam: Beam | None = None
     """Its beam; by default the first map's."""
     transfer: Transfer | None = None
-    """Its filter; by default the first map's."""
+    """Its isotropic filter; by default the first map's."""
+    filter: FilterSection | None = None
+    """Its map-maker's filter; by default the first map's."""
     noise: Noise | None = None
     """Its noise; by default the first map's."""
 

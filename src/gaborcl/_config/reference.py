@@ -6,12 +6,17 @@ from typing import Any
 from gaborcl._config.schema import Config
 
 _ORDER = (
-    "Config Experiment Spectrum Beam Transfer Noise NoiseSpectrum ChannelSection Bandpass "
+    "Config Experiment Spectrum Beam Transfer FilterSection MatrixSection ScansSection "
+    "PipelineSection Noise NoiseSpectrum ChannelSection Bandpass "
     "ForegroundsSection Component PatchSection Grid Window BinsSection Inputs Map CrossMap "
     "ForegroundMap StokesFiles Mask Template Sacc Paper"
 )
 _TITLES = {
     "Config": "Top level",
+    "FilterSection": "filter",
+    "MatrixSection": "filter.matrix",
+    "ScansSection": "filter.scans",
+    "PipelineSection": "filter.pipeline",
     "BinsSection": "bins",
     "PatchSection": "patch",
     "CrossMap": "cross_map",

@@ -63,7 +63,8 @@ class Gls(Estimator):
         for patch, spectra in enumerate(data):
             weights = model.weights.alone(patch)
             moments = (model.kernel.alone(patch), model.noise.by_channel[patch, None])
-            own = make_pair_weights(model.survey, model.common, *moments, weights)
+            filtering = model.filtering and model.filtering.alone(patch)
+            own = make_pair_weights(model.survey, model.common, *moments, weights, filtering)
             powers = own.powers(spectra[None, None])[0] - own.pair_bands.expected(foregrounds)
             values.append(fit.cmb.values + np.tensordot(fit.matrix, powers - of_all))
             guided.append(weights.guided)

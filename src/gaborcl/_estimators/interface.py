@@ -26,10 +26,13 @@ class Situation:
     footprint: bool
     noise_spectrum: bool
     ideal: bool = False
+    filtered: bool = False
 
     @property
     def beyond_white_maps(self) -> str | None:
-        """What it has beyond one map or two crossed ones, with no spectrum in their noise."""
+        """What it has beyond one map or two crossed ones, unfiltered and with white noise."""
+        if self.filtered:
+            return "a filter"
         if self.joint:
             return "several pairs of channels or foregrounds"
         return "a noise spectrum" if self.noise_spectrum else None
@@ -43,8 +46,8 @@ class Seeds(NamedTuple):
 
 
 class Estimator(ABC):
-    """Takes data to band powers. One set of data is the C̃ (patches, pairs × inputs) of the measured
-    pairs, or else maps, as its `Method` says.
+    """Takes data to band powers. One set of data is the C̃ (patches, pairs × inputs) of the
+    measured pairs, or else maps, as its `Method` says.
     """
 
     # How many times the variance of its χ² exceeds that of independent terms.

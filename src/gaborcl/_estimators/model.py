@@ -5,13 +5,14 @@ files of the parts that it `needs`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from gaborcl._analysis.basis import Basis, make_basis
+from gaborcl._errors import log
 from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
 from gaborcl._estimators.band_powers.weights import Weights, make_weights
 from gaborcl._estimators.covariance.covariance import Covariance
@@ -27,9 +28,13 @@ from gaborcl._estimators.likelihood.model import LikelihoodModel, likelihood_mod
 from gaborcl._estimators.limits.bound import Effort, error_bound
 from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._estimators.qml.estimator import QmlModel, make_qml
+from gaborcl._estimators.results.checks import emptied_bin_warnings
+from gaborcl._moments.filtered.measure import measured_response
+from gaborcl._moments.filtered.response import FilterResponse
+from gaborcl._moments.filtered.shell_powers import ShellPowers, shell_stream
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
-from gaborcl._moments.noise import NoiseMoments, analytic_noise, of_common_channel
+from gaborcl._moments.noise import NoiseMoments, analytic_noise, noise_means, of_common_channel
 from gaborcl._moments.probe_stream import ACCURACY, STREAMS
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
 from gaborcl._moments.simulated_noise import (
@@ -39,7 +44,7 @@ from gaborcl._moments.simulated_noise import (
     simulated_noise,
 )
 from gaborcl._simulation.random import COVARIANCE_SEED
-from gaborcl._simulation.simulate import NoiseReader, Simulator
+from gaborcl._simulation.simulate import NoiseReader, Simulator, SkyReader
 from gaborcl._survey.bands import Bins, make_bands
 from gaborcl._survey.combined import combined
 from gaborcl._survey.survey import Survey
@@ -47,6 +52,7 @@ from gaborcl._types import Floats
 
 T = TypeVar("T")
 PARTS: dict[str, "Part[Any]"] = {}
+FILTER_PARTS = ("shell_streams", "filter_response")
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,7 @@ class Part(Generic[T]):
 
     The workflow keeps it in the work file `stem`.npz, whose first word names the `rule` that makes
     it. The method reads the parts that it `needs`, and may read the survey if that is among them.
+    Only a survey with a filter has the `FILTER_PARTS`.
     """
 
     def __init__(self, stem: str, needs: str, make: Callable[..., T]) -> None:
@@ -115,6 +122,7 @@ class Model:
 
     probe_seed = COVARIANCE_SEED
     stored_noise: Sequence[NoiseReader | None] = ()
+    stored_skies: SkyReader | None = None
 
     def __init__(self, survey: Survey, choices: Choices, **parts: Any) -> None:
         self.survey, self.choices, self.parts = survey, choices, parts
@@ -138,7 +146,13 @@ class Model:
 
     def simulator(self, seed: int) -> Simulator:
         """It needs `survey` and `basis`."""
-        return Simulator(self.survey, seed, self.basis, stored_noise=self.stored_noise)
+        noise, skies = self.stored_noise, self.stored_skies
+        return Simulator(self.survey, seed, self.basis, stored_noise=noise, stored_skies=skies)
+
+    @property
+    def filtering(self) -> FilterResponse | None:
+        """It needs `survey` and `filter_response`."""
+        return self.filter_response if self.survey.filters else None
 
     @cached_property
     def to_cmb(self) -> Floats:
@@ -163,9 +177,21 @@ class Model:
         """The tables of the quick transform."""
         return make_basis(self.survey)
 
-    @part("kernel", needs="survey")
+    @pieces("shells/{stream}", needs="survey basis")
+    def shell_streams(self, stream: int) -> ShellPowers:
+        """One stream of skies with power in one shell, and of noise, through the filters."""
+        return shell_stream(self.simulator(self.probe_seed), stream, self.choices.accuracy)
+
+    @part("filter_response", needs="survey shell_streams")
+    def filter_response(self) -> FilterResponse:
+        """What the filters do to the mean pseudo-C_ℓ of every pair."""
+        return measured_response(self.survey, list(self.shell_streams))
+
+    @part("kernel", needs="survey filter_response")
     def kernel(self) -> Kernel:
         """How the sky's C_ℓ reach the mean pseudo-C_ℓ."""
+        if self.filtering:
+            return self.filtering.kernel(self.survey, self.common)
         return make_kernel(self.common)
 
     @part("signal_covariance", needs="survey")
@@ -179,7 +205,7 @@ class Model:
         simulator = self.simulator(self.choices.noise_seed)
         return simulate_noise(simulator, indices, keep_maps=self.choices.keeps_noise_maps)
 
-    @part("noise/{noise}", needs="survey signal noise_batches")
+    @part("noise/{noise}", needs="survey signal noise_batches filter_response")
     def noise(self) -> NoiseMoments:
         """The noise's mean and covariance, from formulas or from simulations."""
         simulated, choices = None, self.choices
@@ -187,21 +213,37 @@ class Model:
             counts = (choices.simulations, len(self.survey.ells))
             check_simulations(*counts, keep_maps=choices.keeps_noise_maps, joint=self.joint)
             simulated = simulated_noise(self.survey, self.noise_batches)
+        filtered = self.filtering.noise if self.filtering else None
         if not self.joint:
-            return simulated or analytic_noise(self.survey, self.signal)
-        return of_common_channel(self.survey, analytic_noise(self.common, self.signal), simulated)
+            return simulated or analytic_noise(self.survey, self.signal, filtered)
+        common = analytic_noise(self.common, self.signal)
+        own = simulated or replace(
+            common, by_channel=noise_means(self.survey) if filtered is None else filtered
+        )
+        if self.filtering:
+            kept = self.filtering.kept_at_inputs(self.survey, self.common)
+            return of_common_channel(self.survey, common, own, kept)
+        return of_common_channel(self.survey, common, own) if simulated else own
 
-    @part("weights/{noise}", needs="survey kernel signal noise")
+    @part("weights/{noise}", needs="survey kernel signal noise filter_response")
     def weights(self) -> Weights:
         """The fixed weights that take pseudo-C_ℓ to band powers."""
+        if self.filtering:
+            survey, bins = self.survey, self.choices.bins
+            bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
+            fraction = self.filtering.effects.in_bins(bins).fraction
+            for text in emptied_bin_warnings(survey, bands, fraction):
+                log.warning("%s", text)
         return make_weights(self.common, self.choices.bins, self.kernel, self.signal, self.noise)
 
-    @part("weights/{noise}/pairs", needs="survey kernel noise weights")
+    @part("weights/{noise}/pairs", needs="survey kernel noise weights filter_response")
     def pair_weights(self) -> PairWeights:
-        noise_means = self.noise.by_channel
-        return make_pair_weights(self.survey, self.common, self.kernel, noise_means, self.weights)
+        moments = (self.kernel, self.noise.by_channel, self.weights, self.filtering)
+        return make_pair_weights(self.survey, self.common, *moments)
 
-    @pieces("probes/{noise}/{stream}", needs="survey basis noise weights pair_weights")
+    @pieces(
+        "probes/{noise}/{stream}", needs="survey basis noise weights pair_weights filter_response"
+    )
     def probes(self, stream: int) -> CovarianceStream:
         """One stream of simulated maps, for the band powers' covariance. It stops by itself."""
         return covariance_stream(
@@ -212,6 +254,7 @@ class Model:
             stream,
             independent=self.choices.independent,
             accuracy=self.choices.accuracy,
+            filtering=self.filtering,
         )
 
     @part("covariance/{noise}", needs="weights pair_weights probes")

@@ -53,7 +53,7 @@ METHODS = {
         make=Gls,
         parts=lambda situation: "weights pair_weights covariance" + " survey" * situation.joint,
         fit_parts=lambda situation: "source_streams" * situation.joint,
-        patch_parts="survey kernel noise",
+        patch_parts="survey kernel noise filter_response",
         is_quick=lambda situation: not situation.joint,
     ),
     "likelihood": Method(

@@ -10,6 +10,7 @@ from gaborcl._config.patches import FOOTPRINT
 from gaborcl._errors import InputError
 from gaborcl._experiment.design import design_of
 from gaborcl._experiment.files import files_of
+from gaborcl._experiment.filters import sky_plan, stored_elements
 from gaborcl._experiment.reading import (
     read_channel_beam,
     read_channel_transfer,
@@ -39,6 +40,8 @@ def check_settings(settings: Settings, *, allow_missing: bool = False) -> None:
     _check_maps(settings)
     _check_reach(settings)
     _check_tables(settings)
+    stored_elements(settings)
+    _check_sky_count(settings)
     for method in settings.methods:
         if method.check_design and not (config.patches == FOOTPRINT and missing):
             method.check_design(design_of(settings))
@@ -47,6 +50,11 @@ def check_settings(settings: Settings, *, allow_missing: bool = False) -> None:
         fiducial_values(
             config.parameters, settings.cosmology, r=spectrum.r, lensing=spectrum.lensing
         )
+
+
+def _check_sky_count(settings: Settings) -> None:
+    if plan := sky_plan(settings):
+        plan.check_realisations(1 if settings.config.fixed_sky else settings.config.realisations)
 
 
 def _exist(section: BaseModel | None) -> bool:

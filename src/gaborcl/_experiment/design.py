@@ -19,7 +19,9 @@ def design_of(settings: Settings) -> Design:
     is_checked = any(method.check_design for method in settings.methods)
     if config.patches == FOOTPRINT and is_checked and not settings.missing:
         radius = _footprint_radius(settings)
-    plain = not (config.templates or settings.mask or (config.mask and config.mask.holes))
+    plain = not (
+        config.filtered or config.templates or settings.mask or (config.mask and config.mask.holes)
+    )
     plain &= all(noise.symmetric for noise in config.noises)
     polar = isinstance(config.patches, list) and len(settings.patches) == 1 and abs(first.lat) == 90
     return Design(

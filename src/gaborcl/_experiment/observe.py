@@ -7,6 +7,7 @@ import numpy as np
 
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.filters import read_filters
 from gaborcl._experiment.reading import (
     read_channel_beam,
     read_mask,
@@ -25,10 +26,11 @@ from gaborcl._resolution.missing_power import all_aliasing_warnings, cmb_aliasin
 from gaborcl._resolution.needed_band_limit import with_needed_band_limit
 from gaborcl._simulation.random import Stream
 from gaborcl._simulation.simulate import NoiseReader
-from gaborcl._survey.build import Layout, build_survey
+from gaborcl._survey.build import build_survey
 from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.plausibility import check_foreground_rms, check_rms
+from gaborcl._survey.recipe import Layout
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
@@ -73,13 +75,14 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         templates=[partial(maps.read_template, f, config.stokes) for f in settings.templates],
         purify=config.purify,
     )
+    with_filters = zip(settings.channels, read_filters(settings), strict=True)
     survey = build_survey(
         geometry=settings.geometry,
         stokes=config.stokes,
         cl=cl,
         auto_spectra=config.with_auto_spectra,
         foregrounds=config.foregrounds.model() if config.foregrounds else None,
-        maps=[map_recipe(settings, channel) for channel in settings.channels],
+        maps=[map_recipe(settings, *each) for each in with_filters],
         layout=layout,
         bins=settings.bins,
         inputs=InputChoice(**config.inputs.model_dump()),

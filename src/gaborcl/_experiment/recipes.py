@@ -21,9 +21,10 @@ from gaborcl._io.transfer import filter_amplitude
 from gaborcl._resolution.instrument import smoothing
 from gaborcl._resolution.smoothing import smoothed_map
 from gaborcl._sphere.healpix import Healpix
-from gaborcl._survey.build import MapRecipe, Reader
 from gaborcl._survey.fields import fields
+from gaborcl._survey.filters.placing import FilterRecipe
 from gaborcl._survey.noise import NoiseModel, stokes_variance
+from gaborcl._survey.recipe import MapRecipe, Reader
 from gaborcl._types import Floats, Ints
 
 # Enough of the user's noise simulations to tell their level.
@@ -32,7 +33,9 @@ _FILES_FOR_LEVEL = 8
 _FOREGROUND_REACH = 1.5
 
 
-def map_recipe(settings: Settings, channel: ChannelSettings) -> MapRecipe:
+def map_recipe(
+    settings: Settings, channel: ChannelSettings, filtering: FilterRecipe | None
+) -> MapRecipe:
     foreground = partial(_foreground_map, settings, channel) if channel.foreground_map else None
     return MapRecipe(
         name=channel.name,
@@ -42,11 +45,12 @@ def map_recipe(settings: Settings, channel: ChannelSettings) -> MapRecipe:
         passband=read_passband(channel),
         foreground_map=foreground,
         mask=partial(read_coverage, settings, channel) if channel.map else None,
+        filter=filtering,
     )
 
 
 def _beam(settings: Settings, channel: ChannelSettings) -> Floats:
-    """A channel's beam, with its filter and any pixel window: (2, lmax + 1)."""
+    """A channel's beam, with its transfer and any pixel window: (2, lmax + 1)."""
     file = channel.beam.file if channel.beam else None
     beam = smoothing(
         read_channel_beam(settings, channel),

@@ -123,10 +123,11 @@ class Settings:
     @property
     def lowers_band_limit(self) -> bool:
         """Whether a map is modelled only as far as its bins need. An estimator that reads pixels
-        weighs every multipole that they hold.
+        weighs every multipole that they hold, and a filter carries power far in ℓ.
         """
         reads_pixels = any(method.reads_pixels for method in self.methods)
-        return self.config.observed and self.lmax >= WORTH_LOWERING and not reads_pixels
+        needs_all = reads_pixels or self.config.filtered
+        return self.config.observed and self.lmax >= WORTH_LOWERING and not needs_all
 
     @property
     def camb_lmax(self) -> int:

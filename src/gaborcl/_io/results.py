@@ -33,4 +33,4 @@ def read_results(path: Location) -> "pd.DataFrame":
     """A table that `write_results` wrote."""
     import pandas as pd
 
-    return pd.read_csv(path, dtype={"noise_covariance": str})
+    return pd.read_csv(path, dtype={"noise_covariance": str, "channel": str})

@@ -74,7 +74,8 @@ def notice_leakage(stokes: str) -> None:
     if "Q" in stokes:
         log.warning(
             "A real filter leaks E into B, and transfer leaves that out. For filtered time "
-            "streams, BB and r are then biased high, and their errors are too small."
+            "streams, BB and r are then biased high, and their errors are too small. Use filter "
+            "for those."
         )
 
 

@@ -24,8 +24,8 @@ from gaborcl._types import Complexes, Floats, Ints
 
 @dataclass(frozen=True)
 class Kernel:
-    """`values` is ∂⟨C̃⟩/∂C_ℓ′, beam included: (patches, links, inputs, lmax + 1). Each link of
-    `fields.links` leads from a spectrum of the sky to a pseudo-spectrum. `signal` is ⟨C̃⟩ of the
+    """`values` is ∂⟨C̃⟩/∂C_ℓ′, beam included: (patches, links, inputs, lmax + 1). Each of the
+    `links` leads from a spectrum of the sky to a pseudo-spectrum. `signal` is ⟨C̃⟩ of the
     configured sky: (patches, spectra, inputs). Between two maps EB and BE differ, and `swapped` is
     the part of the link from EB to EB that is due to BE, if any: (patches, inputs, lmax + 1).
     """
@@ -36,6 +36,13 @@ class Kernel:
     signal: Floats
     swapped: Floats | None = None
 
+    @property
+    def links(self) -> list[tuple[int, int]]:
+        """Through a filter, every spectrum reaches every other."""
+        spectra = range(len(SPECTRA[self.stokes]))
+        every = list(product(spectra, spectra))
+        return every if self.values.shape[1] == len(every) else links(self.stokes)
+
     def alone(self, patch: int) -> "Kernel":
         swapped = None if self.swapped is None else self.swapped[patch, None]
         values, signal = self.values[patch, None], self.signal[patch, None]
@@ -45,7 +52,7 @@ class Kernel:
         """The mean C̃ due to each band of spectra `cl`: (patches, spectra × inputs, bands)."""
         patches, spectra, inputs = self.signal.shape
         means = np.zeros((patches, spectra, inputs, spectra, len(edges) - 1))
-        for link, (observed, source) in enumerate(links(self.stokes)):
+        for link, (observed, source) in enumerate(self.links):
             for patch, mean in enumerate(means):
                 terms = self.values[patch, link] * cl[source]
                 mean[observed, :, source] = np.add.reduceat(terms, edges[:-1], axis=-1)
@@ -55,7 +62,7 @@ class Kernel:
         """∂/∂C_ℓ of sums with weights (sums, patches, data): (sums, spectra, lmax + 1)."""
         by_spectrum = weights.reshape(len(weights), *self.signal.shape)
         response = np.zeros((len(weights), self.signal.shape[1], self.values.shape[-1]))
-        for link, (observed, source) in enumerate(links(self.stokes)):
+        for link, (observed, source) in enumerate(self.links):
             response[:, source] += np.tensordot(by_spectrum[:, :, observed], self.values[:, link])
         return response
 

@@ -80,12 +80,14 @@ def noise_means(survey: Survey, coupling: Coupling | None = None) -> Floats:
     return np.array(means)
 
 
-def analytic_noise(survey: Survey, signal: SignalCovariance) -> NoiseMoments:
-    """The moments of noise that has a formula. The means are exact. For white noise, so is M^N of
-    TT on a disc, before any removal.
+def analytic_noise(
+    survey: Survey, signal: SignalCovariance, filtered_means: Floats | None = None
+) -> NoiseMoments:
+    """The moments of noise that has a formula. The means are exact, unless a filter has others. For
+    white noise, so is M^N of TT on a disc, before any removal.
     """
     coupling, pairing = Coupling(survey.ells, survey.lmax), survey.pairing
-    means = noise_means(survey, coupling)
+    means = noise_means(survey, coupling) if filtered_means is None else filtered_means
     powers, covariances = means[:, :, autos(survey.stokes)], []
     relative: dict[Hashable, Floats] = {}
     for patch, (group, power) in enumerate(zip(signal.group_of, powers, strict=True)):
@@ -107,24 +109,28 @@ def analytic_noise(survey: Survey, signal: SignalCovariance) -> NoiseMoments:
 
 
 def of_common_channel(
-    survey: Survey, common: NoiseMoments, simulated: NoiseMoments | None
+    survey: Survey,
+    common: NoiseMoments,
+    own: NoiseMoments,
+    kept: tuple[Floats, Floats] | tuple[float, float] = (1.0, 1.0),
 ) -> NoiseMoments:
     """A joint survey's moments, from the analytic ones of its `common` channel.
 
-    That channel knows only each noise's level and stated spectrum. Any `simulated` noise scales it
-    by what it has beyond those, input by input.
+    That channel knows only each noise's level and stated spectrum. What the channels' `own` means
+    have beyond those scales it, input by input. So do filters, which have `kept` a share of the sky
+    in each channel (channels, T E B, inputs), and another in the common one (T E B, inputs).
     """
-    if simulated is None:
-        return replace(common, by_channel=noise_means(survey))
     stated = tuple(
         replace(x, noise=ColouredNoise(x.noise.power_over_white(survey.lmax), variance=x.variance))
         for x in survey.channels
     )
-    known = noise_means(replace(survey, channels=stated))[:, :, autos(survey.stokes)]
-    growth = growth_of_sum(survey, ratio(simulated.power.sum(axis=0), known.sum(axis=0)))
+    known = noise_means(replace(survey, channels=stated)).sum(axis=0)
+    beyond = ratio(own.by_channel.sum(axis=0), known)[:, autos(survey.stokes)]
+    in_each, in_common = kept
+    growth = in_common * growth_of_sum(survey, beyond / in_each)
     in_spectra = geometric_means(survey.stokes, growth)
     return replace(
-        simulated,
+        own,
         mean=common.mean * in_spectra,
         power=common.power * growth,
         covariance=common.covariance * outer(in_spectra),

@@ -48,8 +48,9 @@ class Request:
     fraction `accuracy` of itself once the streams are joined.
 
     If the noise part is known otherwise, `noise_variance` (bands,) is its diagonal. There are only
-    `noise_maps` noises for all the streams. `independent` leaves out the terms between patches.
-    However soon the accuracy is reached, the streams have `least_probes` probes between them.
+    `noise_maps` noises and `sky_maps` skies for all the streams. `independent` leaves out the terms
+    between patches. However soon the accuracy is reached, the streams have `least_probes` probes
+    between them.
     """
 
     readout: Readout
@@ -59,6 +60,7 @@ class Request:
     noise_maps: int = _MOST_MAPS
     independent: bool = False
     least_probes: int = 0
+    sky_maps: int = _MOST_MAPS
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,9 @@ class ProbeStream:
         self._pace = Pace()
         capacity = block_capacity(prod(self._coefficients.shape), request.readout.count)
         noises = request.noise_maps if simulator.noisy else 0
-        self._available = (_MOST_MAPS // STREAMS, min(noises, _MOST_MAPS) // STREAMS)
+        self._available = [
+            min(count, _MOST_MAPS) // STREAMS for count in (request.sky_maps, noises)
+        ]
         self._most = [min(capacity, available) for available in self._available]
         # Pages that are never filled take no memory.
         self._held = [

@@ -28,6 +28,8 @@ class Stream(IntEnum):
     SOURCE_SKY = 11
     MIXTURES = 12
     LAWS = 13
+    SHELL_SKY = 14
+    RESPONSE_NOISE = 15
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

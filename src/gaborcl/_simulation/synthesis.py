@@ -1,17 +1,20 @@
-"""From harmonic coefficients to maps on a survey's pixels.
+"""From harmonic coefficients to maps on a survey's `drawn_pixels`.
 
 Coefficients are (T E B, modes, sets). The modes run over m ≥ 0, and then over ℓ = m..lmax.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gaborcl._analysis.basis import Basis, ring_transform
 from gaborcl._simulation.random import sets_last
-from gaborcl._sphere.disc import DiscGrid
+from gaborcl._sphere.band import BandGrid, BandTransform
+from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.transform import Transform
+from gaborcl._survey.fields import Field
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes, Floats
 
@@ -52,25 +55,47 @@ class Synthesis(ABC):
     def maps(self, alm: Complexes) -> Floats:
         """(Stokes parameters, pixels, sets)."""
 
+    @abstractmethod
+    def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
+        """The same of coefficients (T E B, m, ℓ, sets) at the multipoles `ells` alone."""
+
 
 class _DuccSynthesis(Synthesis):
     """Through ducc0's transforms."""
 
     def __init__(self, survey: Survey, dtype: Any) -> None:
-        self._transform = Transform(survey.geometry, survey.pixels)
-        super().__init__(survey, self._transform.mmax(survey.lmax) + 1, dtype)
+        self._transform = Transform(survey.geometry, survey.drawn_pixels)
+        # A pipeline's skies must be the same on any pixels, so they have every order.
+        mmax = survey.lmax if survey.sky_plan else self._transform.mmax(survey.lmax)
+        super().__init__(survey, mmax + 1, dtype)
+
+    def _room(self, sets: int) -> Floats:
+        shape = (sets, len(self._survey.stokes), len(self._survey.drawn_pixels))
+        return np.zeros(shape, self.dtype)
+
+    def _synthesise(self, square: Complexes, out: Floats) -> None:
+        """One map, from coefficients (T E B, m, ℓ)."""
+        for field in self._survey.fields:
+            # Q + iU has the coefficients −(E + iB).
+            field_alm = -square[field.rows] if field.spin else square[field.rows]
+            if field_alm.any():
+                out[field.rows] = field.split(self._transform.synthesise(field_alm, field.spin))
 
     def maps(self, alm: Complexes) -> Floats:
-        survey = self._survey
-        maps = np.zeros((alm.shape[2], len(survey.stokes), len(survey.pixels)), self.dtype)
+        maps = self._room(alm.shape[2])
         square = np.zeros((len(alm), *self._exists.shape), alm.dtype)
         for k in np.flatnonzero(alm.any(axis=(0, 1))):
             for part, values in zip(square, alm[..., k], strict=True):
                 part[self._exists] = values
-            for field in survey.fields:
-                # Q + iU has the coefficients −(E + iB).
-                field_alm = -square[field.rows] if field.spin else square[field.rows]
-                maps[k, field.rows] = field.split(self._transform.synthesise(field_alm, field.spin))
+            self._synthesise(square, maps[k])
+        return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
+
+    def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
+        maps, orders = self._room(alm.shape[3]), min(alm.shape[1], len(self._exists))
+        square = np.zeros((len(alm), orders, ells.stop), np.result_type(self.dtype, 1j))
+        for k, out in enumerate(maps):
+            square[..., ells] = alm[:, :orders, :, k]
+            self._synthesise(square, out)
         return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
 
 
@@ -81,7 +106,11 @@ class OnRings:
         assert basis.grid is not None
         view = survey.view(0)
         self.spans = basis.grid.spans
-        self.transform = ring_transform(basis.grid, view, basis.dtype)
+        self.transform: DiscTransform | BandTransform
+        if isinstance(basis.grid, BandGrid):
+            self.transform = BandTransform(basis.grid, survey.drawn_pixels, basis.dtype)
+        else:
+            self.transform = ring_transform(basis.grid, view, basis.dtype)
         self._turn: Floats | None = None
         if "Q" in survey.stokes and isinstance(basis.grid, DiscGrid) and not basis.grid.polar:
             turn = view.phase[:, None] ** 2
@@ -104,17 +133,22 @@ class _TableSynthesis(Synthesis):
         super().__init__(survey, len(self._rings.spans), basis.dtype)
         self._ends = np.cumsum([0, *self._exists.sum(axis=1)])
 
-    def maps(self, alm: Complexes) -> Floats:
+    def _maps(self, sets: int, of_order: Callable[[Field, int], tuple[int, Complexes]]) -> Floats:
+        """`of_order` gives a field's first ℓ at one m, and its coefficients (parts, ℓ, sets)."""
         maps = []
         for field, tables in zip(self._survey.fields, self._tables, strict=True):
-            leg = self._rings.transform.room(field.parts, alm.shape[2])
+            leg = self._rings.transform.room(field.parts, sets)
             for m, (table, span) in enumerate(zip(tables.each, self._rings.spans, strict=True)):
-                modes = alm[field.rows, self._ends[m] : self._ends[m + 1]]
+                first, modes = of_order(field, m)
+                if not modes.size:
+                    leg[m, span] = 0
+                    continue
                 if field.spin:
                     # Q ± iU have the coefficients −(E ± iB), and one table each.
                     e, ib = -0.5 * modes[0], -0.5j * modes[1]
                     modes = np.array([e + ib, e - ib])
-                sums = (table @ modes.view(self.dtype)).view(alm.dtype)
+                functions = table[..., first - m : first - m + modes.shape[1]]
+                sums = (functions @ modes.view(self.dtype)).view(modes.dtype)
                 if field.spin:
                     np.add(sums[0], sums[1], out=leg[m, span, 0])
                     np.subtract(sums[0], sums[1], out=leg[m, span, 1])
@@ -122,6 +156,21 @@ class _TableSynthesis(Synthesis):
                     leg[m, span, 0] = sums[0]
             maps.append(self._rings.maps(leg))
         return np.concatenate(maps) if len(maps) > 1 else maps[0]
+
+    def maps(self, alm: Complexes) -> Floats:
+        def of_order(field: Field, m: int) -> tuple[int, Complexes]:
+            return m, alm[field.rows, self._ends[m] : self._ends[m + 1]]
+
+        return self._maps(alm.shape[2], of_order)
+
+    def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
+        alm = alm.astype(np.result_type(self.dtype, 1j), copy=False)
+
+        def of_order(field: Field, m: int) -> tuple[int, Complexes]:
+            first = max(m, ells.start)
+            return first, alm[field.rows, min(m, ells.stop - 1), first - ells.start :]
+
+        return self._maps(alm.shape[3], of_order)
 
 
 def make_synthesis(survey: Survey, basis: Basis) -> Synthesis:

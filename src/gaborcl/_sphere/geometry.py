@@ -24,6 +24,16 @@ def blocks(count: int) -> Iterator[slice]:
     return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
 
 
+def moved(maps: Floats, pixels: Ints, others: Ints) -> Floats:
+    """Maps (rows, pixels, ...) on the `others`, with 0 at those that they lack. Both are sorted."""
+    if pixels is others or np.array_equal(pixels, others):
+        return maps
+    places = pixels.searchsorted(others).clip(max=len(pixels) - 1)
+    found = maps.take(places, axis=1)
+    found[:, pixels[places] != others] = 0
+    return found
+
+
 @dataclass(frozen=True)
 class Rings:
     """Each ring's colatitude, number of pixels, first azimuth, and `area` Δ of one pixel in sr."""

@@ -1,7 +1,7 @@
 """The one function that builds a survey, for the workflow and for notebooks."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,60 +12,22 @@ from gaborcl._survey.bands import Bins
 from gaborcl._survey.combined import combined
 from gaborcl._survey.cropping import check_each_sees_sky, cropping_warnings
 from gaborcl._survey.fields import SPECTRA, autos, fields, geometric_means
+from gaborcl._survey.filters.attaching import check_hits, with_filters
+from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import InputChoice, choose_inputs
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.noise_pattern import unlike_pattern_warnings
-from gaborcl._survey.seds import Passband
+from gaborcl._survey.recipe import Layout, MapRecipe
 from gaborcl._survey.sizes import Sizes
-from gaborcl._survey.sources.interface import NoiseSource
-from gaborcl._survey.sources.white import WhiteNoise
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.windows import Adaptive, Patch, patch_pixels, radius
 from gaborcl._types import Floats, Ints
 
-# Gives values at sorted RING pixels, so that no whole map need be held.
-Reader = Callable[[Ints], Floats]
-
 _MIN_RINGS = 3
 _MIN_UNMASKED = 0.01
 _MIN_FOOTPRINT_PIXELS = 24
-
-
-@dataclass(frozen=True, kw_only=True)
-class MapRecipe:
-    """How one map was made, before its pixels are known. The attributes are as in `Channel`.
-
-    A `variance` that is read gives the rows of the noise's white level, with NaN where a pixel is
-    unobserved. `mask` gives this map's own weights, as `Layout.mask` gives those of all.
-    """
-
-    beam: Floats
-    variance: NoiseModel | Reader
-    noise: NoiseSource = field(default_factory=WhiteNoise)
-    name: str = ""
-    passband: Passband | None = None
-    foreground_map: Reader | None = None
-    mask: Reader | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Layout:
-    """Where the survey looks: at `patches`, or with None at all that is observed.
-
-    With `min_unmasked`, patches that keep less of their weight are dropped. `mask` gives weights
-    from 0 to 1, in one row or a row for each field. Each of `templates` gives (Stokes parameters,
-    pixels).
-    """
-
-    patches: Sequence[Patch] | None
-    min_unmasked: float | None = None
-    mask: Reader | None = None
-    taper_deg: float = 0.0
-    remove_dipole: bool = False
-    templates: Sequence[Reader] = ()
-    purify: bool = True
 
 
 def check_band_limit(geometry: Geometry, lmax: int) -> None:
@@ -157,8 +119,10 @@ def _layout_mask(stokes: str, pixels: Ints, layout: Layout, templates: Floats) -
 
 
 def _own_mask(stokes: str, pixels: Ints, recipe: MapRecipe, variance: Floats | None) -> Floats:
-    """One map's mask for each field, which is zero also where its noise has no data."""
+    """One map's mask for each field, which is zero also where its noise or filter has no data."""
     mask = np.ones((len(fields(stokes)), len(pixels)))
+    if isinstance(recipe.filter, FilterMatrix):
+        mask *= recipe.filter.coverage(pixels)
     if recipe.mask is not None:
         mask *= recipe.mask(pixels)
     if variance is not None:
@@ -193,6 +157,8 @@ def build_survey(
     """The survey of any number of maps. `cl` is the CMB's: (spectra, lmax + 1) in µK²."""
     cl = _usable_spectra(stokes, cl)
     check_band_limit(geometry, cl.shape[1] - 1)
+    for recipe in maps:
+        check_hits(recipe)
     footprint = layout.patches is None
     discs = layout.patches or []
     pixels = np.arange(geometry.count) if footprint else covered_pixels(geometry, discs)
@@ -220,7 +186,7 @@ def build_survey(
     pixels, mask = pixels[kept], mask[:, kept]
     channels, power = [], np.zeros(cl.shape[1])
     for number, recipe in enumerate(maps):
-        signal = cl[0] * recipe.beam[fields(stokes)[0].spin_row] ** 2
+        signal = recipe.signal(stokes, cl)
         if isinstance(recipe.variance, NoiseModel):
             variance = recipe.variance.variance(geometry, stokes, pixels, patches[0], signal)
         else:
@@ -248,7 +214,8 @@ def build_survey(
     for text in unlike_pattern_warnings(survey):
         log.warning("%s", text)
     chosen = with_windows(combined(survey))
-    return replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)
+    survey = replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)
+    return with_filters(survey, maps, layout) if any(x.filter for x in maps) else survey
 
 
 def survey_bytes(sizes: Sizes, templates: int) -> float:

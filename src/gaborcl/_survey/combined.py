@@ -103,4 +103,4 @@ def combined(survey: Survey, *, sharpest: bool = False) -> Survey:
             ratio[field.spin_row] *= widening**2
     noise = WhiteNoise() if np.allclose(ratio[:, 2:], 1, 1e-6) else ColouredNoise(ratio)
     channel = Channel(beam, noise.with_variance(variance))
-    return replace(survey, channels=(channel,), auto_spectra=True, foregrounds=None)
+    return replace(survey, channels=(channel,), auto_spectra=True, foregrounds=None, filters=())

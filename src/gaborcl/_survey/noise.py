@@ -29,17 +29,17 @@ def uneven_pattern(vectors: Floats, patch: Patch, contrast: float) -> Floats:
     return 1 + (contrast - 1) * (1 + np.sin(1.1 * x + 0.5) * np.cos(0.8 * y + 0.3 * z)) / 2
 
 
-def variance_for_unit_snr(
+def power_for_unit_snr(
     geometry: Geometry, pixels: Ints, pattern: Floats, patch: Patch, signal: float
-) -> Floats:
-    """σ₀² at which noise σ₀·pattern has the power `signal` (C_ℓ B_ℓ², µK²) in the patch.
+) -> float:
+    """σ₀²Δ at which noise σ₀·pattern has the power `signal` (C_ℓ B_ℓ², µK²) in the patch.
 
     The noise is averaged under a Gaussian cut at 3σ at the patch's rim, whatever the patch's
     own window, so that changing the window's shape does not change the instrument.
     """
     x = geometry.angles(pixels, centre(patch)) / radius(patch.window)
     weight, areas = np.where(x <= 1, np.exp(-9 * x**2), 0), geometry.areas(pixels)
-    return signal / (np.average(pattern**2, weights=weight * areas) * areas)
+    return signal / float(np.average(pattern**2, weights=weight * areas))
 
 
 def stokes_variance(stokes: str, variance: Floats, pol_ratio: float) -> Floats:
@@ -60,9 +60,30 @@ class NoiseModel:
     pol_ratio: float = 2**0.5
 
     def variance(
-        self, geometry: Geometry, stokes: str, pixels: Ints, patch: Patch, signal: Floats
+        self,
+        geometry: Geometry,
+        stokes: str,
+        pixels: Ints,
+        patch: Patch,
+        signal: Floats,
+        *,
+        on: Ints | None = None,
     ) -> Floats:
-        """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or EE."""
+        """The noise's rows in µK², laid out about `patch`. `signal` is C_ℓ B_ℓ² of TT, or EE. Its
+        level is set `on` the survey's pixels, if those are others.
+        """
+        pattern = self._pattern(geometry, pixels, patch)
+        if self.unit_snr_at is None:
+            level = white_variance(geometry.areas(pixels), self.uk_arcmin or 0)
+        else:
+            own, own_pattern = (
+                (pixels, pattern) if on is None else (on, self._pattern(geometry, on, patch))
+            )
+            power = power_for_unit_snr(geometry, own, own_pattern, patch, signal[self.unit_snr_at])
+            level = power / geometry.areas(pixels) / (self.pol_ratio**2 if stokes == "QU" else 1)
+        return stokes_variance(stokes, level * pattern**2, self.pol_ratio)
+
+    def _pattern(self, geometry: Geometry, pixels: Ints, patch: Patch) -> Floats:
         pattern = np.ones(len(pixels))
         for block in blocks(len(pixels)):
             if self.pattern == "radial":
@@ -71,14 +92,7 @@ class NoiseModel:
             elif self.pattern == "pattern":
                 vectors = geometry.vectors(pixels[block])
                 pattern[block] = uneven_pattern(vectors, patch, self.contrast)
-        if self.unit_snr_at is None:
-            level = white_variance(geometry.areas(pixels), self.uk_arcmin or 0)
-        else:
-            level = variance_for_unit_snr(
-                geometry, pixels, pattern, patch, signal[self.unit_snr_at]
-            )
-            level /= self.pol_ratio**2 if stokes == "QU" else 1
-        return stokes_variance(stokes, level * pattern**2, self.pol_ratio)
+        return pattern
 
 
 def ring_average(ring_theta: Floats, theta: Floats, values: Floats, weight: Floats) -> Floats:

@@ -14,7 +14,8 @@ class Sizes:
     `own_rings` and `own_orders`. Patches fall into `groups` of equal windows. `templates` counts
     the dipoles too. One map has so many real `coefficients` at the inputs. Each spectrum has so
     many `bins`, and the channels so many measured `pairs`. Foregrounds and correlated noise are
-    `further_fields` to draw. The three sizes of tables are those of `plan_basis`, in bytes.
+    `further_fields` to draw. The three sizes of tables are those of `plan_basis`, in bytes. The
+    channels have so many different `filters`.
     """
 
     lmax: int
@@ -45,6 +46,7 @@ class Sizes:
     tables: float
     factors: float
     sky_tables: float
+    filters: int = 0
 
     @property
     def parameters(self) -> int:

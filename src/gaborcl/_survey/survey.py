@@ -1,5 +1,6 @@
 """A survey: the patches, the pixels under them, and what the instrument does to those."""
 
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -21,6 +22,8 @@ from gaborcl._survey.fields import (
     pairs,
     spin_rows,
 )
+from gaborcl._survey.filters.interface import Filter
+from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.noise import ring_average
 from gaborcl._survey.pairing import Pairing
@@ -34,13 +37,20 @@ from gaborcl._types import Complexes, Floats, Ints
 _ALL = slice(None)
 
 
+def drawn_pixels(geometry: Geometry, pixels: Ints, filters: Iterable[Filter | Pipeline]) -> Ints:
+    return geometry.union([pixels, *(x.pixels for x in filters if isinstance(x, Filter))])
+
+
 @dataclass(frozen=True)
 class Channel:
     """One map's instrument.
 
-    `beam` is B_ℓ with any pixel window and filter, for spins 0 and 2: (2, lmax + 1). Foregrounds
-    are seen through its `passband`. A `foreground_map` (Stokes parameters, pixels), in µK and with
-    the beam, is added to its realisations.
+    `beam` is B_ℓ with any pixel window and transfer, for spins 0 and 2: (2, lmax + 1). Foregrounds
+    are seen through its `passband`. A `foreground_map` (Stokes parameters, pixels), in µK and as
+    the channel sees it, is added to its realisations.
+
+    `filter` is its place among the survey's `filters`. If the survey has any, `drawn_variance` is
+    the noise's white level on the `drawn_pixels`.
     """
 
     beam: Floats
@@ -48,6 +58,8 @@ class Channel:
     name: str = ""
     passband: Passband | None = None
     foreground_map: Floats | None = None
+    filter: int | None = None
+    drawn_variance: Floats | None = None
 
     @property
     def variance(self) -> Floats:
@@ -75,7 +87,7 @@ class Survey:
     `windows` runs over patches, then components, and `weight_maps` are the maps that they name.
     `templates` is (templates, Stokes parameters, pixels). Above the band limit, a map may hold
     `omitted_multipoles` more that were found not to reach the inputs. Results list them, with no
-    response.
+    response. Channels with one filter share an entry of `filters`.
     """
 
     geometry: Geometry
@@ -95,6 +107,7 @@ class Survey:
     omitted_multipoles: int = 0
     auto_spectra: bool = True
     foregrounds: Foregrounds | None = None
+    filters: tuple[Filter | Pipeline, ...] = ()
 
     @property
     def lmax(self) -> int:
@@ -121,6 +134,19 @@ class Survey:
         """Whether the CMB must be fitted to the pairs of channels, rather than read from one."""
         fixed = any(channel.foreground_map is not None for channel in self.channels)
         return len(self.pairing.channel_pairs) > 1 or self.foregrounds is not None or fixed
+
+    def filter_of(self, channel: Channel) -> Filter | Pipeline | None:
+        return None if channel.filter is None else self.filters[channel.filter]
+
+    @property
+    def sky_plan(self) -> SkyPlan | None:
+        """The skies of the pipelines, if any channel has one. They are then the only skies."""
+        return next((x.plan for x in self.filters if isinstance(x, Pipeline)), None)
+
+    @cached_property
+    def drawn_pixels(self) -> Ints:
+        """Where skies and noise are drawn: on `pixels`, and on all that a filter reads."""
+        return drawn_pixels(self.geometry, self.pixels, self.filters)
 
     @cached_property
     def foreground_spectra(self) -> Floats:

@@ -14,8 +14,8 @@ _SAME = 1e-3
 
 
 class Symmetry(IntEnum):
-    """A symmetric disc is one patch with no holes and no templates, whose white noise depends on
-    the distance from its centre alone and is the same in Q and U.
+    """A symmetric disc is one patch with no holes, templates or filter, whose white noise depends
+    on the distance from its centre alone and is the same in Q and U.
 
     That holds `EXACTLY` only on a pole, where the map's own rings are the disc's. It
     holds `NEARLY` anywhere else, which is enough for the Cramér–Rao bound.
@@ -28,7 +28,8 @@ class Symmetry(IntEnum):
 
 def symmetry(survey: Survey) -> Symmetry:
     whole_disc = len(survey.patches) == 1 and not survey.footprint and survey.mask.all()
-    if not whole_disc or survey.templates.any() or any(c.correlated for c in survey.channels):
+    correlated = survey.filters or any(channel.correlated for channel in survey.channels)
+    if not whole_disc or survey.templates.any() or correlated:
         return Symmetry.NONE
     view, found = survey.view(0), Symmetry.EXACTLY if survey.polar else Symmetry.NEARLY
     rings = survey.geometry.cap_rings(view.radius)

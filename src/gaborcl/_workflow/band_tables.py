@@ -9,7 +9,7 @@ from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._estimators.results.statistics import statistics
 from gaborcl._io.results import write_results
 from gaborcl._io.sacc_file import Points, write_sacc
-from gaborcl._io.store import Location, write_arrays
+from gaborcl._io.store import Location, read_arrays, write_arrays
 from gaborcl._workflow.cases import (
     Case,
     has_two_orders,
@@ -24,7 +24,7 @@ from gaborcl._workflow.work import Work
 def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
     """forecast.csv and forecast.npz."""
     limits = work.model().limits
-    forecasts, parts, accuracy, probes, redundancies = {}, [], [], [], []
+    forecasts, parts, accuracy, probes, redundancies, of_mean = {}, [], [], [], [], []
     for case in work.cases:
         estimator = work.estimator(case)
         forecast = estimator.forecast()
@@ -41,12 +41,15 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
         sampled, bins = estimator.sampled, len(forecast.expected)
         accuracy.append(sampled.accuracy if sampled else np.zeros(bins))
         probes.append(sampled.probes if sampled else np.zeros((2, bins), int))
+        of_mean.append(
+            np.zeros(bins) if not sampled or sampled.of_mean is None else sampled.of_mean
+        )
         redundancies.append(estimator.redundancy)
     for sentence in resolution_warnings(forecast, work.settings.geometry):
         log.warning("%s", sentence)
     stored = stacked(forecasts, "expected", "covariance", "windows", "dof", "noise")
     stored |= {"redundancy": redundancies[0], "accuracy": accuracy, "probes": probes}
-    write_arrays(arrays, stored)
+    write_arrays(arrays, stored | {"variance_of_mean": of_mean})
     write_results(table, parts)
 
 
@@ -54,8 +57,9 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
     """summary.csv and estimates.npz."""
     limits = work.model().limits
     forecasts = read_forecasts(work.paths.forecast)
+    variances_of_mean = read_arrays(work.paths.forecast)["variance_of_mean"]
     parts, every = [], []
-    for case in work.cases:
+    for case, of_mean in zip(work.cases, variances_of_mean, strict=True):
         forecast = forecasts[case]
         fits = work.fits(case).of_columns(slice(len(forecast.expected)))
         found = statistics(fits, forecast.expected)
@@ -65,7 +69,7 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
         # One sky is not meant to have the ensemble's mean and scatter.
         if not work.config.fixed_sky:
             simulations = subtracted_simulations(work.config, case)
-            warn(case, study_warnings(fits.values[fits.converged], forecast, simulations))
+            warn(case, study_warnings(fits.values[fits.converged], forecast, simulations, of_mean))
         columns = {
             "expected": forecast.expected,
             "mean": found.mean,

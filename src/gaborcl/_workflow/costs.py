@@ -21,15 +21,26 @@ from gaborcl._estimators.likelihood.model import tensor_bytes
 from gaborcl._estimators.limits.bound import needs_dense_matrix
 from gaborcl._estimators.limits.ring_fisher import ring_fisher_bytes
 from gaborcl._estimators.qml.plan import Design, qml_cost
+from gaborcl._experiment.filters import sky_outputs, sky_plan, stored_elements
 from gaborcl._experiment.settings import Settings
+from gaborcl._io.matrix_file import matrix_bytes
 from gaborcl._io.sacc_file import MOST_DENSE
+from gaborcl._moments.filtered.response import filtered_kernel_bytes
+from gaborcl._moments.filtered.shell_powers import (
+    planned_noises,
+    planned_sets,
+    shell_powers_bytes,
+    shell_stream_bytes,
+)
 from gaborcl._moments.kernel import kernel_bytes
 from gaborcl._moments.noise import analytic_noise_bytes
 from gaborcl._moments.probe_stream import STREAMS, planned_stream, stream_bytes
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
+from gaborcl._simulation.shells import narrow_edges
 from gaborcl._simulation.simulate import simulator_bytes
 from gaborcl._survey.build import survey_bytes
+from gaborcl._survey.filters.pipeline import SHELLS
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.sizes import Sizes
 
@@ -173,7 +184,20 @@ def survey(job: Job) -> Cost:
     # Choosing windows takes some time however few the pixels.
     seconds += 3e-7 * sizes.values + 0.1 * sizes.groups * sizes.parameters**2
     working = survey_bytes(sizes, len(job.settings.templates))
+    if elements := stored_elements(job.settings):
+        working, seconds = working + matrix_bytes(elements), seconds + 3e-7 * elements
     return job.cost(_READERS_BYTES + working, seconds, threaded=True)
+
+
+def skies(job: Job) -> Cost:
+    """A few at a time, on the whole sky."""
+    sizes, pixels = job.sizes, job.settings.geometry.count
+    everywhere = replace(sizes, pixels=pixels, orders=sizes.lmax, tables=0, coefficients=0)
+    seconds = len(sky_outputs(job.settings)) * (0.01 + 1.5e-7 * pixels * sizes.parameters)
+    return job.cost(_READERS_BYTES + simulator_bytes(everywhere, sets=4), seconds)
+
+
+filtered_skies = skies
 
 
 def observed(job: Job) -> Cost:
@@ -190,7 +214,38 @@ def basis(job: Job) -> Cost:
     return job.cost(2 * stored + pass_bytes(sizes) * bool(stored), seconds)
 
 
+def _shell_count(sizes: Sizes) -> int:
+    return len(narrow_edges(sizes.lmax, sizes.lmax)) - 1
+
+
+def shells(job: Job) -> Cost:
+    sizes, plan = job.sizes, sky_plan(job.settings)
+    each_set = sizes.parameters * (SHELLS if plan else _shell_count(sizes))
+    accuracy = job.settings.config.error_accuracy
+    sets = plan.sets if plan else planned_sets(sizes.values / sizes.channels, each_set, accuracy)
+    maps = (
+        sets * each_set * (sizes.filters + 1) / 2 + planned_noises(sets, accuracy) * sizes.channels
+    )
+    seconds = maps / STREAMS * realisation_seconds(sizes) / sizes.channels
+    return job.cost(shell_stream_bytes(sizes, _shell_count(sizes)), seconds)
+
+
+def filter_response(job: Job) -> Cost:
+    sizes, plain = job.sizes, _plain_kernel(job)
+    working = 4 * shell_powers_bytes(sizes, _shell_count(sizes)) + filtered_kernel_bytes(sizes)
+    seconds = 2 * sizes.channels * _analysis_seconds(sizes) + 1e-9 * sizes.channels * working
+    return Cost(plain.bytes + working, plain.seconds + seconds, plain.threads)
+
+
 def kernel(job: Job) -> Cost:
+    sizes = job.sizes
+    if not sizes.filters:
+        return _plain_kernel(job)
+    working = filtered_kernel_bytes(sizes)
+    return job.cost(working, 1e-9 * working * sizes.channels**2)
+
+
+def _plain_kernel(job: Job) -> Cost:
     sizes = job.sizes
     removals = 20 * sizes.patches * sizes.templates * _transform_seconds(sizes)
     seconds = 3 * _analysis_seconds(sizes) + removals + sizes.by_stokes(2e-7, 2e-6) * sizes.lmax**2
@@ -214,14 +269,15 @@ def noise(job: Job) -> Cost:
     sizes, keep_maps = job.sizes, job.settings.config.keeps_noise_maps
     simulated = batch_bytes(sizes, job.count, keep_maps=keep_maps) if job.count > 1 else 0
     seconds = sizes.channels * (2 + sizes.templates) * _analysis_seconds(sizes)
-    working = analytic_noise_bytes(sizes) + 2 * simulated
+    working = analytic_noise_bytes(sizes) + 2 * simulated + filtered_kernel_bytes(sizes)
     return job.without("noise_batches").cost(working, seconds, threaded=True)
 
 
 def weights(job: Job) -> Cost:
     sizes = job.sizes
     operations = sizes.inputs * (sizes.block_bytes / 8 + sizes.patches * windows_bytes(sizes))
-    return job.cost(weights_bytes(sizes) + 3 * windows_bytes(sizes), 4e-10 * operations)
+    working = weights_bytes(sizes) + 3 * windows_bytes(sizes) + filtered_kernel_bytes(sizes)
+    return job.cost(working, 4e-10 * operations)
 
 
 def probes(job: Job) -> Cost:

@@ -50,6 +50,8 @@ def check_memory(settings: Settings, sizes: Sizes, available_mb: float) -> None:
     situation = settings.config.situation
     needed = " ".join(method.parts(situation) for method in settings.methods).split()
     rules = [*_ALWAYS, *(PARTS[name].rule for name in needed if name in PARTS)]
+    if situation.filtered:
+        rules += ["shells", "filter_response"]
     if "covariance" in rules:
         rules.append("probes")
     if reports_pairs(settings.config):

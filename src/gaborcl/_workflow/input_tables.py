@@ -6,7 +6,7 @@ from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.model import Model
 from gaborcl._io.results import write_results
 from gaborcl._io.store import Location, write_arrays
-from gaborcl._survey.fields import SPECTRA, links
+from gaborcl._survey.fields import SPECTRA
 from gaborcl._workflow.tables import input_labels
 from gaborcl._workflow.work import Work
 
@@ -14,7 +14,7 @@ from gaborcl._workflow.work import Work
 def write_kernel(work: Work, path: Location) -> None:
     """kernel.npz, whose last axis runs to the configured band limit."""
     kernel = work.model().kernel
-    spectrum, source = np.array(SPECTRA[kernel.stokes])[links(kernel.stokes)].T
+    spectrum, source = np.array(SPECTRA[kernel.stokes])[kernel.links].T
     beyond = work.settings.lmax + 1 - kernel.values.shape[-1]
     values = np.pad(kernel.values, [(0, 0), (0, 0), (0, 0), (0, beyond)])
     labels = {"ell": kernel.ells, "spectrum": spectrum, "source": source}

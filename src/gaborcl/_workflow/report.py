@@ -25,6 +25,8 @@ CAPTIONS = {
     "the size of each part of their model. All panels of a spectrum have the same axes.",
     "frequencies": "The CMB and each foreground against frequency, and the noise of each channel "
     "with its beam divided out, in the bin nearest to ℓ = 80.",
+    "transfer": "The fraction of each spectrum's power that the filter leaves and, below, what it "
+    "leaks in from the others. The band powers are corrected for both.",
     "noise_covariance": "The scatter of the same realisations under each noise covariance.",
     "departures": "Each patch's own band powers less the joint ones, over that patch's error.",
     "patches": "The weight that the windows and the mask give to the sky and, for one patch, any "

@@ -101,8 +101,9 @@ def measure(settings: Settings, survey: Survey) -> Sizes:
     return Sizes(
         **known,
         **_of_channels(settings),
+        filters=len({channel.filter for channel in survey.channels}) if survey.filters else 0,
         inputs=len(survey.ells),
-        pixels=len(survey.pixels),
+        pixels=len(survey.drawn_pixels),
         transforms=_transforms(windows, purify=survey.purify),
         coefficients=prod(Coefficients(Analyser(survey, Basis(plan.grid))).shape),
         polar=survey.polar,
@@ -154,7 +155,9 @@ def outline(settings: Settings) -> Sizes:
     polar = len(patches) == 1 and abs(patches[0].lat) == 90
     plan = BasisPlan()
     if grid := disc_grid(geometry, lmax, known["radius"], polar):
-        one_field = len(patches) == len(config.noises) == 1 and not config.joint
+        one_field = len(patches) == len(config.noises) == 1 and not (
+            config.joint or config.filtered
+        )
         plan = plan_disc(grid, inputs, len(config.stokes), one_field=one_field)
     return Sizes(
         **known,
@@ -170,6 +173,7 @@ def outline(settings: Settings) -> Sizes:
         tables=plan.tables,
         factors=plan.factors,
         sky_tables=0,
+        filters=int(config.filtered),
     )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from gaborcl._config.experiment import ANALYTIC
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.files import files_of
+from gaborcl._experiment.filters import sky_files, sky_outputs, sky_settings
 from gaborcl._experiment.settings import Settings
 from gaborcl._location import PACKAGE
 
@@ -25,10 +26,22 @@ _FITS = f"{_ERRORS} estimators noise_covariance"
 _SKIES = "seed fixed_sky"
 # These stages come before the survey, and depend on the spectrum alone.
 FROM_THE_SPECTRUM = ("spectrum", "derivatives")
+# All others follow from a filter's response, whose simulations `error_accuracy` counts.
+_BEFORE_THE_RESPONSE = (
+    "survey",
+    "basis",
+    "observed",
+    "filtered_skies",
+    "signal_covariance",
+    "noise_simulations",
+    "realisations",
+    "limits",
+)
 
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
+    **dict.fromkeys(["filtered_skies", "shells", "filter_response"], ""),
     **dict.fromkeys(["observed", "weights", "tensors", "qml_filter"], "bins"),
     **dict.fromkeys(["probes", "covariance", "map_fit"], _ERRORS),
     # A component whose index may vary is several sources.
@@ -44,6 +57,7 @@ STAGES = {
 _WRITERS = {
     **dict.fromkeys(["kernel_arrays", "noise_covariance", "patches_figure"], ""),
     "model": "bins noise_covariance",
+    "transfer": "bins",
     "pseudo_cl": f"realisations {_SKIES}",
     "forecast": f"{_FITS} error_bound",
     "bandpowers": f"{_FITS} sacc",
@@ -85,6 +99,10 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     config = settings.config
     if stage in FROM_THE_SPECTRUM:
         return list(files_of(config.spectrum))
+    if stage == "skies":
+        return sky_files(settings)
+    if stage == "filtered_skies":
+        return list(sky_outputs(settings).values())
     if stage in ("realisations", "noise_simulations", "probes", "source_spectra"):
         return list(files_of([noise for noise in config.noises if noise.files]))
     return settings.files if stage in ("survey", "observed", "map_fit", "provenance") else []
@@ -96,6 +114,10 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     A stage that exists for each choice of noise covariance is named like `weights/analytic`.
     """
     stage, _, noise = stage.partition("/")
+    if stage == "skies":
+        # Each may cost its user hours, so new software leaves them alone.
+        outputs = {name: str(path) for name, path in sky_outputs(settings).items()}
+        return {"settings": sky_settings(settings), "outputs": outputs}
     config, edges = settings.config, settings.bins.edges
     values = config.model_dump(mode="json", exclude={"batch_size"})
     values["seed"] = seed
@@ -111,6 +133,11 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
         keys = set((STAGES | _WRITERS).get(stage, " ".join(_LATER)).split())
         if noise not in ("", ANALYTIC) or ("noise_covariance" in keys and settings.simulations):
             keys |= {"seed", "noise_covariance_from"}
+        if config.filtered and stage not in _BEFORE_THE_RESPONSE:
+            keys |= {"error_accuracy"}
+        if config.has_pipeline:
+            # A component whose index may vary is several sources, each with its skies.
+            keys |= {"priors"}
         kept = {key: value for key, value in values.items() if key not in _LATER - keys}
         # The order of names matters, which a comparison of mappings would miss.
         components = config.foregrounds.components if config.foregrounds else {}

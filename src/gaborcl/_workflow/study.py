@@ -13,6 +13,7 @@ from gaborcl._config.load import load_config, parse_config
 from gaborcl._config.sweep import with_points
 from gaborcl._errors import InputError, log
 from gaborcl._experiment.checks import check_settings
+from gaborcl._experiment.filters import sky_outputs, sky_settings
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._location import default_config
@@ -116,7 +117,35 @@ class Study:
                 log.setLevel(level)
                 stop(f"{name}: {error}")
         log.setLevel(level)
+        self._check_outputs_differ()
         return found
+
+    def skies(self, name: str) -> list[str]:
+        """The names of those that an experiment's pipelines filter."""
+        try:
+            return list(sky_outputs(self.experiments[name]))
+        except InputError as error:
+            stop(f"{name}: {error}")
+
+    def _check_outputs_differ(self) -> None:
+        first_user: dict[Path, str] = {}
+        for name, settings in self.experiments.items():
+            for path in sky_outputs(settings).values():
+                other = first_user.setdefault(path, name)
+                if other != name and sky_settings(self.experiments[other]) != sky_settings(
+                    settings
+                ):
+                    stop(
+                        f"{other} and {name} have different skies, but both expect {path}. Give "
+                        "each its own filter.pipeline.outputs."
+                    )
+
+    def files(self, name: str, stage: str) -> list[Path]:
+        """The user's files that a stage opens. Filtered skies may be absent: their job says so."""
+        files = stage_files(self.checked(name), stage)
+        if stage == "filtered_skies":
+            return [path for path in files if path.is_file() or self.made(path)]
+        return files
 
     def checked(self, name: str) -> Settings:
         """An experiment's settings, once every experiment has passed its checks."""
@@ -125,7 +154,7 @@ class Study:
 
     def measured(self, name: str) -> Sizes | None:
         """The sizes of an experiment's survey, if that has been made with today's settings."""
-        owner = self._owner(name, "survey")
+        owner = self.owner(name, "survey")
         if not _holds(self._record(owner, "survey"), self._describe(owner, "survey")):
             return None
         return read_sizes(self.work / owner / SIZES_FILE)
@@ -148,6 +177,7 @@ class Study:
     def _checksums(self) -> Checksums:
         """Those of the user's files. A cluster's jobs take them as the plan found them."""
         files = [path for name in self.outlines for path in self.experiments[name].files]
+        files += [path for name in self.outlines for path in self.files(name, "filtered_skies")]
         self._lock()
         checksums = Checksums(self.work / "checksums.json")
         if self.engine.is_main_process:
@@ -161,7 +191,9 @@ class Study:
     def _describe(self, name: str, stage: str) -> str:
         if (name, stage) not in self._described:
             settings = self.checked(name)
-            files = stage_files(settings, stage) if stage in FROM_THE_SPECTRUM else settings.files
+            files = self.files(name, stage)
+            if stage not in (*FROM_THE_SPECTRUM, "skies"):
+                files = [*settings.files, *files]
             values = stage_settings(settings, self.config.seed, stage)
             checksums = self._checksums
             sums = {str(path): checksums[path] for path in files if not self.made(path)}
@@ -225,9 +257,9 @@ class Study:
         """An experiment's work file, in the folder of the experiment that makes it."""
         stage = re.match(r"\w+(/(analytic|\d+)(?=[/.]))?", path)
         assert stage is not None
-        return self.work / self._owner(name, stage[0]) / path
+        return self.work / self.owner(name, stage[0]) / path
 
-    def _owner(self, name: str, stage: str) -> str:
+    def owner(self, name: str, stage: str) -> str:
         """Of the experiments that agree on a stage, one that has made it, or else the first."""
         text = self._describe(name, stage)
         if (stage, text) not in self._owners:
@@ -261,7 +293,7 @@ class Study:
 
     def batches(self, name: str, stage: str, count: int) -> list[str]:
         """Names like `0-500` of runs that cover `count` simulations, old ones where they fit."""
-        owner, size = self._owner(name, stage), self._batch_size(name, count)
+        owner, size = self.owner(name, stage), self._batch_size(name, count)
         if (owner, stage) not in self._batches:
             current = _holds(self._record(owner, stage), self._describe(owner, stage))
             kept = current or self.engine.only_touches

@@ -16,9 +16,10 @@ from gaborcl._estimators.model import Choices, Model, Part, Pieces
 from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._experiment.observe import stored_noise
+from gaborcl._experiment.pipeline_skies import filtered_skies
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
-from gaborcl._simulation.simulate import NoiseReader
+from gaborcl._simulation.simulate import NoiseReader, SkyReader
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 from gaborcl._workflow.cases import Case, cases
@@ -130,6 +131,10 @@ class StoredModel(Model):
     @cached_property
     def stored_noise(self) -> Sequence[NoiseReader | None]:  # type: ignore[override]
         return stored_noise(self._work.settings, self.survey)
+
+    @cached_property
+    def stored_skies(self) -> SkyReader:  # type: ignore[override]
+        return filtered_skies(self.survey)
 
     @property
     def joint(self) -> bool:

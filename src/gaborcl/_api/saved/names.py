@@ -24,13 +24,19 @@ from gaborcl._estimators.qml.per_m import RingFilter, RingModes
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._io.store import Described
+from gaborcl._moments.filtered.response import FilterResponse
+from gaborcl._moments.filtered.transfer import Effects
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import PatchMoments, SignalCovariance
 from gaborcl._resolution.aliasing import Unresolved
+from gaborcl._simulation.shells import Shells
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
+from gaborcl._survey.filters.matrix import FilterMatrix
+from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
+from gaborcl._survey.filters.scans import ScanPattern, Scans
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.seds import Passband
@@ -48,6 +54,7 @@ class SavedModel:
     """The parts of a `Model` that a file holds. Those that are None are made when first needed."""
 
     specification: Specification
+    filter_response: FilterResponse | None
     kernel: Kernel
     signal: SignalCovariance
     noise: NoiseMoments
@@ -81,8 +88,8 @@ class Kind:
 KINDS = {
     "model": Kind(
         SavedModel,
-        "specification kernel signal noise weights pair_weights covariance source_spectra tensors "
-        "qml_filter",
+        "specification filter_response kernel signal noise weights pair_weights covariance "
+        "source_spectra tensors qml_filter",
     ),
     "specification": Kind(
         Specification,
@@ -99,9 +106,9 @@ KINDS = {
     "survey": Kind(
         Survey,
         "geometry stokes cl channels pixels mask patches footprint ells remove_dipole templates "
-        "purify windows omitted_multipoles auto_spectra foregrounds weight_maps",
+        "purify windows omitted_multipoles auto_spectra foregrounds weight_maps filters",
     ),
-    "channel": Kind(Channel, "beam noise name passband foreground_map"),
+    "channel": Kind(Channel, "beam noise name passband foreground_map filter drawn_variance"),
     "white_noise": Kind(WhiteNoise, "variance"),
     "coloured_noise": Kind(ColouredNoise, "variance ratio"),
     "passband": Kind(Passband, "frequencies_ghz weights"),
@@ -117,6 +124,18 @@ KINDS = {
     "input_windows": Kind(InputWindows, "weights window_of"),
     "pixel_weight": Kind(Weight, "shape rim_deg weight_maps"),
     "smooth_map": Kind(Jet, "value", first_derivative="first", second_derivative="second"),
+    # Filters.
+    "filter_matrix": Kind(FilterMatrix, "pixels stokes rows starts columns values name"),
+    "scans": Kind(Scans, "pixels geometry pattern axes weights"),
+    "scan_pattern": Kind(ScanPattern, "order angles_deg length_deg"),
+    "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check"),
+    "sky_plan": Kind(SkyPlan, "stokes count sources seed"),
+    "shells": Kind(Shells, "edges shapes amplitudes beam_of"),
+    "filter_response": Kind(
+        FilterResponse,
+        "plain shells kind_of kept rest spread noise sky_doubts noise_doubts effects",
+    ),
+    "filter_effects": Kind(Effects, "ells shapes left leaked"),
     # The pseudo-spectra, and least squares on them.
     "kernel": Kind(Kernel, "stokes ells values signal swapped"),
     "signal_covariance": Kind(SignalCovariance, "groups group_of broadening exact"),
@@ -125,11 +144,15 @@ KINDS = {
     "gls_weights": Kind(
         Weights, "bands ells matrix response by_band noise level guide precision windows exact"
     ),
-    "band_covariance": Kind(Covariance, "parts pairs accuracy goodness", simulations="probes"),
+    "band_covariance": Kind(
+        Covariance, "parts pairs accuracy goodness of_mean", simulations="probes"
+    ),
     "chi2_calibration": Kind(Goodness, "dof scale redundancy power centre width"),
     # The pairs' band powers, and their joint fit.
     "pairing": Kind(Pairing, "stokes channels autos"),
-    "pair_bands": Kind(PairBands, "pairing bands windows noise modes mismatch omitted_multipoles"),
+    "pair_bands": Kind(
+        PairBands, "pairing bands windows noise modes mismatch omitted_multipoles leaks"
+    ),
     "pair_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
     "source_spectra": Kind(SourceSpectra, "powers cl shells leak"),

@@ -8,6 +8,13 @@ from gaborcl._api.saved.record import Record
 
 # Where TT, EE and BB lie among the spectra, by the number of components.
 _OWN_SPECTRA = {1: [0], 2: [0, 1], 3: [0, 2, 3]}
+# By kind, the fields that format 2 lacked, and that are empty in all its models.
+_ADDED: dict[str, dict[str, Any]] = {
+    "survey": {"filters": ()},
+    "channel": {"filter": None, "drawn_variance": None},
+    "pair_bands": {"leaks": None},
+    "band_covariance": {"pairs": None, "of_mean": None},
+}
 
 
 def _pair_weights(record: Record, survey: Record) -> Record:
@@ -48,6 +55,7 @@ def _model(fields: dict[str, Any]) -> Record:
         "pair_weights": _pair_weights(fields["cross_weights"], survey) if joint else None,
         "covariance": fields["joint_covariance" if joint else "covariance"],
         "source_spectra": None,
+        "filter_response": None,
         "tensors": fields["likelihood"],
         "qml_filter": fields["qml"],
     }
@@ -56,16 +64,14 @@ def _model(fields: dict[str, Any]) -> Record:
 
 def migrated(record: Record) -> Record:
     """The record of format 3 for one of format 2, whose fields are migrated already."""
-    fields = dict(record.fields)
+    fields = record.fields | _ADDED.get(record.kind, {})
     if record.kind == "model":
         return _model(fields)
     if record.kind == "joint_covariance":
         # Its `cmb` and `goodness` held only for the weights of its day. The pairs' holds for any.
         unknown = {"accuracy": np.zeros(0), "simulations": np.zeros((2, 0), int), "goodness": None}
-        covariance = {"parts": np.zeros((3, 0, 0)), "pairs": fields["pairs"], **unknown}
-        return Record("band_covariance", covariance)
+        covariance = {"parts": np.zeros((3, 0, 0)), **unknown}
+        return Record("band_covariance", covariance | {"pairs": fields["pairs"], "of_mean": None})
     if record.kind == "survey":
         fields["geometry"] = Record("healpix", {"nside": fields.pop("nside")})
-    if record.kind == "band_covariance":
-        fields["pairs"] = None
     return Record(record.kind, fields)

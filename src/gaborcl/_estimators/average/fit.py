@@ -40,6 +40,7 @@ class AverageFit:
             covariance.parts,
             share=signal_share(weights),
             added_growth=partial(added_growth, weights),
+            leak=self._pair_bands.leak_by_bin,
         )
 
     def _chi2(self, data: Floats, sky: SmoothSky) -> Floats:

@@ -24,6 +24,9 @@ class PairBands:
     fields, channels, channels) is the share of the power of the CMB, and then of each foreground,
     that two channels' beams both keep from a channel with the common beam.
     Results list the survey's `omitted_multipoles` too.
+
+    A filter's `leaks` (fields, bins, fields, lmax + 1) take the C_ℓ of TT, EE and BB to the power
+    in µK² that each adds to the scatter of the others.
     """
 
     pairing: Pairing
@@ -33,6 +36,21 @@ class PairBands:
     modes: Floats
     mismatch: Floats
     omitted_multipoles: int = 0
+    leaks: Floats | None = None
+
+    def leaked(self, cl: Floats) -> Floats:
+        """The `leaks` (..., bins, fields) of a sky (..., spectra, lmax + 1)."""
+        own = cl[..., autos(self.pairing.stokes), :]
+        if self.leaks is None:
+            return np.zeros((*own.shape[:-2], self.bands.reported_count, own.shape[-2]))
+        return np.tensordot(own, self.leaks, ((-2, -1), (2, 3))).mT
+
+    @property
+    def leak_by_bin(self) -> Floats:
+        """What is `leaked` of the configured CMB, on an axis of all the spectra's bins."""
+        leak = np.zeros((len(self.bands.cl), self.bands.reported_count))
+        leak[autos(self.pairing.stokes)] = self.leaked(self.bands.cl).T
+        return leak.ravel()
 
     @cached_property
     def _gathering(self) -> Floats:
@@ -51,14 +69,15 @@ class PairBands:
         A steep spectrum leaks into a bin from the lowest multipoles. So the first power is
         Σ |w_ℓ| C_ℓ, which multiplies any other source's. The second is √Σ (w_ℓ C_ℓ)²/(2ℓ + 1), for
         its own scatter, since those multipoles have few modes. Both are scaled so that a white sky
-        gets its mean D_ℓ.
+        gets its mean D_ℓ, and both have what is `leaked`.
         """
         windows, own = self._gathering, cl[..., autos(self.pairing.stokes), :]
         squares = windows**2 / (2 * np.arange(cl.shape[-1]) + 1)
         white = self.bands.means(np.ones(cl.shape[-1]))
         linear = np.tensordot(own, windows, ((-2, -1), (2, 3))) / np.einsum("fbfl->fb", windows)
         square = np.tensordot(own**2, squares, ((-2, -1), (2, 3))) / np.einsum("fbfl->fb", squares)
-        return (white * linear).mT, (white * np.sqrt(square)).mT
+        leaked = self.leaked(cl)
+        return (white * linear).mT + leaked, (white * np.sqrt(square)).mT + leaked
 
     def reported_windows(self, response: Floats) -> Floats:
         """`BandPowers.windows`, for sums of the `windows`: (bins, spectra, lmax + 1)."""

@@ -5,15 +5,22 @@ themselves, so each pair has windows of its own, which are exact.
 """
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
+from gaborcl._estimators.band_powers.filtered_pairs import (
+    filter_mismatch,
+    relative_amplitudes,
+    run_windows,
+)
 from gaborcl._estimators.band_powers.pair_bands import PairBands
 from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._moments.filtered.response import FilterResponse
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import ratio, solve
 from gaborcl._survey.bands import Bands
-from gaborcl._survey.fields import as_matrix, autos, links
+from gaborcl._survey.fields import as_matrix, autos
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
@@ -103,7 +110,7 @@ def _odd_rows(kernel: Kernel, weights: Weights, rows: Floats) -> Floats:
     if kernel.swapped is None:
         return rows
     bands, odd = weights.bands, rows.copy()
-    link = links(kernel.stokes).index((len(rows) - 1, len(rows) - 1))
+    link = kernel.links.index((len(rows) - 1, len(rows) - 1))
     response = bands.summed((kernel.values[:, link] - 2 * kernel.swapped) * bands.shapes[-1])
     solved = (weights.precision[:, -1] @ response).reshape(-1, bands.per_spectrum)
     matrix = solve(response.reshape(solved.shape).T @ solved, solved.T)
@@ -147,8 +154,20 @@ def leak_into_b(kernel: Kernel, weights: Weights, cl: Floats) -> Floats:
     if kernel.stokes == "I":
         return np.zeros(weights.bands.reported_count)
     ee, bb = autos(kernel.stokes)[-2:]
-    leaked = kernel.values[:, links(kernel.stokes).index((bb, ee))] @ cl[ee]
+    leaked = kernel.values[:, kernel.links.index((bb, ee))] @ cl[ee]
     return _unsigned_sum(_rows(weights), bb, np.abs(leaked)) / _unit_sky(weights, bb)
+
+
+def _leaks(kernel: Kernel, weights: Weights) -> Floats:
+    """`PairBands.leaks`."""
+    own_spectra, rows = autos(kernel.stokes), _rows(weights)
+    leaks = np.zeros((len(own_spectra), rows.shape[1], len(own_spectra), kernel.values.shape[-1]))
+    for (x, observed), (z, source) in permutations(enumerate(own_spectra), 2):
+        leaked = kernel.values[:, kernel.links.index((observed, source))]
+        leaks[x, :, z] = (
+            _unsigned_sum(rows, observed, leaked) / _unit_sky(weights, observed)[:, None]
+        )
+    return leaks.clip(min=0)
 
 
 def _noise_powers(weights: Weights, means: Floats, scale: Floats) -> Floats:
@@ -169,9 +188,11 @@ def _noise_powers(weights: Weights, means: Floats, scale: Floats) -> Floats:
     return np.array(powers)
 
 
-def _modes(stokes: str, weights: Weights) -> Floats:
+def _modes(stokes: str, weights: Weights, leaks: Floats | None) -> Floats:
     """(spectra, bins), such that Wick's formula over them gives the errors of M₀."""
     total = weights.expected.reshape(-1, weights.bands.reported_count)
+    if leaks is not None:
+        total[autos(stokes)] += np.tensordot(leaks, weights.bands.cl[autos(stokes)])
     level = weights.level.reshape(len(weights.level), len(total), -1)[:, autos(stokes)]
     total[autos(stokes)] += _noise_powers(weights, level, np.ones((1, 1, 1)))
     covariance = as_matrix(stokes, total)
@@ -192,7 +213,7 @@ def _mismatch(
     own_spectra, shares = autos(kernel.stokes), []
     for field, spectrum in enumerate(own_spectra):
         gathered = np.zeros(kernel.values[:, 0].shape)
-        for link, (observed, source) in enumerate(links(kernel.stokes)):
+        for link, (observed, source) in enumerate(kernel.links):
             if observed == spectrum and source in own_spectra:
                 gathered += np.abs(kernel.values[:, link]) * cl[source]
         # For each input, Σ K C_ℓ′ of 1, of each beam and of each two beams.
@@ -216,55 +237,67 @@ def _corrections(relative_beams: Floats, ells: Ints, bands: Bands) -> Floats:
     return 1 / np.maximum(relative_beams[..., None, ells], least)
 
 
+def _scale(survey: Survey, bands: Bands, corrections: Floats, relative_products: Floats) -> Floats:
+    """`PairWeights.scale`."""
+    if survey.joint:
+        return survey.pairing.products(corrections)
+    # One factor for a whole bin lets the mean of two orders be W times the mean of their C̃. A
+    # filter mixes spectra that would have unlike factors, so it has none.
+    in_bin = bands.means(relative_products) / bands.means(np.ones(survey.lmax + 1))
+    factor = np.ones_like(in_bin) if survey.filters else 1 / np.maximum(in_bin, _LEAST_BEAM**2)
+    return np.repeat(factor[..., None], len(survey.ells), axis=2)
+
+
 def make_pair_weights(
-    survey: Survey, common: Survey, kernel: Kernel, noise_means: Floats, weights: Weights
+    survey: Survey,
+    common: Survey,
+    kernel: Kernel,
+    noise_means: Floats,
+    weights: Weights,
+    filtering: FilterResponse | None = None,
 ) -> PairWeights:
     """From the kernel and the weights of the survey's `common` one, and the mean C̃ of each
     channel's noise: (patches, channels, spectra, inputs).
     """
-    pairing = survey.pairing
-    ells = survey.ells
-    bins, rows = weights.bands.reported_count, _rows(weights)
+    pairing, ells, bands, rows = survey.pairing, survey.ells, weights.bands, _rows(weights)
     # Two crossed maps have the weights of their own product of beams.
     common_product = common.mean_beam_product
     relative_products = ratio(pairing.products(survey.beams), common_product[pairing.spectrum_of])
     relative_beams = np.sqrt(ratio(survey.beams**2, common_product[autos(survey.stokes)]))
-    corrections = _corrections(relative_beams, ells, weights.bands)
-    if survey.joint:
-        scale = pairing.products(corrections)
-    else:
-        # One factor for a whole bin lets the mean of two orders be W times the mean of their C̃.
-        in_bin = weights.bands.means(relative_products) / weights.bands.means(
-            np.ones(survey.lmax + 1)
-        )
-        scale = np.repeat(1 / np.maximum(in_bin[..., None], _LEAST_BEAM**2), len(ells), axis=2)
-    # A band takes only inputs and spectra that have the same two beams as its own.
-    windows = np.array(
-        [
-            kernel.through(rows[spectrum] * factor[:, None, None]) * beam_product
-            for spectrum, factor, beam_product in zip(
-                pairing.spectrum_of, scale, relative_products, strict=True
-            )
-        ]
-    )
+    corrections = _corrections(relative_beams, ells, bands)
+    mismatch = [_mismatch(kernel, rows, cl, relative_beams, corrections) for cl in survey.source_cl]
+    if filtering and survey.joint:
+        of_filters = _corrections(relative_amplitudes(survey, common, filtering), ells, bands)
+        corrections = corrections * of_filters
+        for share, cl in zip(mismatch, survey.source_cl, strict=True):
+            share += filter_mismatch(common, filtering, rows, cl, of_filters)
+    scale = _scale(survey, bands, corrections, relative_products)
+    crossed = _crossed_matrix(survey.stokes, rows, _odd_rows(kernel, weights, rows))
+    own = weights.reported.swapaxes(0, 1)
+    windows: list[Floats] = []
+    for (a, b), run in pairing.runs.items():
+        if filtering:
+            matrices = np.array([_scaled(x, scale[run]) for x in (own if a == b else crossed)])
+            windows.extend(run_windows(survey, filtering, a, b, matrices))
+            continue
+        # With no filter, a band takes only spectra that have the same two beams as its own.
+        each = zip(pairing.spectrum_of[run], scale[run], relative_products[run], strict=True)
+        for spectrum, factor, beam_product in each:
+            windows.append(kernel.through(rows[spectrum] * factor[:, None, None]) * beam_product)
     own_means = noise_means[:, :, autos(survey.stokes)].swapaxes(0, 1)
     each_channel = zip(own_means, corrections**2, strict=True)
     levels = np.array([_noise_powers(weights, mean, factor) for mean, factor in each_channel])
-    mismatch = [_mismatch(kernel, rows, cl, relative_beams, corrections) for cl in survey.source_cl]
-    unbiased = PairWeights(
-        PairBands(
-            pairing,
-            weights.bands,
-            windows,
-            levels.reshape(-1, bins),
-            _modes(survey.stokes, weights),
-            np.array(mismatch),
-            survey.omitted_multipoles,
-        ),
-        scale,
-        _crossed_matrix(survey.stokes, rows, _odd_rows(kernel, weights, rows)),
-        weights.reported.swapaxes(0, 1),
-        np.zeros((len(pairing.pairs), bins)),
+    leaks = _leaks(kernel, weights) if filtering else None
+    pair_bands = PairBands(
+        pairing,
+        bands,
+        np.array(windows),
+        levels.reshape(-1, bands.reported_count),
+        _modes(survey.stokes, weights, leaks),
+        np.array(mismatch),
+        survey.omitted_multipoles,
+        leaks,
     )
+    unbiased = PairWeights(pair_bands, scale, crossed, own, np.zeros(scale.shape[:2]))
     (bias,) = unbiased.powers(np.array([[pairing.noise_bias(mean) for mean in noise_means]]))
     return replace(unbiased, bias=bias)

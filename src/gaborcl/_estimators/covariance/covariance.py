@@ -16,6 +16,9 @@ class Covariance:
     numbers of skies and of noise maps behind it (2, bins). Both are zero where the covariance is
     exact. `goodness` is the distribution of χ², unless each fit finds its own.
 
+    With a filter, the mean of each bin is itself uncertain. The variance `of_mean` is in the parts,
+    and all the realisations share it.
+
     A joint model that was saved in format 2 has only `pairs`, and no bins in the other arrays.
     """
 
@@ -24,6 +27,7 @@ class Covariance:
     accuracy: Floats
     probes: Ints
     goodness: Goodness | None
+    of_mean: Floats | None = None
 
     @property
     def total(self) -> Floats:

@@ -18,6 +18,7 @@ from gaborcl._estimators.covariance.covariance import Covariance
 from gaborcl._estimators.covariance.noise_part import NoisePart, noise_part
 from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.results.goodness import Goodness
+from gaborcl._moments.filtered.response import FilterResponse
 from gaborcl._moments.linalg import outer
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.probe_block import PARTS, Controls, ProbeBlock
@@ -39,7 +40,7 @@ class CovarianceStream:
     """One stream's `parts` (3, bins, bins) for the CMB; the `uncertainty` of their sum's diagonal,
     as a variance; its `counts` of skies and noises; its `blocks` for the pairs, if they have rows;
     and the C̃ of any `skies` that calibrate χ². The part of any `simulated_noise` is the same in
-    every stream, and is in neither `parts` nor `blocks`.
+    every stream, and is in neither `parts` nor `blocks`. `of_mean` is as in `Covariance`.
     """
 
     parts: Floats
@@ -48,6 +49,7 @@ class CovarianceStream:
     blocks: Floats
     skies: Floats
     simulated_noise: NoisePart | None = None
+    of_mean: Floats | None = None
 
 
 def calibration_skies(values: float) -> int:
@@ -97,6 +99,24 @@ def _sampled(
     return ProbeStream(simulator, request, number).run(summary, skies)
 
 
+def _with_doubts(
+    stream: CovarianceStream, readout: BandReadout, doubts: dict[int, Floats]
+) -> CovarianceStream:
+    """With the uncertainty of the mean C̃. By the part that they join, `doubts` are as those of a
+    `FilterResponse`.
+    """
+    added, blocks = np.zeros_like(stream.parts), stream.blocks.copy()
+    for part, samples in doubts.items():
+        if not len(samples):
+            continue
+        by_patch = np.moveaxis(samples, 0, -1).astype(float)
+        rows = np.sum([readout.of_patch(patch, x) for patch, x in enumerate(by_patch)], axis=0)
+        added[part] = readout.in_units(rows[readout.cmb_rows] @ rows[readout.cmb_rows].T)
+        blocks += readout.blocks(rows.__getitem__)
+    of_mean = np.einsum("pbb->b", added)
+    return replace(stream, parts=stream.parts + added, blocks=blocks, of_mean=of_mean)
+
+
 def covariance_stream(
     simulator: Simulator,
     weights: Weights,
@@ -106,6 +126,7 @@ def covariance_stream(
     *,
     independent: bool = False,
     accuracy: float = ACCURACY,
+    filtering: FilterResponse | None = None,
 ) -> CovarianceStream:
     """Stream `number` of `STREAMS`. With `independent`, the terms between patches are left out."""
     survey, noise_maps = simulator.survey, simulator.noise_maps(noise.simulations)
@@ -119,14 +140,17 @@ def covariance_stream(
     blocks, uncertainty, counts, skies = np.zeros(0), np.zeros(len(cmb)), np.zeros(2, int), []
     if pairs or exact is None:
         sky_mean, noise_mean = readout.means
+        # A filtered sky's mean is known no better than these skies would tell it.
+        means = (None if filtering else sky_mean, None if known else noise_mean)
         request = Request(
             readout,
             accuracy * np.where(np.arange(readout.count) < len(cmb), 1, _PAIRS_ROUGHER),
-            Controls(_control_bands(weights.bands), (sky_mean, None if known else noise_mean)),
+            Controls(_control_bands(weights.bands), means),
             known.variances / readout.sigma**2 if known else None,
             noise_maps,
             independent,
             least_probes=least_probes(pairs, bins, readout.reach),
+            sky_maps=simulator.sky_maps,
         )
         found = _sampled(simulator, readout, request, number, wanted // STREAMS)
         (parts, blocks), skies = found.covariance, found.spectra
@@ -134,7 +158,11 @@ def covariance_stream(
             uncertainty, counts = (found.uncertainty * readout.sigma**4)[cmb], found.counts
     skies += _calibration_spectra(simulator, number, range(len(skies), wanted // STREAMS))
     parts = parts if exact is None else exact
-    return CovarianceStream(parts, uncertainty, counts, blocks, np.array(skies), known)
+    stream = CovarianceStream(parts, uncertainty, counts, blocks, np.array(skies), known)
+    if filtering is None:
+        return stream
+    doubts = {0: filtering.sky_doubts} | ({} if known else {2: filtering.noise_doubts})
+    return _with_doubts(stream, readout, doubts)
 
 
 def make_covariance(
@@ -154,7 +182,8 @@ def make_covariance(
     accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
     counts = np.sum([stream.counts for stream in streams], axis=0)
     pairs = PairCovariance(blocks).made_definite() if blocks.size else None
-    covariance = Covariance(parts, pairs, accuracy, counts[:, None].repeat(len(accuracy), 1), None)
+    probes = counts[:, None].repeat(len(accuracy), 1)
+    covariance = Covariance(parts, pairs, accuracy, probes, None, streams[0].of_mean)
     skies = np.concatenate([stream.skies for stream in streams])
     if not len(skies):
         return covariance

@@ -136,13 +136,14 @@ class JointFit:
         expected = np.tensordot(matrix, model.cmb)
         guide = self._guide(rows, sensitivity, mix)
         noise = self._noise(guide)
+        leak = model.pair_bands.leak_by_bin
         skewness = noise_skewness(model.pair_bands.pairing, matrix, self._cmb_and_rest(mix)[1])
         windows = model.pair_bands.reported_windows(np.tensordot(matrix, model.pair_bands.windows))
         moments = {"expected": expected, "covariance": covariance[:count, :count], "noise": noise}
         cmb = replace(
             forecast_of(weights.bands, **moments, windows=windows, maps=1, dof=weights.dof),
             values=expected + shifts,
-            noise_by_map=noise_by_split(sky.cmb[0], noise, skewness),
+            noise_by_map=noise_by_split(sky.cmb[0] + leak, noise, skewness) + leak,
         )
         unmeasured = problems(model, sensitivity.fisher[0])[count:]
         blank = np.array([np.nan if problem else 0 for problem in unmeasured])

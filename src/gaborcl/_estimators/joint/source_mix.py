@@ -97,7 +97,7 @@ class SourceMix:
         of_cmb = cmb.reshape(len(cmb), 1, -1, bands.reported_count)
         spectra = np.concatenate([of_cmb, bands.means(cl)], axis=1)
         # The bins' modes are counted for the CMB's own shape.
-        cmb_power = of_cmb[:, :, autos(stokes)].mT.clip(min=0)
+        cmb_power = of_cmb[:, :, autos(stokes)].mT.clip(min=0) + pair_bands.leaked(bands.cl)
         power, own_power = (
             np.concatenate([cmb_power, gathered], axis=1).swapaxes(1, 2)
             for gathered in pair_bands.gathered(cl.clip(min=0))

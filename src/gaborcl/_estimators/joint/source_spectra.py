@@ -23,9 +23,11 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import ratio
 from gaborcl._moments.probe_stream import STREAMS
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream, generator
+from gaborcl._simulation.shells import with_power_everywhere
 from gaborcl._simulation.simulate import Simulator, simulator_bytes
-from gaborcl._survey.fields import SPECTRA, autos
-from gaborcl._survey.foregrounds import Foregrounds, power_laws
+from gaborcl._survey.fields import SPECTRA
+from gaborcl._survey.filters.pipeline import SOURCE_SKIES
+from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
@@ -35,8 +37,6 @@ from gaborcl._types import Floats, Ints
 _VALUES, _DRAWN = 2e6, (16, 64)
 # Each sky that is drawn gives so many.
 MIXTURES = 4
-# A source's E and B each get at least this much of the other's power, so that both can be scaled.
-_LEAST_SHARE = 1e-4
 
 
 def drawn_skies(values: float) -> int:
@@ -129,13 +129,26 @@ def _simulated_cl(survey: Survey) -> Floats:
     owners, _ = sources(foregrounds, stokes)
     cl = survey.source_cl[owners]
     cl[:, [name.count("B") == 1 for name in SPECTRA[stokes]]] = 0
-    flat = power_laws(np.zeros(()), survey.lmax)
-    for field in survey.fields:
-        rows = autos(stokes)[field.rows]
-        brightest = cl[:, rows].max(axis=1, keepdims=True)
-        present = brightest.any(axis=2, keepdims=True)
-        cl[:, rows] = np.where(present, np.maximum(cl[:, rows], _LEAST_SHARE * brightest), flat)
-    return cl
+    return with_power_everywhere(survey, cl)
+
+
+def _low_shell(survey: Survey) -> Ints:
+    """A mask of the multipoles. A pipeline's skies must not depend on the inputs."""
+    last = survey.lmax if survey.sky_plan else survey.ells[-1]
+    return np.arange(survey.lmax + 1) < np.sqrt(2 * last)
+
+
+def source_skies_cl(survey: Survey) -> Floats:
+    """The C_ℓ that are simulated apart: the CMB's, each foreground's high shell, and then each
+    one's low shell.
+    """
+    cl, low = _simulated_cl(survey), _low_shell(survey)
+    return np.concatenate([cl[:1], cl[1:] * ~low, cl[1:] * low])
+
+
+def simulated_sources(foregrounds: Foregrounds, stokes: str) -> int:
+    """How many `source_skies_cl` there are."""
+    return 2 * len(sources(foregrounds, stokes)[0]) - 1
 
 
 def _between_slots(pair_weights: PairWeights, ends: Ints, coefficients: Floats) -> Floats:
@@ -178,11 +191,9 @@ def source_stream(
 ) -> SourceSpectra:
     """Stream `number` of `STREAMS`, which have so many `noise_maps` between them."""
     survey, coefficients = simulator.survey, Coefficients(simulator.analyser)
-    cl, ell = _simulated_cl(survey), np.arange(survey.lmax + 1)
-    low = ell < np.sqrt(2 * survey.ells[-1])
-    high_cl, low_cl = np.concatenate([cl[:1], cl[1:] * ~low]), cl * low
-    each_cl = [*high_cl, *low_cl[1:]]
-    count = min(drawn_skies(prod(simulator.shape)), noise_maps // STREAMS)
+    cl, low, each_cl = _simulated_cl(survey), _low_shell(survey), source_skies_cl(survey)
+    wanted = SOURCE_SKIES // STREAMS if survey.sky_plan else drawn_skies(prod(simulator.shape))
+    count = min(wanted, noise_maps // STREAMS)
     patches, *of_one = coefficients.shape
     drawn = np.empty((count, patches, len(each_cl) + 1, *of_one), np.float32)
     for columns, filled in simulator.chunks(range(count)):
@@ -196,7 +207,11 @@ def source_stream(
         _between_slots(pair_weights, coefficients.ends, np.tensordot(some, drawn, 1))
         for some in np.array_split(_mixtures(count, number), 4 * MIXTURES)
     ]
-    leak = np.array([[leak_into_b(kernel, weights, x) for x in each] for each in (high_cl, low_cl)])
+    by_shell = (each_cl[: len(cl)], cl * low)
+    leak = np.array([[leak_into_b(kernel, weights, x) for x in each] for each in by_shell])
+    if pair_weights.pair_bands.leaks is not None:
+        # Every sky's power has it already.
+        leak[:] = 0
     return SourceSpectra(np.concatenate(powers, axis=2), cl, np.array([~low, low]), leak.mT)
 
 

@@ -32,6 +32,8 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
         return "is for one map, and this is a cross-spectrum."
     if survey.joint:
         return "takes no foregrounds."
+    if survey.filters:
+        return "takes no filter."
     design = replace(Design.of(survey, bands.reported_count), symmetric=False)
     reason = obstacle(design)
     if reason and (design.patches > 1 or design.correlated):

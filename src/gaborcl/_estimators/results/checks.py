@@ -10,6 +10,7 @@ from gaborcl._estimators.results.causes import likely_causes, may_be_detection
 from gaborcl._estimators.results.goodness import probability_expected
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.bands import Bands
+from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
 # The chance that a right study or map draws a warning.
@@ -22,6 +23,11 @@ LEAST_FITS = 30
 # Errors that are this many times as uncertain as was asked for get a warning.
 _ROUGH = 3
 _MOST_NAMED = 8
+# The variance of a filtered mean is itself known from only ten or so groups, whose t has long
+# tails.
+_SHARED_MARGIN = 2.0
+# A filter has emptied a bin if it leaves less than this of its power.
+_EMPTIED = 0.05
 _CROSSED_NOISE = (
     "The data point to the noise level: it widens a cross-spectrum's scatter and leaves its mean."
 )
@@ -50,29 +56,43 @@ class Departures(NamedTuple):
     scatter_error: Floats
 
 
-def departures(values: Floats, expected: Floats, errors: Floats, simulations: float) -> Departures:
+def departures(
+    values: Floats,
+    expected: Floats,
+    errors: Floats,
+    simulations: float,
+    of_mean: Floats | float = 0.0,
+) -> Departures:
     """Of fits (sets, bins) whose σ are the `errors`.
 
-    If all the sets subtract the mean of so many noise `simulations`, its chance is theirs too.
+    If all the sets subtract the mean of so many noise `simulations`, its chance is theirs too. So
+    is the variance `of_mean` that a filter's simulations leave, which σ has and the scatter lacks.
     """
-    pulls = (values - expected) / errors
-    scatter = pulls.std(axis=0, ddof=1)
+    pulls, shared = (values - expected) / errors, of_mean / errors**2
+    scatter = pulls.std(axis=0, ddof=1) / np.sqrt(1 - shared)
     squares = (pulls - pulls.mean(axis=0)) ** 2
     spread = np.maximum(squares.std(axis=0) / squares.mean(axis=0), np.sqrt(2))
     return Departures(
         bias=pulls.mean(axis=0),
-        bias_error=np.sqrt(np.maximum(scatter, 1) ** 2 / len(values) + 1 / simulations),
+        bias_error=np.sqrt(
+            np.maximum(scatter, 1) ** 2 / len(values) + 1 / simulations + _SHARED_MARGIN * shared
+        ),
         scatter=scatter,
         scatter_error=spread / (2 * np.sqrt(len(values))),
     )
 
 
-def study_warnings(values: Floats, forecast: BandPowers, simulations: float = np.inf) -> list[str]:
+def study_warnings(
+    values: Floats,
+    forecast: BandPowers,
+    simulations: float = np.inf,
+    of_mean: Floats | float = 0.0,
+) -> list[str]:
     """Where converged fits (sets, bins) have `departures` from the forecast beyond chance."""
     if len(values) < LEAST_FITS:
         return []
     bias, bias_error, scatter, scatter_error = departures(
-        values, forecast.expected, forecast.errors, simulations
+        values, forecast.expected, forecast.errors, simulations, of_mean
     )
     limit = NormalDist().inv_cdf(1 - FALSE_ALARM / (4 * len(bias)))
     biased = np.abs(bias) > BIAS_ALLOWED + limit * bias_error
@@ -168,6 +188,23 @@ def rough_error_warnings(forecast: BandPowers, accuracy: Floats, asked: float) -
         return []
     named = named_bins(forecast, rough, [f"{x:.0%}" for x in accuracy])
     return [f"The errors themselves are uncertain in {named}."]
+
+
+def emptied_bin_warnings(survey: Survey, bands: Bands, fraction: Floats) -> list[str]:
+    """Which bins of TT, EE and BB have lost nearly all their power, given each channel's `fraction`
+    (channels, spectra, bins) that is left.
+    """
+    is_own = np.isin(bands.spectrum, [2 * component for component in survey.components])
+    found = []
+    for channel, left in zip(survey.channels, fraction.reshape(len(fraction), -1), strict=True):
+        if (emptied := is_own & (left < _EMPTIED)).any():
+            named = named_bins(bands, emptied, [f"{max(x, 0):.1%} is left" for x in left])
+            whose = f"The filter of {channel.name}" if len(fraction) > 1 else "The filter"
+            found.append(
+                f"{whose} has emptied {named}. What is measured there comes mostly from other "
+                "multipoles, so leave those bins out."
+            )
+    return found
 
 
 def resolution_warnings(result: BandPowers | Bands, geometry: Geometry) -> list[str]:

@@ -158,6 +158,8 @@ class ErrorModel:
 
     What added power brings to the variance follows from each bin's number of modes. That misses
     what comes in from other bins, so `added_growth` may give a larger fraction (sets, bins).
+
+    A filter's `leak` (bins,) is reported as noise, since it widens a bin as noise does.
     """
 
     def __init__(
@@ -168,6 +170,7 @@ class ErrorModel:
         *,
         share: Floats | None = None,
         added_growth: Callable[[SmoothSky], Floats] | None = None,
+        leak: Floats | float = 0.0,
     ) -> None:
         expected, noise = forecast.expected, forecast.noise
         crossed = len(forecast.noise_by_map) > 1
@@ -187,9 +190,10 @@ class ErrorModel:
             _shapes(bands, windows[bins, spectrum], dl[spectrum])
             for bins, spectrum in zip(self._bins, autos(bands.stokes), strict=True)
         ]
-        self.noise_by_map = self._crossed_noises(noise) if crossed else noise[None]
+        by_map = self._crossed_noises(noise) if crossed else noise[None]
+        self.noise_by_map = by_map + leak
         # The noise of the maps' mean, which is what multiplies the signal in the mixed term.
-        self._mean_noise = self.noise_by_map.sum(axis=0) / len(self.noise_by_map) ** 2
+        self._mean_noise = by_map.sum(axis=0) / len(by_map) ** 2
         self._per_power = self._error_per_power(noise, crossed)
         self._share = self._default_share() if share is None else share
 

@@ -80,6 +80,10 @@ class NoiseSource(ABC):
         """⟨C̃⟩ in µK²: (1, 1, spectra, inputs). A kind with no formula needs simulations."""
         raise NotImplementedError(f"{type(self).__name__} needs noise simulations.")
 
+    @property
+    def has_formula(self) -> bool:
+        return type(self).mean is not NoiseSource.mean
+
     def power_over_white(self, lmax: int) -> Floats:
         """Roughly N_ℓ over the white level, for spins 0 and 2: (2, lmax + 1). It guides weights."""
         return np.ones((2, lmax + 1))

@@ -1,0 +1,94 @@
+"""The `filter` section of the config."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from gaborcl._config.section import (
+    AS_NUMBER,
+    AS_WHOLE,
+    ONE_OR_MORE,
+    Convention,
+    File,
+    Ordering,
+    Positive,
+    Section,
+    Unit,
+)
+from gaborcl._survey.filters.pipeline import LEAST_SKIES, PLACEHOLDER, USUAL_SKIES
+from gaborcl._survey.filters.scans import ScanPattern
+
+_Angle = Annotated[float, Field(ge=-180, le=180), AS_NUMBER]
+
+
+def _pattern(outputs: str) -> str:
+    if PLACEHOLDER not in outputs:
+        raise ValueError(
+            f"{outputs!r} has no {PLACEHOLDER} for each sky's name. Write it like "
+            f"'filtered/{PLACEHOLDER}.fits'."
+        )
+    return outputs
+
+
+class MatrixSection(Section):
+    """An observation matrix. `noise` is then the noise before the filter, unless it is in files."""
+
+    file: File
+    """A SciPy sparse matrix in an `.npz` file, as TOAST writes it. Its rows and columns run over
+    the Stokes parameters, then over all the pixels.
+    """
+    ordering: Ordering
+    """The order of its pixels, which the file does not record. TOAST's is `nested`."""
+    convention: Convention = "cosmo"
+    """The sign of U."""
+
+
+class ScansSection(Section):
+    """A polynomial removed along each scan, for forecasts. `noise` is the noise before that."""
+
+    order: Annotated[int, Field(ge=0, le=30), AS_WHOLE]
+    """The polynomial's order."""
+    angles_deg: Annotated[list[_Angle], Field(min_length=1, max_length=32), ONE_OR_MORE]
+    """The directions of the scans, from east towards north. The map is the mean over them."""
+    length_deg: Positive
+    """The length of a scan."""
+
+    def pattern(self) -> ScanPattern:
+        return ScanPattern(self.order, tuple(self.angles_deg), self.length_deg)
+
+
+class PipelineSection(Section):
+    """Your own map-maker, which filters the skies that the run writes to `skies/`. `noise` is the
+    noise of the filtered map.
+    """
+
+    outputs: Annotated[str, AfterValidator(_pattern)]
+    """Where each filtered sky will be, with `{sky}` for its name."""
+    count: Annotated[int, Field(ge=LEAST_SKIES, le=10_000), AS_WHOLE] = USUAL_SKIES
+    """The most skies of the CMB for each channel. A joint fit needs more, for its foregrounds."""
+    unit: Unit | None = None
+    """`K`, `mK` or `uK`, if the filtered files have none."""
+    ordering: Ordering | None = None
+    """Their pixel order, if they have none."""
+    convention: Convention | None = None
+    """Their sign of U; by default the header's `POLCCONV`, or else `cosmo`."""
+    check: bool = True
+    """Refuse a filtered sky that does not look like a filtered copy of its own."""
+
+
+class FilterSection(Section):
+    """What the map-maker does to the sky. Give one of these. [Filtered maps](filters.md) says how
+    to choose.
+    """
+
+    matrix: MatrixSection | None = None
+    """Its observation matrix."""
+    scans: ScansSection | None = None
+    """A stand-in that needs no files."""
+    pipeline: PipelineSection | None = None
+    """A map-maker that you run on our skies."""
+
+    @model_validator(mode="after")
+    def _form(self) -> Self:
+        self._one_of("matrix", "scans", "pipeline")
+        return self

@@ -1,0 +1,142 @@
+"""From the `filter` sections of an experiment's channels to the recipes of their filters."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gaborcl._config.channels import ChannelSettings
+from gaborcl._config.filters import FilterSection, MatrixSection, PipelineSection
+from gaborcl._errors import InputError
+from gaborcl._estimators.joint.source_spectra import simulated_sources
+from gaborcl._experiment.files import files_of
+from gaborcl._experiment.settings import Settings
+from gaborcl._io.matrix_file import MatrixLayout, matrix_elements, read_matrix
+from gaborcl._survey.filters.matrix import FilterMatrix
+from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
+from gaborcl._survey.filters.placing import FilterRecipe
+from gaborcl._survey.foregrounds import Foregrounds
+
+
+def seed_of(description: Any) -> int:
+    """Skies of other spectra get other phases too, so a stale filtered copy cannot pass."""
+    text = json.dumps(description, sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
+
+
+def plan_of(
+    sections: Sequence[FilterSection | None], stokes: str, sources: Foregrounds | None, seed: int
+) -> SkyPlan | None:
+    """That of any pipelines among the channels' filters. A joint fit has `sources`."""
+    counts = {section.pipeline.count for section in sections if section and section.pipeline}
+    if len(counts) > 1:
+        raise InputError("The channels' pipelines filter the same skies. Give them one count.")
+    if not counts:
+        return None
+    return SkyPlan(stokes, counts.pop(), simulated_sources(sources, stokes) if sources else 0, seed)
+
+
+def _layout(section: MatrixSection, key: str, nside: int) -> MatrixLayout:
+    is_nested, is_iau = section.ordering == "nested", section.convention == "iau"
+    return MatrixLayout(str(section.file), f"{key}.matrix.ordering", nside, is_nested, is_iau)
+
+
+def _pipeline(section: PipelineSection, key: str, plan: SkyPlan) -> Pipeline:
+    reading = section.model_dump(include={"unit", "ordering", "convention", "check"})
+    return Pipeline(plan, str(Path(section.outputs).expanduser()), f"{key}.pipeline.", **reading)
+
+
+class FilterReader:
+    """Makes the recipes of some channels. Those with one matrix share one copy of it."""
+
+    def __init__(self, nside: int, stokes: str, plan: SkyPlan | None) -> None:
+        self._nside, self._stokes, self._plan = nside, stokes, plan
+        self._matrices: dict[MatrixSection, FilterMatrix] = {}
+
+    def recipe(self, section: FilterSection | None, key: str) -> FilterRecipe | None:
+        if section is None:
+            return None
+        if section.scans:
+            return section.scans.pattern()
+        if section.pipeline and self._plan:
+            return _pipeline(section.pipeline, key, self._plan)
+        assert section.matrix is not None
+        if section.matrix not in self._matrices:
+            layout = _layout(section.matrix, key, self._nside)
+            self._matrices[section.matrix] = read_matrix(section.matrix.file, self._stokes, layout)
+        return self._matrices[section.matrix]
+
+
+def sky_files(settings: Settings) -> list[Path]:
+    """The files on which a pipeline's skies depend."""
+    own = [[x.beam, x.transfer, x.bandpass] for x in settings.channels]
+    return list(files_of([settings.config.spectrum, own]))
+
+
+def sky_settings(settings: Settings) -> dict[str, Any]:
+    """All else on which they depend. Bins, masks, patches and noise are not among it."""
+    config = settings.config
+    shown = {"beam", "transfer", "frequency_ghz", "bandpass"}
+
+    def plain(value: Any) -> Any:
+        return (
+            value.model_dump(mode="json", exclude_unset=True)
+            if hasattr(value, "model_dump")
+            else value
+        )
+
+    foregrounds = plain(config.foregrounds) or {}
+    foregrounds.pop("priors", None)
+    return {
+        "sky": [settings.nside, settings.lmax, config.stokes, plain(config.spectrum)],
+        "pixel_window": settings.switched_on(config.pixel_window),
+        "channels": [
+            [x.name, {key: plain(getattr(x, key)) for key in sorted(shown)}]
+            for x in settings.channels
+        ],
+        "foregrounds": [foregrounds, list(foregrounds.get("components", {}))],
+    }
+
+
+def sky_plan(settings: Settings, seed: int = 0) -> SkyPlan | None:
+    """With no `seed`, it is good only for the names of the skies."""
+    config = settings.config
+    sources = config.foregrounds.model() if config.foregrounds else Foregrounds()
+    sections = [channel.filter for channel in settings.channels]
+    return plan_of(sections, config.stokes, sources if config.joint else None, seed)
+
+
+def sky_outputs(settings: Settings) -> dict[str, Path]:
+    """By the name of each sky of the pipelines, the file of its filtered copy."""
+    plan = sky_plan(settings)
+    outputs: dict[str, Path] = {}
+    for channel in settings.channels:
+        if plan and channel.filter and channel.filter.pipeline:
+            pipeline = _pipeline(channel.filter.pipeline, channel.key("filter"), plan)
+            outputs |= {name: Path(pipeline.output(name)) for name in plan.names(channel.name)}
+    return outputs
+
+
+def read_filters(settings: Settings) -> list[FilterRecipe | None]:
+    """Each channel's."""
+    plan = None
+    if settings.config.has_pipeline:
+        contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sky_files(settings)]
+        plan = sky_plan(settings, seed_of([sky_settings(settings), contents]))
+    reader = FilterReader(settings.nside, settings.config.stokes, plan)
+    return [reader.recipe(x.filter, x.key("filter")) for x in settings.channels]
+
+
+def _matrix_of(channel: ChannelSettings) -> MatrixSection | None:
+    return channel.filter.matrix if channel.filter else None
+
+
+def stored_elements(settings: Settings) -> int:
+    """Of those of the experiment's matrices that exist. It refuses one of the wrong size."""
+    keys = {x: channel.key("filter") for channel in settings.channels if (x := _matrix_of(channel))}
+    return sum(
+        matrix_elements(x.file, settings.config.stokes, _layout(x, key, settings.nside))
+        for x, key in keys.items()
+        if x.file.is_file()
+    )

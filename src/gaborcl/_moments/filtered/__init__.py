@@ -1,0 +1,1 @@
+"""What filters do to the mean pseudo-spectra, measured on simulations."""

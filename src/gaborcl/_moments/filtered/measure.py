@@ -1,0 +1,174 @@
+"""From the simulated shells to the `FilterResponse`.
+
+A shell's skies have chance power, which the same skies with no filter share. So only what the
+filter changes is taken from them: r is the mean of C̃ − β C̃⁰.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gaborcl._moments.filtered.response import FilterResponse, by_source, ordered, smoothed_sky
+from gaborcl._moments.filtered.shell_powers import ShellPowers, filters_noise
+from gaborcl._moments.filtered.transfer import Effects
+from gaborcl._moments.kernel import Kernel, make_kernel
+from gaborcl._moments.linalg import ratio
+from gaborcl._moments.noise import noise_means
+from gaborcl._simulation.shells import Shells
+from gaborcl._survey.fields import autos, geometric_means, pairs
+from gaborcl._survey.survey import Survey
+from gaborcl._survey.windows import kernel_width
+from gaborcl._types import Floats
+
+# The half width of S, in widths of the kernel.
+_SPREAD = 2.0
+# Shells are independent. So each group gives this many samples, from shells that far apart.
+_SAMPLES_OF_GROUP = 8
+
+
+def _plain_kernel(survey: Survey) -> Kernel:
+    bare = replace(survey.channels[0], beam=np.ones_like(survey.channels[0].beam))
+    return make_kernel(replace(survey, channels=(bare,), auto_spectra=True))
+
+
+def _spread(survey: Survey) -> Floats:
+    """S: a filter cuts the sky along sharp edges, which couple multipoles as 1/Δℓ²."""
+    ell = np.arange(survey.lmax + 1)
+    width = _SPREAD * max(kernel_width(patch.window) for patch in survey.patches)
+    return (2 * ell + 1) / (1 + ((ell - survey.ells[:, None]) / width) ** 2)
+
+
+def _kept(
+    shells: Shells, sky: Floats, exact: Floats, filtered: Floats, unfiltered: Floats
+) -> Floats:
+    """β (Z, W, lmax + 1), given the shells' C_ℓ `sky` and three means of C̃ (X, Y, Z, W, inputs,
+    shells). It is their ratio at the inputs that a shell reaches, and is linear between shells.
+    """
+    weight, filtered, unfiltered = (
+        np.einsum("zwzwik->zwik", x) for x in (exact, filtered, unfiltered)
+    )
+    in_shell = ratio((weight * filtered).sum(axis=2), (weight * unfiltered).sum(axis=2)).clip(0, 1)
+    ell = np.arange(sky.shape[-1])
+    power = shells.summed(sky * ell)
+    centres = np.where(power > 0, ratio(shells.summed(sky * ell**2), power), shells.edges[:-1])
+    kept = np.empty_like(sky)
+    for z, w in np.ndindex(sky.shape[:2]):
+        kept[z, w] = np.interp(ell, centres[z, w], in_shell[z, w])
+    return kept
+
+
+def _over(values: Floats, divisor: Floats) -> Floats:
+    """values/divisor, and 0 where that is 0."""
+    return values / np.where(divisor != 0, divisor, np.inf)
+
+
+def _kept_and_rest(
+    shells: Shells, spread: Floats, plain: Floats, sky: Floats, filtered: Floats, unfiltered: Floats
+) -> tuple[Floats, Floats]:
+    """β and each group's r, for one kind and one patch with the `ordered` kernel `plain`."""
+    exact = shells.summed(plain * sky[:, :, None])
+    kept = _kept(shells, sky, exact, filtered.mean(axis=0), unfiltered.mean(axis=0))
+    # The mean of β under a kernel that changes sign could be anything.
+    share = _over(shells.summed(plain * (kept * sky)[:, :, None]), exact)
+    usable = share.clip(0, 1)
+    rest = filtered - usable * unfiltered + (usable - share) * exact
+    return kept, _over(rest, shells.summed(spread * sky[:, :, None]))
+
+
+def _doubts(values: Floats) -> Floats:
+    """Samples whose squares add up to the variance of the mean of groups (groups, ...)."""
+    groups = len(values)
+    return (values - values.mean(axis=0)) / np.sqrt(groups * (groups - 1))
+
+
+def _sky_doubts(
+    survey: Survey, shells: Shells, spread: Floats, rests: Floats, kind_of: Floats
+) -> Floats:
+    """From each group's r (groups, kinds, patches, ...)."""
+    pairing, size = survey.pairing, len(survey.stokes)
+    classes = np.eye(_SAMPLES_OF_GROUP)[np.arange(shells.count) % _SAMPLES_OF_GROUP]
+    found = []
+    for (a, b), run in pairing.runs.items():
+        sky = smoothed_sky(survey.stokes, survey.sky_spectra[a, b], *survey.beams[[a, b]])
+        factors = shells.summed(spread * sky[:, :, None])
+        measured = rests[:, kind_of[a, b]][
+            :, :, pairing.first[run] % size, pairing.second[run] % size
+        ]
+        by_class = np.einsum("gpnzwik,zwik->gpnik", measured, factors) @ classes
+        found.append(np.moveaxis(_doubts(by_class), -1, 1))
+    doubts = np.concatenate(found, axis=3)
+    return doubts.reshape(-1, *doubts.shape[2:]).astype(np.float32)
+
+
+def _noise(survey: Survey, streams: Sequence[ShellPowers]) -> tuple[Floats | None, Floats]:
+    """`FilterResponse.noise` and its `noise_doubts`."""
+    filtered = np.concatenate([stream.noise for stream in streams])
+    unfiltered = np.concatenate([stream.unfiltered_noise for stream in streams])
+    if not all(channel.noise.has_formula for channel in survey.channels):
+        return None, np.zeros((0, len(survey.patches), len(survey.pairing.pairs), len(survey.ells)))
+    of_autos = ratio(filtered.sum(axis=0), unfiltered.sum(axis=0))[:, :, autos(survey.stokes)]
+    kept = geometric_means(survey.stokes, of_autos, axis=2)
+    rests = filtered - kept * unfiltered
+    doubts = [[survey.pairing.noise_bias(x) for x in sample] for sample in _doubts(rests)]
+    mean = kept * noise_means(survey) + rests.mean(axis=0)
+    return mean, np.array(doubts)[: len(doubts) * bool(filters_noise(survey))]
+
+
+def _effects(
+    survey: Survey, plain: Kernel, shells: Shells, spread: Floats, kept: Floats, rests: Floats
+) -> Effects:
+    """From each channel's own β (channels, patches, ...) and r (groups, channels, patches, ...)."""
+    stokes, (first, second) = survey.stokes, np.transpose(pairs(survey.stokes))
+    shapes = geometric_means(stokes, shells.shapes)
+    spectra, inputs = len(shapes), len(survey.ells)
+    means = np.zeros((len(rests), len(survey.channels), 2, spectra, spectra, inputs))
+    unfiltered = np.zeros((len(survey.channels), spectra, inputs))
+    for patch in range(len(survey.patches)):
+        kernel = ordered(plain, patch)
+        for channel, beam in enumerate(survey.beams):
+            for number, cl in enumerate([shapes, survey.cl]):
+                sky = smoothed_sky(stokes, cl, beam, beam)
+                exact = np.einsum("xyzwil,zwl->xyzwi", kernel, sky * kept[channel, patch])
+                factors = shells.summed(spread * sky[:, :, None])
+                for mean, rest in zip(means, rests[:, channel, patch], strict=True):
+                    total = exact + (rest * factors).sum(axis=-1)
+                    mean[channel, number] += by_source(stokes, total)[first, second]
+            sky = smoothed_sky(stokes, shapes, beam, beam)
+            whole = by_source(stokes, np.einsum("xyzwil,zwl->xyzwi", kernel, sky))
+            unfiltered[channel] += whole[first, second, np.arange(spectra)]
+    left = np.einsum("gassi->gasi", means[:, :, 0])
+    leaked = means[:, :, 1] * (1 - np.eye(spectra))[..., None]
+    return Effects(
+        survey.ells, shapes, _over(left, unfiltered), _over(leaked, unfiltered[:, :, None])
+    )
+
+
+def measured_response(survey: Survey, streams: Sequence[ShellPowers]) -> FilterResponse:
+    shells, plain, spread = Shells.of(survey), _plain_kernel(survey), _spread(survey)
+    kind_of, amplitudes = streams[0].kind_of, shells.amplitudes[shells.beam_of]
+    rests = np.concatenate([stream.filtered for stream in streams]).astype(float)
+    kept = np.empty((*rests.shape[1:5], survey.lmax + 1))
+    for patch in range(len(survey.patches)):
+        kernel = ordered(plain, patch)
+        for kind in range(len(kept)):
+            a, b = np.argwhere(kind_of == kind)[0]
+            sky = amplitudes[a, :, None] * amplitudes[b]
+            unfiltered = np.concatenate([stream.unfiltered[:, kind, patch] for stream in streams])
+            kept[kind, patch], rests[:, kind, patch] = _kept_and_rest(
+                shells, spread, kernel, sky, rests[:, kind, patch], unfiltered
+            )
+    noise, noise_doubts = _noise(survey, streams)
+    own = kind_of.diagonal()
+    return FilterResponse(
+        plain=plain,
+        shells=shells,
+        kind_of=kind_of,
+        kept=kept,
+        rest=rests.mean(axis=0),
+        spread=spread,
+        noise=noise,
+        sky_doubts=_sky_doubts(survey, shells, spread, rests, kind_of),
+        noise_doubts=noise_doubts,
+        effects=_effects(survey, plain, shells, spread, kept[own], rests[:, own]),
+    )

@@ -1,0 +1,193 @@
+"""The pseudo-spectra of shells' skies and of noise, each with its filter and without."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import combinations_with_replacement, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gaborcl._moments.between_maps import Coefficients, own_spectra
+from gaborcl._moments.probe_stream import ACCURACY, STREAMS
+from gaborcl._progress import Pace, progress
+from gaborcl._simulation.random import Stream
+from gaborcl._simulation.simulate import Simulator, simulator_bytes
+from gaborcl._survey.filters.interface import Filter
+from gaborcl._survey.filters.pipeline import SkyId
+from gaborcl._survey.pairing import Pairing
+from gaborcl._survey.sizes import Sizes
+from gaborcl._survey.survey import Survey
+from gaborcl._types import Floats, Ints
+
+# A stream averages its maps in so many groups, whose scatter tells the uncertainty.
+_GROUPS = 4
+# At the usual accuracy, the skies of one filter hold about so many values in all. Each costs as
+# much as it would with `_OVERHEAD` more.
+_VALUES, _OVERHEAD = 2.5e8, 5000
+_LEAST_SETS, _MOST_SETS = 16, 384
+_LEAST_NOISES = 192
+
+
+class _Sight(NamedTuple):
+    """Channels that share a filter and one of the shells' beams see the same maps."""
+
+    filter: int | None
+    beam: int
+
+    @property
+    def unfiltered(self) -> "_Sight":
+        return _Sight(None, self.beam)
+
+
+@dataclass(frozen=True)
+class ShellPowers:
+    """Mean C̃ in µK², in groups of equally many maps.
+
+    `filtered` (groups, kinds, patches, X, Y, Z, W, inputs, shells) is between channel a's X of a
+    sky of Z, and channel b's Y of a sky of W with the same phases. Those channels a ≤ b have the
+    kind `kind_of[a, b]`. `unfiltered` is the same with no filter. `noise` (groups, patches,
+    channels, spectra, inputs) and `unfiltered_noise` are zero unless a channel's noise is filtered
+    by us.
+    """
+
+    kind_of: Ints
+    filtered: Floats
+    unfiltered: Floats
+    noise: Floats
+    unfiltered_noise: Floats
+
+
+def planned_sets(values: float, skies: int, accuracy: float) -> int:
+    """How many skies each shell and component gets, if a set has so many `skies` of so many
+    `values` each.
+    """
+    affordable = np.clip(_VALUES / ((values + _OVERHEAD) * skies), _LEAST_SETS, _MOST_SETS)
+    return _whole_groups(float(affordable) * ACCURACY / accuracy)
+
+
+def planned_noises(sets: int, accuracy: float) -> int:
+    return max(2 * sets, _whole_groups(_LEAST_NOISES * ACCURACY / accuracy))
+
+
+def _whole_groups(count: float) -> int:
+    return max(round(count / (STREAMS * _GROUPS)), 1) * STREAMS * _GROUPS
+
+
+def _chunks(indices: range, size: int) -> Iterator[tuple[Ints, list[int]]]:
+    """The places of a few of the `indices` at a time, and those indices."""
+    for start in range(0, len(indices), size):
+        some = list(indices[start : start + size])
+        yield start + np.arange(len(some)), some
+
+
+def _between(ends: Ints, first: Floats, second: Floats) -> Floats:
+    """C̃ (sets, patches, X, Y, Z, W, inputs) of coefficients (sets, patches, Z, X, modes)."""
+    size = first.shape[2]
+    left, right = (x.reshape(*x.shape[:2], size * size, -1) for x in (first, second))
+    runs = (slice(*run) for run in pairwise(ends.tolist()))
+    gram = np.array([left[..., run] @ right[..., run].mT for run in runs])
+    return gram.reshape(*gram.shape[:3], size, size, size, size).transpose(1, 2, 4, 6, 3, 5, 0)
+
+
+class _ShellStream:
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, self._coefficients = simulator, Coefficients(simulator.analyser)
+        each = zip(simulator.survey.channels, simulator.shells.beam_of.tolist(), strict=True)
+        self._sights = [_Sight(channel.filter, beam) for channel, beam in each]
+        channels = range(len(self._sights))
+        self.kinds: list[tuple[_Sight, _Sight]] = []
+        self.kind_of = np.full((len(channels), len(channels)), -1)
+        for a, b in combinations_with_replacement(channels, 2):
+            if (kind := (self._sights[a], self._sights[b])) not in self.kinds:
+                self.kinds.append(kind)
+            self.kind_of[a, b] = self.kinds.index(kind)
+
+    def powers(self, shell: int, columns: list[int]) -> Floats:
+        """Filtered and unfiltered: (sets, 2, kinds, patches, X, Y, Z, W, inputs)."""
+        simulator, components = self._simulator, self._simulator.survey.components
+
+        @cache
+        def drawn(component: int, beam: int) -> Floats:
+            return simulator.shell_skies(shell, component, beam, columns)
+
+        def maps(sight: _Sight, component: int) -> Floats:
+            if sight.filter is None:
+                return simulator.unfiltered(drawn(component, sight.beam))
+            like = SkyId("shell", 0, shell, components[component])
+            draw = partial(drawn, component, sight.beam)
+            return simulator.filtered(self._sights.index(sight), draw, like, columns)
+
+        @cache
+        def seen(sight: _Sight) -> Floats:
+            each = [self._coefficients.of(maps(sight, z)[None]) for z in range(len(components))]
+            return np.stack(each, axis=2)
+
+        @cache
+        def between(first: _Sight, second: _Sight) -> Floats:
+            return _between(self._coefficients.ends, seen(first), seen(second))
+
+        filtered = [between(first, second) for first, second in self.kinds]
+        unfiltered = [between(first.unfiltered, second.unfiltered) for first, second in self.kinds]
+        return np.moveaxis(np.array([filtered, unfiltered]), 2, 0)
+
+
+def filters_noise(survey: Survey) -> list[int]:
+    """The channels whose noise has a formula that their filter spoils."""
+    if not all(channel.noise.has_formula for channel in survey.channels):
+        return []
+    return [
+        number
+        for number, channel in enumerate(survey.channels)
+        if isinstance(survey.filter_of(channel), Filter) and channel.variance.any()
+    ]
+
+
+def _noise_powers(simulator: Simulator, indices: range, pace: Pace) -> Floats:
+    """`ShellPowers.noise` and `unfiltered_noise`, along a first axis."""
+    survey, coefficients = simulator.survey, Coefficients(simulator.analyser)
+    shape = (len(survey.patches), len(survey.channels), len(survey.spectra), len(survey.ells))
+    sums = np.zeros((2, _GROUPS, *shape))
+    for channel in filters_noise(survey):
+        for places, columns in _chunks(indices, simulator.chunk):
+            both = simulator.noise_with_control(channel, columns, Stream.RESPONSE_NOISE)
+            for total, maps in zip(sums, both, strict=True):
+                seen = coefficients.of(maps[None])
+                spectra = own_spectra(Pairing(survey.stokes), coefficients.ends, seen)
+                np.add.at(total[:, :, channel], places % _GROUPS, spectra)
+            pace.did("maps", len(columns))
+    return sums * _GROUPS / len(indices)
+
+
+def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPowers:
+    """Stream `number` of `STREAMS`."""
+    survey, shells, stream = simulator.survey, simulator.shells, _ShellStream(simulator)
+    size, plan = len(survey.stokes), survey.sky_plan
+    sets = planned_sets(size * len(survey.drawn_pixels), size * shells.count, accuracy)
+    indices = range(number, plan.sets if plan else sets, STREAMS)
+    noises = range(number, planned_noises(sets, accuracy), STREAMS)
+    groups = len(indices) if plan else _GROUPS
+    pace = Pace()
+    pace.plan(maps=size * shells.count * len(indices) + len(filters_noise(survey)) * len(noises))
+    shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
+    sums = np.zeros((groups, 2, *shape), np.float32)
+    for shell in progress(range(shells.count), shells.count, "shell"):
+        for places, columns in _chunks(indices, simulator.chunk):
+            for place, powers in zip(places, stream.powers(shell, columns), strict=True):
+                sums[place % groups, ..., shell] += powers
+            pace.did("maps", size * len(columns))
+    sums *= groups / len(indices)
+    return ShellPowers(
+        stream.kind_of, sums[:, 0], sums[:, 1], *_noise_powers(simulator, noises, pace)
+    )
+
+
+def shell_powers_bytes(sizes: Sizes, shells: int) -> float:
+    """Of one stream."""
+    kinds = sizes.filters * (sizes.filters + 1) / 2
+    return 8 * _GROUPS * kinds * sizes.patches * sizes.parameters**4 * sizes.inputs * shells
+
+
+def shell_stream_bytes(sizes: Sizes, shells: int) -> float:
+    seen = 8 * 32 * (sizes.filters + 1) * sizes.parameters * sizes.coefficients / sizes.channels
+    return simulator_bytes(sizes, shell_powers_bytes(sizes, shells) + seen)

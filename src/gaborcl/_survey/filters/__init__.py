@@ -1,0 +1,1 @@
+"""What a map-maker does to the sky: t = R s + n."""

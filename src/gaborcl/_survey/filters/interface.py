@@ -1,0 +1,28 @@
+"""A filter that we can apply ourselves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gaborcl._types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Filter(ABC):
+    """A linear map R between maps (Stokes parameters, `pixels`, sets). The pixels are sorted, and
+    are all those that R reads or writes.
+    """
+
+    pixels: Ints
+
+    @abstractmethod
+    def apply(self, maps: Floats) -> Floats:
+        """R times the maps, in their precision."""
+
+    @abstractmethod
+    def noise(self, draw: Callable[[], Floats]) -> tuple[Floats, Floats]:
+        """The noise that the filtered map has, and what it would have been with no filter.
+
+        Each call of `draw` gives new maps of the noise before the filter. If that is white, with
+        the covariance N, the filtered noise has R N.
+        """
