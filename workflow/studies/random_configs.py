@@ -8,6 +8,7 @@ Every config that is drawn is kept.
 
 import sys
 import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ from gaborcl._workflow.cases import cases, subtracted_simulations
 SEED, TEMPERATURE, POLARISED, REALISATIONS = 2002, 40, 16, 2000
 # These follow the others, and have noise with a spectrum and mostly several channels.
 CHANNELS = ("QU", "I", "QU", "IQU", "QU", "I", "QU", "IQU", "QU", "I")
+# And these follow those. They are drawn in both ways, and then given scans.
+FILTERED = ("QU", "QU", "I", "I", "IQU", "IQU", "QU", "QU", "QU", "QU", "I", "I", "QU", "QU")
 _FREQUENCIES_GHZ = (30, 40, 95, 150, 220, 280)
 _DUST = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.4}
 _SYNCHROTRON = {"sed": "power_law", "pivot_ghz": 23, "index": -3, "slope": -0.8}
@@ -170,13 +173,36 @@ def _with_channels(rng: np.random.Generator, stokes: str) -> dict[str, Any]:
     return given | {"channels": channels, "foregrounds": _foregrounds(rng, stokes)}
 
 
+def _scans(rng: np.random.Generator) -> dict[str, Any]:
+    scans = {
+        "order": int(rng.integers(0, 4)),
+        "angles_deg": rng.integers(-90, 90, rng.integers(1, 5)).tolist(),
+        "length_deg": int(rng.integers(30, 120)),
+    }
+    return {"scans": scans}
+
+
+def _with_filters(make: Any, rng: np.random.Generator, stokes: str) -> dict[str, Any]:
+    """A config from `make` with one filter for all its maps, or with filters for some of them."""
+    given = make(rng, stokes)
+    further = [*given.get("channels", {}).values(), *filter(None, [given.get("cross_map")])]
+    if "channels" not in given or rng.random() < 0.4:
+        given["filter"] = _scans(rng)
+    for number, channel in enumerate(further):
+        if rng.random() < 0.5 or (number == 0 and "filter" not in given):
+            channel["filter"] = _scans(rng)
+    return given
+
+
 def draw() -> dict[str, Any]:
     """The experiments by name."""
     kinds = ["I"] * TEMPERATURE + ["QU", "IQU"] * (POLARISED // 2)
     makers = [_experiment] * len(kinds) + [_with_channels] * len(CHANNELS)
+    both = [partial(_with_filters, make) for make in (_experiment, _with_channels)]
+    makers += both * (len(FILTERED) // 2)
     return {
         f"random_{k:02}": make(np.random.default_rng([SEED, k]), stokes)
-        for k, (make, stokes) in enumerate(zip(makers, [*kinds, *CHANNELS], strict=True))
+        for k, (make, stokes) in enumerate(zip(makers, [*kinds, *CHANNELS, *FILTERED], strict=True))
     }
 
 
@@ -185,7 +211,8 @@ def _found(folder: Path, config: Experiment) -> dict[str, Any]:
     forecast, fits = (np.load(folder / f"{name}.npz") for name in ("forecast", "estimates"))
     errors = np.sqrt(forecast["covariance"][0].diagonal())
     simulations = subtracted_simulations(config, cases(config)[0])
-    found = departures(fits["values"][0], forecast["expected"][0], errors, simulations)
+    expected, of_mean = forecast["expected"][0], forecast["variance_of_mean"][0]
+    found = departures(fits["values"][0], expected, errors, simulations, of_mean)
     return {
         "bias": found.bias,
         "bias_error": found.bias_error,
@@ -218,11 +245,12 @@ def judge(outdir: Path) -> None:
             left.fill_between(
                 place, -band, band, color=style.LIGHT_GREY, label="±2 × sampling error"
             )
-            group = np.digitize(place + 0.5, [TEMPERATURE, TEMPERATURE + POLARISED])
+            group = np.digitize(place + 0.5, np.cumsum([TEMPERATURE, POLARISED, len(CHANNELS)]))
             for chosen, name, colour in (
                 (group == 0, "temperature", style.BLUE),
                 (group == 1, "polarised", style.VERMILION),
                 (group == 2, "channels and 1/f noise", style.GREEN),
+                (group == 3, "filters", style.PURPLE),
             ):
                 left.plot(
                     place[chosen], every[key][chosen], ".", color=colour, markersize=4, label=name
@@ -231,7 +259,7 @@ def judge(outdir: Path) -> None:
             right.hist(pulls, x, density=True, color=style.SKY)
             right.plot(x, norm.pdf(x), color="black")
             right.set(xlabel="Over its sampling error", yticks=[])
-        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=5)
     improbable = 100 * every["improbable"]
     print(f"p < 0.01: {improbable.mean():.2f}% of skies; in one config, {improbable.max():.2f}%")
     print(f"failed fits: {every['failed'].sum()}")

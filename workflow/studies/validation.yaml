@@ -1101,3 +1101,263 @@ experiments:
       slope: -0.4, amplitude: {TT: 5380}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
       slope: -0.8, amplitude: {TT: 400}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
       dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+  random_66:
+    stokes: QU
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 53}
+    noise: {model: one_over_f, knee: 87, unit_snr_at: 120}
+    remove_dipole: false
+    patches: [{lon: 161.7, lat: -70.5, window: {shape: tophat, radius_deg: 15, taper_deg: 0}}]
+    mask: {holes: [[164.1, -71.0, 1.6], [122.5, -72.5, 0.6], [113.4, -75.3, 1.8], [134.4, -73.3,
+      1.3], [140.9, -66.2, 1.6], [203.0, -71.6, 1.6], [143.8, -59.1, 1.3], [114.0, -80.2, 0.8],
+      [127.5, -64.3, 1.7], [171.9, -78.3, 1.4]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 128, shape: template}
+    noise_covariance: [8000]
+    purify: false
+    realisations: 2000
+    filter: {scans: {order: 0, angles_deg: [30, -58, 6], length_deg: 41}}
+  random_67:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 269.9, lat: -68.1, window: {shape: adaptive, radius_deg: 59}}]
+    mask: {holes: [[143.6, -46.9, 2.7], [276.8, -32.8, 2.9], [223.0, -39.5, 2.2], [288.1, -41.2,
+      2.9], [247.9, -25.9, 2.5], [189.3, -42.1, 1.5], [165.0, -60.1, 2.5], [295.8, -81.4, 3.3],
+      [248.0, -29.4, 3.6], [18.6, -80.6, 3.6]], taper_deg: 0}
+    bins: {count: 5, lmin: 2, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 66}, noise: {model: uniform,
+      uk_arcmin: 16, spectrum: {knee: 23, slope: 3}}}, f40: {frequency_ghz: 40,
+      beam: {fwhm_arcmin: 140}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 19,
+      spectrum: {knee: 27, slope: 3}}}, f95: {frequency_ghz: 95, beam: {fwhm_arcmin: 179},
+      noise: {model: uniform, uk_arcmin: 9, spectrum: {knee: 19, slope: 3}}},
+      f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 61}, noise: {model: radial, edge_ratio: 3,
+      uk_arcmin: 14, spectrum: {knee: 12, slope: 2}}, filter: {scans: {order: 0, angles_deg: [-80],
+      length_deg: 94}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 168},
+      noise: {model: uniform, uk_arcmin: 23, spectrum: {knee: 14, slope: 2}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {EE: 88.4, BB: 44.2}}, synchrotron: {sed: power_law, pivot_ghz: 23,
+      index: -3, slope: -0.8, amplitude: {EE: 4.8, BB: 2.4}}}, priors: {dust.index: 0.1,
+      synchrotron.index: 0.2, dust.slope.EE: 0.2, dust.slope.BB: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}
+    filter: {scans: {order: 2, angles_deg: [60, 80], length_deg: 107}}
+  random_68:
+    stokes: I
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 71}
+    noise: {model: pattern, contrast: 5, unit_snr_at: 38}
+    remove_dipole: false
+    patches: [{lon: 0, lat: 90, window: {shape: tophat, radius_deg: 50, taper_deg: 0}}]
+    bins: {count: 6, lmin: 2, lmax: 64, shape: template}
+    realisations: 2000
+    filter: {scans: {order: 3, angles_deg: [-73, 88, -33, -87], length_deg: 103}}
+  random_69:
+    stokes: I
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 0, lat: -90, window: {shape: adaptive, radius_deg: 56}}]
+    mask: {holes: [[276.5, -60.5, 1.3], [110.1, -82.3, 1.2], [39.0, -53.9, 1.4]], taper_deg: 0}
+    bins: {count: 8, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 75}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 453, spectrum: {knee: 47, slope: 3}}, filter: {scans: {order: 1,
+      angles_deg: [30, 72, -22, 64], length_deg: 59}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 65}, noise: {model: uniform, uk_arcmin: 1376, spectrum: {knee: 16,
+      slope: 1}}, filter: {scans: {order: 0, angles_deg: [-72, -52], length_deg: 49}}},
+      f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 94}, noise: {model: radial, edge_ratio: 3,
+      uk_arcmin: 1326, spectrum: {knee: 33, slope: 1}}}, f280: {frequency_ghz: 280,
+      beam: {fwhm_arcmin: 56}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 2461,
+      spectrum: {knee: 18, slope: 3}}, filter: {scans: {order: 0, angles_deg: [4],
+      length_deg: 55}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 11080}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 260}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+    filter: {scans: {order: 0, angles_deg: [32, -66, -87, -57], length_deg: 104}}
+  random_70:
+    stokes: IQU
+    nside: 32
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 232}
+    noise: {model: uniform, unit_snr_at: 57}
+    remove_dipole: true
+    patches: footprint
+    mask: {holes: [[13.1, -55.4, 1.2], [160.6, -74.6, 3.3], [82.6, -63.4, 1.7], [177.0, 36.1, 41],
+      [26.2, 54.5, 73], [35.0, 23.1, 60], [117.7, -72.5, 59]], taper_deg: 0}
+    bins: {count: 6, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 2, angles_deg: [-16, 85], length_deg: 94}}
+  random_71:
+    stokes: IQU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 31.5, lat: 38.2, window: {shape: tophat, radius_deg: 11, taper_deg: 0}},
+      {lon: 39.4, lat: 27.9, window: {shape: tophat, radius_deg: 11, taper_deg: 3}}, {lon: 33.9,
+      lat: 32.3, window: {shape: adaptive, radius_deg: 11}}]
+    mask: {holes: [[20.4, 34.3, 1.0], [30.1, 27.9, 1.1], [28.6, 28.8, 1.0], [25.9, 40.5, 1.4],
+      [22.3, 40.6, 0.7], [36.4, 34.5, 1.1], [28.7, 42.0, 1.0], [18.6, 35.7, 0.6], [22.1, 38.3, 1.2],
+      [37.8, 37.2, 1.8]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {s0: {beam: {fwhm_arcmin: 37}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 6,
+      spectrum: {knee: 58, slope: 2}}, filter: {scans: {order: 0, angles_deg: [-27, -69],
+      length_deg: 74}}}, s1: {beam: {fwhm_arcmin: 33}, noise: {model: uniform, uk_arcmin: 5,
+      spectrum: {knee: 46, slope: 2}}, filter: {scans: {order: 1, angles_deg: [-31],
+      length_deg: 59}}}, s2: {beam: {fwhm_arcmin: 104}, noise: {model: uniform, uk_arcmin: 29,
+      spectrum: {knee: 23, slope: 1}}, filter: {scans: {order: 2, angles_deg: [51, -90],
+      length_deg: 48}}}}
+  random_72:
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 50}
+    noise: {model: pattern, contrast: 7, unit_snr_at: 51}
+    remove_dipole: false
+    patches: [{lon: 0, lat: -90, window: {shape: tophat, radius_deg: 17, taper_deg: 4}}]
+    bins: {count: 2, lmin: 2, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 0, angles_deg: [86, 33, 20], length_deg: 107}}
+  random_73:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[319.4, -0.4, 74], [32.0, 32.8, 73], [48.7, -43.4, 60], [293.6, -50.5, 44]],
+      taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {s0: {beam: {fwhm_arcmin: 87}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 22,
+      spectrum: {knee: 8, slope: 2}}, filter: {scans: {order: 1, angles_deg: [-12, -9, 8, -20],
+      length_deg: 59}}}, s1: {beam: {fwhm_arcmin: 101}, noise: {model: uniform, uk_arcmin: 3,
+      spectrum: {knee: 17, slope: 3}}}, s2: {beam: {fwhm_arcmin: 172}, noise: {model: uniform,
+      uk_arcmin: 6, spectrum: {knee: 23, slope: 1}}, filter: {scans: {order: 0, angles_deg: [79,
+      27], length_deg: 104}}}}
+  random_74:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 220}
+    noise: {model: pattern, contrast: 3, unit_snr_at: 36}
+    remove_dipole: false
+    patches: [{lon: 37.4, lat: 23.5, window: {shape: adaptive, radius_deg: 19}}]
+    bins: {count: 2, lmin: 2, lmax: 64, shape: flat}
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 1, angles_deg: [55], length_deg: 44}}
+  random_75:
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 12.9, lat: 21.4, window: {shape: adaptive, radius_deg: 8}}]
+    bins: {count: 2, lmin: 2, lmax: 128, shape: template}
+    purify: false
+    realisations: 2000
+    beam: {fwhm_arcmin: 38}
+    noise: {model: uniform, uk_arcmin: 5, spectrum: {knee: 32, slope: 3}}
+    filter: {scans: {order: 2, angles_deg: [32, -14, 58, -52], length_deg: 114}}
+  random_76:
+    stokes: I
+    nside: 64
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 84}
+    noise: {model: radial, edge_ratio: 9, unit_snr_at: 67}
+    remove_dipole: true
+    patches: [{lon: 245.7, lat: 35.7, window: {shape: tophat, radius_deg: 34, taper_deg: 0}}]
+    bins: {count: 8, lmin: 2, lmax: 128, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 124}, noise: {model: uniform, unit_snr_at: 64},
+      filter: {scans: {order: 3, angles_deg: [65, -70], length_deg: 99}}}
+    realisations: 2000
+    filter: {scans: {order: 1, angles_deg: [-20, -32], length_deg: 45}}
+  random_77:
+    stokes: I
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: true
+    patches: [{lon: 9.7, lat: -20.7, window: {shape: adaptive, radius_deg: 50}}]
+    mask: {holes: [[356.6, -11.5, 1.7], [6.3, -54.5, 2.7], [57.2, -8.1, 1.5]]}
+    bins: {count: 5, lmin: 2, lmax: 64, shape: template}
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 187}, noise: {model: uniform,
+      uk_arcmin: 1244, spectrum: {knee: 27, slope: 3}}}, f95: {frequency_ghz: 95,
+      beam: {fwhm_arcmin: 126}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 610,
+      spectrum: {knee: 15, slope: 1}}}, f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 109},
+      noise: {model: radial, edge_ratio: 3, uk_arcmin: 630, spectrum: {knee: 13, slope: 3}}},
+      f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 211}, noise: {model: radial, edge_ratio: 3,
+      uk_arcmin: 2537, spectrum: {knee: 21, slope: 2}}, filter: {scans: {order: 3, angles_deg: [37],
+      length_deg: 30}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 11640}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 220}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+    filter: {scans: {order: 2, angles_deg: [54, -24], length_deg: 50}}
+  random_78:
+    stokes: QU
+    nside: 32
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 228}
+    noise: {model: radial, edge_ratio: 3, unit_snr_at: 42}
+    remove_dipole: false
+    patches: footprint
+    mask: {holes: [[186.0, -55.9, 3.4], [179.7, -61.5, 1.2], [188.2, -53.7, 2.2], [351.6, 24.8, 43],
+      [43.5, -27.6, 44], [126.6, 20.0, 64], [96.5, -44.1, 49]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 116}, noise: {model: pattern, contrast: 2, unit_snr_at: 34}}
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 0, angles_deg: [70, -35, 8, -59], length_deg: 83}}
+  random_79:
+    stokes: QU
+    nside: 64
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 0, lat: -90, window: {shape: adaptive, radius_deg: 39}}]
+    bins: {count: 6, lmin: 2, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 40}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 18, spectrum: {knee: 15, slope: 2}}, filter: {scans: {order: 3,
+      angles_deg: [45, -38, 64, -4], length_deg: 60}}}, f40: {frequency_ghz: 40,
+      beam: {fwhm_arcmin: 51}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 9,
+      spectrum: {knee: 41, slope: 2}}}, f95: {frequency_ghz: 95, beam: {fwhm_arcmin: 105},
+      noise: {model: uniform, uk_arcmin: 23, spectrum: {knee: 38, slope: 2}}},
+      f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 76}, noise: {model: radial, edge_ratio: 3,
+      uk_arcmin: 8, spectrum: {knee: 44, slope: 1}}, filter: {scans: {order: 1, angles_deg: [4,
+      -30], length_deg: 54}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 67},
+      noise: {model: uniform, uk_arcmin: 4, spectrum: {knee: 45, slope: 2}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {EE: 50.2, BB: 25.1}}, synchrotron: {sed: power_law, pivot_ghz: 23,
+      index: -3, slope: -0.8, amplitude: {EE: 5.6, BB: 2.8}}}, priors: {dust.index: 0.1,
+      synchrotron.index: 0.2, dust.slope.EE: 0.2, dust.slope.BB: 0.2, synchrotron.slope.EE: 0.2,
+      synchrotron.slope.BB: 0.2}}

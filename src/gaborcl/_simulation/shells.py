@@ -14,8 +14,8 @@ from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes, Floats, Ints
 
 # A shell's width over its ℓ: as far as the inputs go, and then from a little beyond them.
-_NARROW, _WIDE, _BEYOND = 0.1, 0.3, 1.15
-_LEAST_WIDTH = 3
+_NARROW, _WIDE, _BEYOND = 0.14, 0.3, 1.15
+_LEAST_WIDTH = 4
 # E and B each get at least this much of the other's power, so that both can be scaled.
 _LEAST_SHARE = 1e-4
 

@@ -22,7 +22,7 @@ from gaborcl._survey.windows import kernel_width
 from gaborcl._types import Floats
 
 # The half width of S, in widths of the kernel.
-_SPREAD = 2.0
+_SPREAD = 3.0
 # Shells are independent. So each group gives this many samples, from shells that far apart.
 _SAMPLES_OF_GROUP = 8
 

@@ -21,12 +21,12 @@ from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
 # A stream averages its maps in so many groups, whose scatter tells the uncertainty.
-_GROUPS = 4
+_GROUPS = 5
 # At the usual accuracy, the skies of one filter hold about so many values in all. Each costs as
 # much as it would with `_OVERHEAD` more.
-_VALUES, _OVERHEAD = 2.5e8, 5000
-_LEAST_SETS, _MOST_SETS = 16, 384
-_LEAST_NOISES = 192
+_VALUES, _OVERHEAD = 1.7e8, 5000
+_LEAST_SETS, _MOST_SETS = 20, 400
+_LEAST_NOISES = 160
 
 
 class _Sight(NamedTuple):
@@ -120,8 +120,9 @@ class _ShellStream:
 
         @cache
         def seen(sight: _Sight) -> Floats:
-            each = [self._coefficients.of(maps(sight, z)[None]) for z in range(len(components))]
-            return np.stack(each, axis=2)
+            # Many maps at once are much quicker to analyse.
+            every = np.concatenate([maps(sight, z) for z in range(len(components))], axis=-1)
+            return np.stack(np.split(self._coefficients.of(every[None]), len(components)), axis=2)
 
         @cache
         def between(first: _Sight, second: _Sight) -> Floats:
@@ -172,7 +173,7 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
     sums = np.zeros((groups, 2, *shape), np.float32)
     for shell in progress(range(shells.count), shells.count, "shell"):
-        for places, columns in _chunks(indices, simulator.chunk):
+        for places, columns in _chunks(indices, max(simulator.chunk // size, 1)):
             for place, powers in zip(places, stream.powers(shell, columns), strict=True):
                 sums[place % groups, ..., shell] += powers
             pace.did("maps", size * len(columns))
@@ -189,5 +190,5 @@ def shell_powers_bytes(sizes: Sizes, shells: int) -> float:
 
 
 def shell_stream_bytes(sizes: Sizes, shells: int) -> float:
-    seen = 8 * 32 * (sizes.filters + 1) * sizes.parameters * sizes.coefficients / sizes.channels
+    seen = 8 * 32 * (sizes.filters + 1) * sizes.coefficients / sizes.channels
     return simulator_bytes(sizes, shell_powers_bytes(sizes, shells) + seen)
