@@ -65,6 +65,10 @@ EDITS = {
     "spectrum": ({"model": "scdm"}, {"spectrum", *SURVEY}),
     "beam": ({"fwhm_arcmin": 91}, SURVEY),
     "transfer": ({"file": "ones.txt"}, SURVEY),
+    "filter": (
+        {"scans": {"order": 1, "angles_deg": 0, "length_deg": 40}},
+        {"shells", "filter_response", "transfer", *SURVEY},
+    ),
     "pixel_window": (True, SURVEY),
     "noise": ({"model": "uniform", "uk_arcmin": 1101}, SURVEY),
     "patches": (patch(window=WINDOW | {"radius_deg": 40}), SURVEY),

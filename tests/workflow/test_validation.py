@@ -21,6 +21,8 @@ slow = partial(pytest.param, marks=pytest.mark.slow)
 RANDOM = ["random_00", slow("random_01"), "random_02", slow("random_40"), slow("random_41")]
 # The first temperature config with several channels.
 RANDOM += ["random_57"]
+# The first with a filter, and the first with filters and channels.
+RANDOM += [slow("random_66"), slow("random_67")]
 ORDINARY = [slow("adaptive_off_pole"), "tophat_8", slow("hemisphere"), "rough_mask"]
 
 

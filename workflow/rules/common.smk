@@ -179,6 +179,17 @@ def sky_list(wildcards):
     return OUT / study.owner(wildcards.experiment, "skies") / "skies" / LIST_FILE
 
 
+def survey_of_skies(wildcards):
+    """A new survey alone must not outdate the skies. But Snakemake looks at no other input of a job
+    whose ancient one is being made again, so it is ancient only while they are up to date.
+    """
+    name = wildcards.experiment
+    survey, listed = work_file(name, "survey.npz"), OUT / name / "skies" / LIST_FILE
+    trigger = study.stage_trigger(name, "skies")
+    is_current = listed.exists() and listed.stat().st_mtime >= trigger.stat().st_mtime
+    return ancient(survey) if is_current else survey
+
+
 def piece(wildcards):
     """Which piece of a part a job makes, as the arguments of its method."""
     if "batch" in wildcards.keys():

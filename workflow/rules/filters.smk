@@ -8,7 +8,7 @@ for number, name in enumerate(with_pipeline(), 1):
             "skies" if number == 1 else f"skies_{number}"
         input:
             unpack(settings("skies")),
-            survey=lambda wildcards: ancient(work_file(wildcards.experiment, "survey.npz")),
+            survey=survey_of_skies,
         output:
             list=OUT / "{experiment}/skies" / LIST_FILE,
             maps=[OUT / "{experiment}/skies" / f"{sky}.fits" for sky in study.skies(name)],

@@ -8,6 +8,7 @@ from typing import Any
 
 from gaborcl._config.channels import ChannelSettings
 from gaborcl._config.filters import FilterSection, MatrixSection, PipelineSection
+from gaborcl._config.section import Section
 from gaborcl._errors import InputError
 from gaborcl._estimators.joint.source_spectra import simulated_sources
 from gaborcl._experiment.files import files_of
@@ -80,11 +81,8 @@ def sky_settings(settings: Settings) -> dict[str, Any]:
     shown = {"beam", "transfer", "frequency_ghz", "bandpass"}
 
     def plain(value: Any) -> Any:
-        return (
-            value.model_dump(mode="json", exclude_unset=True)
-            if hasattr(value, "model_dump")
-            else value
-        )
+        is_section = isinstance(value, Section)
+        return value.model_dump(mode="json", exclude_unset=True) if is_section else value
 
     foregrounds = plain(config.foregrounds) or {}
     foregrounds.pop("priors", None)
@@ -118,12 +116,19 @@ def sky_outputs(settings: Settings) -> dict[str, Path]:
     return outputs
 
 
+def _without_paths(value: Any) -> Any:
+    """A file that is moved must give the same skies."""
+    if isinstance(value, dict):
+        return {key: _without_paths(x) for key, x in value.items() if key != "file"}
+    return [_without_paths(x) for x in value] if isinstance(value, list) else value
+
+
 def read_filters(settings: Settings) -> list[FilterRecipe | None]:
     """Each channel's."""
     plan = None
     if settings.config.has_pipeline:
         contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sky_files(settings)]
-        plan = sky_plan(settings, seed_of([sky_settings(settings), contents]))
+        plan = sky_plan(settings, seed_of([_without_paths(sky_settings(settings)), contents]))
     reader = FilterReader(settings.nside, settings.config.stokes, plan)
     return [reader.recipe(x.filter, x.key("filter")) for x in settings.channels]
 

@@ -13,6 +13,7 @@ from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.results import write_results
 from gaborcl._io.sky_file import write_sky
+from gaborcl._moments.linalg import ratio
 from gaborcl._progress import progress
 from gaborcl._resolution.instrument import on_survey
 from gaborcl._simulation.shells import Shells
@@ -124,8 +125,14 @@ def _check_present(survey: Survey, folder: Path) -> None:
         )
 
 
+def _depth(survey: Survey, channel: int) -> Floats:
+    """1/σ of each pixel, or 1 if there is no noise."""
+    variance = survey.fields[-1].variance(survey.channels[channel].variance)
+    return np.sqrt(ratio(np.ones(1), variance))
+
+
 def check_filtered_skies(survey: Survey, folder: Path) -> None:
-    """Refuse filtered copies of the skies in `folder` that are missing or are not what they claim."""
+    """Refuse filtered copies of the skies in `folder` that are missing or wrong."""
     _check_present(survey, folder)
     simulator, read = Simulator(survey, 0, filtering=False), filtered_skies(survey)
     seen = np.flatnonzero(survey.mask.all(axis=0))
@@ -136,7 +143,8 @@ def check_filtered_skies(survey: Survey, folder: Path) -> None:
         fields = [field_of(survey.stokes, component)] if component else survey.fields
         for channel, pipeline in _pipelines(survey).items():
             filtered = np.array([read(channel, sky)[:, compared] for sky in group])
+            depth = _depth(survey, channel)[compared]
             names = [str(_output(survey, channel, sky)) for sky in group]
-            copies = Copies(drawn[:, channel], filtered, names, pipeline.key)
+            copies = Copies(drawn[:, channel] * depth, filtered * depth, names, pipeline.key)
             if pipeline.check:
                 copies.check(fields, whole=group[0].kind == "whole")

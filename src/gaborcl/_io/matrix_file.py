@@ -100,7 +100,7 @@ def _check_leak(layout: MatrixLayout, stokes: str, share: float) -> None:
 
 
 def _check_ordering(layout: MatrixLayout, pixels: Ints) -> None:
-    """Refuse RING `pixels` that are scattered, if the other ordering would make them a footprint."""
+    """Refuse RING `pixels` that are scattered, if the other ordering makes them a footprint."""
     healpix = Healpix(layout.nside)
     other = healpix.to_nested(pixels) if layout.nested else healpix.to_ring(pixels)
     on_edge, otherwise = (len(healpix.edge(np.sort(x))) / len(x) for x in (pixels, other))

@@ -129,12 +129,11 @@ class Study:
 
     def _check_outputs_differ(self) -> None:
         first_user: dict[Path, str] = {}
+        skies = {name: sky_settings(settings) for name, settings in self.experiments.items()}
         for name, settings in self.experiments.items():
             for path in sky_outputs(settings).values():
                 other = first_user.setdefault(path, name)
-                if other != name and sky_settings(self.experiments[other]) != sky_settings(
-                    settings
-                ):
+                if other != name and skies[other] != skies[name]:
                     stop(
                         f"{other} and {name} have different skies, but both expect {path}. Give "
                         "each its own filter.pipeline.outputs."

@@ -19,7 +19,7 @@ from gaborcl._simulation.shells import Shells
 from gaborcl._survey.fields import autos, geometric_means, pairs
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.windows import kernel_width
-from gaborcl._types import Floats
+from gaborcl._types import Floats, Ints
 
 # The half width of S, in widths of the kernel.
 _SPREAD = 3.0
@@ -64,14 +64,21 @@ def _over(values: Floats, divisor: Floats) -> Floats:
 
 
 def _kept_and_rest(
-    shells: Shells, spread: Floats, plain: Floats, sky: Floats, filtered: Floats, unfiltered: Floats
+    shells: Shells,
+    ells: Ints,
+    spread: Floats,
+    plain: Floats,
+    sky: Floats,
+    filtered: Floats,
+    unfiltered: Floats,
 ) -> tuple[Floats, Floats]:
     """β and each group's r, for one kind and one patch with the `ordered` kernel `plain`."""
     exact = shells.summed(plain * sky[:, :, None])
     kept = _kept(shells, sky, exact, filtered.mean(axis=0), unfiltered.mean(axis=0))
-    # The mean of β under a kernel that changes sign could be anything.
     share = _over(shells.summed(plain * (kept * sky)[:, :, None]), exact)
-    usable = share.clip(0, 1)
+    # The mean of β under a kernel that changes sign could be anything. And at an input that the
+    # filter has emptied, the unfiltered skies would only add their own scatter.
+    usable = share.clip(0, kept[:, :, None, None, ells, None])
     rest = filtered - usable * unfiltered + (usable - share) * exact
     return kept, _over(rest, shells.summed(spread * sky[:, :, None]))
 
@@ -156,7 +163,7 @@ def measured_response(survey: Survey, streams: Sequence[ShellPowers]) -> FilterR
             sky = amplitudes[a, :, None] * amplitudes[b]
             unfiltered = np.concatenate([stream.unfiltered[:, kind, patch] for stream in streams])
             kept[kind, patch], rests[:, kind, patch] = _kept_and_rest(
-                shells, spread, kernel, sky, rests[:, kind, patch], unfiltered
+                shells, survey.ells, spread, kernel, sky, rests[:, kind, patch], unfiltered
             )
     noise, noise_doubts = _noise(survey, streams)
     own = kind_of.diagonal()

@@ -27,7 +27,8 @@ _ROUNDING = 1e-5
 def check_hits(recipe: MapRecipe) -> None:
     """Refuse a matrix that does not lie where the noise map does."""
     if isinstance(recipe.filter, FilterMatrix) and not isinstance(recipe.variance, NoiseModel):
-        observed = np.isfinite(recipe.variance(recipe.filter.pixels)).any(axis=0)
+        # The first and last rows are on the diagonal. QU is 0 where nothing is observed.
+        observed = np.isfinite(recipe.variance(recipe.filter.pixels)[[0, -1]]).any(axis=0)
         check_on_hits(recipe.filter, np.asarray(observed))
 
 

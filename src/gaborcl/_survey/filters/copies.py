@@ -1,7 +1,9 @@
 """Whether some maps are filtered copies of the skies that they stand for.
 
-A filter that removes modes leaves a copy f of a sky s with the correlation ρ ≥ |f|/|s|. The copy of
-another sky has ρ = 0, to within the scatter that the other skies of its group show.
+Under its own weights, a filter that removes modes leaves a copy f of a sky s with the correlation
+ρ ≥ |f|/|s|. We may lack those weights, and a real map-maker spills into its shallow pixels, so only
+the cube of that is expected. The copy of another sky has ρ = 0, to within the scatter that the
+other skies of its group show.
 """
 
 from collections.abc import Sequence
@@ -18,7 +20,7 @@ _UNCHANGED, _CHANGED = 1e-4, 1e-2
 # Units differ by 1000. No filter changes a whole sky's rms by the first factor, nor that of one sky
 # by the second more than those like it.
 _MOST_GAIN, _MOST_OVER_OTHERS = 30, 100
-# ρ is judged only if half of |f|/|s| is so many σ from zero.
+# ρ is judged only if half of what is expected is so many σ from zero.
 _SIGMAS = 4.0
 
 
@@ -62,9 +64,12 @@ class Copies:
         )
 
     def _check_source(self, correlations: Floats, gain: Floats) -> None:
-        own, least = correlations.diagonal(), np.minimum(gain, 1) / 2
+        own = correlations.diagonal()
+        typical = np.median(own)
+        least = np.maximum(np.minimum(gain, 1) ** 3, typical) / 2
         chance = np.sqrt(np.mean(correlations[~np.eye(len(own), dtype=bool)] ** 2))
-        wrong = (own < least) & (least > _SIGMAS * chance)
+        scatter = chance * (1 - typical**2)
+        wrong = (own < least) & (least > _SIGMAS * scatter)
         # With few modes, only the group as a whole can tell.
         if own.mean() < least.mean() > _SIGMAS * chance / np.sqrt(len(own)):
             wrong = own < least

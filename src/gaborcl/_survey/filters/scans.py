@@ -111,7 +111,7 @@ class Scans(Filter):
 
     @cached_property
     def _turn(self) -> Floats | None:
-        """cos 2ψ and sin 2ψ (2, pixels, 1) between the map's frame and the scans', if they differ."""
+        """cos 2ψ and sin 2ψ (2, pixels, 1) between the map's frame and the scans', if any."""
         if self.axes[2, 2] > 1 - 1e-9:
             return None
         turn = directions.frame_phase(self.geometry.vectors(self.pixels), self.axes) ** 2
