@@ -1,4 +1,4 @@
-"""Three jobs at the size that users bring. Each function writes its maps, and returns its config.
+"""Jobs at the size that users bring. Each function writes its maps, and returns its config.
 
 With `shrink`, nside and the multipoles are so many times lower, and beams and holes as much wider.
 """
@@ -9,6 +9,7 @@ from typing import Any
 
 import healpy as hp
 import numpy as np
+from scipy import sparse
 
 from gaborcl._survey.cosmology import MODELS, camb_spectra
 from gaborcl._types import Floats
@@ -73,6 +74,30 @@ def study(folder: Path, shrink: int = 1) -> Experiment:
         "parameters": ["r", "lensing"],
         "realisations": 512,
     }
+
+
+def filtered(folder: Path, shrink: int = 1) -> Experiment:
+    """`study`, with cubics removed from its scans."""
+    scans = {"order": 3, "angles_deg": [35, -35, 60, -60], "length_deg": 45}
+    return study(folder, shrink) | {"filter": {"scans": scans}}
+
+
+def matrix(folder: Path, shrink: int = 1) -> Experiment:
+    """The forecast of `study`, through a matrix of 10⁸ elements that removes the weighted mean of
+    runs of pixels.
+    """
+    hits = _hits(128 // shrink)
+    seen = np.flatnonzero(hits > 0)
+    length = 1e8 / shrink**4 / (2 * len(seen))
+    run_of = (np.arange(len(seen)) // np.ceil(length + 1)).astype(np.int32)
+    members = sparse.csr_array((np.ones(len(seen)), (seen.astype(np.int32), run_of)))
+    members.resize(hits.size, members.shape[1])
+    means = sparse.diags_array(1 / (hits @ members)) @ members.T @ sparse.diags_array(hits)
+    of_one = sparse.diags_array(1.0 * (hits > 0)) - members @ means
+    of_both = sparse.block_diag([of_one, of_one], format="csr")
+    sparse.save_npz(folder / "matrix.npz", of_both, compressed=False)
+    given = {"file": str(folder / "matrix.npz"), "ordering": "ring"}
+    return study(folder, shrink) | {"filter": {"matrix": given}, "realisations": 0}
 
 
 def ground(folder: Path, shrink: int = 1) -> Experiment:

@@ -3,8 +3,8 @@
     .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
-and the real jobs study, ground, satellite, frequencies and sixteen, whose public files come from
-resources/ or from the folder GABORCL_TEST_DATA.
+and the real jobs study, filtered, matrix, ground, satellite, frequencies and sixteen, whose public
+files come from resources/ or from the folder GABORCL_TEST_DATA.
 NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
 """
@@ -220,7 +220,7 @@ def real(name: str, shrink: int, namaster: str | None) -> None:
             squares = ((table.value - table.expected) / table.error) ** 2
             for spectrum, own in squares.groupby(table.spectrum, sort=False):
                 print(f"  the rms of the {len(own)} pulls of {spectrum}: {own.mean() ** 0.5:.2f}")
-        if namaster:
+        if namaster and "filter" not in experiment:
             _beside_namaster(experiment, folder, run.wall, namaster)
 
 
@@ -275,7 +275,7 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (realisations, studies, polarised, growth, paper, large, sixteen)
     }
-    for job in ("study", "ground", "satellite"):
+    for job in ("study", "filtered", "matrix", "ground", "satellite"):
         parts[job] = partial(real, job, options.shrink, options.namaster)
     parts["frequencies"] = partial(frequencies, options.namaster)
     chosen = options.parts or list(parts)[:4]

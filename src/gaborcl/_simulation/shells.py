@@ -15,7 +15,8 @@ from gaborcl._types import Complexes, Floats, Ints
 
 # A shell's width over its ℓ: as far as the inputs go, and then from a little beyond them.
 _NARROW, _WIDE, _BEYOND = 0.14, 0.3, 1.15
-_LEAST_WIDTH = 4
+# Low shells may be wider, up to so many multipoles or this share of their ℓ.
+_LOW_WIDTH, _LOW_SHARE = 4, 0.25
 # E and B each get at least this much of the other's power, so that both can be scaled.
 _LEAST_SHARE = 1e-4
 
@@ -37,7 +38,8 @@ def narrow_edges(lmax: int, last_input: int) -> Ints:
     edges = [2]
     while edges[-1] <= lmax:
         growth = _NARROW if edges[-1] < _BEYOND * last_input else _WIDE
-        edges.append(edges[-1] + max(_LEAST_WIDTH, round(growth * edges[-1])))
+        low_width = min(_LOW_WIDTH, _LOW_SHARE * edges[-1])
+        edges.append(edges[-1] + max(round(growth * edges[-1]), round(low_width), 1))
     return np.minimum(edges, lmax + 1)
 
 

@@ -191,6 +191,7 @@ class Study:
         if (name, stage) not in self._described:
             settings = self.checked(name)
             files = self.files(name, stage)
+            # All later stages follow from the survey's files too.
             if stage not in (*FROM_THE_SPECTRUM, "skies"):
                 files = [*settings.files, *files]
             values = stage_settings(settings, self.config.seed, stage)

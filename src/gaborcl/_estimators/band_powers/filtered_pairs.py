@@ -7,6 +7,9 @@ from gaborcl._survey.fields import autos
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 
+# In µK². Channels with no noise count alike.
+_LEAST_NOISE = 1e-30
+
 
 def relative_amplitudes(survey: Survey, common: Survey, filtering: FilterResponse) -> Floats:
     """Each channel's filter over the common one, as if both were beams: (channels, T E B, ℓ)."""
@@ -31,19 +34,29 @@ def run_windows(
 
 
 def filter_mismatch(
-    common: Survey, filtering: FilterResponse, rows: Floats, cl: Floats, corrections: Floats
+    common: Survey,
+    filtering: FilterResponse,
+    rows: Floats,
+    cl: Floats,
+    corrections: Floats,
+    noise: Floats,
 ) -> Floats:
-    """What unlike filters add to `PairBands.mismatch` of the source `cl`, given W's `rows` and the
-    factors (channels, T E B, bins, inputs) that undo the filters.
+    """What unlike filters add to `PairBands.mismatch` of the source `cl`, given W's `rows`, the
+    factors (channels, T E B, bins, inputs) that undo the filters, and the `noise` (channels, T E B,
+    bins).
 
-    If channel a has the sky x_a and their mean is x̄, it is ⟨(x_a − x̄)(x_b − x̄)⟩ / ⟨x̄²⟩.
+    If channel a has the sky x_a and their mean is x̄, it is ⟨(x_a − x̄)(x_b − x̄)⟩ / ⟨x̄²⟩. The fit's
+    weights lean towards that mean, so the noisy channels have little part in it.
     """
     means, shares = filtering.own_means(cl, common.beams[0], leaks=True), []
-    centring = np.eye(len(means)) - 1 / len(means)
+    depth = 1 / np.maximum(noise, _LEAST_NOISE)
+    in_mean = depth / depth.sum(axis=0)
     for field, spectrum in enumerate(autos(common.stokes)):
         weight, factors = np.abs(rows[spectrum, :, :, spectrum]), corrections[:, field]
         terms = (weight, factors, factors, means[:, :, :, field])
         products = np.einsum("bpi,abi,cbi,acpi->bac", *terms, optimize=True)
-        of_mean = products.mean(axis=(1, 2), keepdims=True)
-        shares.append(centring @ products @ centring / np.where(of_mean > 0, of_mean, np.inf))
+        to_mean = in_mean[:, field].T[:, None]
+        of_mean = to_mean @ products @ to_mean.mT
+        centring = np.eye(len(means)) - to_mean
+        shares.append(centring @ products @ centring.mT / np.where(of_mean > 0, of_mean, np.inf))
     return np.stack(shares, axis=1)

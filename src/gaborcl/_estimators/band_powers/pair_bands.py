@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from gaborcl._estimators.results.band_powers import windows_on_dl
-from gaborcl._moments.linalg import outer
+from gaborcl._moments.linalg import outer, ratio
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.fields import autos
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats
+
+_LEAST_HELD = 0.01
 
 
 @dataclass(frozen=True)
@@ -52,16 +54,35 @@ class PairBands:
         leak[autos(self.pairing.stokes)] = self.leaked(self.bands.cl).T
         return leak.ravel()
 
+    def cmb_power(self, cmb: Floats) -> Floats:
+        """The powers (sets, bins, fields) that Wick's formula needs for the CMB's bands (sets,
+        spectra, bins). The bins' modes are counted for its own shape.
+        """
+        bands, own_spectra = self.bands, autos(self.pairing.stokes)
+        own = cmb[:, own_spectra].clip(min=0)
+        if self.leaks is None:
+            return own.mT
+        fiducial = bands.fiducial[bands.reported].reshape(cmb.shape[1:])
+        # A flat bin of a steep spectrum can hold far less than its mean D_ℓ. If it seemed to
+        # scatter as much as that, the fit would read E off what it leaks into B.
+        held = np.einsum("fbfl,fl->fb", self._nearest_windows, bands.cl[own_spectra])
+        share = ratio(held, fiducial[own_spectra]).clip(_LEAST_HELD, 1)
+        share[fiducial[own_spectra] <= 0] = 1
+        factors = np.divide(cmb, fiducial, out=np.ones_like(cmb), where=fiducial > 0).clip(min=0)
+        starts = bands.lmin[1 : bands.reported_count]
+        nearest_bin = starts.searchsorted(np.arange(bands.cl.shape[1]), "right")
+        return (own * share).mT + self.leaked(bands.cl * factors[..., nearest_bin])
+
     @cached_property
-    def _gathering(self) -> Floats:
-        """|∂D/∂C_ℓ| of TT, EE and BB by those same spectra, in the pairs whose beams are nearest to
+    def _nearest_windows(self) -> Floats:
+        """∂D/∂C_ℓ of TT, EE and BB by those same spectra, in the pairs whose beams are nearest to
         the common one: (fields, bins, fields, lmax + 1).
         """
         pairing, own_spectra = self.pairing, autos(self.pairing.stokes)
         by_component = np.einsum("bfaa->af", self.mismatch[0]).ravel()
         unlike = by_component[pairing.first] + by_component[pairing.second]
         nearest = [np.where(pairing.spectrum_of == s, unlike, np.inf).argmin() for s in own_spectra]
-        return np.abs(self.windows[nearest][:, :, own_spectra])
+        return self.windows[nearest][:, :, own_spectra]
 
     def gathered(self, cl: Floats) -> tuple[Floats, Floats]:
         """The powers (..., bins, fields) that Wick's formula needs for a sky (..., spectra, ℓ).
@@ -71,7 +92,7 @@ class PairBands:
         its own scatter, since those multipoles have few modes. Both are scaled so that a white sky
         gets its mean D_ℓ, and both have what is `leaked`.
         """
-        windows, own = self._gathering, cl[..., autos(self.pairing.stokes), :]
+        windows, own = np.abs(self._nearest_windows), cl[..., autos(self.pairing.stokes), :]
         squares = windows**2 / (2 * np.arange(cl.shape[-1]) + 1)
         white = self.bands.means(np.ones(cl.shape[-1]))
         linear = np.tensordot(own, windows, ((-2, -1), (2, 3))) / np.einsum("fbfl->fb", windows)

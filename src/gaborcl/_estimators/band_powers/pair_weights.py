@@ -269,8 +269,12 @@ def make_pair_weights(
     if filtering and survey.joint:
         of_filters = _corrections(relative_amplitudes(survey, common, filtering), ells, bands)
         corrections = corrections * of_filters
+    own_means = noise_means[:, :, autos(survey.stokes)].swapaxes(0, 1)
+    each_channel = zip(own_means, corrections**2, strict=True)
+    levels = np.array([_noise_powers(weights, mean, factor) for mean, factor in each_channel])
+    if filtering and survey.joint:
         for share, cl in zip(mismatch, survey.source_cl, strict=True):
-            share += filter_mismatch(common, filtering, rows, cl, of_filters)
+            share += filter_mismatch(common, filtering, rows, cl, of_filters, levels)
     scale = _scale(survey, bands, corrections, relative_products)
     crossed = _crossed_matrix(survey.stokes, rows, _odd_rows(kernel, weights, rows))
     own = weights.reported.swapaxes(0, 1)
@@ -284,9 +288,6 @@ def make_pair_weights(
         each = zip(pairing.spectrum_of[run], scale[run], relative_products[run], strict=True)
         for spectrum, factor, beam_product in each:
             windows.append(kernel.through(rows[spectrum] * factor[:, None, None]) * beam_product)
-    own_means = noise_means[:, :, autos(survey.stokes)].swapaxes(0, 1)
-    each_channel = zip(own_means, corrections**2, strict=True)
-    levels = np.array([_noise_powers(weights, mean, factor) for mean, factor in each_channel])
     leaks = _leaks(kernel, weights) if filtering else None
     pair_bands = PairBands(
         pairing,

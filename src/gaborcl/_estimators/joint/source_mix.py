@@ -13,7 +13,7 @@ import numpy as np
 from gaborcl._estimators.band_powers.pair_bands import PairBands
 from gaborcl._estimators.joint.model import JointModel
 from gaborcl._moments.linalg import map_eigenvalues, outer, unit_diagonal
-from gaborcl._survey.fields import as_matrix, autos
+from gaborcl._survey.fields import as_matrix
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._types import Floats, Ints
 
@@ -96,8 +96,7 @@ class SourceMix:
         stokes, bands = pair_bands.pairing.stokes, pair_bands.bands
         of_cmb = cmb.reshape(len(cmb), 1, -1, bands.reported_count)
         spectra = np.concatenate([of_cmb, bands.means(cl)], axis=1)
-        # The bins' modes are counted for the CMB's own shape.
-        cmb_power = of_cmb[:, :, autos(stokes)].mT.clip(min=0) + pair_bands.leaked(bands.cl)
+        cmb_power = pair_bands.cmb_power(of_cmb[:, 0])[:, None]
         power, own_power = (
             np.concatenate([cmb_power, gathered], axis=1).swapaxes(1, 2)
             for gathered in pair_bands.gathered(cl.clip(min=0))
