@@ -40,6 +40,7 @@ from gaborcl._moments.simulated_noise import batch_bytes
 from gaborcl._simulation.shells import narrow_edges
 from gaborcl._simulation.simulate import simulator_bytes
 from gaborcl._survey.build import survey_bytes
+from gaborcl._survey.filters.matrix import NOISE_PASSES
 from gaborcl._survey.filters.pipeline import SHELLS
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.sizes import Sizes
@@ -144,6 +145,16 @@ def realisation_seconds(sizes: Sizes) -> float:
     return sizes.channels * (drawing + analysis) + sizes.further_fields * drawing
 
 
+def _matrix_seconds(job: Job) -> float:
+    """One map through each observation matrix."""
+    return 3e-10 * stored_elements(job.settings)
+
+
+def _filtered_seconds(job: Job) -> float:
+    """A realisation, with its sky and its noise through any matrices."""
+    return realisation_seconds(job.sizes) + (1 + NOISE_PASSES) * _matrix_seconds(job)
+
+
 def _likelihood_seconds(sizes: Sizes) -> float:
     """One fit."""
     blocks = sizes.patches if sizes.masked else sizes.groups
@@ -185,7 +196,7 @@ def survey(job: Job) -> Cost:
     seconds += 3e-7 * sizes.values + 0.1 * sizes.groups * sizes.parameters**2
     working = survey_bytes(sizes, len(job.settings.templates))
     if elements := stored_elements(job.settings):
-        working, seconds = working + matrix_bytes(elements), seconds + 3e-7 * elements
+        working, seconds = working + matrix_bytes(elements), seconds + 1e-7 * elements
     return job.cost(_READERS_BYTES + working, seconds, threaded=True)
 
 
@@ -223,11 +234,10 @@ def shells(job: Job) -> Cost:
     each_set = sizes.parameters * (SHELLS if plan else _shell_count(sizes))
     accuracy = job.settings.config.error_accuracy
     sets = plan.sets if plan else planned_sets(sizes.values / sizes.channels, each_set, accuracy)
-    maps = (
-        sets * each_set * (sizes.filters + 1) / 2 + planned_noises(sets, accuracy) * sizes.channels
-    )
-    seconds = maps / STREAMS * realisation_seconds(sizes) / sizes.channels
-    return job.cost(shell_stream_bytes(sizes, _shell_count(sizes)), seconds)
+    each_sky = (sizes.filters + 1) / 2 * realisation_seconds(sizes) / sizes.channels
+    seconds = sets * each_set * (each_sky + _matrix_seconds(job))
+    seconds += planned_noises(sets, accuracy) * _filtered_seconds(job)
+    return job.cost(shell_stream_bytes(sizes, _shell_count(sizes)), seconds / STREAMS)
 
 
 def filter_response(job: Job) -> Cost:
@@ -282,7 +292,7 @@ def weights(job: Job) -> Cost:
 
 def probes(job: Job) -> Cost:
     sizes, config = job.sizes, job.settings.config
-    each, calibration = realisation_seconds(sizes), calibration_skies(sizes.values) / STREAMS
+    each, calibration = _filtered_seconds(job), calibration_skies(sizes.values) / STREAMS
     pairs = listed_pairs(sizes.pairs, sizes.spectra, joint=config.joint)
     is_exact = sizes.symmetric and sizes.lmax <= job.settings.geometry.sampled_limit
     if is_exact and not (pairs or job.settings.simulations):
@@ -330,7 +340,7 @@ def limits(job: Job) -> Cost:
 
 def realisations(job: Job) -> Cost:
     held = 16 * job.count * job.sizes.patches * job.sizes.pairs * job.sizes.inputs
-    return job.cost(simulator_bytes(job.sizes, held), job.count * realisation_seconds(job.sizes))
+    return job.cost(simulator_bytes(job.sizes, held), job.count * _filtered_seconds(job))
 
 
 def results(job: Job) -> Cost:

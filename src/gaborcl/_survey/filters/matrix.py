@@ -13,8 +13,9 @@ from gaborcl._survey.fields import fields
 from gaborcl._survey.filters.interface import Filter
 from gaborcl._types import Floats, Ints
 
-# The square of this polynomial is within 0.003 of x, from 0 to 1.
-_ROOT = Chebyshev.interpolate(np.sqrt, 8, domain=[0, 1]).coef.tolist()
+# With this degree, the square of the polynomial is within 0.003 of x, from 0 to 1.
+NOISE_PASSES = 8
+_ROOT = Chebyshev.interpolate(np.sqrt, NOISE_PASSES, domain=[0, 1]).coef.tolist()
 
 
 @dataclass(frozen=True)
