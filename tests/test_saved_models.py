@@ -13,8 +13,8 @@ from release.v0_2_0.saved_models import ARCHIVE, ESTIMATORS
 from gaborcl import InputError, load_model, save_model
 from gaborcl._api.saved.names import KINDS, VERSION, SavedModel
 
-# Only the workflow has simulated noise, so those fields are None. A channel's noise has kinds.
-NOT_FOLLOWED = {"channel.noise", "noise_moments.modes", "noise_moments.maps"}
+# Only the workflow has simulated noise, so those fields are None. Noise and filters have kinds.
+NOT_FOLLOWED = {"channel.noise", "survey.filters", "noise_moments.modes", "noise_moments.maps"}
 
 
 @pytest.fixture(scope="module")

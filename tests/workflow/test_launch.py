@@ -113,6 +113,8 @@ def test_the_manual_shows_the_rule_graph(tmp_path):
     }
     joint = {"channels": channels, "foregrounds": {"components": {"dust": dust}}}
     data["experiments"]["c"] = experiment(tmp_path, realisations=2, **joint)
+    piped = {"pipeline": {"outputs": str(tmp_path / "{sky}.fits")}}
+    data["experiments"]["d"] = experiment(tmp_path, filter=piped)
     dot = run_and_read(data, "--dry-run", "--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
     page = Path(__file__).parents[2].joinpath("docs/architecture.md").read_text(encoding="utf-8")

@@ -105,18 +105,18 @@ class Study:
         found, level = {}, log.level
         # Jobs give the same warnings, and keep them.
         log.setLevel(logging.ERROR)
-        for name, settings in self.experiments.items():
-            try:
+        try:
+            for name, settings in self.experiments.items():
                 if self.engine.is_main_process:
                     self._check(settings)
                 found[name] = outline(settings)
                 check_counts(settings, found[name])
                 if limit is not None:
                     check_outline_memory(settings, found[name], limit)
-            except InputError as error:
-                log.setLevel(level)
-                stop(f"{name}: {error}")
-        log.setLevel(level)
+        except InputError as error:
+            stop(f"{name}: {error}")
+        finally:
+            log.setLevel(level)
         self._check_outputs_differ()
         return found
 
