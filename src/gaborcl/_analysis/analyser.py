@@ -117,10 +117,14 @@ class Analyser:
         rings = survey.geometry.touched_rings(survey.pixels)
         return input_reach(survey.ells, survey.geometry.rings.theta[rings]) + 1
 
+    def alms(self, maps: Floats, first: int = 0) -> Iterator[Complexes]:
+        """Each patch's coefficients, of the maps of the channels from number `first` on."""
+        return (patch.alms(maps) for patch in self.patches())
+
     def pair_spectra(self, maps: Floats) -> Floats:
         """C̃ of each measured pair, in µK²: (sets, patches, pairs, inputs)."""
         pairing, ells = self.survey.pairing, self.survey.ells
-        each = [pair_power(pairing, ells, patch.alms(maps)) for patch in self.patches()]
+        each = [pair_power(pairing, ells, alm) for alm in self.alms(maps)]
         return np.moveaxis(np.array(each), -1, 0)
 
     def pseudo_cl(self, maps: Floats) -> Floats:

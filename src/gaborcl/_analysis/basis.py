@@ -212,6 +212,19 @@ def plan_basis(survey: Survey) -> BasisPlan:
     return BasisPlan(grid, tables, 0, sky if is_tabled else 0)
 
 
+def plan_synthesis(survey: Survey) -> BasisPlan:
+    """Nothing but the `sky_tables` of a survey with one patch, unless they are too large."""
+    grid: DiscGrid | BandGrid | None = None
+    if len(survey.drawn_pixels) == len(survey.pixels):
+        disc_radius = radius(survey.patches[0].window)
+        grid = disc_grid(survey.geometry, survey.lmax, disc_radius, survey.polar)
+    grid = grid or BandGrid(
+        survey.geometry, survey.lmax, survey.geometry.touched_rings(survey.drawn_pixels)
+    )
+    sky = _table_bytes(grid, np.arange(survey.lmax + 1), len(survey.stokes))
+    return BasisPlan(grid, sky_tables=sky) if sky < MAX_BAND_BYTES else BasisPlan()
+
+
 def _sky_table(
     grid: DiscGrid | BandGrid, halves: Sequence[Floats], reached: slice, m: int
 ) -> Floats:
@@ -232,12 +245,12 @@ def _sky_factor(
     return _on_rings(survey, grid, _factor(covariance, modes), reached, m)
 
 
-def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
-    """The basis of a survey, as `plan_basis` lays it out."""
-    plan = plan_basis(survey)
+def make_basis(survey: Survey, dtype: type = np.float32, plan: BasisPlan | None = None) -> Basis:
+    """The basis of a survey, by default as `plan_basis` lays it out."""
+    plan = plan or plan_basis(survey)
     if (grid := plan.grid) is None:
         return Basis()
-    spins = term_spins(survey.stokes, survey.purify)
+    spins = term_spins(survey.stokes, survey.purify and bool(plan.tables))
     reach = input_reach(survey.ells, grid.rings.theta)
     tables: list[list[Floats]] = [[] for _ in spins]
     sky_tables: list[list[Floats]] = [[] for _ in survey.fields] if plan.sky_tables else []
@@ -245,7 +258,7 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
     only_inputs = isinstance(grid, BandGrid) and not plan.sky_tables
     by_m = legendre_by_m(grid.theta, int(survey.ells[-1]) if only_inputs else survey.lmax, spins)
     for m, reached, functions in progress(islice(by_m, len(grid.spans)), len(grid.spans), "m"):
-        if len(seen := survey.ells[reach >= m]):
+        if plan.tables and len(seen := survey.ells[reach >= m]):
             for spin, table in zip(spins, tables, strict=True):
                 rows = [grid.on_rings(x[seen - m], reached, m, spin) for x in functions[spin]]
                 table.append(np.stack(rows, axis=-1, dtype=dtype))
@@ -258,7 +271,7 @@ def make_basis(survey: Survey, dtype: type = np.float32) -> Basis:
     return Basis(
         grid,
         tuple(spins),
-        tuple(Matrices.of(tables.pop(0)) for _ in spins),
+        tuple(Matrices.of(tables.pop(0)) for _ in spins if plan.tables),
         Matrices.of(factors) if factors else None,
         tuple(Matrices.of(table) for table in sky_tables),
     )

@@ -29,7 +29,7 @@ from gaborcl._estimators.limits.bound import Effort, error_bound
 from gaborcl._estimators.limits.knox import knox_error
 from gaborcl._estimators.qml.estimator import QmlModel, make_qml
 from gaborcl._estimators.results.checks import emptied_bin_warnings
-from gaborcl._moments.filtered.measure import measured_response
+from gaborcl._moments.filtered.measure import measured_response, plain_kernel
 from gaborcl._moments.filtered.response import FilterResponse
 from gaborcl._moments.filtered.shell_powers import ShellPowers, shell_stream
 from gaborcl._moments.guide import exact_covariance
@@ -44,6 +44,7 @@ from gaborcl._moments.simulated_noise import (
     simulated_noise,
 )
 from gaborcl._simulation.random import COVARIANCE_SEED
+from gaborcl._simulation.shells import Shells
 from gaborcl._simulation.simulate import NoiseReader, Simulator, SkyReader
 from gaborcl._survey.bands import Bins, make_bands
 from gaborcl._survey.combined import combined
@@ -59,6 +60,7 @@ FILTER_PARTS = ("shell_streams", "filter_response")
 class Choices:
     """With `simulations`, the noise's moments come from so many maps of the `noise_seed`. Errors
     are found to the fraction `accuracy`. With `independent`, they have no terms between patches.
+    `iterates` says how `qml` finds its filter.
     """
 
     bins: Bins
@@ -68,6 +70,7 @@ class Choices:
     accuracy: float = ACCURACY
     independent: bool = False
     error_bound: Effort = "auto"
+    iterates: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,18 +89,22 @@ class Part(Generic[T]):
     Only a survey with a filter has the `FILTER_PARTS`.
     """
 
-    def __init__(self, stem: str, needs: str, make: Callable[..., T]) -> None:
-        self.name, self.stem, self.needs, self.make = make.__name__, stem, needs.split(), make
+    def __init__(self, stem: str, needs: str, make: Callable[..., T], name: str = "") -> None:
+        self.name = name or make.__name__
+        self.stem, self.needs, self.make = stem, needs.split(), make
         self.rule = stem.partition("/")[0]
         # Its settings are recorded under this name.
         self.stage = f"{self.rule}/{{noise}}" if "{noise}" in stem else self.rule
         self.kind: type[T] = make.__annotations__["return"]
         PARTS[self.name] = self
 
-    def __get__(self, model: "Model", owner: type) -> T:
+    def of(self, model: "Model") -> T:
         if self.name not in model.parts:
             model.parts[self.name] = model.obtain(self)
         return model.parts[self.name]
+
+    def __get__(self, model: "Model", owner: type) -> T:
+        return self.of(model)
 
 
 def part(stem: str, needs: str) -> Callable[[Callable[..., T]], Part[T]]:
@@ -109,8 +116,11 @@ class Pieces(Part[Any], Generic[T]):
     of simulations. The attribute runs through the pieces, and keeps none.
     """
 
-    def __get__(self, model: "Model", owner: type) -> Iterator[T]:
+    def of(self, model: "Model") -> Iterator[T]:
         return model.obtain_pieces(self)
+
+    def __get__(self, model: "Model", owner: type) -> Iterator[T]:
+        return self.of(model)
 
 
 def pieces(stem: str, needs: str) -> Callable[[Callable[..., T]], Pieces[T]]:
@@ -185,7 +195,9 @@ class Model:
     @part("filter_response", needs="survey shell_streams")
     def filter_response(self) -> FilterResponse:
         """What the filters do to the mean pseudo-C_ℓ of every pair."""
-        return measured_response(self.survey, list(self.shell_streams))
+        survey = self.survey
+        streams, shells = list(self.shell_streams), Shells.of(survey)
+        return measured_response(survey, streams, shells, plain_kernel(survey))
 
     @part("kernel", needs="survey filter_response")
     def kernel(self) -> Kernel:
@@ -228,13 +240,13 @@ class Model:
     @part("weights/{noise}", needs="survey kernel signal noise filter_response")
     def weights(self) -> Weights:
         """The fixed weights that take pseudo-C_ℓ to band powers."""
+        survey, bins = self.survey, self.choices.bins
+        bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
         if self.filtering:
-            survey, bins = self.survey, self.choices.bins
-            bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
             fraction = self.filtering.effects.in_bins(bins).fraction
             for text in emptied_bin_warnings(survey, bands, fraction):
                 log.warning("%s", text)
-        return make_weights(self.common, self.choices.bins, self.kernel, self.signal, self.noise)
+        return make_weights(self.common, bands, self.kernel, self.signal, self.noise)
 
     @part("weights/{noise}/pairs", needs="survey kernel noise weights filter_response")
     def pair_weights(self) -> PairWeights:

@@ -59,9 +59,9 @@ class Coefficients:
         packed *= scale.astype(np.float32)
         return packed.view(np.float32)
 
-    def of(self, maps: Floats) -> Floats:
-        """Those of maps (channels, Stokes parameters, pixels, sets)."""
-        return np.stack([self.packed(patch.alms(maps)) for patch in self._analyser.patches()], 1)
+    def of(self, maps: Floats, first: int = 0) -> Floats:
+        """Those of maps (channels from number `first` on, Stokes parameters, pixels, sets)."""
+        return np.stack([self.packed(alm) for alm in self._analyser.alms(maps, first)], 1)
 
 
 def own_spectra(pairing: Pairing, ends: Ints, coefficients: Floats) -> Floats:

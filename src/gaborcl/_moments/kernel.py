@@ -48,6 +48,14 @@ class Kernel:
         values, signal = self.values[patch, None], self.signal[patch, None]
         return Kernel(self.stokes, self.ells, values, signal, swapped)
 
+    def without_leaks(self) -> "Kernel":
+        """What each spectrum of the sky, in its own order, gives to itself."""
+        is_own = np.array([observed == source for observed, source in self.links])
+        values = self.values * is_own[:, None, None]
+        if self.swapped is not None:
+            values[:, np.flatnonzero(is_own)[-1]] -= self.swapped
+        return Kernel(self.stokes, self.ells, values, self.signal)
+
     def summed(self, cl: Floats, edges: Ints) -> Floats:
         """The mean C̃ due to each band of spectra `cl`: (patches, spectra × inputs, bands)."""
         patches, spectra, inputs = self.signal.shape

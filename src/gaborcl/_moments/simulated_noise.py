@@ -73,6 +73,7 @@ def _empty_modes(simulator: Simulator) -> list[Floats]:
     survey, grid = simulator.survey, simulator.basis.grid
     if (
         grid is None
+        or not simulator.is_plain
         or not simulator.basis.on_disc
         or survey.stokes != "I"
         or len(survey.patches) > 1
@@ -97,8 +98,7 @@ def simulate_noise(simulator: Simulator, indices: range, *, keep_maps: bool = Fa
         maps = simulator.noises(columns, Stream.NOISE_COVARIANCE)
         keep = keep_maps and min(k for k in columns if k is not None) < MOST_KEPT
         spectra, packed = [], []
-        for patch, total in zip(simulator.analyser.patches(), by_channel, strict=True):
-            alm = patch.alms(maps)
+        for alm, total in zip(simulator.analyser.alms(maps), by_channel, strict=True):
             power = pair_power(every, survey.ells, alm)
             spectra.append(power[measured])
             total += power[own].sum(axis=-1)

@@ -30,6 +30,7 @@ class Stream(IntEnum):
     LAWS = 13
     SHELL_SKY = 14
     RESPONSE_NOISE = 15
+    STEPS = 16
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

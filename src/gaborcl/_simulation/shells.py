@@ -17,6 +17,8 @@ from gaborcl._types import Complexes, Floats, Ints
 _NARROW, _WIDE, _BEYOND = 0.14, 0.3, 1.15
 # Low shells may be wider, up to so many multipoles or this share of their ℓ.
 _LOW_WIDTH, _LOW_SHARE = 4, 0.25
+# Of a shell's width.
+_LEAST_ROOM = 0.6
 # E and B each get at least this much of the other's power, so that both can be scaled.
 _LEAST_SHARE = 1e-4
 
@@ -43,6 +45,12 @@ def narrow_edges(lmax: int, last_input: int) -> Ints:
     return np.minimum(edges, lmax + 1)
 
 
+def _through(cuts: Ints, edges: Ints) -> Ints:
+    """The `cuts`, and those of the `edges` that leave no sliver beside one."""
+    room = np.abs(edges[:-1, None] - cuts).min(axis=1)
+    return np.union1d(cuts, edges[:-1][room >= _LEAST_ROOM * np.diff(edges)])
+
+
 def _pipeline_edges(lmax: int) -> Ints:
     """They follow from the band limit alone, so that other bins or patches need no new skies."""
     edges = np.linspace(2**0.4, (lmax + 1) ** 0.4, SHELLS + 1) ** 2.5
@@ -64,11 +72,13 @@ class Shells:
     beam_of: Ints
 
     @classmethod
-    def of(cls, survey: Survey) -> "Shells":
+    def of(cls, survey: Survey, cuts: Ints | None = None) -> "Shells":
+        """No shell of our own crosses any of the `cuts`."""
         if survey.sky_plan:
             edges = _pipeline_edges(survey.lmax)
         else:
             edges = narrow_edges(survey.lmax, int(survey.ells[-1]))
+            edges = edges if cuts is None else _through(cuts, edges)
         beams = [
             x.beam if isinstance(survey.filter_of(x), Pipeline) else sharpest_beam(survey)
             for x in survey.channels

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -72,7 +73,22 @@ class Simulator:
         drawn_values = len(survey.channels) * len(survey.stokes) * len(survey.drawn_pixels)
         self.chunk = chunk_size(drawn_values, len(survey.channels))
         self.analyser = Analyser(survey, basis, self.dtype, chunks=self.chunk > 1)
+        self.control = self.analyser
         self.noisy = [n for n, channel in enumerate(survey.channels) if channel.variance.any()]
+
+    def analysed_by(self, analyser: Analyser, control: Analyser, shells: Shells) -> "Simulator":
+        """The same maps, for an analysis whose response is measured on the `shells`. The `control`
+        is an analysis like it, whose response is known.
+        """
+        other = copy(self)
+        other.survey, other.analyser, other.control = analyser.survey, analyser, control
+        other.shells = shells
+        return other
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the analysis is one of windows, whose response is known."""
+        return self.control is self.analyser
 
     def noise_maps(self, simulations: int) -> int:
         """How many there are to be had. The user's own end with the `simulations`."""

@@ -16,7 +16,7 @@ from gaborcl._sphere.disc import DiscGrid, DiscTransform
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import Field
 from gaborcl._survey.survey import Survey
-from gaborcl._types import Complexes, Floats
+from gaborcl._types import Complexes, Floats, Ints
 
 _BLOCK = 1024
 
@@ -51,9 +51,23 @@ class Synthesis(ABC):
                 sums[a, block] += factor[self.ell[block], None] * units[b, block]
         return alm
 
+    def places(self, ells: Ints) -> Ints:
+        """Where the modes (m, `ells`) are, or −1 for m > ℓ."""
+        exists = self._exists[: ells[-1] + 1]
+        return np.where(exists, exists.cumsum().reshape(exists.shape) - 1, -1)[:, ells]
+
+    def dot(self, first: Complexes, second: Complexes) -> float:
+        """Σ a b* over all the sets, and over m of both signs."""
+        products = np.vecdot(first.view(self.dtype), second.view(self.dtype)).astype(float)
+        return float(2 * products.sum() - products[:, : self._survey.lmax + 1].sum())
+
     @abstractmethod
     def maps(self, alm: Complexes) -> Floats:
         """(Stokes parameters, pixels, sets)."""
+
+    @abstractmethod
+    def transposed(self, maps: Floats) -> Complexes:
+        """The transpose of `maps` under `dot`: sums over the pixels, with no areas."""
 
     @abstractmethod
     def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
@@ -90,6 +104,18 @@ class _DuccSynthesis(Synthesis):
             self._synthesise(square, maps[k])
         return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
 
+    def transposed(self, maps: Floats) -> Complexes:
+        shape = (maps.shape[2], len(maps), len(self.ell))
+        alm = np.zeros(shape, np.result_type(self.dtype, 1j))
+        per_area = (1 / self._transform.areas).astype(self.dtype)
+        for one, out in zip(np.moveaxis(maps, -1, 0), alm, strict=True):
+            for field in self._survey.fields:
+                values = field.joined(one * per_area)
+                square = self._transform.analyse(values, self._survey.lmax, field.spin, field.parts)
+                found = square[:, self._exists[: square.shape[1]]]
+                out[field.rows, : found.shape[1]] = -found if field.spin else found
+        return np.ascontiguousarray(np.moveaxis(alm, 0, -1))
+
     def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
         maps, orders = self._room(alm.shape[3]), min(alm.shape[1], len(self._exists))
         square = np.zeros((len(alm), orders, ells.stop), np.result_type(self.dtype, 1j))
@@ -123,6 +149,13 @@ class OnRings:
             return maps
         (cos, sin), (q, u) = self._turn, maps
         return np.array([cos * q - sin * u, sin * q + cos * u])
+
+    def transposed(self, maps: Floats) -> Complexes:
+        """The transpose of `maps`."""
+        if len(maps) == 2 and self._turn is not None:
+            (cos, sin), (q, u) = self._turn, maps
+            maps = np.array([cos * q + sin * u, cos * u - sin * q])
+        return self.transform.analyse(maps)
 
 
 class _TableSynthesis(Synthesis):
@@ -162,6 +195,22 @@ class _TableSynthesis(Synthesis):
             return m, alm[field.rows, self._ends[m] : self._ends[m + 1]]
 
         return self._maps(alm.shape[2], of_order)
+
+    def transposed(self, maps: Floats) -> Complexes:
+        alm = np.empty((len(maps), len(self.ell), maps.shape[2]), np.result_type(self.dtype, 1j))
+        for field, tables in zip(self._survey.fields, self._tables, strict=True):
+            leg = self._rings.transposed(maps[field.rows])
+            for m, (table, span) in enumerate(zip(tables.each, self._rings.spans, strict=True)):
+                out = alm[field.rows, self._ends[m] : self._ends[m + 1]]
+                sums = leg[m, span].swapaxes(0, 1)
+                sums = np.array([sums[0] + sums[1], sums[0] - sums[1]]) if field.spin else sums
+                modes = (table[..., : out.shape[1]].mT @ sums.view(self.dtype)).view(alm.dtype)
+                if field.spin:
+                    np.multiply(modes[0] + modes[1], -0.5, out=out[0])
+                    np.multiply(modes[0] - modes[1], 0.5j, out=out[1])
+                else:
+                    out[:] = modes
+        return alm
 
     def shell_maps(self, alm: Complexes, ells: slice) -> Floats:
         alm = alm.astype(np.result_type(self.dtype, 1j), copy=False)

@@ -90,6 +90,15 @@ class BandTransform:
             whole.take(self._places, axis=0, out=out, mode="clip")
         return maps
 
+    def analyse(self, maps: Floats) -> Complexes:
+        """The transpose of `synthesise`."""
+        leg = self.room(len(maps), maps.shape[2])
+        whole = np.zeros((self._fourier.size, maps.shape[2]), self._dtype)
+        for part, values in enumerate(maps):
+            whole[self._places] = values
+            self._fourier.analyse(whole, leg[:, :, part].transpose(1, 0, 2), 1j**part)
+        return leg
+
     def weights(self, weights: Complexes, spins: list[int]) -> Complexes:
         """Weights (terms, pixels) in the map's frame, as `analyse_weighted` takes them."""
         whole = np.zeros((len(weights), len(self._inside)), self._complex)

@@ -237,14 +237,16 @@ def _corrections(relative_beams: Floats, ells: Ints, bands: Bands) -> Floats:
     return 1 / np.maximum(relative_beams[..., None, ells], least)
 
 
-def _scale(survey: Survey, bands: Bands, corrections: Floats, relative_products: Floats) -> Floats:
+def _scale(
+    survey: Survey, bands: Bands, corrections: Floats, relative_products: Floats, mixes: bool
+) -> Floats:
     """`PairWeights.scale`."""
     if survey.joint:
         return survey.pairing.products(corrections)
     # One factor for a whole bin lets the mean of two orders be W times the mean of their C̃. A
-    # filter mixes spectra that would have unlike factors, so it has none.
+    # filter `mixes` spectra that would have unlike factors, so it has none.
     in_bin = bands.means(relative_products) / bands.means(np.ones(survey.lmax + 1))
-    factor = np.ones_like(in_bin) if survey.filters else 1 / np.maximum(in_bin, _LEAST_BEAM**2)
+    factor = np.ones_like(in_bin) if mixes else 1 / np.maximum(in_bin, _LEAST_BEAM**2)
     return np.repeat(factor[..., None], len(survey.ells), axis=2)
 
 
@@ -275,7 +277,7 @@ def make_pair_weights(
     if filtering and survey.joint:
         for share, cl in zip(mismatch, survey.source_cl, strict=True):
             share += filter_mismatch(common, filtering, rows, cl, of_filters, levels)
-    scale = _scale(survey, bands, corrections, relative_products)
+    scale = _scale(survey, bands, corrections, relative_products, filtering is not None)
     crossed = _crossed_matrix(survey.stokes, rows, _odd_rows(kernel, weights, rows))
     own = weights.reported.swapaxes(0, 1)
     windows: list[Floats] = []

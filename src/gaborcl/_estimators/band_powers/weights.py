@@ -15,7 +15,7 @@ from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import is_singular, root, solve
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import SignalCovariance
-from gaborcl._survey.bands import Bands, Bins, make_bands
+from gaborcl._survey.bands import Bands
 from gaborcl._survey.fields import autos
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
@@ -115,10 +115,11 @@ def _fisher(precision: Floats, response: Floats) -> Floats:
     return np.tensordot(response, blockwise(precision, response), ((0, 1), (0, 1)))
 
 
-def least_squares(precision: Floats, response: Floats) -> Floats:
+def least_squares(precision: Floats, response: Floats, sums: Floats | None = None) -> Floats:
     """W, from M₀⁻¹ and P, with the shapes of `Weights`."""
-    solved = blockwise(precision, response).reshape(-1, response.shape[-1])
-    return solve(_fisher(precision, response), solved.T).reshape(-1, *response.shape[:2])
+    sums = blockwise(precision, response) if sums is None else sums
+    fisher = np.tensordot(sums, response, ((0, 1), (0, 1)))
+    return solve(fisher, sums.reshape(-1, len(fisher)).T).reshape(-1, *response.shape[:2])
 
 
 def inflation(true: Floats, guided: Floats) -> Floats:
@@ -127,10 +128,17 @@ def inflation(true: Floats, guided: Floats) -> Floats:
 
 
 def make_weights(
-    survey: Survey, bins: Bins, kernel: Kernel, signal: SignalCovariance, noise: NoiseMoments
+    survey: Survey,
+    bands: Bands,
+    kernel: Kernel,
+    signal: SignalCovariance,
+    noise: NoiseMoments,
+    sums: Floats | None = None,
 ) -> Weights:
-    """The weights of all the patches together, which count as independent."""
-    bands, count = make_bands(bins, survey.stokes, survey.cl, survey.ells), len(survey.patches)
+    """The weights of all the patches together, which count as independent. Where the best `sums`
+    of the inputs (patches, data, bands) are known, they take the place of M₀⁻¹P.
+    """
+    count = len(survey.patches)
     covariances = np.array(
         [guide(survey, kernel, signal, noise, p).covariance for p in range(count)]
     )
@@ -143,7 +151,7 @@ def make_weights(
             f"(ℓ = {bands.lmin[0]} to {bands.lmax[-1]}) apart. Use fewer, wider bins that end "
             "before the beam does, and let the inputs cover them."
         )
-    matrix = least_squares(precision, response)
+    matrix = least_squares(precision, response, sums)
     level = np.zeros_like(noise.mean)
     level[:, autos(survey.stokes)] = survey.pairing.noise_level(noise.power.swapaxes(0, 1))
     exact = exact_covariance(survey.pairing, kernel, signal, noise)

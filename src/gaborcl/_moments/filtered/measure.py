@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaborcl._moments.filtered.response import FilterResponse, by_source, ordered, smoothed_sky
-from gaborcl._moments.filtered.shell_powers import ShellPowers, filters_noise
+from gaborcl._moments.filtered.shell_powers import ShellPowers
 from gaborcl._moments.filtered.transfer import Effects
 from gaborcl._moments.kernel import Kernel, make_kernel
 from gaborcl._moments.linalg import ratio
@@ -25,9 +25,12 @@ from gaborcl._types import Floats, Ints
 _SPREAD = 3.0
 # Shells are independent. So each group gives this many samples, from shells that far apart.
 _SAMPLES_OF_GROUP = 8
+# A filter adds no power, but a Wiener filter may keep more than the windows of K⁰ do.
+_MOST_KEPT = 10.0
 
 
-def _plain_kernel(survey: Survey) -> Kernel:
+def plain_kernel(survey: Survey) -> Kernel:
+    """K⁰, with no beam."""
     bare = replace(survey.channels[0], beam=np.ones_like(survey.channels[0].beam))
     return make_kernel(replace(survey, channels=(bare,), auto_spectra=True))
 
@@ -48,7 +51,8 @@ def _kept(
     weight, filtered, unfiltered = (
         np.einsum("zwzwik->zwik", x) for x in (exact, filtered, unfiltered)
     )
-    in_shell = ratio((weight * filtered).sum(axis=2), (weight * unfiltered).sum(axis=2)).clip(0, 1)
+    in_shell = ratio((weight * filtered).sum(axis=2), (weight * unfiltered).sum(axis=2))
+    in_shell = in_shell.clip(0, _MOST_KEPT)
     ell = np.arange(sky.shape[-1])
     power = shells.summed(sky * ell)
     centres = np.where(power > 0, ratio(shells.summed(sky * ell**2), power), shells.edges[:-1])
@@ -119,7 +123,7 @@ def _noise(survey: Survey, streams: Sequence[ShellPowers]) -> tuple[Floats | Non
     rests = filtered - kept * unfiltered
     doubts = [[survey.pairing.noise_bias(x) for x in sample] for sample in _doubts(rests)]
     mean = kept * noise_means(survey) + rests.mean(axis=0)
-    return mean, np.array(doubts)[: len(doubts) * bool(filters_noise(survey))]
+    return mean, np.array(doubts)[: len(doubts) * bool(rests.any())]
 
 
 def _effects(
@@ -151,8 +155,10 @@ def _effects(
     )
 
 
-def measured_response(survey: Survey, streams: Sequence[ShellPowers]) -> FilterResponse:
-    shells, plain, spread = Shells.of(survey), _plain_kernel(survey), _spread(survey)
+def measured_response(
+    survey: Survey, streams: Sequence[ShellPowers], shells: Shells, plain: Kernel
+) -> FilterResponse:
+    spread = _spread(survey)
     kind_of, amplitudes = streams[0].kind_of, shells.amplitudes[shells.beam_of]
     rests = np.concatenate([stream.filtered for stream in streams]).astype(float)
     kept = np.empty((*rests.shape[1:5], survey.lmax + 1))

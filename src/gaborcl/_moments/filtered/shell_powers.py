@@ -27,17 +27,22 @@ _GROUPS = 5
 _VALUES, _OVERHEAD = 1.7e8, 5000
 _LEAST_SETS, _MOST_SETS = 20, 400
 _LEAST_NOISES = 160
+# A sky counts as so many if its analysis iterates.
+ITERATED_COST = 4
 
 
 class _Sight(NamedTuple):
-    """Channels that share a filter and one of the shells' beams see the same maps."""
+    """Channels that share a filter and one of the shells' beams see the same maps. A `control` has
+    no filter, and the analysis whose kernel is exact.
+    """
 
     filter: int | None
     beam: int
+    control: bool
 
     @property
     def unfiltered(self) -> "_Sight":
-        return _Sight(None, self.beam)
+        return _Sight(None, self.beam, control=True)
 
 
 @dataclass(frozen=True)
@@ -92,9 +97,10 @@ def _between(ends: Ints, first: Floats, second: Floats) -> Floats:
 
 class _ShellStream:
     def __init__(self, simulator: Simulator) -> None:
-        self._simulator, self._coefficients = simulator, Coefficients(simulator.analyser)
+        self._simulator, self._control = simulator, Coefficients(simulator.control)
+        self._coefficients, is_plain = Coefficients(simulator.analyser), simulator.is_plain
         each = zip(simulator.survey.channels, simulator.shells.beam_of.tolist(), strict=True)
-        self._sights = [_Sight(channel.filter, beam) for channel, beam in each]
+        self._sights = [_Sight(x.filter, beam, is_plain and x.filter is None) for x, beam in each]
         channels = range(len(self._sights))
         self.kinds: list[tuple[_Sight, _Sight]] = []
         self.kind_of = np.full((len(channels), len(channels)), -1)
@@ -112,7 +118,7 @@ class _ShellStream:
             return simulator.shell_skies(shell, component, beam, columns)
 
         def maps(sight: _Sight, component: int) -> Floats:
-            if sight.filter is None:
+            if sight.control:
                 return simulator.unfiltered(drawn(component, sight.beam))
             like = SkyId("shell", 0, shell, components[component])
             draw = partial(drawn, component, sight.beam)
@@ -122,38 +128,45 @@ class _ShellStream:
         def seen(sight: _Sight) -> Floats:
             # Many maps at once are much quicker to analyse.
             every = np.concatenate([maps(sight, z) for z in range(len(components))], axis=-1)
-            return np.stack(np.split(self._coefficients.of(every[None]), len(components)), axis=2)
+            if sight.control:
+                found = self._control.of(every[None])
+            else:
+                found = self._coefficients.of(every[None], self._sights.index(sight))
+            return np.stack(np.split(found, len(components)), axis=2)
 
         @cache
         def between(first: _Sight, second: _Sight) -> Floats:
-            return _between(self._coefficients.ends, seen(first), seen(second))
+            ends = (self._control if first.control else self._coefficients).ends
+            return _between(ends, seen(first), seen(second))
 
         filtered = [between(first, second) for first, second in self.kinds]
         unfiltered = [between(first.unfiltered, second.unfiltered) for first, second in self.kinds]
         return np.moveaxis(np.array([filtered, unfiltered]), 2, 0)
 
 
-def filters_noise(survey: Survey) -> list[int]:
-    """The channels whose noise has a formula that their filter spoils."""
+def _spoiled_noises(simulator: Simulator) -> list[int]:
+    """The channels whose noise has a formula that their filter or the analysis spoils."""
+    survey = simulator.survey
     if not all(channel.noise.has_formula for channel in survey.channels):
         return []
     return [
         number
-        for number, channel in enumerate(survey.channels)
-        if isinstance(survey.filter_of(channel), Filter) and channel.variance.any()
+        for number in simulator.noisy
+        if isinstance(survey.filter_of(survey.channels[number]), Filter) or not simulator.is_plain
     ]
 
 
 def _noise_powers(simulator: Simulator, indices: range, pace: Pace) -> Floats:
     """`ShellPowers.noise` and `unfiltered_noise`, along a first axis."""
-    survey, coefficients = simulator.survey, Coefficients(simulator.analyser)
+    survey = simulator.survey
+    analyses = (Coefficients(simulator.analyser), Coefficients(simulator.control))
     shape = (len(survey.patches), len(survey.channels), len(survey.spectra), len(survey.ells))
     sums = np.zeros((2, _GROUPS, *shape))
-    for channel in filters_noise(survey):
+    for channel in _spoiled_noises(simulator):
         for places, columns in _chunks(indices, simulator.chunk):
             both = simulator.noise_with_control(channel, columns, Stream.RESPONSE_NOISE)
-            for total, maps in zip(sums, both, strict=True):
-                seen = coefficients.of(maps[None])
+            for total, maps, coefficients in zip(sums, both, analyses, strict=True):
+                seen = coefficients.of(maps[None], channel)
                 spectra = own_spectra(Pairing(survey.stokes), coefficients.ends, seen)
                 np.add.at(total[:, :, channel], places % _GROUPS, spectra)
             pace.did("maps", len(columns))
@@ -164,12 +177,13 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     """Stream `number` of `STREAMS`."""
     survey, shells, stream = simulator.survey, simulator.shells, _ShellStream(simulator)
     size, plan = len(survey.stokes), survey.sky_plan
-    sets = planned_sets(size * len(survey.drawn_pixels), size * shells.count, accuracy)
+    skies = size * shells.count * (1 if simulator.is_plain else ITERATED_COST)
+    sets = planned_sets(size * len(survey.drawn_pixels), skies, accuracy)
     indices = range(number, plan.sets if plan else sets, STREAMS)
     noises = range(number, planned_noises(sets, accuracy), STREAMS)
     groups = len(indices) if plan else _GROUPS
     pace = Pace()
-    pace.plan(maps=size * shells.count * len(indices) + len(filters_noise(survey)) * len(noises))
+    pace.plan(maps=size * shells.count * len(indices) + len(_spoiled_noises(simulator)) * len(noises))
     shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
     sums = np.zeros((groups, 2, *shape), np.float32)
     for shell in progress(range(shells.count), shells.count, "shell"):

@@ -20,6 +20,10 @@ class Filter(ABC):
         """R times the maps, in their precision."""
 
     @abstractmethod
+    def transposed(self, maps: Floats) -> Floats:
+        """Rᵀ times the maps."""
+
+    @abstractmethod
     def noise(self, draw: Callable[[], Floats]) -> tuple[Floats, Floats]:
         """The noise that the filtered map has, and what it would have been with no filter.
 

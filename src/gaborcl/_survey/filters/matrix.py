@@ -53,6 +53,9 @@ class FilterMatrix(Filter):
         filtered[self.rows] = self.sparse @ by_row
         return filtered.reshape(maps.shape)
 
+    def transposed(self, maps: Floats) -> Floats:
+        return (self.sparse.T @ maps.reshape(-1, maps.shape[2])[self.rows]).reshape(maps.shape)
+
     def noise(self, draw: Callable[[], Floats]) -> tuple[Floats, Floats]:
         """√R n. Where N⁻¹R is symmetric, that has the covariance √R N √Rᵀ = R N."""
         unfiltered = draw()

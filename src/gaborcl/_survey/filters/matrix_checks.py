@@ -61,9 +61,8 @@ class _Whitened:
         return self._from_map(self._inverse_root, filtered)
 
     def transposed_times(self, vector: Floats) -> Floats:
-        weighted = self._in_map(self._inverse_root, vector)
-        spread = self._matrix.sparse.T @ weighted.ravel()[self._matrix.rows]
-        return self._from_map(self._root, spread.reshape(weighted.shape))
+        spread = self._matrix.transposed(self._in_map(self._inverse_root, vector))
+        return self._from_map(self._root, spread)
 
 
 def check_own_weights(matrix: FilterMatrix, variance: Floats) -> None:

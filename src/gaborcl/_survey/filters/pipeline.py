@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gaborcl._errors import InputError
 from gaborcl._survey.fields import COMPONENTS
+from gaborcl._survey.filters.scans import ScanPattern
 
 USUAL_SKIES, LEAST_SKIES = 300, 150
 SHELLS = 10
@@ -81,7 +82,7 @@ class SkyPlan:
 class Pipeline:
     """One channel's. The filtered copy of a sky is in the file `outputs`, with the sky's name for
     `PLACEHOLDER`. The rest says how to read and whether to `check` those files. Their keys start
-    with `key`.
+    with `key`. Any `scans` resemble it.
     """
 
     plan: SkyPlan
@@ -91,6 +92,7 @@ class Pipeline:
     ordering: str | None = None
     convention: str | None = None
     check: bool = True
+    scans: ScanPattern | None = None
 
     def output(self, name: str) -> str:
         return self.outputs.replace(PLACEHOLDER, name)

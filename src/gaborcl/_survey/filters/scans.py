@@ -136,6 +136,10 @@ class Scans(Filter):
         fitted = self._fitted(self._all_angles, maps)
         return np.subtract(maps, fitted, out=fitted)
 
+    def transposed(self, maps: Floats) -> Floats:
+        weights = self.weights.astype(maps.dtype)[:, None]
+        return weights * self.apply(maps / weights)
+
     def noise(self, draw: Callable[[], Floats]) -> tuple[Floats, Floats]:
         """Each angle has noise of its own."""
         unfiltered = draw()

@@ -1,0 +1,28 @@
+"""`qml` by iteration: the Wiener filter, and then all the steps of `gls`."""
+
+from gaborcl._estimators.gls import Gls
+from gaborcl._estimators.interface import Seeds
+from gaborcl._estimators.iterated_model import IteratedModel
+from gaborcl._estimators.model import Model
+from gaborcl._estimators.results.band_powers import Estimates
+from gaborcl._estimators.results.fit import GlsFit
+from gaborcl._types import Floats
+
+
+class IteratedQml(Gls):
+    """Fits maps (channels, Stokes parameters, pixels, sets), in µK."""
+
+    def __init__(self, model: Model) -> None:
+        self._iterated = IteratedModel(model)
+        super().__init__(self._iterated)
+        self.steps = max(len(own.lengths) for own in self._iterated.iteration.steps)
+
+    def _spectra(self, maps: Floats) -> Floats:
+        spectra = self._iterated.analyser.pair_spectra(maps)
+        return spectra.reshape(*spectra.shape[:2], -1)
+
+    def _fit(self, data: Floats) -> GlsFit:
+        return super()._fit(self._spectra(data[..., None])[0])
+
+    def estimates(self, data: Floats, seeds: Seeds | None = None) -> Estimates:
+        return super().estimates(self._spectra(data), seeds)
