@@ -11,8 +11,6 @@ from montecarlo import assert_scatter, threshold
 from surveys import holes, lumpy, small_survey
 
 from gaborcl._analysis.basis import make_basis
-from gaborcl._errors import InputError
-from gaborcl._estimators.interface import fits_to_maps
 from gaborcl._estimators.limits.bound import error_bound
 from gaborcl._estimators.qml import plan
 from gaborcl._estimators.qml.dense import DenseFilter
@@ -166,7 +164,7 @@ def test_means_windows_and_covariance_are_true_on_the_pixels(name):
 @pytest.mark.parametrize("name", ["everything", "cross", "no noise", "per m"])
 def test_realisations_scatter_as_quoted_and_have_honest_probabilities(name):
     survey, simulator, model = made(name)
-    fits, forecast = fits_to_maps(Qml(survey, model), simulator, range(1024)), model.forecast()
+    fits, forecast = Qml(survey, model).realisations(simulator, range(1024)), model.forecast()
     assert fits.converged.all()
     assert_scatter(fits.values, forecast.expected, forecast.errors)
     for level in (0.01, 0.5):
@@ -192,9 +190,7 @@ def test_a_template_of_any_amplitude_changes_nothing_but_shows_if_unlisted():
 def test_a_map_s_errors_and_probability_follow_its_own_sky():
     survey, _, model = made("no noise")
     brighter = replace(survey, cl=3 * survey.cl)
-    fits = fits_to_maps(
-        Qml(survey, model), Simulator(brighter, 1, make_basis(brighter)), range(512)
-    )
+    fits = Qml(survey, model).realisations(Simulator(brighter, 1, make_basis(brighter)), range(512))
     np.testing.assert_allclose(np.median(fits.errors, 0), 3 * model.forecast().errors, rtol=0.1)
     assert (fits.probability < 0.01).mean() < 0.03
 
@@ -202,7 +198,7 @@ def test_a_map_s_errors_and_probability_follow_its_own_sky():
 def test_a_narrow_feature_makes_a_map_improbable():
     survey, _, model = made("no noise")
     lined = replace(survey, cl=survey.cl * np.where(np.abs(np.arange(48) - 28) < 2, 12, 1))
-    fits = fits_to_maps(Qml(survey, model), Simulator(lined, 1, make_basis(lined)), range(64))
+    fits = Qml(survey, model).realisations(Simulator(lined, 1, make_basis(lined)), range(64))
     assert np.median(fits.probability) < 0.01
 
 
@@ -212,8 +208,8 @@ def test_a_stored_model_gives_the_same_fits_in_any_batches(name, tmp_path):
     store.save(tmp_path / "qml.npz", model)
     again = Qml(survey, store.load(tmp_path / "qml.npz", QmlModel))
     whole, part = (
-        fits_to_maps(Qml(survey, model), simulator, range(40)),
-        fits_to_maps(again, simulator, range(27, 35)),
+        Qml(survey, model).realisations(simulator, range(40)),
+        again.realisations(simulator, range(27, 35)),
     )
     np.testing.assert_array_equal(part.values, whole.values[27:35])
     np.testing.assert_array_equal(part.chi2, whole.chi2[27:35])
@@ -286,9 +282,8 @@ LARGE = plan.Design(geometry=Healpix(512), lmax=1024, stokes="IQU", radius=np.ra
         ({"channels": 2, "stokes": "I"}, "limit is 14,000"),
     ],
 )
-def test_what_cannot_be_done_is_refused(change, message):
-    with pytest.raises(InputError, match=message):
-        plan.check_qml(replace(LARGE, **change))
+def test_what_the_dense_filter_cannot_do(change, message):
+    assert message in plan.obstacle(replace(LARGE, **change))
 
 
 def test_what_is_said_to_fit_does_and_little_more():
@@ -302,7 +297,7 @@ def test_what_is_said_to_fit_does_and_little_more():
         {"stokes": "I"},
         {"symmetric": True},
     ):
-        plan.check_qml(replace(LARGE, **change))
+        assert plan.obstacle(replace(LARGE, **change)) is None
     for change in ({"radius": np.radians(degrees + 0.1)}, {"lmax": lmax + 1}):
         assert plan.obstacle(replace(LARGE, **change))
 
@@ -323,5 +318,5 @@ def test_nearly_no_noise_and_no_b_does_not_show_the_interpolation_s_errors():
     qml = Qml(survey, make_qml(simulator, Bins(edges=(2, 17))))
     forecast = qml.forecast()
     assert_scatter(
-        fits_to_maps(qml, simulator, range(512)).values, forecast.expected, forecast.errors
+        qml.realisations(simulator, range(512)).values, forecast.expected, forecast.errors
     )

@@ -12,7 +12,6 @@ from surveys import fitted, modelled, small_survey, toy_spectra
 import gaborcl as gc
 from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.average.input_errors import added_growth
-from gaborcl._estimators.interface import fits_to_maps
 from gaborcl._estimators.qml.estimator import Qml, make_qml
 from gaborcl._estimators.results.causes import unshared_sky_warnings
 from gaborcl._estimators.results.checks import map_findings
@@ -43,7 +42,7 @@ def fits_to_other_skies(estimator, survey, true_cl):
         return gls.forecast(), gls.estimates(data), gls.band_powers(data[0])
     qml = Qml(survey, make_qml(Simulator(survey, 1, make_basis(survey)), BINS))
     first = qml.band_powers(next(simulator.maps(range(1)))[0][..., 0])
-    return qml.forecast(), fits_to_maps(qml, simulator, range(SKIES)), first
+    return qml.forecast(), qml.realisations(simulator, range(SKIES)), first
 
 
 def assert_errors_follow(forecast, fits, allowed):

@@ -8,6 +8,7 @@ import yaml
 
 from gaborcl._config.sweep import points
 from gaborcl._errors import InputError
+from gaborcl._estimators.iterated_model import PREFIX
 from gaborcl._estimators.model import FILTER_PARTS, PARTS
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.pipeline_skies import LIST_FILE
@@ -246,7 +247,7 @@ def best_weights(wildcards):
 
 def case_parts(wildcards, chosen, *, fitted=False, more=""):
     """What some cases' forecasts read of the model, or their fits, and any `more` parts."""
-    situation, found = config_of(wildcards).situation, {}
+    situation, found = study.situation(wildcards.experiment), {}
     for case in chosen:
         needed = [case.method.parts(situation), fitted * case.method.fit_parts(situation), more]
         found |= part_files(wildcards.experiment, case.noise, " ".join(needed).split())
@@ -400,9 +401,9 @@ def estimate_of(stage):
 
     def estimate(wildcards, input):
         count = len(indices(wildcards)) if "batch" in wildcards.keys() else 1
-        if stage == "noise" and wildcards.noise != "analytic":
+        if stage.removeprefix(PREFIX) == "noise" and wildcards.noise != "analytic":
             count = int(wildcards.noise)
-        return getattr(costs, stage)(study.job(wildcards.experiment, input, count))
+        return costs.of_rule(stage, study.job(wildcards.experiment, input, count))
 
     return estimate
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gaborcl._estimators.interface import Seeds, fits_to_maps
+from gaborcl._estimators.interface import Seeds
 from gaborcl._io.store import save
 from gaborcl._workflow.cases import Case
 from gaborcl._workflow.job import job
@@ -11,7 +11,7 @@ with job(snakemake) as work:
     estimator = case.method.make(model)
     if case.method.reads_pixels:
         simulator = model.simulator(work.seed)
-        fits = fits_to_maps(estimator, simulator, indices, fixed_sky=work.config.fixed_sky)
+        fits = estimator.realisations(simulator, indices, fixed_sky=work.config.fixed_sky)
     else:
         spectra = np.concatenate(list(work.spectra("data")))
         fits = estimator.estimates(spectra, Seeds(work.seed, indices))

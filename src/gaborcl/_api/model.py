@@ -32,6 +32,7 @@ from gaborcl._api.joint import pair_means, pseudo_axes
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.model import Choices, Model
+from gaborcl._estimators.qml.plan import Design
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.pipeline_skies import filtered_skies
 from gaborcl._io.transfer import filter_amplitude, notice_leakage
@@ -46,6 +47,7 @@ from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import build_survey, check_band_limit
 from gaborcl._survey.fields import SPECTRA, Stokes
+from gaborcl._survey.filters.pipeline import Pipeline
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.pairing import Pairing
@@ -76,12 +78,29 @@ class Specification:
     check: bool
 
 
+def _situation_of(survey: Survey) -> Situation:
+    return Situation(
+        stokes=survey.stokes,
+        joint=survey.joint,
+        footprint=survey.footprint,
+        noise_spectrum=any(channel.correlated for channel in survey.channels),
+        filtered=bool(survey.filters),
+        hidden=any(isinstance(x, Pipeline) and x.scans is None for x in survey.filters),
+        patches=len(survey.patches),
+        large=Design.of(survey, bins=1).large,
+    )
+
+
 class PatchModel:
     """The costly part of an analysis, which `build_model` makes once for any number of maps."""
 
     def __init__(self, specification: Specification, **parts: Any) -> None:
         self._specification, whole = specification, specification.survey
-        choices = Choices(specification.bins, accuracy=specification.error_accuracy)
+        # A model that was saved with its dense filter keeps it.
+        iterates = _situation_of(whole).iterates and "qml_filter" not in parts
+        choices = Choices(
+            specification.bins, accuracy=specification.error_accuracy, iterates=iterates
+        )
         is_lowered = specification.band_limit < whole.lmax
         self._survey = with_band_limit(whole, specification.band_limit) if is_lowered else whole
         self._model = Model(self._survey, choices, **parts)
@@ -96,16 +115,9 @@ class PatchModel:
         """Kept, so that many maps share its transforms and windows."""
         return Analyser(self._survey)
 
-    @property
+    @cached_property
     def _situation(self) -> Situation:
-        survey = self._survey
-        return Situation(
-            stokes=survey.stokes,
-            joint=survey.joint,
-            footprint=survey.footprint,
-            noise_spectrum=any(channel.correlated for channel in survey.channels),
-            filtered=bool(survey.filters),
-        )
+        return _situation_of(self._specification.survey)
 
     def _estimator(self, name: str) -> Estimator:
         if name not in self._estimators:

@@ -305,6 +305,7 @@ class Experiment(Section):
     @property
     def situation(self) -> Situation:
         overlaps = self.patch_count > 1 and self.patch_covariance == "full"
+        filters = [channel.filter for channel in self.all_channels]
         return Situation(
             stokes=self.stokes,
             joint=self.joint,
@@ -312,6 +313,9 @@ class Experiment(Section):
             noise_spectrum=any(noise.spectrum for noise in self.noises),
             ideal=not (overlaps or self.may_be_masked),
             filtered=self.filtered,
+            hidden=any(x and x.pipeline and not x.pipeline.scans for x in filters),
+            patches=self.patch_count,
+            only_simulated_noise=ANALYTIC not in self.noise_covariance,
         )
 
     @model_validator(mode="after")
@@ -373,12 +377,6 @@ class Experiment(Section):
                     f"noise model {noise.model} is correlated between pixels, so it has no "
                     "analytic covariance. Set noise_covariance to a number of simulations, such "
                     "as [2000]."
-                )
-        for name in self.estimators:
-            if not METHODS[name].takes_simulated_noise and ANALYTIC not in self.noise_covariance:
-                raise ValueError(
-                    f"{name} needs the analytic covariance of noise that is independent between "
-                    f"pixels. Add analytic to noise_covariance, or take {name} out of estimators."
                 )
         simulates = self.noise_covariance != [ANALYTIC]
         is_stated = "noise_covariance_from" in self.model_fields_set

@@ -74,6 +74,10 @@ class PipelineSection(Section):
     """Their sign of U; by default the header's `POLCCONV`, or else `cosmo`."""
     check: bool = True
     """Refuse a filtered sky that does not look like a filtered copy of its own."""
+    scans: ScansSection | None = None
+    """Scans that resemble it. `qml` needs them to choose its weights; its errors are true whatever
+    they are.
+    """
 
 
 class FilterSection(Section):

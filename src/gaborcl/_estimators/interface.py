@@ -18,7 +18,8 @@ class Situation:
     """What is known of an experiment before its survey.
 
     It is `joint` if it has several pairs of channels, or foregrounds. Patches are `ideal` if they
-    can have no mask, no template and no overlap that counts.
+    can have no mask, no template and no overlap that counts. A patch is `large` if the dense filter
+    of `qml` would be slow. A filter is `hidden` if it is a pipeline with no scans that resemble it.
     """
 
     stokes: str
@@ -27,6 +28,10 @@ class Situation:
     noise_spectrum: bool
     ideal: bool = False
     filtered: bool = False
+    hidden: bool = False
+    patches: int = 1
+    only_simulated_noise: bool = False
+    large: bool = False
 
     @property
     def beyond_white_maps(self) -> str | None:
@@ -36,6 +41,11 @@ class Situation:
         if self.joint:
             return "several pairs of channels or foregrounds"
         return "a noise spectrum" if self.noise_spectrum else None
+
+    @property
+    def iterates(self) -> bool:
+        """Whether `qml` finds its filter by iteration."""
+        return bool(self.beyond_white_maps) or self.only_simulated_noise or self.large
 
 
 class Seeds(NamedTuple):
@@ -54,6 +64,8 @@ class Estimator(ABC):
     redundancy: float
     # The covariance behind its errors, if that may come from simulations.
     sampled: Covariance | None = None
+    # How many its analysis takes, if that iterates.
+    steps = 0
 
     @abstractmethod
     def forecast(self) -> BandPowers:
@@ -84,10 +96,9 @@ class Estimator(ABC):
         """The fit to each patch alone of one set, if its `Method` has `patch_parts`."""
         raise NotImplementedError
 
-
-def fits_to_maps(
-    estimator: Estimator, simulator: Simulator, indices: range, *, fixed_sky: bool = False
-) -> Estimates:
-    """The fits of an estimator that reads pixels, to the maps of some realisations."""
-    chunks = simulator.maps(indices, fixed_sky=fixed_sky)
-    return Estimates.joined([estimator.estimates(maps).of_sets(filled) for maps, filled in chunks])
+    def realisations(
+        self, simulator: Simulator, indices: range, *, fixed_sky: bool = False
+    ) -> Estimates:
+        """The fits to the maps of some realisations, if its `Method` reads pixels."""
+        chunks = simulator.maps(indices, fixed_sky=fixed_sky)
+        return Estimates.joined([self.estimates(maps).of_sets(filled) for maps, filled in chunks])

@@ -5,7 +5,7 @@ with `PREFIX`. The analysis has no formula for its response, so that is measured
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -141,7 +141,9 @@ def _register(part: Part[Any], make: Callable[..., Any]) -> None:
         return make(IteratedModel(plain), *piece)
 
     of_plain.__annotations__["return"] = part.kind
-    type(part)(PREFIX + part.stem, " ".join([*needs, "survey qml_steps"]), of_plain, PREFIX + part.name)
+    type(part)(
+        PREFIX + part.stem, " ".join([*needs, "survey qml_steps"]), of_plain, PREFIX + part.name
+    )
 
 
 _OWN_METHODS = {"filter_response": _response, "weights": _weights}

@@ -9,7 +9,7 @@ from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.likelihood.estimator import Likelihood
 from gaborcl._estimators.model import Model
 from gaborcl._estimators.qml.estimator import Qml
-from gaborcl._estimators.qml.plan import Design, check_qml
+from gaborcl._estimators.qml.iterated import IteratedQml
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class Method:
 
     `parts` names those of the model that its forecast reads, and `fit_parts` those that only its
     fits do. It fits single patches if it has `patch_parts`, which are those that they add.
-    `cannot_take` gives what it must refuse, if anything. `check_design` refuses what is too large.
+    `cannot_take` gives what it must refuse, if anything.
     """
 
     make: Callable[[Model], Estimator]
@@ -26,8 +26,7 @@ class Method:
     fit_parts: Callable[[Situation], str] = lambda situation: ""
     patch_parts: str | None = None
     cannot_take: Callable[[Situation], str | None] = lambda situation: None
-    check_design: Callable[[Design], None] | None = None
-    takes_simulated_noise: bool = True
+    takes_simulated_noise: Callable[[Situation], bool] = lambda situation: True
     # Pixels are not stored, so it draws the same seeded maps again, and reads the user's.
     reads_pixels: bool = False
     # Whether a fit is so quick that one job does all the realisations.
@@ -48,6 +47,24 @@ def _beyond_likelihood(situation: Situation) -> str | None:
     return "a footprint: it is for discs" if situation.footprint else situation.beyond_white_maps
 
 
+def _qml(model: Model) -> Estimator:
+    return IteratedQml(model) if model.choices.iterates else Qml(model.survey, model.qml_filter)
+
+
+def _qml_parts(situation: Situation) -> str:
+    if situation.iterates:
+        return "survey qml_steps qml_weights qml_pair_weights qml_covariance"
+    return "survey qml_filter"
+
+
+def _beyond_qml(situation: Situation) -> str | None:
+    if situation.patches > 1:
+        return f"{situation.patches} patches: it needs one patch, which may be a footprint"
+    if situation.hidden:
+        return "a pipeline, unless filter.pipeline.scans gives scans that resemble it"
+    return None
+
+
 METHODS = {
     "gls": Method(
         make=Gls,
@@ -63,11 +80,11 @@ METHODS = {
         cannot_take=_beyond_likelihood,
     ),
     "qml": Method(
-        make=lambda model: Qml(model.survey, model.qml_filter),
-        parts=lambda situation: "survey qml_filter",
-        cannot_take=lambda situation: situation.beyond_white_maps,
-        check_design=check_qml,
-        takes_simulated_noise=False,
+        make=_qml,
+        parts=_qml_parts,
+        fit_parts=lambda situation: "qml_source_streams" * situation.joint,
+        cannot_take=_beyond_qml,
+        takes_simulated_noise=lambda situation: situation.iterates,
         reads_pixels=True,
     ),
 }

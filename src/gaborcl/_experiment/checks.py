@@ -6,9 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gaborcl._config.experiment import MAX_NSIDE
-from gaborcl._config.patches import FOOTPRINT
 from gaborcl._errors import InputError
-from gaborcl._experiment.design import design_of
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.filters import sky_plan, stored_elements
 from gaborcl._experiment.reading import (
@@ -42,9 +40,6 @@ def check_settings(settings: Settings, *, allow_missing: bool = False) -> None:
     _check_tables(settings)
     stored_elements(settings)
     _check_sky_count(settings)
-    for method in settings.methods:
-        if method.check_design and not (config.patches == FOOTPRINT and missing):
-            method.check_design(design_of(settings))
     if config.parameters:
         spectrum = config.spectrum
         fiducial_values(

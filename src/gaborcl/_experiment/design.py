@@ -1,8 +1,10 @@
 """What decides the cost of `qml` and of the bound, known before the survey is built."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from gaborcl._config.patches import FOOTPRINT
+from gaborcl._estimators.interface import Situation
 from gaborcl._estimators.qml.plan import Design
 from gaborcl._experiment.reading import read_coverage, read_mask, read_noise_map
 from gaborcl._experiment.settings import Settings
@@ -10,15 +12,22 @@ from gaborcl._io import maps
 from gaborcl._survey import windows
 
 
-def design_of(settings: Settings) -> Design:
-    """A footprint is read only if an estimator checks its size. Otherwise, or while a file is
-    missing, it counts as the whole sky.
+def situation_of(settings: Settings, *, has_files: bool = True) -> Situation:
+    """With the size of the patch, where that matters. A footprint counts as the whole sky unless
+    the run `has_files` from its start.
     """
+    situation = settings.config.situation
+    if situation.iterates or "qml" not in settings.config.estimators:
+        return situation
+    design = design_of(settings)
+    if situation.footprint and has_files:
+        design = replace(design, radius=_footprint_radius(settings))
+    return replace(situation, large=design.large)
+
+
+def design_of(settings: Settings) -> Design:
+    """A footprint counts as the whole sky."""
     config, first = settings.config, settings.patches[0]
-    radius = windows.radius(first.window)
-    is_checked = any(method.check_design for method in settings.methods)
-    if config.patches == FOOTPRINT and is_checked and not settings.missing:
-        radius = _footprint_radius(settings)
     plain = not (
         config.filtered or config.templates or settings.mask or (config.mask and config.mask.holes)
     )
@@ -28,7 +37,7 @@ def design_of(settings: Settings) -> Design:
         geometry=settings.geometry,
         lmax=settings.lmax,
         stokes=config.stokes,
-        radius=radius,
+        radius=windows.radius(first.window),
         bins=len(settings.bins.edges) - 1,
         patches=len(settings.patches),
         channels=len(settings.channels),

@@ -45,7 +45,9 @@ def _layout(section: MatrixSection, key: str, nside: int) -> MatrixLayout:
 
 def _pipeline(section: PipelineSection, key: str, plan: SkyPlan) -> Pipeline:
     reading = section.model_dump(include={"unit", "ordering", "convention", "check"})
-    return Pipeline(plan, str(Path(section.outputs).expanduser()), f"{key}.pipeline.", **reading)
+    outputs, scans = str(Path(section.outputs).expanduser()), section.scans
+    pattern = scans.pattern() if scans else None
+    return Pipeline(plan, outputs, f"{key}.pipeline.", **reading, scans=pattern)
 
 
 class FilterReader:

@@ -47,6 +47,7 @@ class Sizes:
     factors: float
     sky_tables: float
     filters: int = 0
+    steps: int = 0
 
     @property
     def parameters(self) -> int:

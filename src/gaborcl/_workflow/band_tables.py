@@ -35,6 +35,8 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
             "error_knox": limits.knox,
             "error_bound": limits.bound,
         }
+        if estimator.steps:
+            columns["steps"] = np.array(estimator.steps)
         forecasts[case] = forecast
         parts.append(rows(case, forecast, **columns))
         warn(case, estimator.sampling_warnings(work.config.error_accuracy))

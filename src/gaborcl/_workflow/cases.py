@@ -33,7 +33,7 @@ def cases(config: Experiment) -> list[Case]:
         Case(name, str(noise))
         for noise in config.noise_covariance
         for name in config.estimators
-        if noise == ANALYTIC or METHODS[name].takes_simulated_noise
+        if noise == ANALYTIC or METHODS[name].takes_simulated_noise(config.situation)
     ]
 
 

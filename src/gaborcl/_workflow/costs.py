@@ -15,18 +15,21 @@ from gaborcl._estimators.band_powers.pair_covariance import USUAL_REACH, blocks_
 from gaborcl._estimators.band_powers.weights import weights_bytes
 from gaborcl._estimators.covariance.probes import calibration_skies, least_probes
 from gaborcl._estimators.covariance.readout import listed_pairs
+from gaborcl._estimators.iterated_model import PREFIX
 from gaborcl._estimators.joint.fit import joint_fit_bytes
 from gaborcl._estimators.joint.source_spectra import source_stream_bytes
 from gaborcl._estimators.likelihood.model import tensor_bytes
 from gaborcl._estimators.limits.bound import needs_dense_matrix
 from gaborcl._estimators.limits.ring_fisher import ring_fisher_bytes
 from gaborcl._estimators.qml.plan import Design, qml_cost
+from gaborcl._estimators.qml.wiener import wiener_bytes
 from gaborcl._experiment.filters import sky_outputs, sky_plan, stored_elements
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.matrix_file import matrix_bytes
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.filtered.response import filtered_kernel_bytes
 from gaborcl._moments.filtered.shell_powers import (
+    ITERATED_COST,
     planned_noises,
     planned_sets,
     shell_powers_bytes,
@@ -57,6 +60,8 @@ _READ_BYTES_A_SECOND = 1e9
 # For each map that passes through the tables of a basis.
 _TABLE_BYTES_A_SECOND = 3.3e10
 _PIXEL_SECONDS = 2.5e-8
+# A step of the Wiener filter takes as long as so many transforms.
+_STEP_TRANSFORMS, _USUAL_STEPS = 1.0, 15
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
 _LONG_SECONDS = 10
@@ -142,6 +147,8 @@ def realisation_seconds(sizes: Sizes) -> float:
     if sizes.tables:
         pixels = sizes.transforms * sizes.patches * sizes.patch_pixels
         analysis = sizes.tables / _TABLE_BYTES_A_SECOND + _PIXEL_SECONDS * pixels
+    if sizes.steps:
+        analysis += sizes.steps * _STEP_TRANSFORMS * _transform_seconds(sizes)
     return sizes.channels * (drawing + analysis) + sizes.further_fields * drawing
 
 
@@ -152,7 +159,8 @@ def _matrix_seconds(job: Job) -> float:
 
 def _filtered_seconds(job: Job) -> float:
     """A realisation, with its sky and its noise through any matrices."""
-    return realisation_seconds(job.sizes) + (1 + NOISE_PASSES) * _matrix_seconds(job)
+    passes = 1 + NOISE_PASSES + job.sizes.steps
+    return realisation_seconds(job.sizes) + passes * _matrix_seconds(job)
 
 
 def _likelihood_seconds(sizes: Sizes) -> float:
@@ -226,16 +234,17 @@ def basis(job: Job) -> Cost:
 
 
 def _shell_count(sizes: Sizes) -> int:
-    return len(narrow_edges(sizes.lmax, sizes.lmax)) - 1
+    return len(narrow_edges(sizes.lmax, sizes.lmax)) - 1 + bool(sizes.steps) * sizes.bins // 2
 
 
 def shells(job: Job) -> Cost:
     sizes, plan = job.sizes, sky_plan(job.settings)
     each_set = sizes.parameters * (SHELLS if plan else _shell_count(sizes))
     accuracy = job.settings.config.error_accuracy
-    sets = plan.sets if plan else planned_sets(sizes.values / sizes.channels, each_set, accuracy)
+    weighed = each_set * (ITERATED_COST if sizes.steps else 1)
+    sets = plan.sets if plan else planned_sets(sizes.values / sizes.channels, weighed, accuracy)
     each_sky = (sizes.filters + 1) / 2 * realisation_seconds(sizes) / sizes.channels
-    seconds = sets * each_set * (each_sky + _matrix_seconds(job))
+    seconds = sets * each_set * (each_sky + (1 + sizes.steps) * _matrix_seconds(job))
     seconds += planned_noises(sets, accuracy) * _filtered_seconds(job)
     return job.cost(shell_stream_bytes(sizes, _shell_count(sizes)), seconds / STREAMS)
 
@@ -326,6 +335,12 @@ def qml_filter(job: Job) -> Cost:
     return job.cost(simulator_bytes(job.sizes) + filtering.bytes, filtering.seconds, threaded=True)
 
 
+def qml_steps(job: Job) -> Cost:
+    sizes = _iterated(job).sizes
+    seconds = 30 * max(sizes.filters, 1) * realisation_seconds(sizes) / sizes.channels
+    return job.cost(2 * wiener_bytes(sizes), 2 + seconds)
+
+
 def limits(job: Job) -> Cost:
     sizes = job.sizes
     working = sizes.view_bytes + 16 * sizes.templates * sizes.patch_pixels
@@ -369,6 +384,11 @@ def likelihood_fits(job: Job) -> Cost:
 
 
 def qml_fits(job: Job) -> Cost:
+    if "qml_steps" in job.files:
+        drawing, fitting = of_rule("qml_realisations", job), gls_fits(job)
+        return Cost(
+            drawing.bytes + fitting.bytes - job.cost(0, 0).bytes, drawing.seconds + fitting.seconds
+        )
     filtering = qml_cost(_design(job))
     seconds = job.count * (realisation_seconds(job.sizes) + filtering.fit_seconds)
     return job.cost(simulator_bytes(job.sizes) + filtering.stored_bytes / 2, seconds)
@@ -397,6 +417,33 @@ def patches_figure(job: Job) -> Cost:
     sizes = job.sizes
     working = _READERS_BYTES + 24 * sizes.pixels + 40 * sizes.patch_pixels
     return job.cost(working, 1 + 3e-7 * sizes.patches * sizes.patch_pixels)
+
+
+def _iterated(job: Job) -> Job:
+    """The job with the Wiener filter for its analysis, which has an input at every multipole."""
+    sizes, edges = job.sizes, job.settings.bins.edges
+    inputs = min(sizes.lmax, int(1.15 * edges[-1]))
+    iterated = replace(
+        sizes,
+        inputs=inputs,
+        coefficients=sizes.channels * sizes.parameters * inputs * min(inputs, 2 * sizes.orders),
+        transforms=sizes.parameters,
+        filters=max(sizes.filters, 1),
+        footprint=True,
+        symmetric=False,
+        steps=_USUAL_STEPS,
+    )
+    return replace(job, sizes=iterated)
+
+
+def of_rule(rule: str, job: Job) -> Cost:
+    """A rule of the iterated model costs what the plain one would with its sizes and its filter."""
+    if rule in globals():
+        return globals()[rule](job)
+    job = _iterated(job)
+    cost = of_rule(rule.removeprefix(PREFIX), job)
+    filters_maps = "basis" in job.files or not job.files.keys() - {"survey"}
+    return replace(cost, bytes=cost.bytes + filters_maps * wiener_bytes(job.sizes))
 
 
 def paper_windows(job: Job) -> Cost:

@@ -137,7 +137,10 @@ def verdicts(files: Sequence[Path]) -> Iterator[Verdict]:
 
 
 def headlines(files: Sequence[Path]) -> Iterator[str]:
-    """A line on each case of the map and of the realisations."""
+    """A line on each case that iterates, and on each of the map and of the realisations."""
+    for label, rows in by_case(files, "forecast.csv").items():
+        if steps := rows[0].get("steps"):
+            yield f"{label} takes {steps} steps towards the Wiener filter"
     for label, (row,) in by_case(files, "chi2.csv").items():
         yield (
             f"{label}, the map: χ² {float(row['chi2'] or 'nan'):.1f} for {row['dof']} degrees of "

@@ -3,6 +3,7 @@
 from gaborcl._config.multipoles import MAX_INPUTS
 from gaborcl._errors import InputError
 from gaborcl._estimators.model import PARTS
+from gaborcl._experiment.design import situation_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._moments.simulated_noise import check_simulations
 from gaborcl._survey.bands import check_band_count
@@ -47,20 +48,22 @@ def _refuse_largest(needs: dict[str, Cost], available_mb: float) -> None:
 
 def check_memory(settings: Settings, sizes: Sizes, available_mb: float) -> None:
     """Refuse an experiment with a job that cannot fit, given the sizes of its survey."""
-    situation = settings.config.situation
+    situation = situation_of(settings, has_files=not settings.missing)
     needed = " ".join(method.parts(situation) for method in settings.methods).split()
     rules = [*_ALWAYS, *(PARTS[name].rule for name in needed if name in PARTS)]
     if situation.filtered:
         rules += ["shells", "filter_response"]
     if "covariance" in rules:
         rules.append("probes")
+    if "qml_covariance" in rules:
+        rules += ["qml_shells", "qml_filter_response", "qml_probes"]
     if reports_pairs(settings.config):
         rules += ["probes", "cross_spectra"]
     if settings.config.realisations:
         rules.append("realisations")
     # Each of them loads the survey: its pixels, masks and noise at the least.
     job = Job(settings, sizes, {"survey": 16 * sizes.pixels + 8 * sizes.values})
-    _refuse_largest({rule: getattr(costs, rule)(job) for rule in rules}, available_mb)
+    _refuse_largest({rule: costs.of_rule(rule, job) for rule in rules}, available_mb)
 
 
 def check_outline_memory(settings: Settings, outline: Sizes, available_mb: float) -> None:

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gaborcl._config.experiment import ANALYTIC
+from gaborcl._estimators.iterated_model import ANALYSED, PREFIX
+from gaborcl._estimators.model import PARTS
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.filters import sky_files, sky_outputs, sky_settings
@@ -36,13 +38,14 @@ _BEFORE_THE_RESPONSE = (
     "noise_simulations",
     "realisations",
     "limits",
+    "qml_steps",
 )
 
 # Which of those keys each stage depends on. One that is not listed depends on them all.
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["filtered_skies", "shells", "filter_response"], ""),
-    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter"], "bins"),
+    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_steps"], "bins"),
     **dict.fromkeys(["probes", "covariance", "map_fit"], _ERRORS),
     # A component whose index may vary is several sources.
     "source_spectra": "bins priors",
@@ -51,7 +54,11 @@ STAGES = {
     "realisations": _SKIES,
     # Each estimator's fits to the realisations.
     **dict.fromkeys(METHODS, f"{_ERRORS} {_SKIES}"),
-    "qml": f"bins {_SKIES}",
+}
+# The Wiener filter follows from the bins, and its response from simulations.
+STAGES |= {
+    PREFIX + rule: f"bins error_accuracy {STAGES[rule]}"
+    for rule in (PARTS[x].rule for x in ANALYSED)
 }
 # Likewise for the stages that write results, which any change to the package outdates.
 _WRITERS = {
@@ -103,7 +110,8 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
         return sky_files(settings)
     if stage == "filtered_skies":
         return list(sky_outputs(settings).values())
-    if stage in ("realisations", "noise_simulations", "probes", "source_spectra"):
+    drawing = ("realisations", "noise_simulations", "probes", "source_spectra")
+    if stage.removeprefix(PREFIX) in drawing:
         return list(files_of([noise for noise in config.noises if noise.files]))
     return settings.files if stage in ("survey", "observed", "map_fit", "provenance") else []
 

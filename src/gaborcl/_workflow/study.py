@@ -12,7 +12,9 @@ from typing import Any
 from gaborcl._config.load import load_config, parse_config
 from gaborcl._config.sweep import with_points
 from gaborcl._errors import InputError, log
+from gaborcl._estimators.interface import Situation
 from gaborcl._experiment.checks import check_settings
+from gaborcl._experiment.design import situation_of
 from gaborcl._experiment.filters import sky_outputs, sky_settings
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
@@ -75,6 +77,7 @@ class Study:
         self.report = self.outdir / ("paper" if self.config.paper else "") / "report.html"
         self._described: dict[tuple[str, str], str] = {}
         self._owners: dict[tuple[str, str], str] = {}
+        self._situations: dict[str, Situation] = {}
         self._passed_as_current: set[str] = set()
         self._made: dict[Path, bool] = {}
         self._batches: dict[tuple[str, str], set[tuple[int, int]]] = {}
@@ -150,6 +153,17 @@ class Study:
         """An experiment's settings, once every experiment has passed its checks."""
         assert name in self.outlines
         return self.experiments[name]
+
+    def situation(self, name: str) -> Situation:
+        """It is the same before a rule has made any of the files and after."""
+        if name not in self._situations:
+            settings = self.checked(name)
+            has_files = not any(self.made(path) for path in settings.files)
+            try:
+                self._situations[name] = situation_of(settings, has_files=has_files)
+            except InputError as error:
+                stop(f"{name}: {error}")
+        return self._situations[name]
 
     def measured(self, name: str) -> Sizes | None:
         """The sizes of an experiment's survey, if that has been made with today's settings."""

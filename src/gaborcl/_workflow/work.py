@@ -12,6 +12,7 @@ import numpy as np
 from gaborcl._config.experiment import ANALYTIC, Experiment
 from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.interface import Estimator
+from gaborcl._estimators.iterated_model import ITERATION
 from gaborcl._estimators.model import Choices, Model, Part, Pieces
 from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.fit import Fit, GlsFit
@@ -89,8 +90,10 @@ class Work:
         return case.method.make(self.model(case.noise))
 
     def configured(self, case: Case) -> GlsFit:
-        """What `gls` makes of the configured sky."""
-        return Gls(self.model(case.noise)).step.configured
+        """What a case that fits pairs makes of the configured sky."""
+        estimator = self.estimator(case)
+        assert isinstance(estimator, Gls)
+        return estimator.step.configured
 
     def fits(self, case: Case) -> Estimates:
         """Its fits to all the realisations."""
@@ -126,6 +129,7 @@ class StoredModel(Model):
             accuracy=config.error_accuracy,
             independent=config.patch_covariance == "independent",
             error_bound=config.error_bound,
+            iterates=hasattr(self._work.paths, ITERATION.name),
         )
 
     @cached_property

@@ -15,13 +15,16 @@ from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
 from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._estimators.covariance.covariance import Covariance
+from gaborcl._estimators.iterated_model import Iteration
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.likelihood.model import LikelihoodModel, PatchBlock
 from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.estimator import QmlModel
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
+from gaborcl._estimators.qml.prior import Prior
 from gaborcl._estimators.qml.residuals import Residuals
+from gaborcl._estimators.qml.wiener import Steps
 from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._io.store import Described
 from gaborcl._moments.filtered.response import FilterResponse
@@ -64,6 +67,11 @@ class SavedModel:
     source_spectra: SourceSpectra | None
     tensors: LikelihoodModel | None
     qml_filter: QmlModel | None
+    qml_steps: Iteration | None
+    qml_weights: Weights | None
+    qml_pair_weights: PairWeights | None
+    qml_covariance: Covariance | None
+    qml_source_spectra: SourceSpectra | None
 
     @classmethod
     def of(cls, model: PatchModel) -> "SavedModel":
@@ -89,7 +97,8 @@ KINDS = {
     "model": Kind(
         SavedModel,
         "specification filter_response kernel signal noise weights pair_weights covariance "
-        "source_spectra tensors qml_filter",
+        "source_spectra tensors qml_filter qml_steps qml_weights qml_pair_weights qml_covariance "
+        "qml_source_spectra",
     ),
     "specification": Kind(
         Specification,
@@ -128,7 +137,7 @@ KINDS = {
     "filter_matrix": Kind(FilterMatrix, "pixels stokes rows starts columns values name"),
     "scans": Kind(Scans, "pixels geometry pattern axes weights"),
     "scan_pattern": Kind(ScanPattern, "order angles_deg length_deg"),
-    "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check"),
+    "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check scans"),
     "sky_plan": Kind(SkyPlan, "stokes count sources seed"),
     "shells": Kind(Shells, "edges shapes amplitudes beam_of"),
     "filter_response": Kind(
@@ -165,6 +174,9 @@ KINDS = {
     "dense_modes": Kind(Modes, "m rows factors"),
     "ring_filter": Kind(RingFilter, "modes"),
     "ring_modes": Kind(RingModes, "m rows filters"),
+    "iteration": Kind(Iteration, "prior steps bands"),
+    "wiener_prior": Kind(Prior, "stokes power variance levels ells"),
+    "wiener_steps": Kind(Steps, "lengths turns left"),
     "qml_residuals": Kind(Residuals, "bands edges signal noise level taken variance"),
 }
 _NAME_OF = {kind.cls: name for name, kind in KINDS.items()}

@@ -58,6 +58,8 @@ def _model(fields: dict[str, Any]) -> Record:
         "filter_response": None,
         "tensors": fields["likelihood"],
         "qml_filter": fields["qml"],
+        **dict.fromkeys(["qml_steps", "qml_weights", "qml_pair_weights", "qml_covariance"]),
+        "qml_source_spectra": None,
     }
     return Record("model", parts)
 

@@ -13,7 +13,7 @@ from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
-from gaborcl._estimators.qml.plan import Design, check_qml
+from gaborcl._estimators.qml.plan import Design
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results.band_powers import (
     BandPowers,
@@ -148,7 +148,6 @@ def make_qml(simulator: Simulator, bins: Bins) -> QmlModel:
     survey = simulator.survey
     bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
     design = Design.of(survey, bands.reported_count)
-    check_qml(design)
     chosen, moments = choose_filter(survey, bands, design)
     weights = band_weights(bands, moments)
     response = np.tensordot(weights, moments.response, 1)

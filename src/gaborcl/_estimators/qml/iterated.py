@@ -1,11 +1,14 @@
 """`qml` by iteration: the Wiener filter, and then all the steps of `gls`."""
 
+import numpy as np
+
 from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.interface import Seeds
 from gaborcl._estimators.iterated_model import IteratedModel
 from gaborcl._estimators.model import Model
 from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.fit import GlsFit
+from gaborcl._simulation.simulate import Simulator
 from gaborcl._types import Floats
 
 
@@ -26,3 +29,10 @@ class IteratedQml(Gls):
 
     def estimates(self, data: Floats, seeds: Seeds | None = None) -> Estimates:
         return super().estimates(self._spectra(data), seeds)
+
+    def realisations(
+        self, simulator: Simulator, indices: range, *, fixed_sky: bool = False
+    ) -> Estimates:
+        chunks = simulator.maps(indices, fixed_sky=fixed_sky)
+        spectra = np.concatenate([self._spectra(maps)[filled] for maps, filled in chunks])
+        return super().estimates(spectra, Seeds(simulator.seed, indices))

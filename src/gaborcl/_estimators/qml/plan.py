@@ -1,10 +1,9 @@
-"""What `qml` can do and what it costs, from settings alone."""
+"""What the dense filter of `qml` can do and what it costs, from settings alone."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gaborcl._errors import InputError
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.survey import Survey
@@ -15,7 +14,8 @@ from gaborcl._survey.windows import radius
 MAX_MODES = 20_000
 # Up to here a dense matrix takes a second or two.
 FEW_MODES = 2_000
-# Up to here it may replace the filter of each m alone, so every such job must have room for it.
+# Up to here it is quicker than iteration. It may then replace the filter of each m alone, so every
+# such job must have room for it.
 MODERATE_MODES = 10_000
 # Each m has this many modes beyond its share of f_sky·ℓ², at the rim.
 _RIM_MODES = 2.5
@@ -76,12 +76,16 @@ class Design:
         """Whether the filter may couple the m. Past the sampled limit the rings of a symmetric disc
         alias, and a deep map needs that.
         """
-        if not self.per_m:
-            return True
-        return (
-            self.lmax > self.geometry.sampled_limit
-            and self.modes * np.sqrt(self.channels) <= MODERATE_MODES
-        )
+        return not self.per_m or (self.lmax > self.geometry.sampled_limit and self._is_moderate)
+
+    @property
+    def _is_moderate(self) -> bool:
+        return bool(self.modes * np.sqrt(self.channels) <= MODERATE_MODES)
+
+    @property
+    def large(self) -> bool:
+        """Whether iteration is quicker."""
+        return not (self.symmetric or self._is_moderate)
 
 
 def _what_fits(design: Design) -> str:
@@ -106,7 +110,7 @@ def _what_fits(design: Design) -> str:
 
 
 def obstacle(design: Design) -> str | None:
-    """Why the design has no optimal filter, and the cure, as the end of a sentence."""
+    """Why the design has no dense filter, and the cure, as the end of a sentence."""
     if design.patches > 1:
         return (
             f"needs one patch, and there are {design.patches}. Use one disc, or patches: footprint."
@@ -120,11 +124,6 @@ def obstacle(design: Design) -> str | None:
             "noise that is the same along each ring has no limit."
         )
     return None
-
-
-def check_qml(design: Design) -> None:
-    if reason := obstacle(design):
-        raise InputError(f"qml {reason} Or take qml out of estimators.")
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 If R is a projection under the noise's own weights, n has the covariance R N, and the best G is N⁻¹.
 A mask, a template or other weights spoil that symmetry. Then G is Rᵀ times an inverse of n's
-covariance on the pixels that are left: N⁻¹ times the first terms of the series for 1/R if the
-weights are R's own, and else N⁻¹ alone.
+covariance on the pixels that are left: N⁻¹ times a polynomial for 1/R if the weights are R's own,
+and else N⁻¹ alone.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.templates import Removal
 from gaborcl._types import Floats
 
-_SERIES_TERMS = 3
+_TERMS = 5
 # Rounding leaves less asymmetry than this.
 _SYMMETRIC = 1e-4
 
@@ -76,18 +76,21 @@ class Precision:
             for field, inverse in zip(survey.fields, self._inverses, strict=True)
         ]
         self._kept = np.array([kept[x.index] for x in survey.fields for _ in range(x.parts)])
-        self._terms, self._is_plain = 1, True
+        self._is_plain, self._has_own_weights = True, False
         if self._filter and not self._is_symmetric(self.of_sky, len(survey.drawn_pixels)):
             self._is_plain = False
-            if self._is_symmetric(lambda x: self._weighted(self._lost(x)), len(survey.pixels)):
-                self._terms = _SERIES_TERMS
+            self._has_own_weights = self._is_symmetric(
+                lambda maps: self._weighted(self._refiltered(maps)), len(survey.pixels)
+            )
 
     def _is_symmetric(self, operator: Linear, pixels: int) -> bool:
         shape = (len(self._survey.stokes), pixels, 8)
         probes = np.random.default_rng(0).standard_normal(shape, np.float32)
         products = np.tensordot(probes, operator(probes).astype(float), ((0, 1), (0, 1)))
         above = np.triu(products, 1)
-        return bool(np.linalg.norm(above - np.triu(products.T, 1)) <= _SYMMETRIC * np.linalg.norm(above))
+        return bool(
+            np.linalg.norm(above - np.triu(products.T, 1)) <= _SYMMETRIC * np.linalg.norm(above)
+        )
 
     def _by_field(self, maps: Floats, each: Callable[[int, Floats], Floats]) -> Floats:
         found = [each(field.index, maps[field.rows]) for field in self._survey.fields]
@@ -101,12 +104,22 @@ class Precision:
             maps, lambda index, own: self._removals[index].apply(own, transposed=transposed)
         )
 
-    def _lost(self, maps: Floats) -> Floats:
-        """1 − R, within the pixels that the mask keeps."""
+    def _refiltered(self, maps: Floats) -> Floats:
+        """R, from the pixels that the mask keeps."""
         survey, own = self._survey, self._filter
         assert own is not None
-        maps = maps * self._kept[..., None]
-        return maps - moved(own.apply(moved(maps, survey.pixels, own.pixels)), own.pixels, survey.pixels)
+        filtered = own.apply(moved(maps * self._kept[..., None], survey.pixels, own.pixels))
+        return moved(filtered, own.pixels, survey.pixels)
+
+    def _unfiltered(self, maps: Floats) -> Floats:
+        """About 1/R, by Chebyshev's iteration of the fourth kind, which needs no least eigenvalue."""
+        residual, step = maps, 4 / 3 * maps
+        total = step
+        for k in range(2, _TERMS + 1):
+            residual = residual - self._refiltered(step)
+            step = ((2 * k - 3) * step + (8 * k - 4) * residual) / (2 * k + 1)
+            total = total + step
+        return total
 
     def observed(self, skies: Floats) -> Floats:
         """R s."""
@@ -119,11 +132,9 @@ class Precision:
     def of_map(self, maps: Floats) -> Floats:
         """G t, as a sky."""
         survey, own = self._survey, self._filter
-        term = total = self._cleaned(maps)
-        for _ in range(1, self._terms):
-            term = self._lost(term)
-            total = total + term
-        weighted = self._cleaned(self._weighted(total), transposed=True)
+        maps = self._cleaned(maps)
+        maps = self._unfiltered(maps) if self._has_own_weights else maps
+        weighted = self._cleaned(self._weighted(maps), transposed=True)
         if own is None or self._is_plain:
             return moved(weighted, survey.pixels, survey.drawn_pixels)
         spread = own.transposed(moved(weighted, survey.pixels, own.pixels))

@@ -70,7 +70,9 @@ class Prior:
             last = max(last, *np.nonzero(power[field.rows] > _NEGLIGIBLE * level)[1], top)
         power[:, :2] = 0
         ells = np.arange(2, top + 1)
-        return cls(common.stokes, power[:, : last + 1], rescaled(common, variance, levels), levels, ells)
+        return cls(
+            common.stokes, power[:, : last + 1], rescaled(common, variance, levels), levels, ells
+        )
 
     @property
     def lmax(self) -> int:

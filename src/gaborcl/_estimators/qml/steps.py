@@ -61,7 +61,8 @@ def _gain(bands: Bands, prior: Prior, earlier: Complexes, later: Complexes) -> f
     inside = (ells >= bands.lmin[:, None]) & (ells <= bands.lmax[:, None])
     for a, b, weight in zip(earlier, later, weights, strict=True):
         aa, ab, bb = (
-            inside @ (weight * cross_power(x, y, ells).sum(axis=1)) for x, y in ((a, a), (a, b), (b, b))
+            inside @ (weight * cross_power(x, y, ells).sum(axis=1))
+            for x, y in ((a, a), (a, b), (b, b))
         )
         gains.append(1 - ab**2 / (aa * bb))
     return float(np.max(gains))
@@ -95,6 +96,6 @@ def step_warnings(steps: tuple[Steps, ...]) -> list[str]:
     if (left := max(own.left for own in steps)) < _WORTH_A_STEP:
         return []
     return [
-        f"qml stopped at its limit of {MOST_STEPS} steps. Its errors are true, but more steps might "
-        f"lower some by {left:.0%} or more, so compare them with those of gls."
+        f"qml stopped at its limit of {MOST_STEPS} steps. Its errors are true, but more steps "
+        f"might lower some by {left:.0%} or more, so compare them with those of gls."
     ]

@@ -15,10 +15,12 @@ from functools import cached_property
 import numpy as np
 
 from gaborcl._analysis.analyser import Analyser
-from gaborcl._analysis.basis import Basis, make_basis, plan_synthesis
+from gaborcl._analysis.basis import MAX_BAND_BYTES, Basis, make_basis, plan_synthesis
 from gaborcl._estimators.qml.precision import Precision
 from gaborcl._estimators.qml.prior import Prior
+from gaborcl._simulation.simulate import chunk_size
 from gaborcl._simulation.synthesis import Synthesis, make_synthesis
+from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.stand_ins import with_band_limit
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes, Floats
@@ -73,7 +75,9 @@ class Wiener:
         """u after the steps."""
         residual = self.source(maps)
         direction, u = residual.copy(), float(steps.lengths[0]) * residual
-        each = zip(steps.lengths.tolist(), steps.turns.tolist(), steps.lengths[1:].tolist(), strict=False)
+        each = zip(
+            steps.lengths.tolist(), steps.turns.tolist(), steps.lengths[1:].tolist(), strict=False
+        )
         for length, turn, next_length in each:
             product = self.times(direction)
             product *= length
@@ -119,3 +123,10 @@ class WienerAnalyser(Analyser):
             wiener = self._filters[self.survey.channels[number].filter]
             found.append(wiener.at_inputs(wiener.solved(own, self._steps[number])))
         yield np.concatenate(found)
+
+
+def wiener_bytes(sizes: Sizes) -> float:
+    """The tables of the synthesis, and the vectors of one chunk of maps."""
+    modes = sizes.parameters * sizes.lmax * min(sizes.lmax, 2 * sizes.orders) / 2
+    tables = min(6 * modes * sizes.rings, MAX_BAND_BYTES)
+    return tables + chunk_size(sizes.values, sizes.channels) * 40 * modes

@@ -17,7 +17,6 @@ from gaborcl._survey.filters.interface import Filter
 from gaborcl._survey.filters.pipeline import SkyId
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.sizes import Sizes
-from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
 # A stream averages its maps in so many groups, whose scatter tells the uncertainty.
@@ -183,7 +182,9 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     noises = range(number, planned_noises(sets, accuracy), STREAMS)
     groups = len(indices) if plan else _GROUPS
     pace = Pace()
-    pace.plan(maps=size * shells.count * len(indices) + len(_spoiled_noises(simulator)) * len(noises))
+    pace.plan(
+        maps=size * shells.count * len(indices) + len(_spoiled_noises(simulator)) * len(noises)
+    )
     shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
     sums = np.zeros((groups, 2, *shape), np.float32)
     for shell in progress(range(shells.count), shells.count, "shell"):
