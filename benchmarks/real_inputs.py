@@ -82,6 +82,11 @@ def filtered(folder: Path, shrink: int = 1) -> Experiment:
     return study(folder, shrink) | {"filter": {"scans": scans}}
 
 
+def optimal(folder: Path, shrink: int = 1) -> Experiment:
+    """`filtered` by both estimators, with 128 realisations."""
+    return filtered(folder, shrink) | {"estimators": ["gls", "qml"], "realisations": 128}
+
+
 def matrix(folder: Path, shrink: int = 1) -> Experiment:
     """The forecast of `study`, through a matrix of 10⁸ elements that removes the weighted mean of
     runs of pixels.

@@ -3,8 +3,8 @@
     .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
-and the real jobs study, filtered, matrix, ground, satellite, frequencies and sixteen, whose public
-files come from resources/ or from the folder GABORCL_TEST_DATA.
+and the real jobs study, filtered, optimal, matrix, ground, satellite, frequencies and sixteen, whose
+public files come from resources/ or from the folder GABORCL_TEST_DATA.
 NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
 """
@@ -215,6 +215,8 @@ def real(name: str, shrink: int, namaster: str | None) -> None:
         run = whole_run({"experiments": {name: experiment}}, folder, CORES)
         print(run.report(name), flush=True)
         print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        if "parameters" in experiment:
+            print(read_results(folder / "out" / name / "parameters.csv").to_string())
         if "map" in experiment:
             table = read_results(folder / "out" / name / "bandpowers.csv")
             squares = ((table.value - table.expected) / table.error) ** 2
@@ -275,7 +277,7 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (realisations, studies, polarised, growth, paper, large, sixteen)
     }
-    for job in ("study", "filtered", "matrix", "ground", "satellite"):
+    for job in ("study", "filtered", "optimal", "matrix", "ground", "satellite"):
         parts[job] = partial(real, job, options.shrink, options.namaster)
     parts["frequencies"] = partial(frequencies, options.namaster)
     chosen = options.parts or list(parts)[:4]

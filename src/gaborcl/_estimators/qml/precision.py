@@ -1,7 +1,7 @@
 """The weights G that the iterated filter gives to a map t = R s + n. G R must be symmetric.
 
 If R is a projection under the noise's own weights, n has the covariance R N, and the best G is N⁻¹.
-A mask, a template or other weights spoil that symmetry. Then G is Rᵀ times an inverse of n's
+A large mask, a template or other weights spoil that symmetry. Then G is Rᵀ times an inverse of n's
 covariance on the pixels that are left: N⁻¹ times a polynomial for 1/R if the weights are R's own,
 and else N⁻¹ alone.
 """
@@ -19,13 +19,14 @@ from gaborcl._survey.filters.pipeline import Pipeline
 from gaborcl._survey.filters.scans import Scans
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.templates import Removal
-from gaborcl._types import Floats
+from gaborcl._types import Floats, Ints
 
 _TERMS = 5
 # Rounding leaves less asymmetry than this.
 _SYMMETRIC = 1e-4
-
-Linear = Callable[[Floats], Floats]
+_PROBES = 8
+# The filter ignores what R brings from masked pixels, if that is below this share of the noise.
+_MOST_LEAK = 0.1
 
 
 def _inverse(field: Field, variance: Floats, kept: Floats) -> Floats:
@@ -77,20 +78,35 @@ class Precision:
         ]
         self._kept = np.array([kept[x.index] for x in survey.fields for _ in range(x.parts)])
         self._is_plain, self._has_own_weights = True, False
-        if self._filter and not self._is_symmetric(self.of_sky, len(survey.drawn_pixels)):
-            self._is_plain = False
-            self._has_own_weights = self._is_symmetric(
-                lambda maps: self._weighted(self._refiltered(maps)), len(survey.pixels)
+        if self._filter is not None:
+            has_own_weights = self._is_symmetric(lambda x: self._weighted(self._refiltered(x)))
+            has_templates = any(len(removal.basis) for removal in self._removals)
+            self._is_plain = (
+                has_own_weights and not has_templates and self._leak(prior) < _MOST_LEAK
             )
+            self._has_own_weights = has_own_weights
 
-    def _is_symmetric(self, operator: Linear, pixels: int) -> bool:
-        shape = (len(self._survey.stokes), pixels, 8)
-        probes = np.random.default_rng(0).standard_normal(shape, np.float32)
+    def _probes(self, pixels: Ints) -> Floats:
+        shape = (len(self._survey.stokes), len(pixels), _PROBES)
+        return np.random.default_rng(0).standard_normal(shape, np.float32)
+
+    def _is_symmetric(self, operator: Callable[[Floats], Floats]) -> bool:
+        probes = self._probes(self._survey.pixels)
         products = np.tensordot(probes, operator(probes).astype(float), ((0, 1), (0, 1)))
-        above = np.triu(products, 1)
-        return bool(
-            np.linalg.norm(above - np.triu(products.T, 1)) <= _SYMMETRIC * np.linalg.norm(above)
-        )
+        above, below = np.triu(products, 1), np.triu(products.T, 1)
+        return bool(np.linalg.norm(above - below) <= _SYMMETRIC * np.linalg.norm(above))
+
+    def _leak(self, prior: Prior) -> float:
+        """The power that R carries in from the pixels that are not kept, over the noise's, if the
+        sky were white.
+        """
+        survey, modes = self._survey, (2 * np.arange(prior.lmax + 1) + 1) / (4 * np.pi)
+        rms = np.sqrt(prior.power @ modes)
+        rms = [rms[field.rows].max() for field in survey.fields for _ in range(field.parts)]
+        outside = ~moved(self._kept, survey.pixels, survey.drawn_pixels)
+        scale = (outside * np.array(rms)[:, None]).astype(np.float32)
+        leaked = self.observed(self._probes(survey.drawn_pixels) * scale[..., None])
+        return float((leaked * self._weighted(leaked)).sum() / (_PROBES * self._kept.sum()))
 
     def _by_field(self, maps: Floats, each: Callable[[int, Floats], Floats]) -> Floats:
         found = [each(field.index, maps[field.rows]) for field in self._survey.fields]
@@ -108,7 +124,8 @@ class Precision:
         """R, from the pixels that the mask keeps."""
         survey, own = self._survey, self._filter
         assert own is not None
-        filtered = own.apply(moved(maps * self._kept[..., None], survey.pixels, own.pixels))
+        kept = maps if self._kept.all() else maps * self._kept[..., None]
+        filtered = own.apply(moved(kept, survey.pixels, own.pixels))
         return moved(filtered, own.pixels, survey.pixels)
 
     def _unfiltered(self, maps: Floats) -> Floats:
@@ -133,7 +150,8 @@ class Precision:
         """G t, as a sky."""
         survey, own = self._survey, self._filter
         maps = self._cleaned(maps)
-        maps = self._unfiltered(maps) if self._has_own_weights else maps
+        if self._has_own_weights and not self._is_plain:
+            maps = self._unfiltered(maps)
         weighted = self._cleaned(self._weighted(maps), transposed=True)
         if own is None or self._is_plain:
             return moved(weighted, survey.pixels, survey.drawn_pixels)
@@ -142,4 +160,7 @@ class Precision:
 
     def of_sky(self, skies: Floats) -> Floats:
         """G R s."""
+        if self._filter is not None and self._is_plain:
+            on_pixels = moved(skies, self._survey.drawn_pixels, self._survey.pixels)
+            return self.of_map(self._refiltered(on_pixels))
         return self.of_map(self.observed(skies))
