@@ -3,8 +3,8 @@
     .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
-and the real jobs study, filtered, optimal, matrix, ground, satellite, frequencies and sixteen, whose
-public files come from resources/ or from the folder GABORCL_TEST_DATA.
+and the real jobs study, filtered, optimal, matrix, ground, satellite, frequencies and sixteen,
+whose public files come from resources/ or from the folder GABORCL_TEST_DATA.
 NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
 """

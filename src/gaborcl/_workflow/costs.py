@@ -29,7 +29,6 @@ from gaborcl._io.matrix_file import matrix_bytes
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.filtered.response import filtered_kernel_bytes
 from gaborcl._moments.filtered.shell_powers import (
-    ITERATED_COST,
     planned_noises,
     planned_sets,
     shell_powers_bytes,
@@ -61,7 +60,7 @@ _READ_BYTES_A_SECOND = 1e9
 _TABLE_BYTES_A_SECOND = 3.3e10
 _PIXEL_SECONDS = 2.5e-8
 # A step of the Wiener filter takes as long as so many transforms.
-_STEP_TRANSFORMS, _USUAL_STEPS = 1.0, 15
+_STEP_TRANSFORMS, _USUAL_STEPS = 0.7, 20
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
 _LONG_SECONDS = 10
@@ -241,8 +240,8 @@ def shells(job: Job) -> Cost:
     sizes, plan = job.sizes, sky_plan(job.settings)
     each_set = sizes.parameters * (SHELLS if plan else _shell_count(sizes))
     accuracy = job.settings.config.error_accuracy
-    weighed = each_set * (ITERATED_COST if sizes.steps else 1)
-    sets = plan.sets if plan else planned_sets(sizes.values / sizes.channels, weighed, accuracy)
+    values, iterated = sizes.values / sizes.channels, sizes.steps > 0
+    sets = plan.sets if plan else planned_sets(values, each_set, accuracy, iterated=iterated)
     each_sky = (sizes.filters + 1) / 2 * realisation_seconds(sizes) / sizes.channels
     seconds = sets * each_set * (each_sky + (1 + sizes.steps) * _matrix_seconds(job))
     seconds += planned_noises(sets, accuracy) * _filtered_seconds(job)

@@ -101,10 +101,10 @@ class Precision:
         sky were white.
         """
         survey, modes = self._survey, (2 * np.arange(prior.lmax + 1) + 1) / (4 * np.pi)
-        rms = np.sqrt(prior.power @ modes)
-        rms = [rms[field.rows].max() for field in survey.fields for _ in range(field.parts)]
+        variances = prior.power @ modes
+        rms = np.sqrt([variances[x.rows].mean() for x in survey.fields for _ in range(x.parts)])
         outside = ~moved(self._kept, survey.pixels, survey.drawn_pixels)
-        scale = (outside * np.array(rms)[:, None]).astype(np.float32)
+        scale = (outside * rms[:, None]).astype(np.float32)
         leaked = self.observed(self._probes(survey.drawn_pixels) * scale[..., None])
         return float((leaked * self._weighted(leaked)).sum() / (_PROBES * self._kept.sum()))
 
@@ -129,7 +129,7 @@ class Precision:
         return moved(filtered, own.pixels, survey.pixels)
 
     def _unfiltered(self, maps: Floats) -> Floats:
-        """About 1/R, by Chebyshev's iteration of the fourth kind, which needs no least eigenvalue."""
+        """About 1/R, by Chebyshev's iteration of the fourth kind. R may be singular."""
         residual, step = maps, 4 / 3 * maps
         total = step
         for k in range(2, _TERMS + 1):

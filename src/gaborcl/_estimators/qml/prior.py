@@ -16,6 +16,9 @@ from gaborcl._types import Floats, Ints
 
 # The filter leaves out the multipoles whose power is below this share of the noise's.
 _NEGLIGIBLE = 0.02
+# A few steps cannot lean on the sky's ending at lmax as the dense filter can. So they need less of a
+# floor on the noise.
+_OF_DENSE_FLOOR = 0.1
 # No multipole has less than this of the noise's power, so that the filter keeps it.
 _LEAST_POWER = 1e-6
 
@@ -61,13 +64,15 @@ class Prior:
         power = (with_power_everywhere(common, common.cl) * common.mean_beam_product)[own_spectra]
         variance = np.mean([channel.variance for channel in common.channels], axis=0)
         colours = np.mean([x.noise.power_over_white(lmax) for x in common.channels], axis=0)
-        floors = filter_floors(common, bands).max(axis=0) * common.geometry.mean_area
+        floors = _OF_DENSE_FLOOR * filter_floors(common, bands).max(axis=0)
+        floors *= common.geometry.mean_area
         levels, last = np.zeros(len(common.fields)), top
         for field in common.fields:
             noise = typical_level(common, field, variance) * colours[field.spin_row]
             level = levels[field.index] = max(noise[2 : top + 1].min(), floors[field.index])
             power[field.rows] += np.maximum(noise - level, _LEAST_POWER * level)
-            last = max(last, *np.nonzero(power[field.rows] > _NEGLIGIBLE * level)[1], top)
+            _, felt = np.nonzero(power[field.rows] > _NEGLIGIBLE * level)
+            last = felt.max(initial=last)
         power[:, :2] = 0
         ells = np.arange(2, top + 1)
         return cls(

@@ -16,9 +16,8 @@ from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Complexes, Floats
 
-# The steps end where as many again would lower no error by this fraction. All further ones then
-# gain about twice as much.
-_WORTH_A_STEP = 0.01
+# The steps end where as many again would lower no error by this fraction.
+_WORTH_A_STEP = 0.015
 MOST_STEPS = 150
 _MOST_SKIES = 16
 # Each number of steps that is tried is so many times the last.

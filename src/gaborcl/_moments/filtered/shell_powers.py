@@ -27,7 +27,7 @@ _VALUES, _OVERHEAD = 1.7e8, 5000
 _LEAST_SETS, _MOST_SETS = 20, 400
 _LEAST_NOISES = 160
 # A sky counts as so many if its analysis iterates.
-ITERATED_COST = 4
+_ITERATED_COST = 6
 
 
 class _Sight(NamedTuple):
@@ -62,11 +62,12 @@ class ShellPowers:
     unfiltered_noise: Floats
 
 
-def planned_sets(values: float, skies: int, accuracy: float) -> int:
+def planned_sets(values: float, skies: int, accuracy: float, *, iterated: bool) -> int:
     """How many skies each shell and component gets, if a set has so many `skies` of so many
     `values` each.
     """
-    affordable = np.clip(_VALUES / ((values + _OVERHEAD) * skies), _LEAST_SETS, _MOST_SETS)
+    cost, least = (_ITERATED_COST, _LEAST_SETS // 2) if iterated else (1, _LEAST_SETS)
+    affordable = np.clip(_VALUES / ((values + _OVERHEAD) * skies * cost), least, _MOST_SETS)
     return _whole_groups(float(affordable) * ACCURACY / accuracy)
 
 
@@ -176,8 +177,8 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     """Stream `number` of `STREAMS`."""
     survey, shells, stream = simulator.survey, simulator.shells, _ShellStream(simulator)
     size, plan = len(survey.stokes), survey.sky_plan
-    skies = size * shells.count * (1 if simulator.is_plain else ITERATED_COST)
-    sets = planned_sets(size * len(survey.drawn_pixels), skies, accuracy)
+    values, skies = size * len(survey.drawn_pixels), size * shells.count
+    sets = planned_sets(values, skies, accuracy, iterated=not simulator.is_plain)
     indices = range(number, plan.sets if plan else sets, STREAMS)
     noises = range(number, planned_noises(sets, accuracy), STREAMS)
     groups = len(indices) if plan else _GROUPS
