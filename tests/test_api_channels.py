@@ -156,8 +156,8 @@ def test_a_noise_spectrum_and_a_frequency_may_be_arrays(dusty):
     assert_allclose(model_of(channels, foregrounds=dust(TT=2000)).mean, dusty.mean, rtol=1e-6)
 
 
-@pytest.mark.parametrize("estimator", ["qml", "likelihood"])
-def test_other_estimators_refuse_what_they_cannot_do(dusty, estimator):
+def test_the_likelihood_refuses_what_it_cannot_do(dusty):
+    estimator = "likelihood"
     coloured = model_of(instrument(noise_spectrum=KNEE))
     for model, cause in ((dusty, "several pairs"), (coloured, "a noise spectrum")):
         with pytest.raises(gc.InputError, match=f"{estimator} cannot take {cause}"):

@@ -187,13 +187,11 @@ DUST = "foregrounds__components__dust__"
         ({DUST + "slope": {"BB": 0}}, "slopes for BB but amplitudes for EE, BB"),
         ({DUST + "amplitude": {"TT": 1}}, "no amplitude for a spectrum of QU"),
         ({DUST + "amplitude": {"EB": 0}, "foregrounds__correlation": 0.2}, "no two that share"),
-        ({"estimators": ["gls", "qml"]}, "qml cannot take several pairs"),
         ({"error_bound": True}, "bound cannot take several pairs"),
         ({"noise_covariance": 100, "noise_covariance_from": "scatter"}, "Remove that key"),
         ({"channels__mid__noise__model": "one_over_f"}, "Set noise_covariance to a number"),
         (ALONE | {"auto_spectra": False}, "one channel nothing to measure"),
         (ALONE | {"auto_spectra": True, "cross_map": {}}, "write the two maps as channels"),
-        (ALONE | {"noise": COLOURED, "estimators": "qml"}, "qml cannot take a noise spectrum"),
         (
             ALONE | {"noise": COLOURED, "estimators": "likelihood", "stokes": "I"},
             "likelihood cannot take a noise spectrum",

@@ -117,7 +117,6 @@ def test_yaml_as_people_type_it(tmp_path, clean, typed):
         ("{model: scdm}", "{file: c.txt, column: {ET: 1}}", "'ET' is not a choice"),
         ("model: uniform, uk_arcmin: 100", "model: none, pol_ratio: 2", "pol_ratio does not go"),
         ("[gls]", "gls\n    mask: {holes: [[10, 95, 1]]}", "is not a hole"),
-        ("[gls]\n    noise_covariance: [analytic,", "qml\n    noise_covariance: [", "qml needs"),
         (PATCHES, "footprnt", "Did you mean footprint"),
         pytest.param("{count: 4}", "[" * 5000 + "]" * 5000, "levels deep.*aliases", id="deep"),
         pytest.param("{count: 4}", "{a: " * 100 + "}" * 100, "levels deep", id="less deep"),

@@ -12,7 +12,7 @@ from surveys import holes, lumpy, toy_spectra
 
 from gaborcl import InputError
 from gaborcl._experiment.checks import check_settings
-from gaborcl._experiment.design import design_of
+from gaborcl._experiment.design import situation_of
 from gaborcl._experiment.observe import read_cl, read_survey, stored_noise
 from gaborcl._simulation.random import Stream
 
@@ -132,7 +132,6 @@ def test_qml_is_planned_for_the_size_of_a_footprint(tmp_path):
         mask = {"file": write_map(tmp_path, "mask.fits", mask)}
         return settings_of(studies.experiment(tmp_path, patches="footprint", mask=mask, **changes))
 
-    check_settings(small := settings(15))
-    assert np.degrees(design_of(small).radius) == pytest.approx(15, abs=1)
-    with pytest.raises(InputError, match=r"qml needs about .* would fit"):
-        check_settings(settings(60))
+    assert not situation_of(settings(15)).iterates
+    assert situation_of(settings(15), has_files=False).iterates
+    assert situation_of(settings(60)).iterates

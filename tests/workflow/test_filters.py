@@ -145,7 +145,7 @@ def test_bad_settings_are_refused_before_any_job(piped, tmp_path):
     for experiments, message in (
         ({"a": one | {"realisations": 41}}, "41 realisations need as many whole skies"),
         ({"a": one | {"transfer": {"file": str(tmp_path / "ones.txt")}}}, "filter.*transfer"),
-        ({"a": one | {"estimators": "qml"}}, "qml.*a filter"),
+        ({"a": one | {"estimators": "qml"}}, "qml cannot take a pipeline, unless"),
         ({"a": one, "b": one | {"lmax": 66}}, "a and b have different skies, but both expect"),
     ):
         with pytest.raises(InputError, match=message):

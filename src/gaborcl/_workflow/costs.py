@@ -60,7 +60,7 @@ _READ_BYTES_A_SECOND = 1e9
 _TABLE_BYTES_A_SECOND = 3.3e10
 _PIXEL_SECONDS = 2.5e-8
 # A step of the Wiener filter takes as long as so many transforms.
-_STEP_TRANSFORMS, _USUAL_STEPS = 0.7, 20
+_STEP_TRANSFORMS, _USUAL_STEPS = 1.2, 20
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
 _LONG_SECONDS = 10

@@ -16,8 +16,8 @@ from gaborcl._types import Floats, Ints
 
 # The filter leaves out the multipoles whose power is below this share of the noise's.
 _NEGLIGIBLE = 0.02
-# A few steps cannot lean on the sky's ending at lmax as the dense filter can. So they need less of a
-# floor on the noise.
+# A few steps cannot lean on the sky's ending at lmax as the dense filter can. So they need less of
+# a floor on the noise.
 _OF_DENSE_FLOOR = 0.1
 # No multipole has less than this of the noise's power, so that the filter keeps it.
 _LEAST_POWER = 1e-6

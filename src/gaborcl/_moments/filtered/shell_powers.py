@@ -1,9 +1,10 @@
 """The pseudo-spectra of shells' skies and of noise, each with its filter and without."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -109,25 +110,28 @@ class _ShellStream:
                 self.kinds.append(kind)
             self.kind_of[a, b] = self.kinds.index(kind)
 
-    def powers(self, shell: int, columns: list[int]) -> Floats:
-        """Filtered and unfiltered: (sets, 2, kinds, patches, X, Y, Z, W, inputs)."""
+    def powers(self, columns_of: dict[int, list[int]]) -> Floats:
+        """Of some skies of some shells, filtered and unfiltered: (skies, 2, kinds, patches, X, Y,
+        Z, W, inputs).
+        """
         simulator, components = self._simulator, self._simulator.survey.components
 
         @cache
-        def drawn(component: int, beam: int) -> Floats:
-            return simulator.shell_skies(shell, component, beam, columns)
+        def drawn(shell: int, component: int, beam: int) -> Floats:
+            return simulator.shell_skies(shell, component, beam, columns_of[shell])
 
-        def maps(sight: _Sight, component: int) -> Floats:
+        def maps(sight: _Sight, component: int, shell: int) -> Floats:
             if sight.control:
-                return simulator.unfiltered(drawn(component, sight.beam))
+                return simulator.unfiltered(drawn(shell, component, sight.beam))
             like = SkyId("shell", 0, shell, components[component])
-            draw = partial(drawn, component, sight.beam)
-            return simulator.filtered(self._sights.index(sight), draw, like, columns)
+            draw = partial(drawn, shell, component, sight.beam)
+            return simulator.filtered(self._sights.index(sight), draw, like, columns_of[shell])
 
         @cache
         def seen(sight: _Sight) -> Floats:
             # Many maps at once are much quicker to analyse.
-            every = np.concatenate([maps(sight, z) for z in range(len(components))], axis=-1)
+            each = product(range(len(components)), columns_of)
+            every = np.concatenate([maps(sight, z, shell) for z, shell in each], axis=-1)
             if sight.control:
                 found = self._control.of(every[None])
             else:
@@ -188,11 +192,15 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     )
     shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
     sums = np.zeros((groups, 2, *shape), np.float32)
-    for shell in progress(range(shells.count), shells.count, "shell"):
-        for places, columns in _chunks(indices, max(simulator.chunk // size, 1)):
-            for place, powers in zip(places, stream.powers(shell, columns), strict=True):
-                sums[place % groups, ..., shell] += powers
-            pace.did("maps", size * len(columns))
+    every = list(product(range(shells.count), range(len(indices))))
+    chunks = list(_chunks(range(len(every)), max(simulator.chunk // size, 1)))
+    for _, numbers in progress(chunks, len(chunks), "shells, chunk"):
+        some, columns_of = [every[k] for k in numbers], defaultdict(list)
+        for shell, place in some:
+            columns_of[shell].append(indices[place])
+        for (shell, place), powers in zip(some, stream.powers(columns_of), strict=True):
+            sums[place % groups, ..., shell] += powers
+        pace.did("maps", size * len(some))
     sums *= groups / len(indices)
     return ShellPowers(
         stream.kind_of, sums[:, 0], sums[:, 1], *_noise_powers(simulator, noises, pace)
