@@ -72,6 +72,9 @@ def test_a_comparison_has_every_estimator_over_the_bound(tmp_path, saved):
     table("I").assign(error_bound=np.nan).to_csv(tmp_path / "b.csv")
     with pytest.raises(InputError, match="b has no Cramér–Rao bound"):
         comparison.draw(tmp_path / "figure", {"b": tmp_path / "b.csv"})
+    table("QU", ["gls"]).assign(error_bound=np.nan).to_csv(tmp_path / "c.csv")
+    comparison.draw(tmp_path / "figure", {"a": tmp_path / "a.csv", "c": tmp_path / "c.csv"})
+    assert "c (bound of a)" in [line.get_label() for line in saved[-1].axes[0].lines]
 
 
 def test_errors_from_simulations_are_held_against_the_analytic_ones_or_the_scatter(tmp_path, saved):

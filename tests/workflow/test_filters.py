@@ -243,3 +243,19 @@ def test_patches_and_a_sweep_through_scans(tmp_path):
     assert 0 < fraction[0] < fraction[1] < fraction[2] < 1
     swept = table(data, "sweep.csv", "b").query("lmin == 2")
     assert swept.error_fisher.iloc[1] > 1.5 * swept.error_fisher.iloc[0]
+
+
+@pytest.mark.slow
+def test_qml_iterates_for_a_map_and_realisations_with_simulated_noise(tmp_path):
+    scans = {"scans": {"order": 1, "angles_deg": [35, -60], "length_deg": 60}}
+    observed = {"file": write_map(tmp_path, "map.fits", studies.sky(), "uK")}
+    settings = {"estimators": ["gls", "qml"], "noise_covariance": ["analytic", 200]}
+    settings |= {"realisations": 128, "error_accuracy": 0.03, "map": observed}
+    data = config(tmp_path, filter=scans, **settings)
+    run_here(data)
+    forecast = table(data, "forecast.csv").set_index(["estimator", "noise_covariance"])
+    assert forecast.steps["gls"].isna().all() and (forecast.steps["qml"] > 1).all()
+    assert len(table(data, "bandpowers.csv")) == len(forecast) == 12
+    summary = table(data, "summary.csv")
+    assert summary.bias_sigma.abs().max() < threshold(12) * np.sqrt(1 / 128 + 1 / 200)
+    assert (summary.error_mc / summary.error_fisher - 1).abs().max() < threshold(12) / 16 + 0.06

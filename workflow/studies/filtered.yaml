@@ -1,5 +1,6 @@
 # What does filtering the scans cost a B-mode survey? See docs/filters.md.
 outdir: results
+compare: [unfiltered, filtered]
 experiments:
   unfiltered: &survey
     nside: 64
@@ -11,17 +12,22 @@ experiments:
       - {lon: 0, lat: -45, window: {shape: adaptive, radius_deg: 25}}
     bins: {edges: [25, 45, 65, 85, 105, 129], shape: template}
     parameters: [r, lensing]
+    estimators: [gls, qml]
+    error_bound: true
 
   filtered:
     <<: *survey
     filter:
       scans: {order: 3, angles_deg: [35, -35, 60, -60], length_deg: 45}
+    error_bound: auto
     realisations: 1000
 
   orders:
     <<: *survey
     filter:
       scans: {order: 3, angles_deg: [35, -35, 60, -60], length_deg: 45}
+    estimators: gls
+    error_bound: auto
     error_accuracy: 0.02
     sweep:
       filter.scans.order: [0, 1, 5]

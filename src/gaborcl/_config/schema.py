@@ -26,7 +26,7 @@ class Config(Section):
     """
     compare: Annotated[list[str], ONE_OR_MORE, DISTINCT] = Field(default=[])
     """Experiments whose errors are drawn together in `comparison/`: over their Cramér–Rao bounds,
-    and against the number of any noise simulations.
+    and against the number of any noise simulations. One with no bound takes the first one's.
     """
     paper: Paper | None = None
     """Draw the paper's figures from the experiments of `workflow/studies/paper.yaml`."""

@@ -10,14 +10,29 @@ from gaborcl._figures import noise_simulations, spectra, style
 from gaborcl._io.results import read_results
 
 
-def _series(name: str, path: Path) -> pd.DataFrame:
+def _with_bounds(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """By their labels. One with no bound, such as a filtered survey, is held to that of the first,
+    if they have the same bins.
+    """
+    (first_name, first), *_ = tables.items()
+    bins = ["spectrum", "lmin", "lmax"]
+    bounds, found = first.groupby(bins).error_bound.first(), {}
+    for name, table in tables.items():
+        if table.error_bound.notna().any():
+            found[name] = table
+            continue
+        borrowed = bounds.reindex(pd.MultiIndex.from_frame(table[bins])).to_numpy()
+        if pd.isna(borrowed).any():
+            raise InputError(
+                f"{name} has no Cramér–Rao bound. Set its error_bound to true, or list first in "
+                "compare an experiment with a bound and the same bins."
+            )
+        found[f"{name} (bound of {first_name})"] = table.assign(error_bound=borrowed)
+    return found
+
+
+def _series(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """The rows of each estimator with its first noise covariance, and their label."""
-    table = read_results(path)
-    if table.error_bound.isna().all():
-        raise InputError(
-            f"{name} has no Cramér–Rao bound. Set its error_bound to true, or take it out of "
-            "compare."
-        )
     first = table.groupby("estimator").noise_covariance.transform("first")
     table = table[table.noise_covariance == first]
     return table.assign(
@@ -27,7 +42,8 @@ def _series(name: str, path: Path) -> pd.DataFrame:
 
 def draw(stem: Path, tables: Mapping[str, Path | str]) -> None:
     """Draw the named experiments' summary.csv or forecast.csv."""
-    table = pd.concat([_series(name, Path(path)) for name, path in tables.items()])
+    bounded = _with_bounds({name: read_results(path) for name, path in tables.items()})
+    table = pd.concat([_series(name, one) for name, one in bounded.items()])
     # TE, TB and EB follow from the others.
     table = table[table.spectrum.isin(["TT", "EE", "BB"])]
     labels = list(table.label.unique())

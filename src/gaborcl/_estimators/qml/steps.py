@@ -18,7 +18,7 @@ from gaborcl._types import Complexes, Floats
 
 # The steps end where as many again would lower no error by this fraction.
 _WORTH_A_STEP = 0.015
-MOST_STEPS = 150
+_MOST_STEPS = 128
 _MOST_SKIES = 16
 # Each number of steps that is tried is so many times the last.
 _GROWTH = 2**0.25
@@ -80,7 +80,7 @@ def _chosen(survey: Survey, wiener: Wiener, prior: Prior, bands: Bands) -> Steps
         if done % 2 == 0 and (steps := done // 2) in held:
             left = _gain(bands, prior, held.pop(steps), wiener.at_inputs(u))
             log.debug("After %d steps, more would gain %.3f", steps, left)
-            if left < _WORTH_A_STEP or steps >= MOST_STEPS:
+            if left < _WORTH_A_STEP or steps >= _MOST_STEPS:
                 break
     return Steps(np.array(lengths[:steps]), np.array(turns[:steps]), left)
 
@@ -96,6 +96,6 @@ def step_warnings(steps: tuple[Steps, ...]) -> list[str]:
     if (left := max(own.left for own in steps)) < _WORTH_A_STEP:
         return []
     return [
-        f"qml stopped at its limit of {MOST_STEPS} steps. Its errors are true, but more steps "
+        f"qml stopped at its limit of {_MOST_STEPS} steps. Its errors are true, but more steps "
         f"might lower some by {left:.0%} or more, so compare them with those of gls."
     ]
