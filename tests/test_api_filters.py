@@ -41,19 +41,6 @@ def dense_moments(model, folder):
     of the noise. The analysis of a map is tested against dense algebra elsewhere.
     """
     survey, count = model._survey, len(model._survey.pixels)
-    nested = hp.ring2nest(toast.NSIDE, survey.pixels)
-    rows = np.concatenate([nested + toast.PIXELS, nested + 2 * toast.PIXELS])
-    matrix, order = toast.matrix(folder)[rows], hp.nest2ring(toast.NSIDE, np.arange(toast.PIXELS))
-    beam = hp.gauss_beam(np.radians(toast.BEAM_ARCMIN / 60), toast.LMAX, pol=True)[:, 1]
-    modes = [
-        [
-            matrix @ hp.alm2map(unit[:, None] * alm, toast.NSIDE)[:, order].ravel()
-            for alm in dense_modes._single_modes(toast.LMAX)
-        ]
-        for unit in np.eye(3)[1:]
-    ]
-    modes = np.array(modes) * beam[dense_modes.mode_ells(toast.LMAX), None]
-    solved, noise = toast.noise_covariance(folder)
     coefficients = Coefficients(Analyser(survey))
     analysis = coefficients.of(np.eye(2 * count).reshape(1, 2, count, -1))[:, 0].astype(float)
     lengths = [stop - start for start, stop in pairwise(coefficients.ends)]
@@ -63,7 +50,7 @@ def dense_moments(model, folder):
         terms = zip([(0, 0), (1, 1), (0, 1)], weights, strict=True)
         form = sum(analysis[:, x] * weight @ analysis[:, y].T for (x, y), weight in terms)
         forms.append((form + form.T) / 2)
-    return np.array(forms), modes, noise[np.ix_(*2 * [solved.searchsorted(rows)])]
+    return np.array(forms), *toast.modes_and_noise(folder, survey.pixels)
 
 
 @pytest.mark.slow

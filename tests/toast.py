@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import dense_modes
 import healpy as hp
 import numpy as np
 from scipy import sparse
@@ -95,3 +96,23 @@ def noise(folder, rng):
     root, found = _noise_root(folder), np.zeros(3 * PIXELS)
     found[noise_covariance(folder)[0]] = root @ rng.normal(size=len(root))
     return found.reshape(3, -1)
+
+
+def modes_and_noise(folder, pixels):
+    """Q and U on some RING pixels: each mode of E and of B under the beam and the filter, (2,
+    modes, values), and the noise's covariance.
+    """
+    nested = hp.ring2nest(NSIDE, pixels)
+    rows = np.concatenate([nested + PIXELS, nested + 2 * PIXELS])
+    of_rows, order = matrix(folder)[rows], hp.nest2ring(NSIDE, np.arange(PIXELS))
+    beam = hp.gauss_beam(np.radians(BEAM_ARCMIN / 60), LMAX, pol=True)[:, 1]
+    modes = [
+        [
+            of_rows @ hp.alm2map(unit[:, None] * alm, NSIDE)[:, order].ravel()
+            for alm in dense_modes._single_modes(LMAX)
+        ]
+        for unit in np.eye(3)[1:]
+    ]
+    solved, covariance = noise_covariance(folder)
+    places = solved.searchsorted(rows)
+    return modes * beam[dense_modes.mode_ells(LMAX), None], covariance[np.ix_(places, places)]

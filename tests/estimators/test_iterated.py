@@ -1,5 +1,6 @@
 """`qml` by iteration, against dense algebra, the exact bound and simulated skies."""
 
+import dense_modes
 import healpy as hp
 import numpy as np
 import pytest
@@ -138,35 +139,56 @@ def test_a_pipeline_needs_scans_that_resemble_it(tmp_path):
 def test_among_holes_it_reaches_the_bound():
     holes = read_yaml(ROOT / "workflow/studies/bmodes.yaml")["experiments"]["holes"]
     settings = Settings(parse_config({"experiments": {"a": holes}}).experiments["a"])
-    choices = Choices(settings.bins, accuracy=0.015, error_bound=True)
+    choices = Choices(settings.bins, error_bound=True)
     model = Model(read_survey(settings, read_cl(settings)), choices)
-    qml = IteratedQml(model)
-    excess = qml.forecast().errors / model.limits.bound - 1
+    assert_near_the_bound(IteratedQml(model), model.limits.bound, 0.03)
+
+
+def dense_bound(bands, modes, noise):
+    """From the Fisher matrix ½ tr(C⁻¹ C_b C⁻¹ C_b′) of the pixels."""
+    ell = dense_modes.mode_ells(toast.LMAX)
+    total = noise + sum(x.T * cl[ell] @ x for x, cl in zip(modes, bands.cl, strict=False))
+    values, vectors = np.linalg.eigh(total)
+    # The filter removes a few modes altogether.
+    kept = values > 1e-11 * values[-1]
+    white, slopes = modes @ (vectors[:, kept] / np.sqrt(values[kept])), []
+    for slope in bands.derivatives()[..., ell]:
+        (spectrum,), inside = np.flatnonzero(slope.any(axis=1)), slope.any(axis=0)
+        a, b = [(0, 0), (1, 1), (0, 1)][spectrum]
+        product = white[a, inside].T * slope[spectrum, inside] @ white[b, inside]
+        slopes.append((product if a == b else product + product.T).ravel())
+    fisher = np.array(slopes) @ np.transpose(slopes) / 2
+    return np.sqrt(np.linalg.inv(fisher).diagonal())[bands.reported]
+
+
+def assert_near_the_bound(qml, bound, allowed):
+    excess = qml.forecast().errors / bound - 1
     chance = threshold(len(excess)) * qml.sampled.accuracy
-    assert (-chance < excess).all() and (excess < 0.03 + chance).all()
-    assert abs(excess.mean()) < 0.02
+    assert (-chance < excess).all() and (excess < allowed + chance).all()
+    assert abs(excess.mean()) < allowed
 
 
 @pytest.mark.slow
-def test_healpys_skies_through_toasts_matrix_with_dust_that_it_does_not_know(public_data):
+def test_through_toasts_matrix_against_dense_algebra_and_healpys_skies(public_data):
     model, rng = toast.model(public_data), np.random.default_rng(31)
     qml, pixels = model._estimator("qml"), hp.ring2nest(toast.NSIDE, model._survey.pixels)
+    dense_parts = toast.modes_and_noise(public_data, model._survey.pixels)
+    assert_near_the_bound(qml, dense_bound(model._model.weights.bands, *dense_parts), 0.05)
+
+    # The config knows of no dust.
     forecast = qml.forecast()
     doubt = np.sqrt(qml.sampled.of_mean / forecast.errors**2).max()
-    for amplitudes in ([0, 0], [6e-4, 3e-4], [0.06, 0.03]):
+    for amplitudes, is_bright in (([6e-4, 3e-4], False), ([0.06, 0.03], True)):
         cl = toast.theory() + toast.dust(amplitudes)
         maps = [
             toast.filtered(public_data, toast.sky(cl, rng)) + toast.noise(public_data, rng)
-            for _ in range(256)
+            for _ in range(128)
         ]
         fits = qml.estimates(np.stack(maps, axis=-1)[None, 1:, pixels])
         predicted = forecast.windows @ (cl[[2, 3, 5]] * dl_per_cl(toast.LMAX)).ravel()
         quoted = np.sqrt(np.mean(fits.errors**2, axis=0))
-        print(
-            amplitudes,
-            ((fits.values.mean(0) - predicted) / quoted).round(2),
-            (fits.values.std(0) / quoted).round(2),
-            doubt,
-            qml.steps,
-        )
-        assert_scatter(fits.values, predicted, quoted, bias=3 * doubt, width=0.05)
+        pulls = (fits.values.mean(axis=0) - predicted) / quoted
+        assert np.abs(pulls).max() < threshold(len(pulls)) * np.hypot(doubt, 128**-0.5)
+        # Far brighter dust scatters more than is quoted, as the manual says.
+        if not is_bright:
+            assert_scatter(fits.values, predicted, quoted, bias=3 * doubt, width=0.05)

@@ -80,6 +80,9 @@ class Analyser:
     else that of `dtype`.
     """
 
+    # The most that a channel takes, if the analysis iterates.
+    steps = 0
+
     def __init__(
         self,
         survey: Survey,

@@ -240,8 +240,8 @@ def shells(job: Job) -> Cost:
     sizes, plan = job.sizes, sky_plan(job.settings)
     each_set = sizes.parameters * (SHELLS if plan else _shell_count(sizes))
     accuracy = job.settings.config.error_accuracy
-    values, iterated = sizes.values / sizes.channels, sizes.steps > 0
-    sets = plan.sets if plan else planned_sets(values, each_set, accuracy, iterated=iterated)
+    values = sizes.values / sizes.channels
+    sets = plan.sets if plan else planned_sets(values, each_set, accuracy, sizes.steps)
     each_sky = (sizes.filters + 1) / 2 * realisation_seconds(sizes) / sizes.channels
     seconds = sets * each_set * (each_sky + (1 + sizes.steps) * _matrix_seconds(job))
     seconds += planned_noises(sets, accuracy) * _filtered_seconds(job)

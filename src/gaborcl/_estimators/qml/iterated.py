@@ -18,7 +18,7 @@ class IteratedQml(Gls):
     def __init__(self, model: Model) -> None:
         self._iterated = IteratedModel(model)
         super().__init__(self._iterated)
-        self.steps = max(len(own.lengths) for own in self._iterated.iteration.steps)
+        self.steps = self._iterated.analyser.steps
 
     def _spectra(self, maps: Floats) -> Floats:
         spectra = self._iterated.analyser.pair_spectra(maps)

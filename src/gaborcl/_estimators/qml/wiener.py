@@ -112,6 +112,7 @@ class WienerAnalyser(Analyser):
         grid = plan_synthesis(with_band_limit(plain, prior.lmax)).grid
         super().__init__(prior.stand_in(plain), Basis(grid))
         self._plain, self._prior, self._steps = plain, prior, steps
+        self.steps = max(len(own.lengths) for own in steps)
 
     @cached_property
     def _filters(self) -> dict[int | None, Wiener]:

@@ -27,8 +27,8 @@ _GROUPS = 5
 _VALUES, _OVERHEAD = 1.7e8, 5000
 _LEAST_SETS, _MOST_SETS = 20, 400
 _LEAST_NOISES = 160
-# A sky counts as so many if its analysis iterates.
-_ITERATED_COST = 6
+# Each step of an analysis that iterates counts as this much of a sky.
+_COST_OF_STEP = 0.25
 
 
 class _Sight(NamedTuple):
@@ -63,11 +63,11 @@ class ShellPowers:
     unfiltered_noise: Floats
 
 
-def planned_sets(values: float, skies: int, accuracy: float, *, iterated: bool) -> int:
+def planned_sets(values: float, skies: int, accuracy: float, steps: int) -> int:
     """How many skies each shell and component gets, if a set has so many `skies` of so many
-    `values` each.
+    `values` each, and their analysis takes so many `steps`.
     """
-    cost, least = (_ITERATED_COST, _LEAST_SETS // 2) if iterated else (1, _LEAST_SETS)
+    cost, least = 1 + _COST_OF_STEP * steps, _LEAST_SETS // 2 if steps else _LEAST_SETS
     affordable = np.clip(_VALUES / ((values + _OVERHEAD) * skies * cost), least, _MOST_SETS)
     return _whole_groups(float(affordable) * ACCURACY / accuracy)
 
@@ -182,7 +182,7 @@ def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPow
     survey, shells, stream = simulator.survey, simulator.shells, _ShellStream(simulator)
     size, plan = len(survey.stokes), survey.sky_plan
     values, skies = size * len(survey.drawn_pixels), size * shells.count
-    sets = planned_sets(values, skies, accuracy, iterated=not simulator.is_plain)
+    sets = planned_sets(values, skies, accuracy, simulator.analyser.steps)
     indices = range(number, plan.sets if plan else sets, STREAMS)
     noises = range(number, planned_noises(sets, accuracy), STREAMS)
     groups = len(indices) if plan else _GROUPS
