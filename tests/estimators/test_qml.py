@@ -11,6 +11,7 @@ from montecarlo import assert_scatter, threshold
 from surveys import holes, lumpy, small_survey
 
 from gaborcl._analysis.basis import make_basis
+from gaborcl._errors import InputError
 from gaborcl._estimators.limits.bound import error_bound
 from gaborcl._estimators.qml import plan
 from gaborcl._estimators.qml.dense import DenseFilter
@@ -284,6 +285,13 @@ LARGE = plan.Design(geometry=Healpix(512), lmax=1024, stokes="IQU", radius=np.ra
 )
 def test_what_the_dense_filter_cannot_do(change, message):
     assert message in plan.obstacle(replace(LARGE, **change))
+
+
+def test_a_disc_that_was_planned_as_unmasked_is_refused_if_it_is_too_large(monkeypatch):
+    _, simulator, _ = made("no noise")
+    monkeypatch.setattr(plan.Design, "of", lambda survey, bins: LARGE)
+    with pytest.raises(InputError, match="so that it iterates"):
+        make_qml(simulator, BINS)
 
 
 def test_what_is_said_to_fit_does_and_little_more():

@@ -105,9 +105,9 @@ class Study:
     def outlines(self) -> dict[str, Sizes]:
         """Each experiment's outline. The first use checks every experiment, before any job."""
         limit = self.engine.memory_mb if self.engine.is_main_process else None
-        found, level = {}, log.level
+        found = {}
         # Jobs give the same warnings, and keep them.
-        log.setLevel(logging.ERROR)
+        log.addFilter(only_errors := lambda record: record.levelno >= logging.ERROR)
         try:
             for name, settings in self.experiments.items():
                 if self.engine.is_main_process:
@@ -119,7 +119,7 @@ class Study:
         except InputError as error:
             stop(f"{name}: {error}")
         finally:
-            log.setLevel(level)
+            log.removeFilter(only_errors)
         self._check_outputs_differ()
         return found
 

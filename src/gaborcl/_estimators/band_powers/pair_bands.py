@@ -13,6 +13,7 @@ from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats
 
+# Of a bin's mean D_ℓ.
 _LEAST_HELD = 0.01
 
 

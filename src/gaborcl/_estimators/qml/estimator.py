@@ -6,6 +6,7 @@ from math import prod
 
 import numpy as np
 
+from gaborcl._errors import InputError
 from gaborcl._estimators.covariance.probes import calibration_skies
 from gaborcl._estimators.interface import Estimator, Seeds
 from gaborcl._estimators.qml.choice import band_weights, choose_filter
@@ -13,7 +14,7 @@ from gaborcl._estimators.qml.dense import DenseFilter
 from gaborcl._estimators.qml.modes import Modes
 from gaborcl._estimators.qml.moments import band_sums
 from gaborcl._estimators.qml.per_m import RingFilter, RingModes
-from gaborcl._estimators.qml.plan import Design
+from gaborcl._estimators.qml.plan import Design, obstacle
 from gaborcl._estimators.qml.residuals import Residuals
 from gaborcl._estimators.results.band_powers import (
     BandPowers,
@@ -148,6 +149,9 @@ def make_qml(simulator: Simulator, bins: Bins) -> QmlModel:
     survey = simulator.survey
     bands = make_bands(bins, survey.stokes, survey.cl, survey.ells)
     design = Design.of(survey, bands.reported_count)
+    if reason := obstacle(design):
+        # A disc on a pole is planned as unmasked, and its maps may yet lack some pixels.
+        raise InputError(f"qml {reason} Or give the maps' holes as a mask, so that it iterates.")
     chosen, moments = choose_filter(survey, bands, design)
     weights = band_weights(bands, moments)
     response = np.tensordot(weights, moments.response, 1)
