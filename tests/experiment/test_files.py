@@ -12,7 +12,7 @@ from surveys import holes, lumpy, toy_spectra
 
 from gaborcl import InputError
 from gaborcl._experiment.checks import check_settings
-from gaborcl._experiment.design import situation_of
+from gaborcl._experiment.design import _footprint_radius, situation_of
 from gaborcl._experiment.observe import read_cl, read_survey, stored_noise
 from gaborcl._simulation.random import Stream
 
@@ -132,6 +132,8 @@ def test_qml_is_planned_for_the_size_of_a_footprint(tmp_path):
         mask = {"file": write_map(tmp_path, "mask.fits", mask)}
         return settings_of(studies.experiment(tmp_path, patches="footprint", mask=mask, **changes))
 
-    assert not situation_of(settings(15)).iterates
-    assert situation_of(settings(15), has_files=False).iterates
+    check_settings(small := settings(15))
+    assert np.degrees(_footprint_radius(small)) == pytest.approx(15, abs=1)
+    assert not situation_of(small).iterates
+    assert situation_of(small, has_files=False).iterates
     assert situation_of(settings(60)).iterates

@@ -1,7 +1,7 @@
 """The costly part of an analysis, and how it is made."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from numbers import Real
 from typing import Any
@@ -78,29 +78,12 @@ class Specification:
     check: bool
 
 
-def _situation_of(survey: Survey) -> Situation:
-    return Situation(
-        stokes=survey.stokes,
-        joint=survey.joint,
-        footprint=survey.footprint,
-        noise_spectrum=any(channel.correlated for channel in survey.channels),
-        filtered=bool(survey.filters),
-        hidden=any(isinstance(x, Pipeline) and x.scans is None for x in survey.filters),
-        patches=len(survey.patches),
-        large=Design.of(survey, bins=1).large,
-    )
-
-
 class PatchModel:
     """The costly part of an analysis, which `build_model` makes once for any number of maps."""
 
     def __init__(self, specification: Specification, **parts: Any) -> None:
         self._specification, whole = specification, specification.survey
-        # A model that was saved with its dense filter keeps it.
-        iterates = _situation_of(whole).iterates and "qml_filter" not in parts
-        choices = Choices(
-            specification.bins, accuracy=specification.error_accuracy, iterates=iterates
-        )
+        choices = Choices(specification.bins, accuracy=specification.error_accuracy)
         is_lowered = specification.band_limit < whole.lmax
         self._survey = with_band_limit(whole, specification.band_limit) if is_lowered else whole
         self._model = Model(self._survey, choices, **parts)
@@ -115,14 +98,32 @@ class PatchModel:
         """Kept, so that many maps share its transforms and windows."""
         return Analyser(self._survey)
 
-    @cached_property
+    @property
     def _situation(self) -> Situation:
-        return _situation_of(self._specification.survey)
+        survey = self._survey
+        return Situation(
+            stokes=survey.stokes,
+            joint=survey.joint,
+            footprint=survey.footprint,
+            noise_spectrum=any(channel.correlated for channel in survey.channels),
+            filtered=bool(survey.filters),
+            hidden=any(isinstance(x, Pipeline) and x.scans is None for x in survey.filters),
+            patches=len(survey.patches),
+        )
+
+    def _for_pixels(self) -> Model:
+        """The model of `qml`. Its size is judged only now, since that reads every pixel."""
+        whole = self._whole
+        situation = replace(self._situation, large=Design.of(whole.survey, bins=1).large)
+        # A model that was saved with its dense filter keeps it.
+        iterates = situation.iterates and "qml_filter" not in whole.parts
+        whole.choices = replace(whole.choices, iterates=iterates)
+        return whole
 
     def _estimator(self, name: str) -> Estimator:
         if name not in self._estimators:
             method = METHODS[name]
-            estimator = method.make(self._whole if method.reads_pixels else self._model)
+            estimator = method.make(self._for_pixels() if method.reads_pixels else self._model)
             for text in estimator.sampling_warnings(self._specification.error_accuracy):
                 log.warning("%s", text)
             self._estimators[name] = estimator

@@ -37,6 +37,11 @@ ANALYSED = (
 )
 
 
+def _kept_as(name: str) -> str:
+    """The name of one of the iterated model's parts in the plain model."""
+    return PREFIX + name if name in ANALYSED else name
+
+
 @dataclass(frozen=True)
 class Iteration:
     """The Wiener filter's `prior`, each channel's `steps`, and the `bands` that are fitted."""
@@ -83,10 +88,10 @@ class IteratedModel(Model):
         return self._plain.choices
 
     def obtain(self, part: Part[T]) -> T:
-        return PARTS[PREFIX * (part.name in ANALYSED) + part.name].of(self._plain)
+        return PARTS[_kept_as(part.name)].of(self._plain)
 
     def obtain_pieces(self, part: Pieces[T]) -> Iterator[T]:
-        return PARTS[PREFIX + part.name].of(self._plain)
+        return PARTS[_kept_as(part.name)].of(self._plain)
 
     @cached_property
     def analyser(self) -> WienerAnalyser:
@@ -135,7 +140,7 @@ def _weights(model: IteratedModel) -> Weights:
 
 
 def _register(part: Part[Any], make: Callable[..., Any]) -> None:
-    needs = [PREFIX * (name in ANALYSED) + name for name in part.needs]
+    needs = [_kept_as(name) for name in part.needs]
 
     def of_plain(plain: Model, *piece: Any) -> Any:
         return make(IteratedModel(plain), *piece)

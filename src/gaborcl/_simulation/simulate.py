@@ -145,8 +145,7 @@ class Simulator:
         """
         survey, own = self.survey, self._filters[channel]
         if isinstance(own, Filter):
-            filtered = own.apply(moved(drawn(), survey.drawn_pixels, own.pixels))
-            return moved(filtered, own.pixels, survey.pixels)
+            return own.between(drawn(), survey.drawn_pixels, survey.pixels)
         if isinstance(own, Pipeline):
             read = self._stored_skies
             assert read is not None

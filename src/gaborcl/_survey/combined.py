@@ -20,10 +20,14 @@ from gaborcl._types import Floats
 _MATTERING_PART = 0.3
 
 
+def weighted_level(level: Floats) -> float:
+    """The pixels' σ²Δ as inverse-variance weights see it, or 0 if any has no noise."""
+    return float((1 / level).sum() / (1 / level**2).sum()) if level.all() else 0.0
+
+
 def _typical_level(survey: Survey, channel: Channel, field: Field) -> float:
-    """σ²Δ as inverse-variance weights see it."""
     level = survey.noise_level(channel, field)[survey.mask[field.index] > 0]
-    return float((1 / level).sum() / (1 / level**2).sum() if level.all() else level.mean())
+    return weighted_level(level) or float(level.mean())
 
 
 def _levels_and_pattern(survey: Survey, field: Field) -> tuple[Floats, Floats | None]:

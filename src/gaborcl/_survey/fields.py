@@ -52,6 +52,11 @@ class Field:
         """II, or (QQ + UU)/2, of a channel's noise."""
         return noise[self.noise_rows][::2].mean(axis=0)
 
+    def covariance(self, noise: Floats) -> Floats:
+        """Each pixel's matrix N of a channel's noise: (pixels, parts, parts)."""
+        rows = noise[self.noise_rows]
+        return np.moveaxis(rows[[[0, 1], [1, 2]]] if self.spin else rows[None], -1, 0)
+
 
 def fields(stokes: str) -> tuple[Field, ...]:
     """The fields of a map."""

@@ -31,8 +31,7 @@ _MOST_LEAK = 0.1
 
 def _inverse(field: Field, variance: Floats, kept: Floats) -> Floats:
     """N⁻¹ (parts, parts, pixels) of a field, and zero where it is not `kept`."""
-    rows = variance[field.noise_rows]
-    covariance = np.moveaxis(rows[[[0, 1], [1, 2]]] if field.spin else rows[None], -1, 0)
+    covariance = field.covariance(variance)
     inverse = np.zeros_like(covariance)
     inverse[kept] = np.linalg.pinv(covariance[kept], hermitian=True)
     return np.moveaxis(inverse, 0, -1).astype(np.float32)
@@ -125,8 +124,7 @@ class Precision:
         survey, own = self._survey, self._filter
         assert own is not None
         kept = maps if self._kept.all() else maps * self._kept[..., None]
-        filtered = own.apply(moved(kept, survey.pixels, own.pixels))
-        return moved(filtered, own.pixels, survey.pixels)
+        return own.between(kept, survey.pixels, survey.pixels)
 
     def _unfiltered(self, maps: Floats) -> Floats:
         """About 1/R, by Chebyshev's iteration of the fourth kind. R may be singular."""
@@ -143,8 +141,7 @@ class Precision:
         survey, own = self._survey, self._filter
         if own is None:
             return moved(skies, survey.drawn_pixels, survey.pixels)
-        filtered = own.apply(moved(skies, survey.drawn_pixels, own.pixels))
-        return moved(filtered, own.pixels, survey.pixels)
+        return own.between(skies, survey.drawn_pixels, survey.pixels)
 
     def of_map(self, maps: Floats) -> Floats:
         """G t, as a sky."""

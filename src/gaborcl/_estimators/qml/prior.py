@@ -8,6 +8,7 @@ import numpy as np
 from gaborcl._estimators.qml.pixel_noise import filter_floors
 from gaborcl._simulation.shells import with_power_everywhere
 from gaborcl._survey.bands import Bands
+from gaborcl._survey.combined import weighted_level
 from gaborcl._survey.fields import Field, autos
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.weights import InputWindows, Weight
@@ -26,7 +27,7 @@ _LEAST_POWER = 1e-6
 def typical_level(survey: Survey, field: Field, variance: Floats) -> float:
     """σ²Δ of a white noise (rows, pixels) as inverse-variance weights see it, or 0 for none."""
     level = (field.variance(variance) * survey.areas)[survey.mask[field.index] > 0]
-    return float((1 / level).sum() / (1 / level**2).sum()) if level.all() else 0.0
+    return weighted_level(level)
 
 
 def rescaled(survey: Survey, variance: Floats, levels: Floats) -> Floats:

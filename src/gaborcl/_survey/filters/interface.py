@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gaborcl._sphere.geometry import moved
 from gaborcl._types import Floats, Ints
 
 
@@ -18,6 +19,10 @@ class Filter(ABC):
     @abstractmethod
     def apply(self, maps: Floats) -> Floats:
         """R times the maps, in their precision."""
+
+    def between(self, maps: Floats, source: Ints, target: Ints) -> Floats:
+        """R times maps on the `source` pixels, on the `target` pixels."""
+        return moved(self.apply(moved(maps, source, self.pixels)), self.pixels, target)
 
     @abstractmethod
     def transposed(self, maps: Floats) -> Floats:

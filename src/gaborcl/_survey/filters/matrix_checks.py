@@ -27,9 +27,7 @@ def check_on_hits(matrix: FilterMatrix, observed: Ints) -> None:
 
 def _roots(variance: Floats, field: Field, seen: Ints) -> tuple[Floats, Floats]:
     """N^½ and N^−½ of a field, each (pixels, parts, parts), and zero where it is not `seen`."""
-    rows = variance[field.noise_rows]
-    covariance = rows[[[0, 1], [1, 2]]] if field.spin else rows[None]
-    values, vectors = np.linalg.eigh(np.moveaxis(covariance, -1, 0))
+    values, vectors = np.linalg.eigh(field.covariance(variance))
     usable = (seen & (values[:, 0] > 0))[:, None]
     root = np.sqrt(np.where(usable, values, 1))
     return (
