@@ -18,6 +18,7 @@ from gaborcl._workflow.public_data import PUBLIC_FILES, download
 Experiment = dict[str, Any]
 
 HITS, GALAXY = "nhits_SAT_r7.FITS", "com_mask_cutoff_0.9_nside_128.fits"
+SCANS = {"order": 3, "angles_deg": [35, -35, 60, -60], "length_deg": 45}
 _SEED = 1
 _COMMON = {"spectrum": {"model": "planck2018"}, "patches": "footprint"}
 
@@ -78,8 +79,7 @@ def study(folder: Path, shrink: int = 1) -> Experiment:
 
 def filtered(folder: Path, shrink: int = 1) -> Experiment:
     """`study`, with cubics removed from its scans."""
-    scans = {"order": 3, "angles_deg": [35, -35, 60, -60], "length_deg": 45}
-    return study(folder, shrink) | {"filter": {"scans": scans}}
+    return study(folder, shrink) | {"filter": {"scans": SCANS}}
 
 
 def optimal(folder: Path, shrink: int = 1) -> Experiment:
@@ -124,6 +124,11 @@ def ground(folder: Path, shrink: int = 1) -> Experiment:
         "noise": hit_map | {"model": "map", "kind": "hits", "sigma0": sigma0},
         "bins": _bins(27, 10, shrink),
     }
+
+
+def optimal_ground(folder: Path, shrink: int = 1) -> Experiment:
+    """`ground` by qml."""
+    return ground(folder, shrink) | {"estimators": ["qml"]}
 
 
 def satellite(folder: Path, shrink: int = 1) -> Experiment:

@@ -1,9 +1,10 @@
 """NaMaster's way through one of the real jobs. It needs only NumPy, healpy and pymaster.
 
-    python benchmarks/real_namaster.py EXPERIMENT.json
+    python benchmarks/real_namaster.py EXPERIMENT.json [SKIES.npz]
 
 It prints the seconds of each step and its peak memory, as JSON. Transforms are not iterated, and
-stop a quarter beyond the last bin, which favours NaMaster.
+stop a quarter beyond the last bin, which favours NaMaster. Given filtered skies, it prints their
+σ(r) instead.
 """
 
 import json
@@ -22,6 +23,7 @@ import pymaster as nmt
 
 _REALISATIONS = 5
 _TAPER_PIXELS = 8
+_TAPERS_DEG = (4, 10, 25)
 seconds: dict[str, float] = {}
 
 
@@ -32,11 +34,11 @@ def timed(step: str) -> Iterator[None]:
     seconds[step] = time.perf_counter() - start
 
 
-def weight_map(experiment: dict[str, Any]) -> Any:
+def weight_map(experiment: dict[str, Any], taper_deg: float | None = None) -> Any:
     """The apodised mask, times the hits if there are any."""
     hits = hp.read_map(experiment["noise"]["file"]) if "file" in experiment["noise"] else 1.0
     mask = hp.read_map(experiment["mask"]["file"]) if "mask" in experiment else hits > 0
-    taper_deg = _TAPER_PIXELS * np.degrees(hp.nside2resol(hp.npix2nside(len(mask))))
+    taper_deg = taper_deg or _TAPER_PIXELS * np.degrees(hp.nside2resol(hp.npix2nside(len(mask))))
     return hits * nmt.mask_apodization(mask.astype(float), taper_deg, apotype="C2")
 
 
@@ -87,6 +89,27 @@ def realisation(experiment: dict[str, Any]) -> None:
     seconds["realisation"] = float(np.median(times))
 
 
+def error_of_r(experiment: dict[str, Any], skies: dict[str, Any], taper_deg: float) -> float:
+    """From pure BB, with the lensing's amplitude free. The covariance and the responses through
+    the filter come from the `skies`, which favours NaMaster.
+    """
+    weight, bins = weight_map(experiment, taper_deg), experiment["bins"]
+    edges = np.linspace(bins["lmin"], bins["lmax"] + 1, bins["count"] + 1).round().astype(int)
+    binning, whole = nmt.NmtBin.from_edges(edges[:-1], edges[1:]), np.zeros((2, len(weight)))
+
+    def powers(values: Any) -> Any:
+        whole[:, skies["pixels"]] = values
+        sky = field(weight, whole, experiment["lmax"])
+        return binning.bin_cell(nmt.compute_coupled_cell(sky, sky)[3, : edges[-1]])
+
+    found = {name: np.array([powers(x) for x in skies[name]]) for name in ("maps", "r", "lensing")}
+    count = len(found["maps"])
+    # Hartlap's factor, without which an inverse from few skies gives errors that are too small.
+    precision = np.linalg.inv(np.cov(found["maps"].T)) * (count - len(edges) - 1) / (count - 1)
+    slopes = np.array([found["r"].mean(axis=0), found["lensing"].mean(axis=0)])
+    return float(np.linalg.inv(slopes @ precision @ slopes.T)[0, 0] ** 0.5)
+
+
 def peak_mb() -> float:
     if sys.platform == "darwin":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
@@ -97,6 +120,10 @@ def peak_mb() -> float:
 
 if __name__ == "__main__":
     config = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
+    if len(sys.argv) > 2:
+        filtered = dict(np.load(sys.argv[2]))
+        print(json.dumps({taper: error_of_r(config, filtered, taper) for taper in _TAPERS_DEG}))
+        sys.exit()
     if "map" in config:
         analyse_map(config)
     else:

@@ -3,8 +3,9 @@
     .venv/bin/python benchmarks/run.py [--namaster PYTHON] [PART ...]
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
-and the real jobs study, filtered, optimal, matrix, ground, satellite, frequencies and sixteen,
-whose public files come from resources/ or from the folder GABORCL_TEST_DATA.
+and the real jobs study, filtered, optimal, matrix, ground, optimal_ground, satellite, frequencies,
+optimal_frequencies and sixteen, whose public files come from resources/ or from the folder
+GABORCL_TEST_DATA.
 NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
 """
@@ -23,6 +24,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import real_inputs
 from baseline import Baseline, has_namaster
@@ -36,6 +38,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.results import read_results
 from gaborcl._location import ROOT
 from gaborcl._simulation.simulate import Simulator
+from gaborcl._survey.cosmology import derivatives
 from gaborcl._survey.survey import Survey
 from gaborcl._workflow.job import keep_freed_memory
 
@@ -46,6 +49,7 @@ TILTED = REFERENCE | {"patches": [REFERENCE["patches"][0] | {"lat": -35}]}
 POLARISED = REFERENCE | {"stokes": "QU", "spectrum": {"model": "planck2018"}}
 HOLES = read_yaml(ROOT / "workflow/studies/bmodes.yaml")["experiments"]["holes"]
 CORES, STUDY, BASELINE_SAMPLE = 2, 5000, 12
+RIVALS_SKIES = 512
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -188,14 +192,33 @@ def _our_realisation_seconds(experiment: Experiment) -> float:
     return seconds(partial(simulator.pseudo_cl, range(simulator.chunk))) / simulator.chunk
 
 
+def _namaster(experiment: Experiment, folder: Path, python: str, threads: int, *files: Path) -> Any:
+    """What real_namaster.py says."""
+    (folder / "experiment.json").write_text(json.dumps(experiment), encoding="utf-8")
+    command = [python, Path(__file__).with_name("real_namaster.py"), folder / "experiment.json"]
+    environment = os.environ | dict.fromkeys(ONE_THREAD, str(threads))
+    said = subprocess.run([*command, *files], env=environment, check=True, stdout=subprocess.PIPE)
+    return json.loads(said.stdout.splitlines()[-1])
+
+
+def _namasters_error_of_r(experiment: Experiment, folder: Path, python: str) -> None:
+    """On the study's own realisations, and more that follow them."""
+    survey, settings = survey_of(experiment)
+    simulator, names = Simulator(survey, 1, make_basis(survey)), ("r", "lensing")
+    slopes = derivatives(names, survey.cl, settings.cosmology, "QU", r=0, lensing=1).slopes
+    skies = {"maps": np.concatenate([x[0] for x, _ in simulator.maps(range(RIVALS_SKIES))], -1)}
+    for name, cl in zip(names, slopes, strict=True):
+        skies[name] = simulator.common_skies(cl * [[0], [1], [0]], range(64), 0)[0]
+    by_sky = {name: np.moveaxis(maps, -1, 0) for name, maps in skies.items()}
+    np.savez(folder / "skies.npz", pixels=survey.pixels, **by_sky)
+    for taper, error in _namaster(experiment, folder, python, CORES, folder / "skies.npz").items():
+        print(f"  NaMaster's σ(r) with a taper of {taper}°: {error:.3g}")
+
+
 def _beside_namaster(experiment: Experiment, folder: Path, wall: float, python: str) -> None:
     """A map's analysis gets both cores, as ours does. A realisation gets one thread."""
     is_map = "map" in experiment
-    (folder / "experiment.json").write_text(json.dumps(experiment), encoding="utf-8")
-    command = [python, Path(__file__).with_name("real_namaster.py"), folder / "experiment.json"]
-    threads = dict.fromkeys(ONE_THREAD, str(CORES if is_map else 1))
-    said = subprocess.run(command, env=os.environ | threads, check=True, stdout=subprocess.PIPE)
-    rival = json.loads(said.stdout.splitlines()[-1])
+    rival = _namaster(experiment, folder, python, CORES if is_map else 1)
     total = sum(rival["seconds"].values())
     if is_map:
         steps = ", ".join(f"{step} {spent:.1f}" for step, spent in rival["seconds"].items())
@@ -222,7 +245,9 @@ def real(name: str, shrink: int, namaster: str | None) -> None:
             squares = ((table.value - table.expected) / table.error) ** 2
             for spectrum, own in squares.groupby(table.spectrum, sort=False):
                 print(f"  the rms of the {len(own)} pulls of {spectrum}: {own.mean() ** 0.5:.2f}")
-        if namaster and "filter" not in experiment:
+        if namaster and name == "optimal":
+            _namasters_error_of_r(experiment, folder, namaster)
+        elif namaster and not {"filter", "estimators"} & set(experiment):
             _beside_namaster(experiment, folder, run.wall, namaster)
 
 
@@ -246,6 +271,16 @@ def frequencies(namaster: str | None) -> None:
         if namaster:
             numbers = {key: int(experiment[key]) for key in ("nside", "lmax")}
             _beside_namaster(experiment | numbers, Path(temporary), run.wall, namaster)
+
+
+def optimal_frequencies() -> None:
+    """The forecast by qml for those channels through the scans of `filtered`."""
+    changes = {"filter": {"scans": real_inputs.SCANS}, "estimators": ["qml"]}
+    with tempfile.TemporaryDirectory() as temporary:
+        run = whole_run(one(_ground_frequencies() | changes, 0), Path(temporary), CORES)
+        print(run.report("six channels through scans, the forecast by qml"), flush=True)
+        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(read_results(Path(temporary, "out/a/parameters.csv")).to_string())
 
 
 def sixteen() -> None:
@@ -277,9 +312,10 @@ if __name__ == "__main__":
         part.__name__: part
         for part in (realisations, studies, polarised, growth, paper, large, sixteen)
     }
-    for job in ("study", "filtered", "optimal", "matrix", "ground", "satellite"):
+    for job in ("study", "filtered", "optimal", "matrix", "ground", "optimal_ground", "satellite"):
         parts[job] = partial(real, job, options.shrink, options.namaster)
     parts["frequencies"] = partial(frequencies, options.namaster)
+    parts["optimal_frequencies"] = optimal_frequencies
     chosen = options.parts or list(parts)[:4]
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(parts)}")

@@ -21,6 +21,8 @@ _LOW_WIDTH, _LOW_SHARE = 4, 0.25
 _LEAST_ROOM = 0.6
 # E and B each get at least this much of the other's power, so that both can be scaled.
 _LEAST_SHARE = 1e-4
+# A band and its two neighbours are in different combs.
+COMBS = 3
 
 
 def with_power_everywhere(survey: Survey, cl: Floats) -> Floats:
@@ -64,21 +66,38 @@ class Shells:
     each sky a variance of 1 µK². The shapes are the configured CMB's, with power everywhere.
 
     A pipeline's shells are wide, so it has its own beam. All other channels share the sharpest.
+
+    If the shells are cut at the bands' edges, shell k is a tooth of the comb `comb_of[k]`. A comb
+    holds every third band, so one of its skies does the work of many shells'.
     """
 
     edges: Ints
     shapes: Floats
     amplitudes: Floats
     beam_of: Ints
+    comb_of: Ints | None = None
 
     @classmethod
     def of(cls, survey: Survey, cuts: Ints | None = None) -> "Shells":
         """No shell of our own crosses any of the `cuts`."""
         if survey.sky_plan:
-            edges = _pipeline_edges(survey.lmax)
-        else:
-            edges = narrow_edges(survey.lmax, int(survey.ells[-1]))
-            edges = edges if cuts is None else _through(cuts, edges)
+            return cls._between(survey, _pipeline_edges(survey.lmax))
+        edges = narrow_edges(survey.lmax, int(survey.ells[-1]))
+        if cuts is None:
+            return cls._between(survey, edges)
+        edges = _through(cuts, edges)
+        comb_of = cuts.searchsorted(edges[:-1], "right") % COMBS
+        return replace(cls._between(survey, edges), comb_of=comb_of)
+
+    def combs(self, survey: Survey) -> list["Shells"]:
+        """For each comb, one shell over all multipoles that has power in the comb's alone."""
+        if self.comb_of is None:
+            return []
+        whole, comb_at = self._between(survey, self.edges[[0, -1]]), self.repeated(self.comb_of)
+        return [replace(whole, amplitudes=whole.amplitudes * (comb_at == k)) for k in range(COMBS)]
+
+    @classmethod
+    def _between(cls, survey: Survey, edges: Ints) -> "Shells":
         beams = [
             x.beam if isinstance(survey.filter_of(x), Pipeline) else sharpest_beam(survey)
             for x in survey.channels

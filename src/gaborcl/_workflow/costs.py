@@ -29,6 +29,7 @@ from gaborcl._io.matrix_file import matrix_bytes
 from gaborcl._io.sacc_file import MOST_DENSE
 from gaborcl._moments.filtered.response import filtered_kernel_bytes
 from gaborcl._moments.filtered.shell_powers import (
+    COMB_SKIES,
     planned_noises,
     planned_sets,
     shell_powers_bytes,
@@ -39,7 +40,7 @@ from gaborcl._moments.noise import analytic_noise_bytes
 from gaborcl._moments.probe_stream import STREAMS, planned_stream, stream_bytes
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
-from gaborcl._simulation.shells import narrow_edges
+from gaborcl._simulation.shells import COMBS, narrow_edges
 from gaborcl._simulation.simulate import simulator_bytes
 from gaborcl._survey.build import survey_bytes
 from gaborcl._survey.filters.matrix import NOISE_PASSES
@@ -243,6 +244,7 @@ def shells(job: Job) -> Cost:
     values = sizes.values / sizes.channels
     sets = plan.sets if plan else planned_sets(values, each_set, accuracy, sizes.steps)
     each_sky = (sizes.filters + 1) / 2 * realisation_seconds(sizes) / sizes.channels
+    each_set += bool(sizes.steps and not plan) * sizes.parameters * COMBS * COMB_SKIES
     seconds = sets * each_set * (each_sky + (1 + sizes.steps) * _matrix_seconds(job))
     seconds += planned_noises(sets, accuracy) * _filtered_seconds(job)
     return job.cost(shell_stream_bytes(sizes, _shell_count(sizes)), seconds / STREAMS)

@@ -139,7 +139,7 @@ KINDS = {
     "scan_pattern": Kind(ScanPattern, "order angles_deg length_deg"),
     "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check scans"),
     "sky_plan": Kind(SkyPlan, "stokes count sources seed"),
-    "shells": Kind(Shells, "edges shapes amplitudes beam_of"),
+    "shells": Kind(Shells, "edges shapes amplitudes beam_of comb_of"),
     "filter_response": Kind(
         FilterResponse,
         "plain shells kind_of kept rest spread noise sky_doubts noise_doubts effects",

@@ -15,8 +15,9 @@ from gaborcl._survey.weights import InputWindows, Weight
 from gaborcl._survey.windows import TopHat, radius
 from gaborcl._types import Floats, Ints
 
-# The filter leaves out the multipoles whose power is below this share of the noise's.
-_NEGLIGIBLE = 0.02
+# The filter leaves out higher multipoles whose power is below this share of the noise's. What an
+# edge leaks from them falls as 1/ℓ, so the share grows as ℓ from the last input.
+_NEGLIGIBLE = 0.1
 # A few steps cannot lean on the sky's ending at lmax as the dense filter can. So they need less of
 # a floor on the noise.
 _OF_DENSE_FLOOR = 0.1
@@ -72,7 +73,9 @@ class Prior:
             noise = typical_level(common, field, variance) * colours[field.spin_row]
             level = levels[field.index] = max(noise[2 : top + 1].min(), floors[field.index])
             power[field.rows] += np.maximum(noise - level, _LEAST_POWER * level)
-            _, felt = np.nonzero(power[field.rows] > _NEGLIGIBLE * level)
+            _, felt = np.nonzero(
+                power[field.rows] > _NEGLIGIBLE * level * np.arange(lmax + 1) / top
+            )
             last = felt.max(initial=last)
         power[:, :2] = 0
         ells = np.arange(2, top + 1)

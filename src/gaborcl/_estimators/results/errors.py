@@ -286,8 +286,7 @@ class ErrorModel:
         ]
         if self._added_growth is not None:
             is_plain = ((values - expected) ** 2 / variance).mean(axis=1) > _PLAIN_EXCESS**2
-            galactic = self._galactic(values, component, is_plain)
-            additions.append(replace(galactic, score=galactic.score + against))
+            additions.append(self._galactic(values, component, is_plain))
         return scalings, additions
 
     def _galactic(self, values: Floats, component: int, tried: Ints) -> _Candidate:

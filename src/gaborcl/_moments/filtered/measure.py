@@ -23,7 +23,8 @@ from gaborcl._types import Floats, Ints
 
 # The half width of S, in widths of the kernel.
 _SPREAD = 3.0
-# Shells are independent. So each group gives this many samples, from shells that far apart.
+# Shells are independent, unless they share a comb. So each group gives this many samples, from
+# shells that far apart.
 _SAMPLES_OF_GROUP = 8
 # A filter adds no power, but a Wiener filter may keep more than the windows of K⁰ do.
 _MOST_KEPT = 10.0
@@ -67,24 +68,40 @@ def _over(values: Floats, divisor: Floats) -> Floats:
     return values / np.where(divisor != 0, divisor, np.inf)
 
 
-def _kept_and_rest(
-    shells: Shells,
-    ells: Ints,
-    spread: Floats,
-    plain: Floats,
-    sky: Floats,
-    filtered: Floats,
-    unfiltered: Floats,
-) -> tuple[Floats, Floats]:
-    """β and each group's r, for one kind and one patch with the `ordered` kernel `plain`."""
-    exact = shells.summed(plain * sky[:, :, None])
-    kept = _kept(shells, sky, exact, filtered.mean(axis=0), unfiltered.mean(axis=0))
-    share = _over(shells.summed(plain * (kept * sky)[:, :, None]), exact)
-    # The mean of β under a kernel that changes sign could be anything. And at an input that the
-    # filter has emptied, the unfiltered skies would only add their own scatter.
-    usable = share.clip(0, kept[:, :, None, None, ells, None])
-    rest = filtered - usable * unfiltered + (usable - share) * exact
-    return kept, _over(rest, shells.summed(spread * sky[:, :, None]))
+class _Measured:
+    """The skies of some `shells`, for one kind and one patch with the `ordered` kernel `plain`.
+    The `means` (groups, 2, ...) are those with the filter and without.
+    """
+
+    def __init__(self, shells: Shells, beams: Ints, plain: Floats, means: Floats) -> None:
+        first, second = shells.amplitudes[shells.beam_of[beams]]
+        self._shells, self._plain, self.sky = shells, plain, first[:, None] * second
+        self._filtered, self._unfiltered = means[:, 0], means[:, 1]
+        self._exact = shells.summed(plain * self.sky[:, :, None])
+
+    def kept(self) -> Floats:
+        """β."""
+        means = (self._filtered.mean(axis=0), self._unfiltered.mean(axis=0))
+        return _kept(self._shells, self.sky, self._exact, *means)
+
+    def rests(self, kept: Floats, ells: Ints) -> Floats:
+        """What β K⁰ leaves of each group's mean C̃."""
+        exact = self._exact
+        share = _over(self._shells.summed(self._plain * (kept * self.sky)[:, :, None]), exact)
+        # The mean of β under a kernel that changes sign could be anything. And at an input that
+        # the filter has emptied, the unfiltered skies would only add their own scatter.
+        usable = share.clip(0, kept[:, :, None, None, ells, None])
+        return self._filtered - usable * self._unfiltered + (usable - share) * exact
+
+
+def _pinned(rests: Floats, factors: Floats, total: Floats) -> Floats:
+    """r (groups, ..., shells), moved so that its sum with the `factors` of a comb's skies is the
+    `total` that those gave. Each shell takes a share of the difference in proportion to its variance.
+    """
+    terms = rests * factors
+    variances = terms.var(axis=0)
+    shares = _over(variances, variances.sum(axis=-1, keepdims=True))
+    return rests + _over((total - terms.sum(axis=-1, keepdims=True)) * shares, factors)
 
 
 def _doubts(values: Floats) -> Floats:
@@ -98,7 +115,9 @@ def _sky_doubts(
 ) -> Floats:
     """From each group's r (groups, kinds, patches, ...)."""
     pairing, size = survey.pairing, len(survey.stokes)
-    classes = np.eye(_SAMPLES_OF_GROUP)[np.arange(shells.count) % _SAMPLES_OF_GROUP]
+    far_apart = np.arange(shells.count) % _SAMPLES_OF_GROUP
+    class_of = far_apart if shells.comb_of is None else shells.comb_of
+    classes = np.eye(class_of.max() + 1)[class_of]
     found = []
     for (a, b), run in pairing.runs.items():
         sky = smoothed_sky(survey.stokes, survey.sky_spectra[a, b], *survey.beams[[a, b]])
@@ -158,19 +177,26 @@ def _effects(
 def measured_response(
     survey: Survey, streams: Sequence[ShellPowers], shells: Shells, plain: Kernel
 ) -> FilterResponse:
-    spread = _spread(survey)
-    kind_of, amplitudes = streams[0].kind_of, shells.amplitudes[shells.beam_of]
-    rests = np.concatenate([stream.filtered for stream in streams]).astype(float)
+    spread, kind_of = _spread(survey), streams[0].kind_of
+    combs = shells.combs(survey)
+    groups = sum(len(stream.means) for stream in streams)
+    rests = np.empty((groups, *streams[0].means.shape[2:]))
     kept = np.empty((*rests.shape[1:5], survey.lmax + 1))
     for patch in range(len(survey.patches)):
         kernel = ordered(plain, patch)
         for kind in range(len(kept)):
-            a, b = np.argwhere(kind_of == kind)[0]
-            sky = amplitudes[a, :, None] * amplitudes[b]
-            unfiltered = np.concatenate([stream.unfiltered[:, kind, patch] for stream in streams])
-            kept[kind, patch], rests[:, kind, patch] = _kept_and_rest(
-                shells, survey.ells, spread, kernel, sky, rests[:, kind, patch], unfiltered
-            )
+            channels = np.argwhere(kind_of == kind)[0]
+            means = np.concatenate([x.means[:, :, kind, patch] for x in streams], dtype=float)
+            measured = _Measured(shells, channels, kernel, means)
+            kept[kind, patch] = beta = measured.kept()
+            factors = shells.summed(spread * measured.sky[:, :, None])
+            rest = _over(measured.rests(beta, survey.ells), factors)
+            for number, comb in enumerate(combs):
+                means = np.concatenate([x.combs[number][:, :, kind, patch] for x in streams])
+                measured = _Measured(comb, channels, kernel, means)
+                factors = shells.summed(spread * measured.sky[:, :, None])
+                rest = _pinned(rest, factors, measured.rests(beta, survey.ells))
+            rests[:, kind, patch] = rest
     noise, noise_doubts = _noise(survey, streams)
     own = kind_of.diagonal()
     return FilterResponse(

@@ -28,7 +28,10 @@ _VALUES, _OVERHEAD = 1.7e8, 5000
 _LEAST_SETS, _MOST_SETS = 20, 400
 _LEAST_NOISES = 160
 # Each step of an analysis that iterates counts as this much of a sky.
-_COST_OF_STEP = 0.25
+_COST_OF_STEP = 0.5
+# Its control is poor, so each comb gets this many times the skies of a shell. The shells then give
+# only the windows' shapes, for which a few will do.
+COMB_SKIES, _LEAST_SETS_FOR_SHAPES = 8, 6
 
 
 class _Sight(NamedTuple):
@@ -49,27 +52,28 @@ class _Sight(NamedTuple):
 class ShellPowers:
     """Mean C̃ in µK², in groups of equally many maps.
 
-    `filtered` (groups, kinds, patches, X, Y, Z, W, inputs, shells) is between channel a's X of a
-    sky of Z, and channel b's Y of a sky of W with the same phases. Those channels a ≤ b have the
-    kind `kind_of[a, b]`. `unfiltered` is the same with no filter. `noise` (groups, patches,
-    channels, spectra, inputs) and `unfiltered_noise` are zero unless a channel's noise is filtered
-    by us.
+    `means` (groups, 2, kinds, patches, X, Y, Z, W, inputs, shells), with the filter and without,
+    are between channel a's X of a sky of Z, and channel b's Y of a sky of W with the same phases.
+    Those channels a ≤ b have the kind `kind_of[a, b]`. `combs` has the same for each of
+    the shells' combs. `noise` (groups, patches, channels, spectra, inputs)
+    and `unfiltered_noise` are zero unless a channel's noise is filtered by us.
     """
 
     kind_of: Ints
-    filtered: Floats
-    unfiltered: Floats
+    means: Floats
     noise: Floats
     unfiltered_noise: Floats
+    combs: tuple[Floats, ...]
 
 
 def planned_sets(values: float, skies: int, accuracy: float, steps: int) -> int:
     """How many skies each shell and component gets, if a set has so many `skies` of so many
     `values` each, and their analysis takes so many `steps`.
     """
-    cost, least = 1 + _COST_OF_STEP * steps, _LEAST_SETS // 2 if steps else _LEAST_SETS
+    cost, least = 1 + _COST_OF_STEP * steps, _LEAST_SETS_FOR_SHAPES if steps else _LEAST_SETS
     affordable = np.clip(_VALUES / ((values + _OVERHEAD) * skies * cost), least, _MOST_SETS)
-    return _whole_groups(float(affordable) * ACCURACY / accuracy)
+    sets = float(affordable) * ACCURACY / accuracy
+    return least if steps and sets <= least else _whole_groups(sets)
 
 
 def planned_noises(sets: int, accuracy: float) -> int:
@@ -147,6 +151,24 @@ class _ShellStream:
         unfiltered = [between(first.unfiltered, second.unfiltered) for first, second in self.kinds]
         return np.moveaxis(np.array([filtered, unfiltered]), 2, 0)
 
+    def means(self, indices: range, groups: int, pace: Pace) -> Floats:
+        """The `powers` of every shell: (groups, 2, ..., inputs, shells)."""
+        simulator, survey = self._simulator, self._simulator.survey
+        size, shells = len(survey.stokes), simulator.shells.count
+        shape = (len(self.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells)
+        sums = np.zeros((groups, 2, *shape), np.float32)
+        every = list(product(range(shells), range(len(indices))))
+        chunks = list(_chunks(range(len(every)), max(simulator.chunk // size, 1)))
+        for _, numbers in progress(chunks, len(chunks), "shells, chunk"):
+            some, columns_of = [every[k] for k in numbers], defaultdict(list)
+            for shell, place in some:
+                columns_of[shell].append(indices[place])
+            for (shell, place), powers in zip(some, self.powers(columns_of), strict=True):
+                sums[place % groups, ..., shell] += powers
+            pace.did("maps", size * len(some))
+        sums *= groups / len(indices)
+        return sums
+
 
 def _spoiled_noises(simulator: Simulator) -> list[int]:
     """The channels whose noise has a formula that their filter or the analysis spoils."""
@@ -180,31 +202,22 @@ def _noise_powers(simulator: Simulator, indices: range, pace: Pace) -> Floats:
 def shell_stream(simulator: Simulator, number: int, accuracy: float) -> ShellPowers:
     """Stream `number` of `STREAMS`."""
     survey, shells, stream = simulator.survey, simulator.shells, _ShellStream(simulator)
-    size, plan = len(survey.stokes), survey.sky_plan
-    values, skies = size * len(survey.drawn_pixels), size * shells.count
-    sets = planned_sets(values, skies, accuracy, simulator.analyser.steps)
+    size, plan, steps = len(survey.stokes), survey.sky_plan, simulator.analyser.steps
+    sets = planned_sets(size * len(survey.drawn_pixels), size * shells.count, accuracy, steps)
     indices = range(number, plan.sets if plan else sets, STREAMS)
+    combs, comb_sets = shells.combs(survey), COMB_SKIES * sets
     noises = range(number, planned_noises(sets, accuracy), STREAMS)
-    groups = len(indices) if plan else _GROUPS
+    groups = len(indices) if plan else min(_GROUPS, len(indices))
     pace = Pace()
-    pace.plan(
-        maps=size * shells.count * len(indices) + len(_spoiled_noises(simulator)) * len(noises)
-    )
-    shape = (len(stream.kinds), len(survey.patches), *[size] * 4, len(survey.ells), shells.count)
-    sums = np.zeros((groups, 2, *shape), np.float32)
-    every = list(product(range(shells.count), range(len(indices))))
-    chunks = list(_chunks(range(len(every)), max(simulator.chunk // size, 1)))
-    for _, numbers in progress(chunks, len(chunks), "shells, chunk"):
-        some, columns_of = [every[k] for k in numbers], defaultdict(list)
-        for shell, place in some:
-            columns_of[shell].append(indices[place])
-        for (shell, place), powers in zip(some, stream.powers(columns_of), strict=True):
-            sums[place % groups, ..., shell] += powers
-        pace.did("maps", size * len(some))
-    sums *= groups / len(indices)
-    return ShellPowers(
-        stream.kind_of, sums[:, 0], sums[:, 1], *_noise_powers(simulator, noises, pace)
-    )
+    skies = size * (shells.count * len(indices) + len(combs) * comb_sets // STREAMS)
+    pace.plan(maps=skies + len(_spoiled_noises(simulator)) * len(noises))
+    means, of_combs = stream.means(indices, groups, pace), []
+    for count, comb in enumerate(combs, 1):
+        own = simulator.analysed_by(simulator.analyser, simulator.control, comb)
+        unused = range(count * comb_sets + number, (count + 1) * comb_sets, STREAMS)
+        of_combs.append(_ShellStream(own).means(unused, groups, pace))
+    noise, unfiltered_noise = _noise_powers(simulator, noises, pace)
+    return ShellPowers(stream.kind_of, means, noise, unfiltered_noise, tuple(of_combs))
 
 
 def shell_powers_bytes(sizes: Sizes, shells: int) -> float:
