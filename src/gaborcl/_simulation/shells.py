@@ -21,6 +21,8 @@ _LOW_WIDTH, _LOW_SHARE = 4, 0.25
 _LEAST_ROOM = 0.6
 # E and B each get at least this much of the other's power, so that both can be scaled.
 _LEAST_SHARE = 1e-4
+# Combs pin the sum of the lowest shells, so up to this ℓ they are merged in twos.
+_FEW_MODES_UP_TO = 12
 # A band and its two neighbours are in different combs.
 COMBS = 3
 
@@ -85,7 +87,8 @@ class Shells:
         edges = narrow_edges(survey.lmax, int(survey.ells[-1]))
         if cuts is None:
             return cls._between(survey, edges)
-        edges = _through(cuts, edges)
+        is_kept = (edges > _FEW_MODES_UP_TO) | (np.arange(len(edges)) % 2 == 0)
+        edges = _through(cuts, edges[is_kept])
         comb_of = cuts.searchsorted(edges[:-1], "right") % COMBS
         return replace(cls._between(survey, edges), comb_of=comb_of)
 

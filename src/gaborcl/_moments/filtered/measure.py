@@ -96,7 +96,7 @@ class _Measured:
 
 def _pinned(rests: Floats, factors: Floats, total: Floats) -> Floats:
     """r (groups, ..., shells), moved so that its sum with the `factors` of a comb's skies is the
-    `total` that those gave. Each shell takes a share of the difference in proportion to its variance.
+    `total` that those gave. The shells share the difference in proportion to their variances.
     """
     terms = rests * factors
     variances = terms.var(axis=0)
