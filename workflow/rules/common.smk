@@ -19,6 +19,8 @@ from gaborcl._workflow.cases import (
     Case,
     cases,
     fits_foregrounds,
+    has_null_tests,
+    has_posterior,
     has_two_orders,
     pair_case,
     patch_cases,
@@ -73,6 +75,8 @@ def results(name):
         "cross_spectra": one.joint,
         "transfer": one.filtered,
         "frequencies": one.foregrounds is not None,
+        "null_tests": has_null_tests(one),
+        "posterior": has_posterior(one),
         **later,
     }
     return {
@@ -88,6 +92,9 @@ def results(name):
         "parameters.npz": fitted,
         **{f"cross_spectra.{kind}": reports_pairs(one) for kind in crossed},
         **dict.fromkeys(["foregrounds.csv", "foregrounds.npz"], fits_foregrounds(one)),
+        **dict.fromkeys(["instrument.csv", "instrument.npz"], one.is_uncertain),
+        **dict.fromkeys(["null_tests.csv", "null_tests.npz"], has_null_tests(one)),
+        "noise_spectra.csv": observed and one.has_splits,
         **{f"figures/{stem}.{k}": on for stem, on in figures.items() for k in ("png", "pdf")},
     }
 
@@ -315,6 +322,14 @@ def map_fits(wildcards, chosen=None):
 
 def pair_fit(wildcards):
     return map_fits(wildcards, [pair_case(config_of(wildcards))])
+
+
+def null_test_inputs(wildcards):
+    name, one = wildcards.experiment, config_of(wildcards)
+    found = part_files(name, pair_case(one).noise, ["pair_weights"])
+    if one.has_splits:
+        found["differences"] = work_file(name, "differences.npz")
+    return found | (pair_fit(wildcards) if one.joint else {})
 
 
 def both_orders(wildcards):

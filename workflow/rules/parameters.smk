@@ -58,3 +58,22 @@ rule parameters_figure:
         **needs(mem_mb=100, seconds=0.5),
     script:
         "../scripts/parameters_figure.py"
+
+
+rule posterior_figure:
+    """A map's posterior, with its limits."""
+    input:
+        unpack(settings("parameters")),
+        arrays=OUT / "{experiment}/parameters.npz",
+    output:
+        report(OUT / "{experiment}/figures/posterior.png", category="{experiment}"),
+        OUT / "{experiment}/figures/posterior.pdf",
+    log:
+        LOGS / "{experiment}/figures/posterior.log",
+    localrule: True
+    conda:
+        environment
+    resources:
+        **needs(mem_mb=100, seconds=0.5),
+    script:
+        "../scripts/posterior_figure.py"

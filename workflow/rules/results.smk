@@ -210,6 +210,45 @@ rule foregrounds:
         "../scripts/foregrounds.py"
 
 
+rule instrument:
+    """Each channel's fitted calibration, for the forecast, the realisations and the maps."""
+    input:
+        unpack(settings("instrument")),
+        unpack(estimator_parts),
+        unpack(fits),
+        unpack(map_fits),
+    output:
+        table=report(OUT / "{experiment}/instrument.csv", category="{experiment}"),
+        arrays=OUT / "{experiment}/instrument.npz",
+    log:
+        LOGS / "{experiment}/instrument.log",
+    wildcard_constraints:
+        experiment=having(lambda experiment: experiment.is_uncertain),
+    conda:
+        environment
+    resources:
+        **needs("gls_fits"),
+    script:
+        "../scripts/instrument.py"
+
+
+rule weights_file:
+    """The pixel weights, on request."""
+    input:
+        unpack(settings("weights_file")),
+        survey=shared("survey.npz"),
+    output:
+        OUT / "{experiment}/weights.fits",
+    log:
+        LOGS / "{experiment}/weights_file.log",
+    conda:
+        environment
+    resources:
+        **needs("weights_file"),
+    script:
+        "../scripts/weights_file.py"
+
+
 rule warnings:
     """All that the jobs warned of on the way to the results."""
     input:

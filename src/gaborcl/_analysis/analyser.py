@@ -16,6 +16,7 @@ from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
 from gaborcl._survey.sizes import Sizes
+from gaborcl._survey.splits import Splits
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.templates import Removal
 from gaborcl._types import Complexes, Floats, Ints
@@ -129,6 +130,40 @@ class Analyser:
         pairing, ells = self.survey.pairing, self.survey.ells
         each = [pair_power(pairing, ells, alm) for alm in self.alms(maps)]
         return np.moveaxis(np.array(each), -1, 0)
+
+    def own_spectra(self, maps: Floats, channel: int) -> Floats:
+        """C̃ (sets, patches, spectra, inputs) of one channel's maps by themselves."""
+        pairing, ells = Pairing(self.survey.stokes), self.survey.ells
+        each = [pair_power(pairing, ells, alm) for alm in self.alms(maps[None], channel)]
+        return np.moveaxis(np.array(each), -1, 0)
+
+    def _by_channel(self, maps: Floats) -> Iterator[tuple[Splits | None, Floats]]:
+        ends = np.cumsum([channel.maps for channel in self.survey.channels])
+        each = zip(self.survey.channels, np.split(maps, ends[:-1]), strict=True)
+        return ((channel.splits, own) for channel, own in each)
+
+    def means(self, observed: Floats) -> Floats:
+        """Each channel's map, of what is `observed`: that map, or else its splits, in turn."""
+        if not self.survey.has_splits:
+            return observed
+        return np.array(
+            [
+                np.tensordot(splits.weights.astype(own.dtype), own, 1) if splits else own[0]
+                for splits, own in self._by_channel(observed)
+            ]
+        )
+
+    def measured_spectra(self, observed: Floats) -> Floats:
+        """The `pair_spectra` of those `means`. But for a channel with splits, its own are the means
+        of the crossed spectra, and hold no noise on average.
+        """
+        spectra = self.pair_spectra(self.means(observed))
+        for number, (splits, own) in enumerate(self._by_channel(observed)):
+            for factor, combination in zip(*splits.differences, strict=True) if splits else ():
+                difference = np.tensordot(combination.astype(own.dtype), own, 1)
+                run = self.survey.pairing.runs[number, number]
+                spectra[:, :, run] -= factor * self.own_spectra(difference, number)
+        return spectra
 
     def pseudo_cl(self, maps: Floats) -> Floats:
         """C̃ of each spectrum, the mean over its pairs: (sets, patches, spectra × inputs)."""

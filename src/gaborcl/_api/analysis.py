@@ -1,7 +1,7 @@
 """From maps to pseudo-C_ℓ and band powers."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Literal
 
 import numpy as np
@@ -151,7 +151,7 @@ def _fitted(model: PatchModel, name: str, data: Floats) -> BandPowers:
     """The fit to one set of data, with its warnings logged."""
     estimator = model._estimator(name)
     fit, findings = estimator.checked_fit(data)
-    for text in [*findings.failures, *findings.notices]:
+    for text in chain(*findings, *estimator.calibration_findings(fit)):
         log.warning("%s", text)
     if not (model._survey.joint and isinstance(estimator, Gls) and isinstance(fit, GlsFit)):
         return fit.cmb

@@ -1,6 +1,7 @@
 """How an experiment's channels must agree, once its defaults are filled in."""
 
 import itertools
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,64 @@ from gaborcl._config.section import KeyProblem, problems_of
 
 def check_maps(channels: list[ChannelSettings]) -> None:
     """Every channel has a map of its own, or none has."""
-    for key in ("map", "foreground_map"):
-        lacking = [channel.name for channel in channels if getattr(channel, key) is None]
+    for key, attribute in (("map", "observed"), ("foreground_map", "foreground_map")):
+        lacking = [channel.name for channel in channels if not getattr(channel, attribute)]
         if 0 < len(lacking) < len(channels):
             raise ValueError(
                 f"the channel {lacking[0]} has no {key}, but others have. Give one to every "
                 "channel, or to none."
             )
     for first, second in itertools.combinations(channels, 2):
-        if first.map and first.map == second.map:
+        each = itertools.product(first.observed.values(), second.observed.values())
+        if any(one.is_same_map(other) for one, other in each):
             raise ValueError(
                 f"the channels {first.name} and {second.name} have the same map, so their "
                 "noise is not independent. Give each its own."
             )
+
+
+def check_splits(channels: list[ChannelSettings], nulls: dict[str, list[list[int]]]) -> None:
+    """Splits have noise to be measured, and every null test names splits that exist."""
+    split = [channel for channel in channels if channel.splits]
+    for channel in split:
+        if channel.map:
+            raise ValueError(
+                f"has both {channel.key('map')} and {channel.key('splits')}. Keep one."
+            )
+        if channel.noise.model == "none":
+            raise ValueError(
+                f"{channel.key('splits')} need a first guess at their noise, to choose the "
+                f"windows. Give {channel.key('noise')} a model."
+            )
+    most = max((channel.split_count for channel in split), default=0)
+    for name, groups in nulls.items():
+        if (last := max(map(max, groups))) >= most:
+            have = (
+                f"are numbered from 0 to {most - 1}. Correct it" if most else "are none. Add them"
+            )
+            raise ValueError(f"nulls.{name} names split {last}, but the splits {have}.")
+
+
+def check_uncertainties(channels: list[ChannelSettings], stokes: str, *, foregrounds: bool) -> None:
+    """Each uncertainty acts on something, and some gain sets the scale."""
+    if all(math.isinf(channel.uncertainties.gain) for channel in channels):
+        raise ValueError(
+            "every gain is free, so nothing sets the scale of the spectra. Give one channel's "
+            "uncertainties.gain a finite width, or 0."
+        )
+    for channel in channels:
+        beam = channel.beam
+        lacks = {
+            "angle_deg": stokes == "I" and "polarisation. Set stokes to QU or IQU",
+            "fwhm_arcmin": not (beam and beam.fwhm_arcmin) and "beam.fwhm_arcmin. Give that",
+            "beam_modes": not (beam and beam.file) and "beam.file. Give that",
+            "bandpass_shift_ghz": not foregrounds and "foregrounds. Add them",
+        }
+        for key in channel.uncertainties.stated:
+            if lacking := lacks.get(key):
+                raise ValueError(
+                    f"uncertainties.{key} of {channel.name} needs {lacking}, or remove the key."
+                )
 
 
 def check_noise(channels: list[ChannelSettings]) -> None:
@@ -62,9 +108,10 @@ def check_filters(channels: list[ChannelSettings]) -> None:
 def check_stokes(channels: list[ChannelSettings], stokes: str) -> None:
     """Every map has a file and a column for each Stokes parameter."""
     for channel in channels:
-        for key, section in (("map", channel.map), ("foreground_map", channel.foreground_map)):
+        foreground = {channel.key("foreground_map"): channel.foreground_map}
+        for key, section in (channel.observed | foreground).items():
             if section:
-                _check_columns(channel.key(key), section.file, section.column, stokes)
+                _check_columns(key, section.file, section.column, stokes)
         if channel.noise.files:
             _check_columns(channel.key("noise"), None, channel.noise.column, stokes)
 

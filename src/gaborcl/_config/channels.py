@@ -6,11 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from gaborcl._config.calibration import Uncertainties
 from gaborcl._config.filters import FilterSection
 from gaborcl._config.instrument import Beam, Transfer
 from gaborcl._config.maps import ForegroundMap, Map
 from gaborcl._config.noise import Noise
 from gaborcl._config.section import Column, File, Gigahertz, Section, by_name
+from gaborcl._config.splits import SplitsKey
 
 MAX_CHANNELS = 32
 # FITS holds only ASCII, and a dot would split a sweep's key.
@@ -28,8 +30,8 @@ class Bandpass(Section):
 
 
 class ChannelSection(Section):
-    """One of the `channels`, whose noise is independent of the others'. Channels of one frequency
-    are splits. With `foregrounds`, each needs `frequency_ghz` or `bandpass`.
+    """One of the `channels`, whose noise is independent of the others'. With `foregrounds`, each
+    needs `frequency_ghz` or `bandpass`.
     """
 
     frequency_ghz: Gigahertz | None = None
@@ -46,6 +48,10 @@ class ChannelSection(Section):
     """Its noise, merged over the experiment's key by key."""
     map: Map | None = None
     """Its observed map. Give one for every channel, or for none."""
+    splits: SplitsKey | None = None
+    """Its splits, in place of `map`; by default the experiment's number."""
+    uncertainties: Uncertainties | None = None
+    """Its uncertainties, merged over the experiment's key by key."""
     foreground_map: ForegroundMap | None = None
     """Its foregrounds in every realisation. Give one for every channel, or for none."""
 
@@ -53,6 +59,8 @@ class ChannelSection(Section):
     def _form(self) -> Self:
         if self.frequency_ghz and self.bandpass:
             raise ValueError("has both frequency_ghz and bandpass. Keep one.")
+        if self.map and self.splits:
+            raise ValueError("has both map and splits. Keep one.")
         return self
 
 
@@ -89,8 +97,22 @@ class ChannelSettings:
     frequency_ghz: float | None = None
     bandpass: Bandpass | None = None
     foreground_map: ForegroundMap | None = None
+    splits: int | list[Map] | None = None
+    uncertainties: Uncertainties = field(default_factory=Uncertainties)
     prefix: str = ""
     inherited: frozenset[str] = field(default_factory=frozenset)
+
+    @property
+    def split_count(self) -> int:
+        """0 if it has none."""
+        return len(self.splits) if isinstance(self.splits, list) else self.splits or 0
+
+    @property
+    def observed(self) -> dict[str, Map]:
+        """Its map or its splits, by their keys; none in a study."""
+        if isinstance(self.splits, list):
+            return {f"{self.key('splits')}[{n}]": one for n, one in enumerate(self.splits)}
+        return {self.key("map"): self.map} if self.map else {}
 
     def key(self, section: str) -> str:
         """Where the config has this channel's `section`, for messages."""

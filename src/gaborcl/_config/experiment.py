@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gaborcl._config.channel_checks import check_filters, check_maps, check_noise, check_stokes
+from gaborcl._config.calibration import Uncertainties
+from gaborcl._config.channel_checks import (
+    check_filters,
+    check_maps,
+    check_noise,
+    check_splits,
+    check_stokes,
+    check_uncertainties,
+)
 from gaborcl._config.channels import Channels, ChannelSection, ChannelSettings
 from gaborcl._config.filters import FilterSection
 from gaborcl._config.foregrounds import ForegroundsSection
@@ -25,12 +33,14 @@ from gaborcl._config.section import (
     Multipole,
     Positive,
     Section,
+    Width,
 )
 from gaborcl._config.spectrum import Spectrum
+from gaborcl._config.splits import Nulls, SplitsKey
 from gaborcl._estimators.interface import Situation
 from gaborcl._estimators.registry import METHODS, check_suits
 from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
-from gaborcl._survey.fields import Stokes
+from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._survey.pairing import Pairing
 
 MAX_NSIDE = 16384
@@ -88,6 +98,15 @@ def _parameter(name: str) -> str:
     return name.lower() if name.lower() in ("r", "lensing", "amplitude") else name
 
 
+def _upper(value: Any) -> Any:
+    return value.strip().upper() if isinstance(value, str) else value
+
+
+_Spectra = Annotated[
+    list[Annotated[Literal["TT", "TE", "EE", "BB", "TB", "EB"], BeforeValidator(_upper)]],
+    ONE_OR_MORE,
+    DISTINCT,
+]
 NoiseChoice = Annotated[Literal["analytic"] | int, BeforeValidator(_noise_choice)]
 if TYPE_CHECKING:
     EstimatorName = str
@@ -134,7 +153,7 @@ class Experiment(Section):
     noise: Noise = Field(default_factory=Noise)
     """The noise. It is required, unless every channel has its own."""
     channels: Channels | None = None
-    """Up to 32 frequencies or splits, by name; by default one. A name has letters from A to Z,
+    """Up to 32 frequencies, by name; by default one. A name has letters from A to Z,
     digits, `_` and `-`.
     """
     auto_spectra: bool = True
@@ -160,6 +179,8 @@ class Experiment(Section):
     """
     purify: bool = True
     """Whether `gls` takes pure B modes."""
+    same_weights: bool = False
+    """Whether E takes the pixel weights of B, so that both see the same sky."""
     error_bound: Annotated[Literal["auto"] | bool, BeforeValidator(_auto_or_switch)] = "auto"
     """Whether the Cramér–Rao bound is also computed under masks and uneven noise; with `auto`,
     where that is quick.
@@ -182,6 +203,18 @@ class Experiment(Section):
     """
     map: Map | None = None
     """An observed map."""
+    splits: SplitsKey | None = None
+    """In place of `map`, 2 to 16 maps with independent noise, each a path or a section. In a study
+    it is their number. `noise` describes their mean.
+    """
+    nulls: Nulls = Field(default={})
+    """Null tests by name, each as two groups of splits, such as `{day_night: [[0, 1], [2, 3]]}`; by
+    default every two splits against the rest.
+    """
+    blind: _Spectra = Field(default=[])
+    """The spectra of the maps that no result may show."""
+    uncertainties: Uncertainties | None = None
+    """The uncertainties of each channel's calibration; none by default."""
     cross_map: CrossMap | None = None
     """A second map."""
     mask: Mask | None = None
@@ -204,6 +237,10 @@ class Experiment(Section):
     """What to fit to the band powers: `r`, `lensing`, `amplitude`, or arguments of
     `camb.set_params`.
     """
+    priors: dict[_Parameter, Width] = Field(default={})
+    """The widths of Gaussian priors on `parameters`, about their configured values."""
+    fitted_spectra: Annotated[_Spectra, Field(min_length=1)] | None = None
+    """The spectra that `parameters` and the fit of the foregrounds use; by default all."""
     sweep: dict[str, Annotated[list[Any], Field(min_length=1), ONE_OR_MORE]] = Field(default={})
     """Dotted keys of this experiment, each with a list of values, as in
     `{noise.uk_arcmin: [1, 2]}`. A forecast is made for every combination. Keys joined by
@@ -226,8 +263,11 @@ class Experiment(Section):
                 self._channel(name, f"channels.{name}.", section)
                 for name, section in self.channels.items()
             ]
-        own = {key: getattr(self, key) for key in ("beam", "transfer", "filter", "noise", "map")}
-        first = ChannelSettings(name="map", **own)
+        keys = ("beam", "transfer", "filter", "noise", "map", "splits")
+        own = {key: getattr(self, key) for key in keys}
+        first = ChannelSettings(
+            name="map", uncertainties=self.uncertainties or Uncertainties(), **own
+        )
         if (cross := self.cross_map) is None:
             return [first]
         section = ChannelSection(
@@ -240,7 +280,7 @@ class Experiment(Section):
         return [first, second]
 
     def _channel(self, name: str, prefix: str, section: ChannelSection) -> ChannelSettings:
-        shared = ("beam", "transfer", "filter", "noise")
+        shared = ("beam", "transfer", "filter", "noise", "splits")
         return ChannelSettings(
             name=name,
             beam=section.beam or self.beam,
@@ -248,6 +288,8 @@ class Experiment(Section):
             filter=section.filter or self.filter,
             noise=section.noise.over(self.noise) if section.noise else self.noise,
             map=section.map,
+            splits=section.splits or self.splits,
+            uncertainties=(section.uncertainties or Uncertainties()).over(self.uncertainties),
             frequency_ghz=section.frequency_ghz,
             bandpass=section.bandpass,
             foreground_map=section.foreground_map,
@@ -263,7 +305,26 @@ class Experiment(Section):
     @property
     def observed(self) -> bool:
         """Whether there are maps to analyse."""
-        return any(channel.map for channel in self.all_channels)
+        return any(channel.observed for channel in self.all_channels)
+
+    @property
+    def has_splits(self) -> bool:
+        return any(channel.splits for channel in self.all_channels)
+
+    @property
+    def most_splits(self) -> int:
+        """Of any channel; 0 if none has splits."""
+        return max(channel.split_count for channel in self.all_channels)
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any channel's calibration is fitted."""
+        return any(channel.uncertainties.stated for channel in self.all_channels)
+
+    @property
+    def unfitted_spectra(self) -> tuple[str, ...]:
+        every = SPECTRA[self.stokes]
+        return tuple(name for name in every if name not in (self.fitted_spectra or every))
 
     @property
     def filtered(self) -> bool:
@@ -284,9 +345,10 @@ class Experiment(Section):
 
     @property
     def joint(self) -> bool:
-        """Whether there are several pairs of channels to fit together, or foregrounds."""
+        """Whether there are several pairs of channels to fit together, or more than the CMB."""
         has_maps = any(channel.foreground_map for channel in self.all_channels)
-        return len(self.pairing.channel_pairs) > 1 or self.foregrounds is not None or has_maps
+        has_more = self.foregrounds is not None or has_maps or self.is_uncertain
+        return len(self.pairing.channel_pairs) > 1 or has_more
 
     @property
     def patch_count(self) -> int:
@@ -311,12 +373,45 @@ class Experiment(Section):
             joint=self.joint,
             footprint=self.patches == FOOTPRINT,
             noise_spectrum=any(noise.spectrum for noise in self.noises),
+            splits=self.has_splits,
             ideal=not (overlaps or self.may_be_masked),
             filtered=self.filtered,
             hidden=any(x and x.pipeline and not x.pipeline.scans for x in filters),
             patches=self.patch_count,
             only_simulated_noise=ANALYTIC not in self.noise_covariance,
         )
+
+    @model_validator(mode="after")
+    def _suits_splits(self) -> Self:
+        if self.channels and isinstance(self.splits, list):
+            raise ValueError("has both channels and a list of splits. Give each channel its own.")
+        if self.has_splits and not self.with_auto_spectra:
+            key = "cross_map" if self.cross_map else "auto_spectra"
+            raise ValueError(f"splits are crossed already. Remove {key}.")
+        is_simulated = any(noise.must_be_simulated for noise in self.noises)
+        if self.has_splits and (is_simulated or self.noise_covariance != [ANALYTIC]):
+            raise ValueError(
+                "splits measure their own noise, so they take no simulations of it. Remove "
+                "noise_covariance, and give noise a model that is a rough guess."
+            )
+        check_splits(self.all_channels, self.nulls)
+        return self
+
+    @model_validator(mode="after")
+    def _suits_spectra(self) -> Self:
+        every, channels = SPECTRA[self.stokes], self.all_channels
+        for key, names in (("blind", self.blind), ("fitted_spectra", self.fitted_spectra or [])):
+            if absent := [name for name in names if name not in every]:
+                raise ValueError(
+                    f"{key} names {absent[0]}, but stokes {self.stokes} gives only "
+                    f"{', '.join(every)}. Choose from those."
+                )
+        check_uncertainties(channels, self.stokes, foregrounds=self.foregrounds is not None)
+        if "EB" in self.unfitted_spectra and any(x.uncertainties.angle_deg for x in channels):
+            raise ValueError("it is EB that measures an angle. Add it to fitted_spectra.")
+        if self.same_weights and self.stokes == "I":
+            raise ValueError("same_weights is for E and B. Set stokes to QU or IQU, or remove it.")
+        return self
 
     @model_validator(mode="after")
     def _channels_agree(self) -> Self:
@@ -405,6 +500,14 @@ class Experiment(Section):
 
     @model_validator(mode="after")
     def _suits_parameters(self) -> Self:
+        for name, width in self.priors.items():
+            if name not in self.parameters:
+                raise ValueError(
+                    f"priors names {name}, which is not among the parameters. Add it there, or "
+                    "use foregrounds.priors for a foreground's."
+                )
+            if not width:
+                raise ValueError(f"priors.{name} is 0. To fix it, leave it out of parameters.")
         for name in self.parameters:
             if self.spectrum.file and name != "amplitude":
                 raise ValueError(

@@ -1,10 +1,9 @@
 """The `foregrounds` section of the config."""
 
-import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gaborcl._config.section import (
     ANY_CASE,
@@ -17,6 +16,7 @@ from gaborcl._config.section import (
     NotNegative,
     Number,
     Section,
+    Width,
     by_name,
 )
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
@@ -25,32 +25,9 @@ MAX_COMPONENTS = 8
 # A dot would split a parameter's name.
 _NAME = re.compile(r"[^\W_]([\w +-]{0,30}[\w+-])?")
 _NAME_RULE = "Start with a letter or digit, go on with those, spaces, _, + and -"
-_FREE = ".inf"
 
 _Spectrum = Literal["TT", "TE", "EE", "BB", "TB", "EB"]
 _Exponent = Annotated[float, Field(ge=-10, le=10), AS_NUMBER]
-
-
-def _width(value: Any) -> float:
-    if str(value).strip().lower().removeprefix("+") in (_FREE, "inf", "infinity"):
-        return math.inf
-    try:
-        if not isinstance(value, bool) and float(value) >= 0:
-            return float(value)
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(
-        f"{value!r} is not a prior's width. Write one like dust.index: 0.1, with 0 to fix the "
-        f"parameter or {_FREE} to free it."
-    )
-
-
-def _for_json(width: float) -> float | str:
-    """JSON has no infinity."""
-    return _FREE if math.isinf(width) else width
-
-
-_Width = Annotated[float, BeforeValidator(_width), PlainSerializer(_for_json, when_used="json")]
 
 
 class Component(Section):
@@ -124,7 +101,7 @@ class ForegroundsSection(Section):
     """Up to 8 components, by name."""
     correlation: Annotated[float, Field(ge=-1, le=1), AS_NUMBER] = 0.0
     """The correlation between the first two components."""
-    priors: dict[str, _Width] = Field(default={})
+    priors: dict[str, Width] = Field(default={})
     """The widths of Gaussian priors, as in `{dust.index: 0.11, dust.slope.BB: 0}`: 0 fixes a
     parameter, and `.inf` frees it. `kelvin` and `index_variance` are fixed unless they are named.
     Amplitudes are free. Slopes and indices have a weak prior of 1, and `correlation` one of 0.5.

@@ -1,5 +1,6 @@
 """The sections of the config that name HEALPix maps."""
 
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -91,6 +92,15 @@ class Map(Observed):
 
     file: Files
     """The map."""
+
+    def is_same_map(self, other: "Map") -> bool:
+        """Whether both name the same columns of one file, however its path is written."""
+
+        def place(one: Map) -> tuple[object, ...]:
+            paths = [one.file] if isinstance(one.file, Path) else [x for _, x in one.file if x]
+            return [path.resolve() for path in paths], one.hdu, one.column
+
+        return place(self) == place(other)
 
 
 class ForegroundMap(StokesSource):

@@ -7,7 +7,7 @@ from gaborcl._config.schema import Config
 
 _ORDER = (
     "Config Experiment Spectrum Beam Transfer FilterSection MatrixSection ScansSection "
-    "PipelineSection Noise NoiseSpectrum ChannelSection Bandpass "
+    "PipelineSection Noise NoiseSpectrum ChannelSection Bandpass Uncertainties "
     "ForegroundsSection Component PatchSection Grid Window BinsSection Inputs Map CrossMap "
     "ForegroundMap StokesFiles Mask Template Sacc Paper"
 )

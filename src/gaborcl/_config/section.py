@@ -15,12 +15,15 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
     Tag,
     model_validator,
 )
 
 from gaborcl._io import units
 from gaborcl._survey.seds import HIGHEST_GHZ
+
+_FREE = ".inf"
 
 
 class KeyProblem(ValueError):
@@ -111,6 +114,25 @@ def _in_ghz(frequency: float) -> float:
     return frequency
 
 
+def _width(value: Any) -> float:
+    if str(value).strip().lower().removeprefix("+") in (_FREE, "inf", "infinity"):
+        return math.inf
+    try:
+        if not isinstance(value, bool) and float(value) >= 0:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{value!r} is not a prior's width. Write one like 0.1, with 0 to fix the "
+        f"parameter or {_FREE} to free it."
+    )
+
+
+def _for_json(width: float) -> float | str:
+    """JSON has no infinity."""
+    return _FREE if math.isinf(width) else width
+
+
 def by_name(sections: Any, pattern: re.Pattern[str], rule: str) -> Any:
     """Sections under names that the user chose, as text. `rule` puts the `pattern` into words."""
     if not isinstance(sections, dict):
@@ -142,6 +164,7 @@ BY_FORM, ONE, SEVERAL = Discriminator(_one_or_several), Tag("<one>"), Tag("<seve
 Number = Annotated[float, AS_NUMBER]
 Positive = Annotated[float, Field(gt=0), AS_NUMBER]
 NotNegative = Annotated[float, Field(ge=0), AS_NUMBER]
+Width = Annotated[float, BeforeValidator(_width), PlainSerializer(_for_json, when_used="json")]
 Gigahertz = Annotated[Positive, AfterValidator(_in_ghz)]
 Count = Annotated[int, Field(ge=1), AS_WHOLE]
 Index = Annotated[int, Field(ge=0), AS_WHOLE]

@@ -47,6 +47,8 @@ def _steps(axis: str, values: list[Any], where: str) -> list[dict[str, Any]]:
 
 def _parts(key: str) -> list[str]:
     """The steps down to a dotted key. A prior's name has dots of its own."""
+    if key.startswith("priors."):
+        return key.split(".", 1)
     return key.split(".", 2 if key.startswith("foregrounds.priors.") else -1)
 
 

@@ -15,7 +15,7 @@ from gaborcl._estimators.joint.step import JointStep
 from gaborcl._estimators.model import Model
 from gaborcl._estimators.results.band_powers import BandPowers, Estimates, PatchEstimates
 from gaborcl._estimators.results.checks import Findings
-from gaborcl._estimators.results.fit import GlsFit
+from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._estimators.results.pairs import fitted_foregrounds
 from gaborcl._moments.linalg import outer
 from gaborcl._types import Floats
@@ -37,8 +37,12 @@ class Gls(Estimator):
     def forecast(self) -> BandPowers:
         return self.step.configured.cmb
 
+    @property
+    def configured(self) -> GlsFit:
+        return self.step.configured
+
     def _fit(self, data: Floats) -> GlsFit:
-        (spectra,) = self.pair_weights.by_pair(data[None])
+        (spectra,) = self.pair_weights.with_noise(data[None])
         return self.step.fit(self.pair_weights.powers(spectra[None])[0], spectra)
 
     def band_powers(self, data: Floats) -> BandPowers:
@@ -48,8 +52,13 @@ class Gls(Estimator):
         fit = self._fit(data)
         return fit, self.step.findings(fit)
 
+    def calibration_findings(self, fit: Fit) -> Findings:
+        assert isinstance(fit, GlsFit)
+        of_channels = isinstance(self.step, JointStep) and self.step.calibration_warnings(fit)
+        return Findings(of_channels, []) if of_channels else super().calibration_findings(fit)
+
     def estimates(self, data: Floats, seeds: Seeds | None = None) -> Estimates:
-        spectra = self.pair_weights.by_pair(data)
+        spectra = self.pair_weights.with_noise(data)
         return self.step.fits(self.pair_weights.powers(spectra), spectra, seeds)
 
     def patch_estimates(self, data: Floats) -> PatchEstimates:
@@ -65,7 +74,8 @@ class Gls(Estimator):
             moments = (model.kernel.alone(patch), model.noise.by_channel[patch, None])
             filtering = model.filtering and model.filtering.alone(patch)
             own = make_pair_weights(model.survey, model.common, *moments, weights, filtering)
-            powers = own.powers(spectra[None, None])[0] - own.pair_bands.expected(foregrounds)
+            (powers,) = own.powers(own.with_noise(spectra[None, None]))
+            powers -= own.pair_bands.expected(foregrounds)
             values.append(fit.cmb.values + np.tensordot(fit.matrix, powers - of_all))
             guided.append(weights.guided)
         # The last step widens each patch's errors as it does those of all.

@@ -7,7 +7,12 @@ from typing import NamedTuple
 
 from gaborcl._estimators.covariance.covariance import Covariance
 from gaborcl._estimators.results.band_powers import BandPowers, Estimates, PatchEstimates
-from gaborcl._estimators.results.checks import Findings, map_findings, rough_error_warnings
+from gaborcl._estimators.results.checks import (
+    Findings,
+    angle_notices,
+    map_findings,
+    rough_error_warnings,
+)
 from gaborcl._estimators.results.fit import Fit
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._types import Floats
@@ -17,7 +22,7 @@ from gaborcl._types import Floats
 class Situation:
     """What is known of an experiment before its survey.
 
-    It is `joint` if it has several pairs of channels, or foregrounds. Patches are `ideal` if they
+    It is `joint` if it has several pairs of channels, or more to fit. Patches are `ideal` if they
     can have no mask, no template and no overlap that counts. A patch is `large` if the dense filter
     of `qml` would be slow. A filter is `hidden` if it is a pipeline with no scans that resemble it.
     """
@@ -26,6 +31,7 @@ class Situation:
     joint: bool
     footprint: bool
     noise_spectrum: bool
+    splits: bool = False
     ideal: bool = False
     filtered: bool = False
     hidden: bool = False
@@ -40,6 +46,8 @@ class Situation:
             return "a filter"
         if self.joint:
             return "several pairs of channels or foregrounds"
+        if self.splits:
+            return "splits"
         return "a noise spectrum" if self.noise_spectrum else None
 
     @property
@@ -81,10 +89,19 @@ class Estimator(ABC):
         each set's priors are drawn about the truth.
         """
 
+    @property
+    def configured(self) -> Fit:
+        """All that would be reported of the configured sky."""
+        return Fit(self.forecast())
+
     def checked_fit(self, data: Floats, /) -> tuple[Fit, Findings]:
         """All that is reported of one set, and what its checks find."""
         result = self.band_powers(data)
         return Fit(result), map_findings(result)
+
+    def calibration_findings(self, fit: Fit) -> Findings:
+        """Which gain or angle a fit points to. This tells nothing of the size of its BB."""
+        return Findings([], angle_notices(fit.cmb))
 
     def sampling_warnings(self, asked: float) -> list[str]:
         """Which errors are known far less well than was `asked`, as fractions of themselves."""

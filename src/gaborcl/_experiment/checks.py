@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from gaborcl._config.experiment import MAX_NSIDE
 from gaborcl._errors import InputError
+from gaborcl._experiment.calibration import read_calibration
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.filters import sky_plan, stored_elements
 from gaborcl._experiment.reading import (
@@ -89,6 +90,8 @@ def _check_tables(settings: Settings) -> None:
             read_channel_transfer(settings, channel)
         if _exist(channel.noise.spectrum) and _exist(channel.beam):
             read_noise_source(settings, channel)
+    if all(_exist(channel.beam) for channel in settings.channels):
+        read_calibration(settings)
     readable = [channel for channel in settings.channels if _exist(channel.bandpass)]
     passbands = [passband for channel in readable if (passband := read_passband(channel))]
     if config.foregrounds and passbands:
@@ -107,6 +110,7 @@ def _check_maps(settings: Settings) -> None:
             same_nside += files.noise[:1]
     _check_nside(settings, [file for file in same_nside if file.path.is_file()])
     _check_headers(settings)
+    _check_units_of_splits(settings)
     check_frames([file for file in [*same_nside, *any_nside] if file.path.is_file()])
     needed = max(settings.simulations, default=0) + settings.config.realisations
     for channel in settings.channels:
@@ -154,6 +158,18 @@ def _check_headers(settings: Settings) -> None:
         if _present(foreground):
             _check_one_nside(foreground)
             maps.read_sky(foreground, _NO_PIXELS)
+
+
+def _check_units_of_splits(settings: Settings) -> None:
+    """Splits come from one map-maker, so two units mean that a file or a header is wrong."""
+    for files in settings.maps.values():
+        splits = list(filter(_present, files.observed))
+        for other in splits[1:]:
+            if maps.microkelvins(other) != maps.microkelvins(splits[0]):
+                raise InputError(
+                    f"{splits[0][0]} and {other[0]} are splits of one map, but differ in their "
+                    "units. Convert them to one."
+                )
 
 
 def _check_one_nside(files: list[MapFile]) -> None:

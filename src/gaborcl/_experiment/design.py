@@ -51,7 +51,7 @@ def _footprint_radius(settings: Settings) -> float:
     pixels = np.arange(geometry.count)
     seen = read_mask(settings, pixels).any(axis=0)
     for channel in settings.channels:
-        if channel.map:
+        if channel.observed:
             seen &= read_coverage(settings, channel, pixels).any(axis=0)
         if channel.noise.file:
             seen &= np.isfinite(read_noise_map(settings, channel, pixels)).any(axis=0)

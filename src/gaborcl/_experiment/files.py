@@ -77,16 +77,18 @@ def files_of(value: Any) -> Iterator[Path]:
 
 @dataclass(frozen=True)
 class ChannelFiles:
-    """A channel's maps: what it `observed`, its `noise` level or simulations, its `foreground`."""
+    """A channel's files: those of its `observed` map or of each split, its `noise` level or
+    simulations, and its `foreground`.
+    """
 
-    observed: list[MapFile]
+    observed: list[list[MapFile]]
     noise: list[MapFile]
     foreground: list[MapFile]
 
 
 def channel_files(channel: ChannelSettings, stokes: str) -> ChannelFiles:
     def sky(key: str, section: Map | ForegroundMap | None) -> list[MapFile]:
-        return map_files(section, channel.key(key), section.file, stokes, "sky") if section else []
+        return map_files(section, key, section.file, stokes, "sky") if section else []
 
     noise, key = channel.noise, channel.key("noise")
     if noise.file:
@@ -97,7 +99,7 @@ def channel_files(channel: ChannelSettings, stokes: str) -> ChannelFiles:
             file for path in paths for file in map_files(noise, key, path, stokes, "sky")
         ]
     return ChannelFiles(
-        observed=sky("map", channel.map),
+        observed=[sky(*named) for named in channel.observed.items()],
         noise=noise_files,
-        foreground=sky("foreground_map", channel.foreground_map),
+        foreground=sky(channel.key("foreground_map"), channel.foreground_map),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from gaborcl._config.patches import FOOTPRINT, Grid
 from gaborcl._errors import InputError, log
+from gaborcl._experiment.calibration import read_calibration
 from gaborcl._experiment.filters import read_filters
 from gaborcl._experiment.reading import (
     read_channel_beam,
@@ -19,6 +20,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import notice_leakage
+from gaborcl._moments.split_noise import with_measured_noise
 from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import on_survey
@@ -74,6 +76,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         remove_dipole=settings.switched_on(config.remove_dipole),
         templates=[partial(maps.read_template, f, config.stokes) for f in settings.templates],
         purify=config.purify,
+        same_weights=config.same_weights,
     )
     with_filters = zip(settings.channels, read_filters(settings), strict=True)
     survey = build_survey(
@@ -82,14 +85,21 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         cl=cl,
         auto_spectra=config.with_auto_spectra,
         foregrounds=config.foregrounds.model() if config.foregrounds else None,
+        calibration=read_calibration(settings),
         maps=[map_recipe(settings, *each) for each in with_filters],
         layout=layout,
         bins=settings.bins,
         inputs=InputChoice(**config.inputs.model_dump()),
     )
+    survey = replace(survey, unfitted_spectra=config.unfitted_spectra)
     survey = _with_whole_foregrounds(settings, survey)
     _check_foreground_units(settings, survey)
-    return with_needed_band_limit(survey, settings.bins) if settings.lowers_band_limit else survey
+    if settings.lowers_band_limit:
+        survey = with_needed_band_limit(survey, settings.bins)
+    if config.observed and config.has_splits:
+        # The configured noise still tells whether the maps are in the unit that they state.
+        survey = with_measured_noise(survey, partial(_checked_channel, settings, survey))
+    return survey
 
 
 def _with_whole_foregrounds(settings: Settings, survey: Survey) -> Survey:
@@ -120,20 +130,37 @@ def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> 
     return on_survey(values, survey, str(files[0]), _MASK_THEM)
 
 
+def read_channel(settings: Settings, survey: Survey, number: int) -> Floats:
+    """One channel's map, or its splits, in µK: (maps, Stokes parameters, pixels)."""
+    observed = settings.maps[settings.channels[number].name].observed
+    return np.array([_on_survey(files, survey) for files in observed])
+
+
+def _checked_channel(settings: Settings, survey: Survey, number: int) -> Floats:
+    channel, seen = settings.channels[number], survey.channels[number]
+    values, file = (
+        read_channel(settings, survey, number),
+        settings.maps[channel.name].observed[0][0],
+    )
+    if all(section.check for section in channel.observed.values()):
+        with_foregrounds = "Check the foregrounds and the mask. " if survey.joint else ""
+        cure = (
+            f"Correct {file.key}unit, or the spectrum's or noise's. {with_foregrounds}"
+            f"If the map really is like that, set {file.key}check: false."
+        )
+        mean = np.tensordot(seen.splits.weights, values, 1) if seen.splits else values[0]
+        check_rms(survey, seen, mean, str(file.path), cure)
+    if isinstance(fwhm_arcmin := read_channel_beam(settings, channel), float):
+        file.compare_beam(fwhm_arcmin)
+    return values
+
+
 def read_maps(settings: Settings, survey: Survey) -> Floats:
-    """The observed maps on the survey's pixels, in µK: (channels, Stokes parameters, pixels)."""
-    values = np.array([_on_survey(files, survey) for files in settings.observed])
-    for channel, seen, one in zip(settings.channels, survey.channels, values, strict=True):
-        file = settings.maps[channel.name].observed[0]
-        if channel.map and channel.map.check:
-            with_foregrounds = "Check the foregrounds and the mask. " if survey.joint else ""
-            cure = (
-                f"Correct {file.key}unit, or the spectrum's or noise's. {with_foregrounds}"
-                f"If the map really is like that, set {file.key}check: false."
-            )
-            check_rms(survey, seen, one, str(file.path), cure)
-        if isinstance(fwhm_arcmin := read_channel_beam(settings, channel), float):
-            file.compare_beam(fwhm_arcmin)
+    """The observed maps on the survey's pixels, in µK: (maps, Stokes parameters, pixels). They are
+    each channel's map, or its splits, in turn.
+    """
+    numbers = range(len(survey.channels))
+    values = np.concatenate([_checked_channel(settings, survey, number) for number in numbers])
     for text in _aliasing_warnings(settings, survey):
         log.warning("%s", text)
     return values

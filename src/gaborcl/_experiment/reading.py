@@ -1,5 +1,7 @@
 """What is in an experiment's files: its mask and spectrum, and each channel's tables and maps."""
 
+from functools import reduce
+
 import numpy as np
 
 from gaborcl._config.channels import ChannelSettings
@@ -7,6 +9,7 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.bandpass import one_frequency, read_bandpass
 from gaborcl._io.beams import read_beam
+from gaborcl._io.map_file import MapFile
 from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.transfer import check_bins_have_signal, filter_amplitude, read_transfer
@@ -39,8 +42,13 @@ def read_mask(settings: Settings, pixels: Ints) -> Floats:
 
 
 def read_coverage(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
-    """For each field, 1 where a channel's observed map has data, and else 0: (fields, pixels)."""
-    files, present = settings.maps[channel.name].observed, fields(settings.config.stokes)
+    """For each field, 1 where all of a channel's maps have data, and else 0: (fields, pixels)."""
+    each = (_coverage(settings, files, pixels) for files in settings.maps[channel.name].observed)
+    return reduce(np.minimum, each)
+
+
+def _coverage(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
+    present = fields(settings.config.stokes)
     values, coverage = maps.read_sky(files, pixels), np.ones((len(present), len(pixels)))
     for field, seen in zip(present, coverage, strict=True):
         seen[np.isnan(values[field.rows]).any(axis=0)] = 0

@@ -25,6 +25,7 @@ from gaborcl._survey.fields import fields
 from gaborcl._survey.filters.placing import FilterRecipe
 from gaborcl._survey.noise import NoiseModel, stokes_variance
 from gaborcl._survey.recipe import MapRecipe, Reader
+from gaborcl._survey.splits import Splits
 from gaborcl._types import Floats, Ints
 
 # Enough of the user's noise simulations to tell their level.
@@ -44,7 +45,8 @@ def map_recipe(
         noise=read_noise_source(settings, channel),
         passband=read_passband(channel),
         foreground_map=foreground,
-        mask=partial(read_coverage, settings, channel) if channel.map else None,
+        mask=partial(read_coverage, settings, channel) if channel.observed else None,
+        splits=Splits.equal(channel.split_count) if channel.splits else None,
         filter=filtering,
     )
 

@@ -56,8 +56,8 @@ class Settings:
 
     @property
     def observed(self) -> list[list[MapFile]]:
-        """The files of each channel's map; empty for a study."""
-        return [files.observed for files in self.maps.values() if files.observed]
+        """The files of each channel's map, or of each of its splits; empty for a study."""
+        return [one for files in self.maps.values() for one in files.observed]
 
     @cached_property
     def templates(self) -> list[list[MapFile]]:

@@ -17,15 +17,16 @@ from gaborcl._figures import style
 from gaborcl._io.store import read_arrays
 from gaborcl._types import Floats
 
-# A panel's margin, and the strip at its top for its name, as fractions of its square.
-_MARGIN, _STRIP = 0.04, 0.12
+# A panel's margin, the strip at its top for its name, and that at its foot for the residuals, as
+# fractions of its square. The last spans so many σ each way.
+_MARGIN, _STRIP, _FOOT, _FOOT_SIGMAS = 0.04, 0.12, 0.2, 4.0
 # The band powers' columns and what they mean, in order of preference.
 _SOURCES = (
     ("value", "error", "the maps"),
     ("mean", "error_mc", "mean and scatter of the realisations"),
     ("expected", "error_fisher", "forecast"),
 )
-_MOST_IN_A_ROW = 8
+_MOST_IN_A_ROW = 9
 _MOST_DECADES = 8
 
 
@@ -44,7 +45,8 @@ class _Scales:
         """The height of D in a panel. What lies beyond is put at the edge."""
         low, high = self.decades
         logs = np.log10(np.clip(power, 10.0**low, 10.0**high))
-        return _MARGIN + (1 - 2 * _MARGIN - _STRIP) * (logs - low) / (high - low)
+        room = 1 - 2 * _MARGIN - _STRIP - _FOOT
+        return _MARGIN + _FOOT + room * (logs - low) / (high - low)
 
     def shown(self, power: Floats) -> Floats:
         """The height of |D|, or NaN below the panel."""
@@ -72,12 +74,29 @@ def _ticks(axes: Any, scales: _Scales, count: int) -> None:
     axes.set(xlim=(0, count), ylim=(0, count), xlabel=style.ELL, ylabel="|D| [µK²]", frame_on=False)
 
 
+def _residuals(axes: Any, x: Floats, left: Floats, bottom: Floats, pulls: Floats) -> None:
+    """Each panel's pulls (panels, bins) at its foot. Those beyond it are put at its edge."""
+    middle, sides = bottom + _MARGIN + _FOOT / 2, left + np.array([_MARGIN, 1 - _MARGIN])
+    for height, colour in ((0, "0.8"), (_FOOT / 2, "0.6")):
+        axes.hlines(middle[:, 0] + height, *sides.T, color=colour, linewidth=0.6)
+    y = middle + _FOOT / 2 * np.clip(pulls / _FOOT_SIGMAS, -1, 1)
+    look = {"color": style.GREY, "markersize": 1.8, "label": f"residuals, to ±{_FOOT_SIGMAS:g}σ"}
+    if np.isfinite(pulls).any():
+        axes.plot(x.ravel(), y.ravel(), "o", **look)
+
+
 def _triangle(axes: Any, arrays: Mapping[str, Any], spectrum: str, columns: list[str]) -> None:
-    """One spectrum's panels: the first channel picks the column, and the second the row."""
-    chosen, channels = arrays["spectrum"] == spectrum, list(arrays["channel"])
-    names = list(zip(arrays["first"][chosen], arrays["second"][chosen], strict=True))
-    values, errors = (np.nan_to_num(arrays[column][chosen]) for column in columns)
-    parts = arrays["parts"][:, chosen]
+    """One spectrum's panels: the first channel picks the column, and the second the row. For
+    EB those are the channels of E and of B, so it fills the square.
+    """
+    channels, is_swapped = list(arrays["channel"]), arrays["spectrum"] != spectrum
+    chosen = np.isin(arrays["spectrum"], [spectrum, spectrum[::-1]])
+    both = np.array([arrays["first"], arrays["second"]])
+    names = np.where(is_swapped, both[::-1], both).T[chosen]
+    values, errors = (arrays[column][chosen] for column in columns)
+    parts, is_blind = arrays["parts"][:, chosen], np.isnan(values).all()
+    pulls = (values - parts.sum(axis=0)) / errors * (np.nan if columns[0] == "expected" else 1)
+    values, errors = np.nan_to_num(parts.sum(axis=0) if is_blind else values), np.nan_to_num(errors)
     ell_range = (arrays["lmin"][0], arrays["lmax"][-1] + 1)
     scales = _Scales(ell_range, _decades(values, arrays["error_fisher"][chosen], parts[0]))
     left = np.array([[channels.index(first)] for first, _ in names])
@@ -102,22 +121,26 @@ def _triangle(axes: Any, arrays: Mapping[str, Any], spectrum: str, columns: list
     bars = list(np.stack(ends, axis=-2).reshape(-1, 2, 2))
     axes.add_collection(LineCollection(bars, color="black", linewidth=0.7, zorder=3))
     dots = {"color": "black", "linestyle": "none", "marker": "o", "markersize": 3, "zorder": 4}
-    curves(np.maximum(values, 0), label="band powers", **dots)
-    if (values < 0).any():
+    _residuals(axes, x, left, bottom, pulls)
+    if not is_blind:
+        curves(np.maximum(values, 0), label="band powers", **dots)
+    if (values < 0).any() and not is_blind:
         curves(np.minimum(values, 0), label="negative ones", markerfacecolor="white", **dots)
     for (first, second), (column,), (row,) in zip(names, left, bottom, strict=True):
         place = (column + 2 * _MARGIN, row + 1 - 2 * _MARGIN)
         axes.text(*place, f"{first} × {second}", size=9, va="top", in_layout=False)
-    _ticks(axes, scales, int(left.max()) + 1)
-    axes.set_title(spectrum)
+    _ticks(axes, scales, int(max(left.max(), bottom.max())) + 1)
+    axes.set_title(
+        f"{spectrum}: blind, with the errors about the configured sky" if is_blind else spectrum
+    )
 
 
 def draw(stem: Path, name: str, path: Path | str) -> None:
-    """A triangle for each of TT, EE and BB."""
+    """A triangle for each of TT, EE and BB, and a square for EB."""
     arrays = read_arrays(Path(path), without=("covariance", "windows"))
     *columns, meaning = next(source for source in _SOURCES if source[0] in arrays)
-    spectra = [spectrum for spectrum in ("TT", "EE", "BB") if spectrum in arrays["spectrum"]]
-    count = len(set(arrays["first"]))
+    spectra = [spectrum for spectrum in ("TT", "EE", "BB", "EB") if spectrum in arrays["spectrum"]]
+    count = len(arrays["channel"])
     # In inches. Panels shrink as their number grows, but no further than their labels allow.
     side = 1 + max(4.5, count * max(1.15, 2.1 - 0.1 * count))
     down, across = (1, len(spectra))

@@ -75,6 +75,9 @@ def _case(axes: Any, pair: Ints, stored: Mapping[str, Any], case: int) -> None:
 def draw(stem: Path, name: str, path: Path) -> None:
     """Draw parameters.npz: each parameter alone, and each pair at 68% and 95%."""
     stored = read_arrays(path)
+    if "map_values" in stored and np.isnan(stored["map_values"]).all():
+        # They are blind, so the forecast is all there is to show.
+        del stored["map_covariance"]
     measured = np.isfinite(stored["covariance"].diagonal(axis1=1, axis2=2)).all(axis=0)
     shown, count = np.flatnonzero(measured), int(measured.sum())
     with style.figure(stem, (max(7, 1.5 + 2.6 * count), max(5, 1.5 + 2.6 * count))) as figure:

@@ -68,7 +68,11 @@ def band_powers(figure: Figure, title: str, table: pd.DataFrame, cl: Floats) -> 
             pulls = (rows.value - rows.expected) / rows.error
             bottom.plot(centre, pulls, linestyle="none", **look | {"label": None})
         # Bins where noise swamps the sky must not flatten the rest.
-        reach = 2 * max(np.abs(curve).max(), first.value.abs().median(), 2 * first.error.median())
+        sizes = [np.abs(curve).max(), first.value.abs().median(), 2 * first.error.median()]
+        reach = 2 * np.nanmax(sizes) or 1
+        if first.value.isna().all():
+            why = "blind" if first.error.notna().any() else "not fitted"
+            top.set_title(f"{first.spectrum.iloc[0]}: {why}")
         low, high = top.get_ylim()
         floor = -reach if curve.min() < 0 or not curve.any() else -reach / 4
         top.set(ylim=(max(low, floor), min(high, reach)), ylabel="Band power D [µK²]")

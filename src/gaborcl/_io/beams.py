@@ -7,7 +7,7 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._io.by_spin import wanted_columns
-from gaborcl._io.columns import find_columns, list_columns
+from gaborcl._io.columns import find_columns, has_column, list_columns
 from gaborcl._io.multipole_file import MultipoleFile, open_multipoles
 from gaborcl._types import Floats
 
@@ -44,6 +44,41 @@ def read_beam(
             f"{file.label} has no value at ℓ = 0 for {key}normalise to divide by. Add that row."
         )
     return checked_beam(beam, file.label, normalise=normalise, cure=f"set {key}normalise: true")
+
+
+def read_beam_modes(
+    path: Path,
+    modes: Sequence[str | int],
+    *,
+    lmax: int,
+    stokes: str,
+    hdu: str | int | None,
+    column: str | int | Sequence[str | int] | None,
+    first_ell: int | None,
+    key: str,
+) -> Floats:
+    """δB_ℓ/B_ℓ (modes, 2, ℓ) of the columns `modes`, which are in the unit of the beam's."""
+    wanted = wanted_columns(column)
+    file = open_multipoles(path, key=key, hdu=hdu, columns=wanted)
+    beams = [file.choose(one, "") for one in wanted] or _by_name(file, stokes)
+    names, label = file.table.names, file.label
+    if absent := [mode for mode in modes if not has_column(names, mode)]:
+        raise InputError(
+            f"{label} has no column {absent[0]}. Choose uncertainties.beam_modes from: "
+            f"{list_columns(names)}."
+        )
+    chosen = [file.choose(mode, "") for mode in modes]
+    if set(chosen) & set(beams):
+        raise InputError(
+            f"uncertainties.beam_modes names the column of {label} that is the beam itself. Remove "
+            "that one."
+        )
+    columns = [beams[0], beams[-1], *chosen]
+    read = file.by_multipole(
+        columns, lmax=lmax, first_ell=first_ell, starts_at_zero=_starts_at_zero
+    )
+    beam, changes = np.nan_to_num(read[:2]), np.nan_to_num(read[2:, None])
+    return changes / np.where(beam > 0, beam, np.inf)
 
 
 def checked_beam(

@@ -124,6 +124,12 @@ def read_sky(sources: Sequence[MapFile], pixels: Ints, *, quiet: bool = False) -
     return np.array([source.microkelvin(unit) * values for source, unit, values in read])
 
 
+def microkelvins(sources: Sequence[MapFile]) -> list[float]:
+    """The µK in the unit of each Stokes parameter of a map."""
+    read = _read_stokes(sources, np.zeros(0, np.int64), quiet=True).values()
+    return [source.microkelvin(unit) for source, unit, _ in read]
+
+
 def read_template(sources: Sequence[MapFile], stokes: str, pixels: Ints) -> Floats:
     """As `read_sky` but in any one unit, and with zeros for the parameters that it lacks."""
     read = _read_stokes(sources, pixels, quiet=False)

@@ -109,15 +109,24 @@ def tiles(
 
 
 def powers_between(
-    pairing: Pairing, ends: Ints, groups: Sequence[Floats], readout: Readout
+    pairing: Pairing,
+    ends: Ints,
+    groups: Sequence[Floats],
+    readout: Readout,
+    beyond_first: Floats | None = None,
 ) -> Floats:
-    """x_b(i, j) between all the maps whose coefficients are in `groups`: (bands, maps, maps)."""
+    """x_b(i, j) between all the maps whose coefficients are in `groups`: (bands, maps, maps).
+
+    Where neither map is of the first group, each pair's C̃ is multiplied by `beyond_first`.
+    """
     count = sum(map(len, groups))
     powers = np.empty((readout.count, count, count), np.float32)
     for rows, columns, left, right in tiles(pairing, ends, groups):
         total = np.zeros((readout.count, len(left) * len(right)), np.float32)
         for patch in range(left.shape[1]):
             spectra = spectra_between(pairing, ends, left[:, patch], right[:, patch])
+            if beyond_first is not None and rows.start >= len(groups[0]):
+                spectra *= beyond_first.astype(np.float32)[:, None, None, None]
             total += readout.of_patch(patch, spectra.reshape(*spectra.shape[:2], -1))
         tile = total.reshape(-1, len(left), len(right))
         powers[:, rows, columns], powers[:, columns, rows] = tile, tile.mT

@@ -169,8 +169,10 @@ class ProbeStream:
             ]
         for group, sign in zip(groups, signs, strict=False):
             group *= sign
-        pairing, ends = simulator.survey.pairing, self._coefficients.ends
-        powers = powers_between(pairing, ends, groups, request.readout)
+        survey, ends = simulator.survey, self._coefficients.ends
+        # Crossing splits widens the noise × noise of their own pairs, which nothing else shares.
+        of_splits = np.sqrt(survey.split_excess) if survey.has_splits else None
+        powers = powers_between(survey.pairing, ends, groups, request.readout, of_splits)
         for group, sign in zip(groups, signs, strict=False):
             group *= sign
         wanted = (0, 1, 2) if request.noise_variance is None else (0, 1)

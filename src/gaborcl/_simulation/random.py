@@ -31,6 +31,10 @@ class Stream(IntEnum):
     SHELL_SKY = 14
     RESPONSE_NOISE = 15
     STEPS = 16
+    SPLIT_NOISE = 17
+    NULL_NOISE = 18
+    NULL_MIXTURES = 19
+    PARAMETER_PRIORS = 20
 
 
 def generator(seed: int, stream: Stream, index: int, channel: int = 0) -> np.random.Generator:

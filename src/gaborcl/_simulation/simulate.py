@@ -35,6 +35,8 @@ ChunkColumns = Sequence[int | None]
 # vector units.
 _CHUNKS = ((64, 6e6), (32, 6e6), (16, 1e7), (8, 3e7), (4, 6e7))
 _MOST_VALUES = 6e7
+# A split's generator is that of a channel with so much higher a number.
+_BETWEEN_SPLITS = 1000
 
 
 def chunk_size(values: float, channels: int = 1) -> int:
@@ -120,16 +122,17 @@ class Simulator:
         seed = self._plan.seed if self._plan else self.seed
         return [None if k is None else generator(seed, stream, k, number) for k in columns]
 
-    def chunks(self, indices: range) -> Iterator[tuple[ChunkColumns, slice]]:
+    def chunks(self, indices: range, size: int = 0) -> Iterator[tuple[ChunkColumns, slice]]:
         """`indices` in chunks, with the columns that are filled.
 
         A realisation always has the same column, so that not even rounding depends on the batch.
         """
-        starts = range(indices.start - indices.start % self.chunk, indices.stop, self.chunk)
+        size = size or self.chunk
+        starts = range(indices.start - indices.start % size, indices.stop, size)
         pace = Pace()
         pace.plan(chunks=len(starts))
         for start in progress(starts, len(starts), "chunk"):
-            columns = [k if k in indices else None for k in range(start, start + self.chunk)]
+            columns = [k if k in indices else None for k in range(start, start + size)]
             yield columns, slice(max(indices.start - start, 0), indices.stop - start)
             pace.did("chunks", 1)
 
@@ -211,7 +214,7 @@ class Simulator:
         return self.canvas.synthesis.shell_maps(alm, ells)
 
     def noise_with_control(
-        self, channel: int, columns: ChunkColumns, stream: Stream
+        self, channel: int, columns: ChunkColumns, stream: Stream, split: int = 0
     ) -> tuple[Floats, Floats]:
         """One channel's drawn noise (Stokes parameters, pixels, sets), and that with no filter.
 
@@ -220,7 +223,7 @@ class Simulator:
         survey, own = self.survey, self._filters[channel]
         source, variance = survey.channels[channel].noise, survey.channels[channel].drawn_variance
         source = source if variance is None else source.with_variance(variance)
-        generators = self._generators(columns, stream, channel)
+        generators = self._generators(columns, stream, channel + _BETWEEN_SPLITS * split)
         if not isinstance(own, Filter):
             maps = self.unfiltered(source.draw(self.canvas, generators)[0])
             return maps, maps
@@ -250,22 +253,36 @@ class Simulator:
         self.add_noise(maps, columns, stream)
         return maps
 
+    def observed(self, skies: Floats, columns: ChunkColumns, stream: Stream) -> Floats:
+        """The `skies` with noise, as they are observed: each channel's map, or else its splits."""
+        if not self.survey.has_splits:
+            self.add_noise(skies, columns, stream)
+            return skies
+        maps = skies.repeat([channel.maps for channel in self.survey.channels], axis=0)
+        unfilled = iter(maps)
+        for number, channel in enumerate(self.survey.channels):
+            variances = channel.splits.variances.tolist() if channel.splits else [1.0]
+            for split, (variance, out) in enumerate(zip(variances, unfilled, strict=False)):
+                out += variance**0.5 * self.noise_with_control(number, columns, stream, split)[0]
+        return maps
+
     def maps(
         self, indices: range, *, fixed_sky: bool = False, noise: bool = True
     ) -> Iterator[tuple[Floats, slice]]:
         """Realisations in chunks, with the filled columns. With `fixed_sky`, all have sky 0."""
-        for columns, filled in self.chunks(indices):
+        count = sum(channel.maps for channel in self.survey.channels)
+        size = chunk_size(count * self.shape[1] * len(self.survey.drawn_pixels), count)
+        for columns, filled in self.chunks(indices, size):
             maps = self.skies([0]).repeat(len(columns), -1) if fixed_sky else self.skies(columns)
-            if noise:
-                self.add_noise(maps, columns)
-            yield maps, filled
+            yield self.observed(maps, columns, Stream.NOISE) if noise else maps, filled
 
     def pair_spectra(
         self, indices: range, *, fixed_sky: bool = False, noise: bool = True
     ) -> Floats:
         """C̃ of each measured pair in realisations: (sets, patches, pairs, inputs)."""
         chunks = self.maps(indices, fixed_sky=fixed_sky, noise=noise)
-        return np.concatenate([self.analyser.pair_spectra(maps)[filled] for maps, filled in chunks])
+        analyse = self.analyser.measured_spectra if noise else self.analyser.pair_spectra
+        return np.concatenate([analyse(maps)[filled] for maps, filled in chunks])
 
     def pseudo_cl(self, indices: range, *, fixed_sky: bool = False, noise: bool = True) -> Floats:
         """C̃ of each spectrum in realisations: (sets, patches, spectra × inputs)."""

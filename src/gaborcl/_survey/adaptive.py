@@ -247,8 +247,16 @@ def _disc_windows(weight_maps: WeightMaps, component: str) -> list[InputWindows]
     return found
 
 
-def with_windows(survey: Survey) -> Survey:
-    """The survey with a window for each patch, component and input."""
+def with_weights_of_b(
+    windows: tuple[tuple[InputWindows, ...], ...],
+) -> tuple[tuple[InputWindows, ...], ...]:
+    return tuple((*patch[:-2], patch[-1], patch[-1]) for patch in windows)
+
+
+def with_windows(survey: Survey, *, same_weights: bool = False) -> Survey:
+    """The survey with a window for each patch, component and input. With `same_weights`, E has
+    those of B.
+    """
     windows: tuple[tuple[InputWindows, ...], ...]
     if survey.footprint:
         size_deg = footprint_size(survey)
@@ -260,6 +268,8 @@ def with_windows(survey: Survey) -> Survey:
         )
         by_component = [_disc_windows(weight_maps, component) for component in survey.components]
         windows = tuple(zip(*by_component, strict=True))
+    if same_weights:
+        windows = with_weights_of_b(windows)
     weights = [weight for patch in windows for each in patch for weight in each.weights]
     used = {number for weight in weights for number in weight.weight_maps}
     kept = tuple(

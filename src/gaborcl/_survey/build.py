@@ -9,6 +9,7 @@ from gaborcl._errors import InputError, log
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
+from gaborcl._survey.calibration import PERFECT, Calibration
 from gaborcl._survey.combined import combined
 from gaborcl._survey.cropping import check_each_sees_sky, cropping_warnings
 from gaborcl._survey.fields import SPECTRA, autos, fields, geometric_means
@@ -153,6 +154,7 @@ def build_survey(
     inputs: InputChoice | None = None,
     auto_spectra: bool = True,
     foregrounds: Foregrounds | None = None,
+    calibration: Calibration = PERFECT,
 ) -> Survey:
     """The survey of any number of maps. `cl` is the CMB's: (spectra, lmax + 1) in µK²."""
     cl = _usable_spectra(stokes, cl)
@@ -193,7 +195,8 @@ def build_survey(
             variance = np.nan_to_num(read.pop(number)[:, kept])
         foreground_map = recipe.foreground_map(pixels) if recipe.foreground_map else None
         noise = recipe.noise.with_variance(variance)
-        channels.append(Channel(recipe.beam, noise, recipe.name, recipe.passband, foreground_map))
+        channel = Channel(recipe.beam, noise, recipe.name, recipe.passband, foreground_map)
+        channels.append(replace(channel, splits=recipe.splits))
         power += signal + np.median((variance[0] * geometry.areas(pixels))[mask[0] > 0])
     survey = Survey(
         geometry=geometry,
@@ -210,10 +213,11 @@ def build_survey(
         purify=layout.purify and "Q" in stokes,
         auto_spectra=auto_spectra,
         foregrounds=foregrounds,
+        calibration=calibration,
     )
     for text in unlike_pattern_warnings(survey):
         log.warning("%s", text)
-    chosen = with_windows(combined(survey))
+    chosen = with_windows(combined(survey), same_weights=layout.same_weights)
     survey = replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)
     return with_filters(survey, maps, layout) if any(x.filter for x in maps) else survey
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaborcl._survey.calibration import PERFECT
 from gaborcl._survey.fields import Field
 from gaborcl._survey.least_variance import LeastVariance, sharpest_beam
 from gaborcl._survey.noise_pattern import Patterns, have_one_pattern
@@ -107,4 +108,5 @@ def combined(survey: Survey, *, sharpest: bool = False) -> Survey:
             ratio[field.spin_row] *= widening**2
     noise = WhiteNoise() if np.allclose(ratio[:, 2:], 1, 1e-6) else ColouredNoise(ratio)
     channel = Channel(beam, noise.with_variance(variance))
-    return replace(survey, channels=(channel,), auto_spectra=True, foregrounds=None, filters=())
+    alone = replace(survey, channels=(channel,), auto_spectra=True, calibration=PERFECT)
+    return replace(alone, foregrounds=None, filters=())

@@ -239,13 +239,16 @@ class Foregrounds:
         passbands: Sequence[Passband],
         values: Floats,
         uncertainty: Floats | None = None,
+        scaling: Floats | float = 1.0,
     ) -> Terms:
         """The model at values (..., parameters). They may be complex, to take derivatives.
 
         A fit may take an amplitude A through zero, where √A has no derivative. So the correlation
-        takes √(A² + σ²) for A, where σ is its `uncertainty` (..., parameters).
+        takes √(A² + σ²) for A, where σ is its `uncertainty` (..., parameters). Each f is
+        multiplied by its `scaling` (..., components, channels).
         """
         seds, levers = self.seds(stokes, passbands, values)
+        seds = seds * scaling
         variances = self.by_component(stokes, values, "index_variance")[..., None, None]
         decorrelation = np.exp(variances * (levers[..., :, None] + levers[..., None, :]) ** 2 / 2)
         mixing = seds[..., :, None] * seds[..., None, :] * decorrelation

@@ -9,6 +9,7 @@ from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.sources.white import WhiteNoise
+from gaborcl._survey.splits import Splits
 from gaborcl._survey.windows import Patch
 from gaborcl._types import Floats, Ints
 
@@ -32,6 +33,7 @@ class MapRecipe:
     foreground_map: Reader | None = None
     mask: Reader | None = None
     filter: FilterRecipe | None = None
+    splits: Splits | None = None
 
     def signal(self, stokes: str, cl: Floats) -> Floats:
         """C_ℓ B_ℓ² of TT, or else of EE."""
@@ -54,3 +56,4 @@ class Layout:
     remove_dipole: bool = False
     templates: Sequence[Reader] = ()
     purify: bool = True
+    same_weights: bool = False

@@ -92,6 +92,9 @@ class Passband:
         places = np.arange(place_of_row[-1] + 1)
         return cls(np.interp(places, place_of_row, ghz), np.interp(places, place_of_row, weights))
 
+    def shifted(self, ghz: float) -> "Passband":
+        return Passband(self.frequencies_ghz + ghz, self.weights)
+
     def _rj_weights(self) -> Floats:
         """b ν² dν, by the trapezoid rule."""
         ghz = self.frequencies_ghz

@@ -12,6 +12,7 @@ from gaborcl._sphere import directions
 from gaborcl._sphere.geometry import Geometry, blocks
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
+from gaborcl._survey.calibration import PERFECT, Calibration
 from gaborcl._survey.fields import (
     COMPONENTS,
     PHASE,
@@ -29,6 +30,7 @@ from gaborcl._survey.noise import ring_average
 from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.interface import NoiseSource
+from gaborcl._survey.splits import Splits
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
 from gaborcl._survey.windows import Patch, patch_pixels, radius
@@ -50,7 +52,7 @@ class Channel:
     the channel sees it, is added to its realisations.
 
     `filter` is its place among the survey's `filters`. If the survey has any, `drawn_variance` is
-    the noise's white level on the `drawn_pixels`.
+    the noise's white level on the `drawn_pixels`. If it has `splits`, its map is their mean.
     """
 
     beam: Floats
@@ -60,6 +62,7 @@ class Channel:
     foreground_map: Floats | None = None
     filter: int | None = None
     drawn_variance: Floats | None = None
+    splits: Splits | None = None
 
     @property
     def variance(self) -> Floats:
@@ -69,6 +72,11 @@ class Channel:
     @property
     def correlated(self) -> bool:
         return not self.noise.is_white
+
+    @property
+    def maps(self) -> int:
+        """How many are observed."""
+        return len(self.splits) if self.splits else 1
 
     def with_variance(self, variance: Floats) -> "Channel":
         return replace(self, noise=self.noise.with_variance(variance))
@@ -87,7 +95,8 @@ class Survey:
     `windows` runs over patches, then components, and `weight_maps` are the maps that they name.
     `templates` is (templates, Stokes parameters, pixels). Above the band limit, a map may hold
     `omitted_multipoles` more that were found not to reach the inputs. Results list them, with no
-    response. Channels with one filter share an entry of `filters`.
+    response. Channels with one filter share an entry of `filters`. The `calibration` is what is
+    uncertain of them. A joint fit leaves out the `unfitted_spectra`.
     """
 
     geometry: Geometry
@@ -108,6 +117,8 @@ class Survey:
     auto_spectra: bool = True
     foregrounds: Foregrounds | None = None
     filters: tuple[Filter | Pipeline, ...] = ()
+    calibration: Calibration = PERFECT
+    unfitted_spectra: tuple[str, ...] = ()
 
     @property
     def lmax(self) -> int:
@@ -133,7 +144,18 @@ class Survey:
     def joint(self) -> bool:
         """Whether the CMB must be fitted to the pairs of channels, rather than read from one."""
         fixed = any(channel.foreground_map is not None for channel in self.channels)
-        return len(self.pairing.channel_pairs) > 1 or self.foregrounds is not None or fixed
+        has_more = self.foregrounds is not None or fixed or bool(self.calibration.parameters)
+        return len(self.pairing.channel_pairs) > 1 or has_more
+
+    @property
+    def has_splits(self) -> bool:
+        return any(channel.splits for channel in self.channels)
+
+    @property
+    def split_excess(self) -> Floats:
+        """`Splits.excess` of each pair: (pairs,). It is 1 unless both are one channel's splits."""
+        own = [channel.splits.excess if channel.splits else 1.0 for channel in self.channels]
+        return np.array([own[a] if a == b else 1.0 for a, b, _ in self.pairing.pairs])
 
     def filter_of(self, channel: Channel) -> Filter | Pipeline | None:
         return None if channel.filter is None else self.filters[channel.filter]

@@ -1,9 +1,12 @@
 """An experiment's tables and arrays of band powers, each from a loop over its cases."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gaborcl._errors import log
 from gaborcl._estimators.results.band_powers import BandPowers
+from gaborcl._estimators.results.blinding import blank_bins, without
 from gaborcl._estimators.results.checks import resolution_warnings, study_warnings
 from gaborcl._estimators.results.fit import Fit, GlsFit
 from gaborcl._estimators.results.statistics import statistics
@@ -13,6 +16,7 @@ from gaborcl._io.store import Location, read_arrays, write_arrays
 from gaborcl._workflow.cases import (
     Case,
     has_two_orders,
+    not_measured,
     patch_cases,
     subtracted_simulations,
 )
@@ -27,7 +31,7 @@ def write_forecast(work: Work, *, table: Location, arrays: Location) -> None:
     forecasts, parts, accuracy, probes, redundancies, of_mean = {}, [], [], [], [], []
     for case in work.cases:
         estimator = work.estimator(case)
-        forecast = estimator.forecast()
+        forecast = without(estimator.forecast(), not_measured(work.config))
         columns = {
             "ell_eff": forecast.ell_eff,
             "expected": forecast.expected,
@@ -64,6 +68,8 @@ def write_summary(work: Work, *, table: Location, arrays: Location) -> None:
     for case, of_mean in zip(work.cases, variances_of_mean, strict=True):
         forecast = forecasts[case]
         fits = work.fits(case).of_columns(slice(len(forecast.expected)))
+        blank = blank_bins(forecast, not_measured(work.config))
+        fits = replace(fits, values=fits.values + blank, errors=fits.errors + blank)
         found = statistics(fits, forecast.expected)
         count = len(fits.values)
         if found.failed:
@@ -97,20 +103,21 @@ def write_patches(work: Work, *, table: Location, average: Location) -> None:
     each, averages = [], []
     for case in patch_cases(work.config):
         estimator = work.estimator(case)
-        joint = estimator.band_powers(data)
+        joint = without(estimator.band_powers(data), not_measured(work.config))
+        blank = blank_bins(joint, not_measured(work.config))
         alone = estimator.patch_estimates(data)
         for number, patch in enumerate(work.survey.patches):
             columns = {
-                "value": alone.values[number],
-                "error": alone.errors[number],
+                "value": alone.values[number] + blank,
+                "error": alone.errors[number] + blank,
                 "departure_sigma": (alone.values[number] - joint.values) / alone.scatter[number],
                 "converged": alone.converged[number],
             }
             place = {"patch": number, "lon": patch.lon, "lat": patch.lat}
             each.append(place | rows(case, joint, **columns))
         columns = {
-            "value": alone.average,
-            "error": alone.average_errors,
+            "value": alone.average + blank,
+            "error": alone.average_errors + blank,
             "joint": joint.values,
             "joint_error": joint.errors,
             "patches": len(data),
@@ -125,16 +132,18 @@ def write_band_powers(
     work: Work, *, table: Location, arrays: Location, sacc: Location, chi2: Location
 ) -> None:
     """The map's bandpowers.csv, .npz and .sacc.fits, and chi2.csv."""
-    results, parts = {}, []
+    results, parts, smooth = {}, [], []
     for case in work.cases:
-        fit = work.map_fit(case, Fit).cmb
+        whole = work.map_fit(case, Fit)
+        fit = without(whole.cmb, not_measured(work.config))
+        smooth += [] if whole.smooth is None else [whole.smooth]
         results[case] = fit
         measured = {"ell_eff": fit.ell_eff, "value": fit.values, "error": fit.errors}
         parts.append(rows(case, fit, **measured, expected=fit.expected))
     write_results(table, parts)
     write_results(chi2, [goodness(label, fit) for label, fit in results.items()])
     names = ("values", "expected", "covariance", "windows", "noise_by_map")
-    write_arrays(arrays, stacked(results, *names))
+    write_arrays(arrays, stacked(results, *names) | ({"smooth": smooth} if smooth else {}))
     _write_sacc(work, sacc, results)
 
 

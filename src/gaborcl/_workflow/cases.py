@@ -58,6 +58,22 @@ def reports_pairs(config: Experiment) -> bool:
     return bool(config.channels) or has_two_orders(config)
 
 
+def not_measured(config: Experiment) -> tuple[str, ...]:
+    """The spectra of the CMB that a joint fit leaves out, and that so have no results."""
+    return config.unfitted_spectra if config.joint else ()
+
+
+def has_null_tests(config: Experiment) -> bool:
+    has_differences = config.has_splits or len(config.pairing.channel_pairs) > 1
+    return config.observed and has_differences
+
+
+def has_posterior(config: Experiment) -> bool:
+    """Whether a map's parameters may be shown."""
+    is_blind = set(config.blind) - set(config.unfitted_spectra)
+    return config.observed and bool(config.parameters) and not is_blind
+
+
 def fits_foregrounds(config: Experiment) -> bool:
     """Whether any parameter of the foregrounds is free."""
     foregrounds = config.foregrounds
@@ -65,6 +81,6 @@ def fits_foregrounds(config: Experiment) -> bool:
 
 
 def patch_cases(config: Experiment) -> list[Case]:
-    """Those that fit single patches, if there are data for them."""
-    has_data = config.realisations > 0 or config.observed
+    """Those that fit single patches, if there are data for them that may be shown."""
+    has_data = not config.blind if config.observed else config.realisations > 0
     return [case for case in cases(config) if has_data and case.method.patch_parts is not None]

@@ -11,12 +11,19 @@ from gaborcl._experiment.settings import Settings
 from gaborcl._io.map_file import RESAMPLED
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
 from gaborcl._workflow.checksums import sha256
-from gaborcl._workflow.digest import by_case
+from gaborcl._workflow.digest import NULL_FAILURE, by_case
 from gaborcl._workflow.job import stored_notices
 from gaborcl._workflow.stages import software
 from gaborcl._workflow.work import Work
 
-_ALWAYS = {"estimators", "noise_covariance", "patch_covariance", "realisations", "fixed_sky"}
+_ALWAYS = {
+    "estimators",
+    "noise_covariance",
+    "patch_covariance",
+    "realisations",
+    "fixed_sky",
+    "blind",
+}
 
 
 def write_warnings(work: Work, path: str) -> None:
@@ -28,6 +35,7 @@ def write_warnings(work: Work, path: str) -> None:
         if failed:
             lines.append(f"{label}: {failed} of the fits to single patches did not converge.")
     failed_checks = tuple(f"{label}: " for label in by_case(results, "forecast.csv"))
+    failed_checks += (NULL_FAILURE,)
     lines.sort(key=lambda line: (not line.startswith(failed_checks), RESAMPLED in line))
     write_text(path, "".join(f"{line}\n" for line in lines))
 

@@ -23,6 +23,7 @@ from gaborcl._estimators.limits.bound import needs_dense_matrix
 from gaborcl._estimators.limits.ring_fisher import ring_fisher_bytes
 from gaborcl._estimators.qml.plan import Design, qml_cost
 from gaborcl._estimators.qml.wiener import wiener_bytes
+from gaborcl._estimators.splits.differences import NOISE_MAPS
 from gaborcl._experiment.filters import sky_outputs, sky_plan, stored_elements
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.matrix_file import matrix_bytes
@@ -40,6 +41,7 @@ from gaborcl._moments.noise import analytic_noise_bytes
 from gaborcl._moments.probe_stream import STREAMS, planned_stream, stream_bytes
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
+from gaborcl._moments.split_noise import ROUNDS, SIMULATIONS
 from gaborcl._simulation.shells import COMBS, narrow_edges
 from gaborcl._simulation.simulate import simulator_bytes
 from gaborcl._survey.build import survey_bytes
@@ -205,6 +207,9 @@ def survey(job: Job) -> Cost:
     working = survey_bytes(sizes, len(job.settings.templates))
     if elements := stored_elements(job.settings):
         working, seconds = working + matrix_bytes(elements), seconds + 1e-7 * elements
+    if job.settings.config.observed and job.settings.config.has_splits:
+        working += simulator_bytes(sizes, sets=SIMULATIONS) / sizes.channels + basis(job).bytes
+        seconds += ROUNDS * SIMULATIONS * realisation_seconds(sizes) / 8
     return job.cost(_READERS_BYTES + working, seconds, threaded=True)
 
 
@@ -221,9 +226,10 @@ filtered_skies = skies
 
 def observed(job: Job) -> Cost:
     sizes = job.sizes
-    working = sizes.view_bytes + analyser_bytes(sizes) + 24 * sizes.values + _READERS_BYTES
+    maps = job.settings.config.most_splits or 1
+    working = sizes.view_bytes + analyser_bytes(sizes) + 24 * maps * sizes.values + _READERS_BYTES
     # The check for aliasing may run CAMB.
-    return job.cost(working, 1 + sizes.channels * _analysis_seconds(sizes), threaded=True)
+    return job.cost(working, 1 + maps * sizes.channels * _analysis_seconds(sizes), threaded=True)
 
 
 def basis(job: Job) -> Cost:
@@ -325,6 +331,14 @@ def source_spectra(job: Job) -> Cost:
     return job.cost(working, maps * realisation_seconds(job.sizes))
 
 
+def differences(job: Job) -> Cost:
+    sizes = job.sizes
+    held = 4 * NOISE_MAPS * sizes.coefficients / sizes.channels + _READERS_BYTES
+    held += 24 * job.settings.config.most_splits * sizes.values / sizes.channels
+    seconds = NOISE_MAPS * _filtered_seconds(job) + sizes.channels
+    return job.cost(simulator_bytes(sizes, held), seconds)
+
+
 def tensors(job: Job) -> Cost:
     sizes = job.sizes
     seconds = _pass_seconds(sizes) + 1.5e-10 * sizes.own_orders * (sizes.bands * sizes.inputs) ** 2
@@ -356,7 +370,9 @@ def limits(job: Job) -> Cost:
 
 def realisations(job: Job) -> Cost:
     held = 16 * job.count * job.sizes.patches * job.sizes.pairs * job.sizes.inputs
-    return job.cost(simulator_bytes(job.sizes, held), job.count * _filtered_seconds(job))
+    maps = job.settings.config.most_splits or 1
+    held += 4 * min(16 * maps * job.sizes.values, 60_000_000) * (maps > 1)
+    return job.cost(simulator_bytes(job.sizes, held), maps * job.count * _filtered_seconds(job))
 
 
 def results(job: Job) -> Cost:
@@ -418,6 +434,12 @@ def patches_figure(job: Job) -> Cost:
     sizes = job.sizes
     working = _READERS_BYTES + 24 * sizes.pixels + 40 * sizes.patch_pixels
     return job.cost(working, 1 + 3e-7 * sizes.patches * sizes.patch_pixels)
+
+
+def weights_file(job: Job) -> Cost:
+    sizes = job.sizes
+    written = 4 * sizes.patches * sizes.transforms * job.settings.geometry.count
+    return job.cost(_READERS_BYTES + sizes.view_bytes + 2 * written, 1 + 1e-8 * written)
 
 
 def _iterated(job: Job) -> Job:

@@ -16,6 +16,7 @@ _SHOWN = {
     "forecast.csv": ("expected", "error_fisher", "error_bound"),
 }
 _MOST_ROWS = 40
+NULL_FAILURE = "The maps fail the null tests"
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,11 @@ def _parameter(row: Row) -> str:
     if row["problem"]:
         return f"{name} is not measured: it {row['problem']}"
     if row.get("value"):
-        return f"{name} = {with_error(float(row['value']), float(row['error'] or 'nan'))}"
+        measured = f"{name} = {with_error(float(row['value']), float(row['error'] or 'nan'))}"
+        has_limit = name == "r" and row.get("upper_95")
+        return (
+            f"{measured}, and r < {float(row['upper_95']):#.2g} at 95%" if has_limit else measured
+        )
     return f"σ({name}) = {float(row['error_fisher']):#.2g} at {name} = {rounded(row['fiducial'])}"
 
 
@@ -102,6 +107,12 @@ def warnings(files: Sequence[Path]) -> list[str]:
     return (_text(files, "warnings.txt") or "").splitlines()
 
 
+def _null_probability(files: Sequence[Path]) -> str:
+    """That of all the null tests together, if there are any."""
+    tables = [read_rows(path) for path in files if path.name == "null_tests.csv"]
+    return tables[0][-1]["probability"] if tables else ""
+
+
 def verdicts(files: Sequence[Path]) -> Iterator[Verdict]:
     """Whether each case passed the checks, if `files` hold all of an experiment's results.
 
@@ -113,22 +124,28 @@ def verdicts(files: Sequence[Path]) -> Iterator[Verdict]:
     record, found = _text(files, "provenance.json"), _text(files, "warnings.txt")
     if record is None or found is None:
         return
-    fixed_sky = json.loads(record)["experiment"]["fixed_sky"]
+    experiment = json.loads(record)["experiment"]
+    fixed_sky, blind = experiment["fixed_sky"], experiment.get("blind")
+    nulls_fail = any(line.startswith(NULL_FAILURE) for line in found.splitlines())
     studies, maps = by_case(files, "summary.csv"), by_case(files, "chi2.csv")
     for label in by_case(files, "forecast.csv"):
-        if any(line.startswith(f"{label}: ") for line in found.splitlines()):
+        if nulls_fail or any(line.startswith(f"{label}: ") for line in found.splitlines()):
             yield Verdict("doubtful", f"{label} did not pass the checks: see its warnings.")
             continue
         count = int(studies[label][0]["realisations"]) if label in studies else 0
         passed = []
         if label in maps and maps[label][0]["probability"]:
             passed.append("the model fits the map")
+        if _null_probability(files):
+            passed.append("the null tests pass")
         if count >= LEAST_FITS and not fixed_sky:
             passed.append(f"{count} realisations have the predicted mean and scatter")
             lacking = ""
         else:
             lacking = f" Checking its errors takes {LEAST_FITS} or more realisations"
             lacking += ", without fixed_sky." if fixed_sky else "."
+        if blind and label in maps:
+            lacking = f" {', '.join(blind)} is blind, so the fit is not checked yet.{lacking}"
         if passed:
             checks = " and ".join(passed)
             yield Verdict("passed", f"{label} passed the checks: {checks}.{lacking}")
@@ -141,7 +158,11 @@ def headlines(files: Sequence[Path]) -> Iterator[str]:
     for label, rows in by_case(files, "forecast.csv").items():
         if steps := rows[0].get("steps"):
             yield f"{label} takes {steps} steps towards the Wiener filter"
+    if probability := _null_probability(files):
+        yield f"All the null tests together: p = {float(probability):.2g}"
     for label, (row,) in by_case(files, "chi2.csv").items():
+        if not (row["chi2"] or row["chi2_expected"]):
+            continue
         yield (
             f"{label}, the map: χ² {float(row['chi2'] or 'nan'):.1f} for {row['dof']} degrees of "
             f"freedom (p = {float(row['probability'] or 'nan'):.2g}); against the configured "
@@ -149,9 +170,9 @@ def headlines(files: Sequence[Path]) -> Iterator[str]:
         )
     for label, rows in by_case(files, "summary.csv").items():
         line = f"{label}, {rows[0]['realisations']} realisations, {rows[0]['failed']} failed"
-        if all(row["bias_sigma"] and row["error_fisher"] for row in rows):
-            worst = max(rows, key=lambda row: abs(float(row["bias_sigma"])))
-            ratios = [float(row["error_mc"]) / float(row["error_fisher"]) for row in rows]
+        if measured := [row for row in rows if row["bias_sigma"] and row["error_fisher"]]:
+            worst = max(measured, key=lambda row: abs(float(row["bias_sigma"])))
+            ratios = [float(row["error_mc"]) / float(row["error_fisher"]) for row in measured]
             line += (
                 f": largest bias {float(worst['bias_sigma']):+.2f}σ ({bin_name(worst)}), "
                 f"Monte Carlo over Fisher errors {min(ratios):.2f} to {max(ratios):.2f}"

@@ -50,5 +50,6 @@ def write_pseudo_cl(work: Work, path: Location) -> None:
     if work.paths.data:
         arrays["realisations"] = work.pseudo_cl("data")
     if work.paths.observed:
-        arrays["map"] = work.pseudo_cl("observed")[0]
+        is_blind = np.isin(arrays["spectrum"], work.config.blind)
+        arrays["map"] = np.where(is_blind, np.nan, work.pseudo_cl("observed")[0])
     write_arrays(path, arrays)

@@ -95,7 +95,7 @@ def write_cross_spectra(work: Work, table: Location, arrays: Location, *saccs: L
     columns = {"expected": forecast.values, "error_fisher": forecast.errors}
     stored: dict[str, Any] = {}
     if work.paths.data:
-        batches = map(pair_weights.by_pair, work.spectra("data"))
+        batches = map(pair_weights.with_noise, work.spectra("data"))
         powers = stored["realisations"] = np.concatenate([pair_weights.powers(x) for x in batches])
         columns["mean"] = powers.mean(axis=0)
         columns["error_mc"] = powers.std(axis=0, ddof=1) if len(powers) > 1 else np.nan * powers[0]

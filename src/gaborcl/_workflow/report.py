@@ -10,19 +10,24 @@ from gaborcl._workflow import digest
 
 # In the order of the page.
 CAPTIONS = {
+    "posterior": "Each parameter's posterior, with the others marginalised and with r ≥ 0. The "
+    "shading holds 95% of it for r, and 68% for any other.",
     "sweep_parameters": "The forecast error of each parameter at each point of the sweep.",
     "sweep": "The forecast errors of the band powers at each point of the sweep.",
     "parameters": "Each parameter, and each pair at 68% and 95%: as the map measures them, or else "
     "as forecast. Histograms and points are the fits to any realisations.",
     "bandpowers": "Band powers over the configured spectrum. Below, each one's distance from its "
     "expected value, in units of its error.",
+    "null_tests": "Each null spectrum of the splits, in units of its error. The last panel shows "
+    "the tests' probabilities, which follow the diagonal if the maps are clean.",
     "errors": "The predicted (Fisher) errors, with the scatter of any realisations, the Knox-type "
     "formula and, where it is known, the Cramér–Rao bound: the least error that the data allow.",
     "bias": "The mean estimate less the expected one, in units of one realisation's scatter. By "
     "chance, about one point in twenty lies outside the grey band.",
     "correlation": "Correlation between bins, as predicted and as any realisations show it.",
     "cross_spectra": "The band powers of every pair of channels, with the noise subtracted, and "
-    "the size of each part of their model. All panels of a spectrum have the same axes.",
+    "the size of each part of their model. The strip under each has its residuals, from −4σ to "
+    "4σ. All panels of a spectrum have the same axes.",
     "frequencies": "The CMB and each foreground against frequency, and the noise of each channel "
     "with its beam divided out, in the bin nearest to ℓ = 80.",
     "transfer": "The fraction of each spectrum's power that the filter leaves and, below, what it "

@@ -21,9 +21,11 @@ from gaborcl._location import PACKAGE
 _LATER = {
     *("bins", "estimators", "noise_covariance", "patch_covariance", "error_bound"),
     *("realisations", "fixed_sky", "seed", "parameters", "sweep", "sacc"),
-    *("noise_covariance_from", "error_accuracy", "priors"),
+    *("noise_covariance_from", "error_accuracy", "priors", "blind", "nulls", "fitted_spectra"),
+    # `stage_settings` gathers these.
+    *("foreground_priors", "uncertainties", "joint_spectra"),
 }
-_ERRORS = "bins patch_covariance error_accuracy priors"
+_ERRORS = "bins patch_covariance error_accuracy foreground_priors uncertainties joint_spectra"
 _FITS = f"{_ERRORS} estimators noise_covariance"
 _SKIES = "seed fixed_sky"
 # These stages come before the survey, and depend on the spectrum alone.
@@ -45,10 +47,13 @@ _BEFORE_THE_RESPONSE = (
 STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["filtered_skies", "shells", "filter_response"], ""),
-    **dict.fromkeys(["observed", "weights", "tensors", "qml_filter", "qml_steps"], "bins"),
-    **dict.fromkeys(["probes", "covariance", "map_fit"], _ERRORS),
+    **dict.fromkeys(["weights", "tensors", "qml_filter", "qml_steps"], "bins"),
+    **dict.fromkeys(["probes", "covariance"], _ERRORS),
+    "map_fit": f"{_ERRORS} blind",
+    "differences": "bins nulls",
     # A component whose index may vary is several sources.
-    "source_spectra": "bins priors",
+    "source_spectra": "bins foreground_priors",
+    "observed": "bins joint_spectra",
     "limits": "bins error_bound",
     "noise_simulations": "seed noise_covariance_from",
     "realisations": _SKIES,
@@ -62,16 +67,18 @@ STAGES |= {
 }
 # Likewise for the stages that write results, which any change to the package outdates.
 _WRITERS = {
-    **dict.fromkeys(["kernel_arrays", "noise_covariance", "patches_figure"], ""),
+    **dict.fromkeys(["kernel_arrays", "noise_covariance", "patches_figure", "weights_file"], ""),
     "model": "bins noise_covariance",
     "transfer": "bins",
-    "pseudo_cl": f"realisations {_SKIES}",
+    "noise_spectra": "bins nulls",
+    "null_tests": f"{_FITS} nulls blind",
+    "pseudo_cl": f"realisations blind {_SKIES}",
     "forecast": f"{_FITS} error_bound",
-    "bandpowers": f"{_FITS} sacc",
+    "bandpowers": f"{_FITS} sacc blind",
     "patches": f"{_FITS} {_SKIES}",
     "summary": f"{_FITS} error_bound realisations {_SKIES}",
-    "cross_spectra": f"{_FITS} sacc realisations {_SKIES}",
-    "foregrounds": f"{_FITS} realisations {_SKIES}",
+    "cross_spectra": f"{_FITS} sacc realisations blind {_SKIES}",
+    **dict.fromkeys(["foregrounds", "instrument"], f"{_FITS} realisations blind {_SKIES}"),
     "paper_survey": "seed",
     "paper_fits": f"bins {_SKIES}",
 }
@@ -113,7 +120,8 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     drawing = ("realisations", "noise_simulations", "probes", "source_spectra")
     if stage.removeprefix(PREFIX) in drawing:
         return list(files_of([noise for noise in config.noises if noise.files]))
-    return settings.files if stage in ("survey", "observed", "map_fit", "provenance") else []
+    reading = ("survey", "observed", "differences", "map_fit", "provenance")
+    return settings.files if stage in reading else []
 
 
 def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
@@ -130,7 +138,13 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     values = config.model_dump(mode="json", exclude={"batch_size"})
     values["seed"] = seed
     # Priors change the fit, and not the sky.
-    values["priors"] = values["foregrounds"].pop("priors") if config.foregrounds else None
+    values["foreground_priors"] = (
+        values["foregrounds"].pop("priors") if config.foregrounds else None
+    )
+    of_channels = [channel.pop("uncertainties") for channel in (values["channels"] or {}).values()]
+    values["uncertainties"] = [values["uncertainties"], *of_channels]
+    values["joint"] = config.joint
+    values["joint_spectra"] = config.fitted_spectra if config.joint else None
     if stage in FROM_THE_SPECTRUM:
         kept = {key: values[key] for key in ("spectrum", "stokes")} | {"lmax": settings.lmax}
         # A file may end between the bins and the band limit.
@@ -145,7 +159,7 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
             keys |= {"error_accuracy"}
         if config.has_pipeline:
             # A component whose index may vary is several sources, each with its skies.
-            keys |= {"priors"}
+            keys |= {"foreground_priors"}
         kept = {key: value for key, value in values.items() if key not in _LATER - keys}
         # The order of names matters, which a comparison of mappings would miss.
         components = config.foregrounds.components if config.foregrounds else {}

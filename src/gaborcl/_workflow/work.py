@@ -16,11 +16,13 @@ from gaborcl._estimators.iterated_model import ITERATION
 from gaborcl._estimators.model import Choices, Model, Part, Pieces
 from gaborcl._estimators.results.band_powers import Estimates
 from gaborcl._estimators.results.fit import Fit, GlsFit
+from gaborcl._experiment.calibration import read_calibration
 from gaborcl._experiment.observe import stored_noise
 from gaborcl._experiment.pipeline_skies import filtered_skies
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.store import load
 from gaborcl._simulation.simulate import NoiseReader, SkyReader
+from gaborcl._survey.calibration import PERFECT
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats
 from gaborcl._workflow.cases import Case, cases
@@ -63,10 +65,14 @@ class Work:
     @cached_property
     def survey(self) -> Survey:
         survey = load(self.paths.survey, Survey)
-        if survey.foregrounds is None or self.config.foregrounds is None:
-            return survey
-        # Experiments that differ only in their priors share one file.
-        return replace(survey, foregrounds=self.config.foregrounds.model())
+        config = self.config
+        # Experiments that differ only in what they fit share one file.
+        return replace(
+            survey,
+            foregrounds=config.foregrounds.model() if config.foregrounds else None,
+            calibration=read_calibration(self.settings) if config.is_uncertain else PERFECT,
+            unfitted_spectra=config.unfitted_spectra,
+        )
 
     def spectra(self, name: str) -> Iterator[Floats]:
         """The pairs' C̃ (sets, patches, pairs × inputs) in each file of an input."""
@@ -93,7 +99,7 @@ class Work:
         """What a case that fits pairs makes of the configured sky."""
         estimator = self.estimator(case)
         assert isinstance(estimator, Gls)
-        return estimator.step.configured
+        return estimator.configured
 
     def fits(self, case: Case) -> Estimates:
         """Its fits to all the realisations."""

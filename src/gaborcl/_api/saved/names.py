@@ -37,6 +37,7 @@ from gaborcl._simulation.shells import Shells
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
+from gaborcl._survey.calibration import Calibration, Uncertain
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
 from gaborcl._survey.filters.scans import ScanPattern, Scans
@@ -45,6 +46,7 @@ from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.seds import Passband
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.sources.white import WhiteNoise
+from gaborcl._survey.splits import Splits
 from gaborcl._survey.survey import Channel, Survey
 from gaborcl._survey.weights import InputWindows, Weight
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, Tabulated, TopHat
@@ -115,9 +117,15 @@ KINDS = {
     "survey": Kind(
         Survey,
         "geometry stokes cl channels pixels mask patches footprint ells remove_dipole templates "
-        "purify windows omitted_multipoles auto_spectra foregrounds weight_maps filters",
+        "purify windows omitted_multipoles auto_spectra foregrounds weight_maps filters "
+        "calibration unfitted_spectra",
     ),
-    "channel": Kind(Channel, "beam noise name passband foreground_map filter drawn_variance"),
+    "channel": Kind(
+        Channel, "beam noise name passband foreground_map filter drawn_variance splits"
+    ),
+    "splits": Kind(Splits, "shares configured"),
+    "calibration": Kind(Calibration, "parameters"),
+    "uncertain": Kind(Uncertain, "name kind channel fiducial width shape"),
     "white_noise": Kind(WhiteNoise, "variance"),
     "coloured_noise": Kind(ColouredNoise, "variance ratio"),
     "passband": Kind(Passband, "frequencies_ghz weights"),
@@ -160,9 +168,10 @@ KINDS = {
     # The pairs' band powers, and their joint fit.
     "pairing": Kind(Pairing, "stokes channels autos"),
     "pair_bands": Kind(
-        PairBands, "pairing bands windows noise modes mismatch omitted_multipoles leaks"
+        PairBands,
+        "pairing bands windows noise modes mismatch omitted_multipoles leaks split_excess",
     ),
-    "pair_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias"),
+    "pair_weights": Kind(PairWeights, "pair_bands scale matrix own_matrix bias split_noise"),
     "pair_covariance": Kind(PairCovariance, "blocks"),
     "source_spectra": Kind(SourceSpectra, "powers cl shells leak"),
     # The paper's likelihood.

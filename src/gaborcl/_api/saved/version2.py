@@ -10,9 +10,13 @@ from gaborcl._api.saved.record import Record
 _OWN_SPECTRA = {1: [0], 2: [0, 1], 3: [0, 2, 3]}
 # By kind, the fields that format 2 lacked, and that are empty in all its models.
 _ADDED: dict[str, dict[str, Any]] = {
-    "survey": {"filters": ()},
-    "channel": {"filter": None, "drawn_variance": None},
-    "pair_bands": {"leaks": None},
+    "survey": {
+        "filters": (),
+        "calibration": Record("calibration", {"parameters": ()}),
+        "unfitted_spectra": (),
+    },
+    "channel": {"filter": None, "drawn_variance": None, "splits": None},
+    "pair_bands": {"leaks": None, "split_excess": None},
     "band_covariance": {"pairs": None, "of_mean": None},
 }
 
@@ -25,6 +29,7 @@ def _pair_weights(record: Record, survey: Record) -> Record:
     own = pair_bands.fields["mismatch"].reshape(channels, -1, bins).T
     mismatch = np.repeat([own[..., None] * np.eye(channels)], sources, axis=0)
     changed = {
+        "split_noise": None,
         "scale": np.repeat(record.fields["scale"][:, None], bins, axis=1),
         "pair_bands": Record("pair_bands", {**pair_bands.fields, "mismatch": mismatch}),
     }

@@ -22,6 +22,7 @@ from gaborcl._estimators.results.checks import Findings, map_findings
 from gaborcl._estimators.results.errors import ErrorModel, SmoothSky
 from gaborcl._estimators.results.fit import GlsFit
 from gaborcl._moments.linalg import outer, ratio
+from gaborcl._survey.splits import equivalent_splits
 from gaborcl._types import Floats
 
 _BATCH_VALUES = 2**21
@@ -34,6 +35,7 @@ class AverageFit:
         self._pair_bands, self._matrix = pair_weights.pair_bands, pair_weights.averaging
         self.redundancy = self._goodness.redundancy
         self._forecast = weights.forecast(covariance.total)
+        excess = self._pair_bands.split_excess
         self.model = ErrorModel(
             weights.bands,
             self._forecast,
@@ -41,6 +43,7 @@ class AverageFit:
             share=signal_share(weights),
             added_growth=partial(added_growth, weights),
             leak=self._pair_bands.leak_by_bin,
+            splits=1 if excess is None else equivalent_splits(excess[0]),
         )
 
     def _chi2(self, data: Floats, sky: SmoothSky) -> Floats:

@@ -29,7 +29,8 @@ class PairBands:
     Results list the survey's `omitted_multipoles` too.
 
     A filter's `leaks` (fields, bins, fields, lmax + 1) take the C_ℓ of TT, EE and BB to the power
-    in µK² that each adds to the scatter of the others.
+    in µK² that each adds to the scatter of the others. If there are splits, each pair has their
+    `split_excess` (pairs,).
     """
 
     pairing: Pairing
@@ -40,6 +41,7 @@ class PairBands:
     mismatch: Floats
     omitted_multipoles: int = 0
     leaks: Floats | None = None
+    split_excess: Floats | None = None
 
     def leaked(self, cl: Floats) -> Floats:
         """The `leaks` (..., bins, fields) of a sky (..., spectra, lmax + 1)."""
@@ -121,6 +123,15 @@ class PairBands:
         of_one_mode = self.pairing.wick(np.ascontiguousarray(np.moveaxis(total, (-2, -1), (0, 1))))
         scales = self.modes[self.pairing.spectrum_of].T ** -0.5
         return np.multiply(np.moveaxis(of_one_mode, (0, 1), (-2, -1)), outer(scales), order="C")
+
+    @cached_property
+    def of_splits(self) -> Floats | float:
+        """What crossing the splits adds to `wick`: (bins, pairs, pairs)."""
+        if self.split_excess is None:
+            return 0.0
+        return self.wick(self.noise.T[..., None] * np.eye(len(self.noise))) * (
+            self.split_excess - 1
+        )
 
 
 def windows_bytes(sizes: Sizes) -> float:

@@ -40,7 +40,8 @@ class PairWeights:
 
     For each bin, C̃ is multiplied by `scale` (pairs, bins, inputs). For each patch, `matrix`
     (names × bins, names × inputs) then acts on the pairs of two channels, and `own_matrix` on those
-    of one. Last, `bias` (pairs, bins) is subtracted.
+    of one. Last, `bias` (pairs, bins) is subtracted. The crossed spectra of splits have no such
+    bias, so the mean C̃ of their noise, `split_noise` (patches, pairs, inputs), is first put back.
     """
 
     pair_bands: PairBands
@@ -48,6 +49,7 @@ class PairWeights:
     matrix: Floats
     own_matrix: Floats
     bias: Floats
+    split_noise: Floats | None = None
 
     @property
     def averaging(self) -> Floats:
@@ -58,9 +60,14 @@ class PairWeights:
         each_bin = np.einsum("sp,pb,bc->sbpc", shares, 1 / self.scale[..., 0], np.eye(bins))
         return each_bin.reshape(-1, *self.bias.shape)
 
-    def by_pair(self, data: Floats) -> Floats:
-        """C̃ (sets, patches, pairs × inputs) with an axis for each of the last two."""
+    def _by_pair(self, data: Floats) -> Floats:
         return data.reshape(*data.shape[:2], len(self.bias), self.scale.shape[2])
+
+    def with_noise(self, data: Floats) -> Floats:
+        """Measured C̃ (sets, patches, pairs × inputs) as all later steps take them: with the noise
+        in every channel's own pairs, and with an axis for each of the last two.
+        """
+        return self._by_pair(data) + (0 if self.split_noise is None else self.split_noise)
 
     def of_patch(self, patch: int, spectra: Floats) -> Floats:
         """What one patch's C̃ (pairs, inputs, k) adds, with the noise in it: (pairs × bins, k)."""
@@ -89,7 +96,7 @@ class PairWeights:
     def powers(self, data: Floats) -> Floats:
         """Band powers (sets, pairs, bins) of C̃ (sets, patches, pairs × inputs)."""
         total = np.zeros((self.bias.size, len(data)))
-        for patch, spectra in enumerate(np.moveaxis(self.by_pair(data), 0, -1)):
+        for patch, spectra in enumerate(np.moveaxis(self._by_pair(data), 0, -1)):
             total += self.of_patch(patch, spectra.astype(float))
         return total.T.reshape(-1, *self.bias.shape) - self.bias
 
@@ -300,7 +307,11 @@ def make_pair_weights(
         np.array(mismatch),
         survey.omitted_multipoles,
         leaks,
+        survey.split_excess if survey.has_splits else None,
     )
     unbiased = PairWeights(pair_bands, scale, crossed, own, np.zeros(scale.shape[:2]))
-    (bias,) = unbiased.powers(np.array([[pairing.noise_bias(mean) for mean in noise_means]]))
-    return replace(unbiased, bias=bias)
+    noise = np.array([pairing.noise_bias(mean) for mean in noise_means])
+    (bias,) = unbiased.powers(noise[None])
+    has_splits = [bool(survey.channels[pair.first].splits) for pair in pairing.pairs]
+    split_noise = noise * np.c_[has_splits] if survey.has_splits else None
+    return replace(unbiased, bias=bias, split_noise=split_noise)

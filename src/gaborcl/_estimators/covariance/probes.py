@@ -70,14 +70,16 @@ def _control_bands(bands: Bands) -> Ints:
     return np.transpose([every, *others])
 
 
-def _calibration_spectra(simulator: Simulator, number: int, skies: range) -> list[Floats]:
+def _calibration_spectra(
+    simulator: Simulator, readout: BandReadout, number: int, skies: range
+) -> list[Floats]:
     """C̃ (patches, pairs, inputs) of each of some skies of a stream, with its noise."""
     found: list[Floats] = []
     for start in skies[:: simulator.chunk]:
         columns = [k * STREAMS + number for k in range(start, skies.stop)[: simulator.chunk]]
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
-        simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)
-        found.extend(simulator.analyser.pair_spectra(maps))
+        maps = simulator.observed(maps, columns, Stream.CALIBRATION_NOISE)
+        found.extend(readout.pair_weights.with_noise(simulator.analyser.measured_spectra(maps)))
     return found
 
 
@@ -134,6 +136,8 @@ def covariance_stream(
     # A joint fit calibrates its own χ², and the disc's formula knows only one channel.
     wanted = 0 if survey.joint else min(calibration_skies(prod(simulator.shape)), noise_maps)
     exact = None if survey.joint else weights.exact
+    if exact is not None:
+        exact = exact * np.array([1, 1, survey.split_excess[0]])[:, None, None]
     known = None
     if noise.simulations:
         known = noise_part(survey, weights, noise, readout, independent=independent)
@@ -152,11 +156,13 @@ def covariance_stream(
             least_probes=least_probes(pairs, bins, readout.reach),
             sky_maps=simulator.sky_maps,
         )
-        found = _sampled(simulator, readout, request, number, wanted // STREAMS)
+        # The probes have no splits, so their sums cannot stand for skies that do.
+        reused = 0 if survey.has_splits else wanted // STREAMS
+        found = _sampled(simulator, readout, request, number, reused)
         (parts, blocks), skies = found.covariance, found.spectra
         if exact is None:
             uncertainty, counts = (found.uncertainty * readout.sigma**4)[cmb], found.counts
-    skies += _calibration_spectra(simulator, number, range(len(skies), wanted // STREAMS))
+    skies += _calibration_spectra(simulator, readout, number, range(len(skies), wanted // STREAMS))
     parts = parts if exact is None else exact
     stream = CovarianceStream(parts, uncertainty, counts, blocks, np.array(skies), known)
     if filtering is None:

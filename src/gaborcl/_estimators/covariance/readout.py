@@ -51,8 +51,9 @@ class BandReadout:
         self.count, self.reach = len(self.sigma), reach_in_bins(weights)
         self.cmb_rows = np.arange(len(to_cmb))
         self.pair_rows = np.arange(len(to_cmb), self.count).reshape(listed, bins)
-        self.means = [np.tensordot(to_cmb, x) / cmb_sigma for x in (sky, pair_weights.bias)]
-        self._pair_weights, self._first_patch = pair_weights, 0
+        noise = pair_weights.bias * np.sqrt(survey.split_excess)[:, None]
+        self.means = [np.tensordot(to_cmb, x) / cmb_sigma for x in (sky, noise)]
+        self.pair_weights, self._first_patch = pair_weights, 0
         self._to_cmb = to_cmb.reshape(len(to_cmb), -1).astype(np.float32)
 
     def from_patch(self, first: int) -> "BandReadout":
@@ -62,7 +63,7 @@ class BandReadout:
         return shifted
 
     def of_patch(self, patch: int, spectra: Floats) -> Floats:
-        pairs = self._pair_weights.of_patch(self._first_patch + patch, spectra)
+        pairs = self.pair_weights.of_patch(self._first_patch + patch, spectra)
         powers = np.concatenate([self._to_cmb @ pairs, pairs[: self.pair_rows.size]])
         powers /= self.sigma.astype(powers.dtype)[:, None]
         return powers

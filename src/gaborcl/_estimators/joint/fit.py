@@ -1,4 +1,4 @@
-"""The CMB's band powers from all the pairs, with the foreground parameters marginalised.
+"""The CMB's band powers from all the pairs, with the foregrounds and the calibration marginalised.
 
 Maps and realisations get one fit. Its weights are those of its own sky. Its errors, and the
 distribution of its χ², come from simulations of that sky.
@@ -14,7 +14,8 @@ from gaborcl._estimators.band_powers.pair_bands import windows_bytes
 from gaborcl._estimators.band_powers.pair_covariance import PairCovariance, blocks_bytes
 from gaborcl._estimators.band_powers.weights import inflation
 from gaborcl._estimators.joint.equivalent_splits import noise_by_split, noise_skewness
-from gaborcl._estimators.joint.misfit import Misfit, misfit
+from gaborcl._estimators.joint.misfit import Residuals
+from gaborcl._estimators.joint.residual_tests import residual_tests
 from gaborcl._estimators.joint.reweighting import Settled
 from gaborcl._estimators.joint.scatter import possible_laws, simulated_moves, simulated_variances
 from gaborcl._estimators.joint.solver import Problem, Sensitivity, Solver
@@ -34,6 +35,8 @@ from gaborcl._types import Floats
 
 # Sets are fitted together for as long as their weights and simulations hold so many values.
 _BATCH_VALUES, _MOST_SETS = 2**22, 128
+# A free angle leaves one sum of the held bands with no variance. This share keeps them definite.
+_HELD_MARGIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class _Fits:
     fit: Solver
     sensitivity: Sensitivity
     variances: Floats
-    misfit: Misfit
+    residuals: Residuals
 
     @property
     def errors(self) -> Floats:
@@ -72,7 +75,7 @@ class JointFit:
         if cmb is not None:
             banded = pairs.sandwich(weights.matrix)
             own = slice(self._count)
-            self._correction[own, own] = inflation(cmb, banded)
+            self._correction[own, own] = inflation(self._definite(cmb), self._definite(banded))
         self._from_data = self._propagated(rows, pairs)
         sky = FittedSky.configured(self._model)
         self._mix = self._mix_of(sky)
@@ -80,8 +83,11 @@ class JointFit:
             rows, weights.sensitivity, sky, np.zeros(self._count), self._from_data, pairs
         )
         guide = self._guide(rows, weights.sensitivity, self._mix)
-        widen = inflation(self.configured.cmb.covariance, guide.sum(axis=0))
+        widen = inflation(self.configured.cmb.covariance, self._definite(guide.sum(axis=0)))
         self.model = ErrorModel(weights.bands, self.configured.cmb, widen @ guide @ widen.T)
+
+    def _definite(self, covariance: Floats) -> Floats:
+        return covariance + np.diag(_HELD_MARGIN * self._model.held * covariance.diagonal())
 
     def _mix_of(self, sky: FittedSky) -> SourceMix:
         return SourceMix.modelled(self._model, sky.sure_values(self._model), sky.cmb)
@@ -108,7 +114,10 @@ class JointFit:
             PairCovariance(self._model.pair_bands.wick(sky[None])).sandwich(matrix)
             for sky in (cmb, rest, cmb + rest)
         )
-        return np.array([signal, both - signal - noise, noise + priors @ priors.T])
+        mixed = both - signal - noise
+        if np.any(of_splits := self._model.pair_bands.of_splits):
+            noise += PairCovariance(np.array([of_splits])).sandwich(matrix)
+        return np.array([signal, mixed, noise + priors @ priors.T])
 
     def _noise(self, guide: Floats) -> Floats:
         """The noise with which one map would have the same errors: N in σ² = 2(D + N)²/modes."""
@@ -133,13 +142,15 @@ class JointFit:
         (values,), (priors,), mix = sky.values, sensitivity.priors, self._mix_of(sky)
         covariance = from_data + priors @ priors.T
         matrix = rows[:count]
-        expected = np.tensordot(matrix, model.cmb)
+        on_sky = model.before_calibration(values, matrix)
+        expected = np.tensordot(on_sky, model.cmb)
         guide = self._guide(rows, sensitivity, mix)
         noise = self._noise(guide)
         leak = model.pair_bands.leak_by_bin
         skewness = noise_skewness(model.pair_bands.pairing, matrix, self._cmb_and_rest(mix)[1])
-        windows = model.pair_bands.reported_windows(np.tensordot(matrix, model.pair_bands.windows))
-        moments = {"expected": expected, "covariance": covariance[:count, :count], "noise": noise}
+        windows = model.pair_bands.reported_windows(np.tensordot(on_sky, model.pair_bands.windows))
+        of_cmb = self._definite(covariance[:count, :count])
+        moments = {"expected": expected, "covariance": of_cmb, "noise": noise}
         cmb = replace(
             forecast_of(weights.bands, **moments, windows=windows, maps=1, dof=weights.dof),
             values=expected + shifts,
@@ -156,7 +167,8 @@ class JointFit:
         )
         fitted_cmb = model.cmb + np.tensordot(shifts, model.cmb_response, 1)
         parts = np.concatenate([fitted_cmb[None], model.parts(sky.values, sky.uncertainty)[0]])
-        foregrounds = model.foregrounds.with_values(model.stokes, values)
+        parts = model.seen(sky.values, parts[None])[0]
+        foregrounds = model.foregrounds.with_values(model.stokes, values[model.of_foregrounds])
         from_priors = priors[:count] @ priors[:count].T
         return GlsFit(
             cmb,
@@ -191,8 +203,8 @@ class JointFit:
             scatter = sources.scatter(model.pair_bands, self._mix_of(settled.sky), laws)
             moves = simulated_moves(fit, sensitivity, scatter)
             variances = simulated_variances(moves, configured_moves, self._from_data.diagonal())
-            judged = misfit(model, batch, settled, scatter, weights.dof)
-            yield _Fits(settled, fit, sensitivity, variances, judged)
+            residuals = Residuals(model, batch, settled, scatter)
+            yield _Fits(settled, fit, sensitivity, variances, residuals)
 
     def fits(self, sources: SourceSpectra, data: Floats, draws: Floats | None = None) -> Estimates:
         """The CMB's bands and then the free parameters of each set. Realisations need their
@@ -209,7 +221,7 @@ class JointFit:
             solution = batch.settled.solution
             bands = self._weights.expected + solution.shifts
             values = np.hstack([bands, solution.values[:, model.free]])
-            chi2, probability = batch.misfit
+            chi2, probability = batch.residuals.misfit(self._weights.dof)
             parts.append(Estimates(values, batch.errors, chi2, probability, solution.converged))
         every = Estimates.joined(parts)
         for found in (every.values, every.errors, every.chi2, every.probability):
@@ -224,7 +236,8 @@ class JointFit:
         """The pairs' covariance for another sky."""
         old, new = (as_deviates(self._model, one) for one in (self._mix, mix))
         powers = np.concatenate([old @ old.mT, new @ new.mT, new @ old.mT])
-        return self._pairs.rescaled(*self._model.pair_bands.wick(powers))
+        pair_bands = self._model.pair_bands
+        return self._pairs.rescaled(*pair_bands.wick(powers) + pair_bands.of_splits)
 
     def fit(self, sources: SourceSpectra, data: Floats) -> GlsFit:
         """The fit to one map's band powers (pairs, bins), with all that is reported of it."""
@@ -241,14 +254,17 @@ class JointFit:
         from_data *= outer(np.sqrt(ratio(found.variances[0], from_data.diagonal())))
         result = self._result(rows, found.sensitivity, sky, solution.shifts[0], from_data, pairs)
         offset = result.cmb.expected - self._weights.rounds.sky.cmb[0]
+        (chi2,), (probability,) = found.residuals.misfit(self._weights.dof)
+        smooth = sky.cmb[0] + offset
         cmb = replace(
             result.cmb,
-            chi2=float(found.misfit.chi2[0]),
-            probability=float(found.misfit.probability[0]),
-            chi2_expected=chi2_about_expected(result.cmb, at=sky.cmb[0] + offset),
+            chi2=float(chi2),
+            probability=float(probability),
+            chi2_expected=chi2_about_expected(result.cmb, at=smooth),
             converged=bool(solution.converged[0]),
         )
-        return replace(result, cmb=cmb, values=data)
+        tests = residual_tests(found.residuals, self._weights.dof, cmb.probability)
+        return replace(result, cmb=cmb, values=data, smooth=smooth, residual_tests=tests)
 
 
 def joint_fit_bytes(sizes: Sizes, sets: int) -> float:

@@ -5,7 +5,7 @@ wrong gain can move the CMB by many σ and yet add little to a χ² of hundreds 
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -47,68 +47,68 @@ def _tamed_sum(by_bin: Floats) -> Floats:
     return np.einsum("nsb,nb->ns", by_bin, np.minimum(weights, 1))
 
 
-def _by_gain(model: JointModel, powers: Floats) -> Floats:
-    """∂/∂gain (sets, channels, pairs, bins) of band powers (sets, pairs, bins)."""
-    pairing = model.pair_bands.pairing
-    counts = [
-        [[pair.first, pair.second].count(channel) for pair in pairing.pairs]
-        for channel in range(pairing.channels)
-    ]
-    return np.array(counts)[..., None] * powers[:, None]
+class Residuals:
+    """What each set's fit leaves of its data, and then of each of its simulations, given their
+    `scatter` (sets, bins, skies, pairs). `white` is (sets, 1 + skies, bins × pairs).
 
-
-def _statistics(
-    model: JointModel, problem: Problem, settled: Settled, scatter: Floats
-) -> tuple[Floats, Floats]:
-    """The χ² (sets, 1 + skies) and the gains' pulls (sets, 1 + skies, channels) of each set's data,
-    and then of its simulations.
-
-    The weights are without the fit's caution, which would hide a wrong channel. The weak priors
-    hold the parameters, but add nothing to χ²: the truth is not drawn from them.
+    The weights, those of the `judge`, are without the fit's caution, which would hide a wrong
+    channel. The weak priors hold the parameters, but add nothing to χ²: the truth is not drawn from
+    them.
     """
-    values, sets = settled.solution.values, len(problem.data)
-    doubtful = np.where(model.of_kind("amplitude"), _BLIND_SIGMAS, 1) * settled.sky.uncertainty
-    power = weighted_power(model, replace(settled.sky, uncertainty=doubtful), caution=1.0)
-    judge = weighted_for(model, power)
-    sensitivity = sensitivity_at(judge, settled.sky)
-    fitted = model.cmb + model.parts(values, settled.uncertainty).sum(axis=1)
-    fitted += np.tensordot(settled.solution.shifts, model.cmb_response, 1)
-    residuals = (problem.data - fitted).mT[:, :, None]
-    white = judge.whiten.by_bin(np.concatenate([residuals, scatter], axis=2))
 
-    own_pulls = (problem.centres - values[:, model.free]) / model.widths
-    draws = prior_draws(model, COVARIANCE_SEED, range(scatter.shape[2]))
-    drawn_pulls = np.tile(draws * model.user_priors, (sets, 1, 1))
-    pulls = np.concatenate([own_pulls[:, None], drawn_pulls], axis=1)
+    def __init__(
+        self, model: JointModel, problem: Problem, settled: Settled, scatter: Floats
+    ) -> None:
+        self.model, self._values = model, settled.solution.values
+        doubtful = np.where(model.of_kind("amplitude"), _BLIND_SIGMAS, 1) * settled.sky.uncertainty
+        power = weighted_power(model, replace(settled.sky, uncertainty=doubtful), caution=1.0)
+        self.judge = weighted_for(model, power)
+        self._sensitivity = sensitivity = sensitivity_at(self.judge, settled.sky)
+        foregrounds = model.parts(self._values, settled.uncertainty).sum(axis=1)
+        self._sky = model.with_cmb(foregrounds, settled.solution.shifts)
+        residuals = model.residuals(problem.data, self._values, self._sky).mT[:, :, None]
+        every = np.concatenate([residuals, scatter], axis=2)
+        white = self.judge.whiten.by_bin(every * model.is_fitted if model.unfitted else every)
 
-    moves = white @ sensitivity.whitened.mT + pulls @ sensitivity.priors.mT
-    white -= moves @ sensitivity.design
-    pulls -= moves[..., len(model.cmb_response) :] / model.widths
-    by_bin = (white.reshape(*white.shape[:2], scatter.shape[1], -1) ** 2).sum(axis=3)
-    chi2 = _tamed_sum(by_bin) + (pulls[..., model.user_priors] ** 2).sum(axis=2)
+        own_pulls = (problem.centres - self._values[:, model.free]) / model.widths
+        self._draws = prior_draws(model, COVARIANCE_SEED, range(scatter.shape[2]))
+        drawn_pulls = np.tile(self._draws * model.user_priors, (len(own_pulls), 1, 1))
+        pulls = np.concatenate([own_pulls[:, None], drawn_pulls], axis=1)
 
-    by_gain = judge.whiten(_by_gain(model, fitted)).mT
-    scores = white @ by_gain
-    # Where only a weak prior tells a gain from a parameter, that parameter's range is no fault.
-    scores[:, 1:] -= (draws * model.weak_priors) @ (
-        sensitivity.priors.mT @ sensitivity.design @ by_gain
-    )
-    spread = scores[:, 1:].std(axis=1, keepdims=True)
-    return chi2, np.where(spread > _LEAST_SPREAD, ratio(scores, spread), 0)
+        moves = white @ sensitivity.whitened.mT + pulls @ sensitivity.priors.mT
+        self.white = white - moves @ sensitivity.design
+        self._pulls = pulls - moves[..., len(model.cmb_response) :] / model.widths
 
+    def _chi2(self) -> Floats:
+        """(sets, 1 + skies)."""
+        by_bin = self.white.reshape(*self.white.shape[:2], self.model.cmb.shape[1], -1) ** 2
+        of_priors = self._pulls[..., self.model.user_priors] ** 2
+        return _tamed_sum(by_bin.sum(axis=3)) + of_priors.sum(axis=2)
 
-def misfit(
-    model: JointModel, problem: Problem, settled: Settled, scatter: Floats, dof: int
-) -> Misfit:
-    """Of the sets' fits, given the `scatter` (sets, bins, skies, pairs) of their skies."""
-    every_chi2, gain_pulls = _statistics(model, problem, settled, scatter)
-    chi2, probability = np.empty((2, len(every_chi2)))
-    for n, (whole, by_gain) in enumerate(zip(every_chi2, (gain_pulls**2).max(axis=2), strict=True)):
-        goodness = Goodness.of(whole[1:], dof)
-        scaled = goodness.scale * whole
-        chi2[n], (probability[n],) = scaled[0], goodness.probability(scaled[:1])
-        if dof > 0 and by_gain.any():
-            of_gain = Goodness.of(by_gain[1:], 1)
-            gain_sigmas = of_gain.sigmas(of_gain.scale * by_gain)
-            probability[n] = chance_of_either(goodness.sigmas(scaled), gain_sigmas)
-    return Misfit(chi2, probability)
+    def scores(self, kind: Literal["gain", "angle_deg"]) -> tuple[Floats, Floats]:
+        """For each channel's gain or angle, how far the residuals point to a change of it: the
+        pulls (sets, 1 + skies, channels), and the precision 1/σ (sets, 1, channels).
+        """
+        model, sensitivity = self.model, self._sensitivity
+        seen = model.seen(self._values, self._sky[:, None])[:, 0]
+        patterns = self.judge.whiten(model.instrument.slopes(kind, seen)).mT
+        scores = self.white @ patterns
+        # Where only a weak prior tells a gain from a parameter, that parameter's range is no fault.
+        of_priors = sensitivity.priors.mT @ sensitivity.design @ patterns
+        scores[:, 1:] -= (self._draws * model.weak_priors) @ of_priors
+        spread = scores[:, 1:].std(axis=1, keepdims=True)
+        return np.where(spread > _LEAST_SPREAD, ratio(scores, spread), 0), spread
+
+    def misfit(self, dof: int) -> Misfit:
+        every_chi2, gain_pulls = self._chi2(), self.scores("gain")[0]
+        chi2, probability = np.empty((2, len(every_chi2)))
+        each = zip(every_chi2, (gain_pulls**2).max(axis=2), strict=True)
+        for n, (whole, by_gain) in enumerate(each):
+            goodness = Goodness.of(whole[1:], dof)
+            scaled = goodness.scale * whole
+            chi2[n], (probability[n],) = scaled[0], goodness.probability(scaled[:1])
+            if dof > 0 and by_gain.any():
+                of_gain = Goodness.of(by_gain[1:], 1)
+                gain_sigmas = of_gain.sigmas(of_gain.scale * by_gain)
+                probability[n] = chance_of_either(goodness.sigmas(scaled), gain_sigmas)
+        return Misfit(chi2, probability)

@@ -41,7 +41,10 @@ class Settled(BySet):
 
 def weighted_for(model: JointModel, total: Floats) -> Solver:
     """The fit whose weights are the best for band powers like `weighted_power`."""
-    return Solver.weighted(model, model.pair_bands.wick(total).sum(axis=1))
+    covariances = model.pair_bands.wick(total).sum(axis=1) + model.pair_bands.of_splits
+    if model.unfitted:
+        covariances *= model.is_fitted[:, None] == model.is_fitted
+    return Solver.weighted(model, covariances)
 
 
 def _brightest(model: JointModel, total: Floats, data: Floats) -> Floats:

@@ -1,10 +1,11 @@
 """Least squares of the pairs' band powers and the priors, with given weights for each set of data.
 
-The model is linear in the CMB's bands, so they are projected out, and only the foreground
-parameters are iterated. A prior is one more datum, whose value is its `centre`.
+The model is linear in the CMB's bands, so they are projected out, and only the other parameters
+are iterated. A prior is one more datum, whose value is its `centre`.
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,6 +25,8 @@ _PATIENCE, _FLAT = 10, 0.05
 _LEAST_DAMPING, _FIRST_DAMPING = 1e-10, 1e-5
 # A longer step in an exponent could land in another valley.
 _LONGEST_STEP = 0.5
+# A band that is held has this many times the weight that its data give it.
+_AS_KNOWN = 1e6
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Problem(BySet):
 
 @dataclass(frozen=True)
 class Solution(BySet):
-    """`values` (sets, parameters) of all the foreground parameters, and the `shifts` (sets, CMB
+    """`values` (sets, parameters) of all the model's parameters, and the `shifts` (sets, CMB
     bins) of the CMB's bands from the configured ones. `chi2` (sets,) is with the fit's own weights,
     and leaves out the weak priors.
     """
@@ -75,8 +78,9 @@ class Sensitivity(BySet):
 @dataclass(frozen=True)
 class Solver:
     """`response` is the whitened response to the CMB's bands (sets, CMB bins, bins × pairs), and
-    `cmb_covariance` (sets, CMB bins, CMB bins) is theirs if the foregrounds are known. One set of
-    weights serves for any number of sets of data.
+    `cmb_covariance` (sets, CMB bins, CMB bins) is theirs if the parameters are known. One set of
+    weights serves for any number of sets of data. The response is that of a perfect calibration,
+    until it is taken `at` another.
     """
 
     model: JointModel
@@ -90,6 +94,13 @@ class Solver:
         whiten = Whitening.of(covariances)
         response = whiten(model.cmb_response[None])
         return cls(model, whiten, response, floored_inverse(response @ response.mT))
+
+    def at(self, values: Floats) -> "Solver":
+        """With the response for the calibration of each set's values (sets, parameters)."""
+        if not self.model.is_uncertain:
+            return self
+        response = self.whiten(self.model.seen(values, self.model.cmb_response[None]))
+        return Solver(self.model, self.whiten, response, floored_inverse(response @ response.mT))
 
     def __getitem__(self, sets: Ints | slice) -> "Solver":
         if len(self.response) == 1:
@@ -113,14 +124,27 @@ class Solver:
         """The CMB's bands (sets, rows, CMB bins) that best explain whitened band powers."""
         return white @ self.response.mT @ self.cmb_covariance
 
-    def _without_cmb(self, powers: Floats) -> Floats:
-        """Band powers (sets, rows, pairs, bins) whitened, less all that the CMB could explain."""
-        white = self.whiten(powers)
-        return white - self._cmb_of(white) @ self.response
+    @cached_property
+    def _unheld_covariance(self) -> Floats:
+        """`cmb_covariance` if the model's `held` bands are known, with zeros for those."""
+        (unheld,) = np.nonzero(~self.model.held)
+        response, covariance = self.response[:, unheld], np.zeros_like(self.cmb_covariance)
+        covariance[:, unheld[:, None], unheld] = floored_inverse(response @ response.mT)
+        return covariance
+
+    def _unheld_of(self, white: Floats) -> Floats:
+        """`_cmb_of`, as the parameters are found."""
+        if not self.model.held.any():
+            return self._cmb_of(white)
+        return white @ self.response.mT @ self._unheld_covariance
+
+    def _without_cmb(self, white: Floats) -> Floats:
+        """Whitened band powers less all that the CMB could explain."""
+        return white - self._unheld_of(white) @ self.response
 
     def fisher(self, derivatives: Floats) -> Floats:
         """That of the free parameters (sets, free, free), with the CMB's bands marginalised."""
-        slopes = self._without_cmb(derivatives)
+        slopes = self._without_cmb(self.whiten(derivatives))
         return slopes @ slopes.mT + np.diag(self.model.widths**-2)
 
     def sensitivity(self, derivatives: Floats) -> Sensitivity:
@@ -128,14 +152,15 @@ class Solver:
         widths = self.model.widths
         white = self.whiten(derivatives)
         as_cmb = self._cmb_of(white)
-        slopes = white - as_cmb @ self.response
+        slopes = self._without_cmb(white)
         covariance = floored_inverse(slopes @ slopes.mT + np.diag(widths**-2))
         # What a parameter's error would pass for in the CMB is taken out of the CMB.
         effects = np.concatenate([-as_cmb.mT @ covariance, covariance], axis=1)
         whitened = effects @ slopes
         whitened[:, : as_cmb.shape[2]] += self.cmb_covariance @ self.response
         design = np.concatenate([self.response, white], axis=1)
-        precision = np.concatenate([np.zeros(as_cmb.shape[2]), widths**-2])
+        of_held = _AS_KNOWN * self.model.held * np.vecdot(self.response, self.response).max(axis=0)
+        precision = np.concatenate([of_held, widths**-2])
         return Sensitivity(
             whitened, effects / widths, design, design @ design.mT + np.diag(precision)
         )
@@ -147,8 +172,12 @@ class Solver:
         model = self.model
         with np.errstate(all="ignore"):
             powers, derivatives = model.linearised(values, uncertainty)
-            residuals = (problem.data - model.cmb - powers)[:, None]
-            white = self._without_cmb(np.concatenate([residuals, derivatives], axis=1))
+            fit, sky = self.at(values), model.cmb + powers
+            residuals = model.residuals(problem.data, values, sky)[:, None]
+            if model.is_uncertain:
+                sky = model.with_cmb(powers, fit._unheld_of(fit.whiten(residuals))[:, 0])
+            rows = np.concatenate([residuals, model.slopes(values, sky, derivatives)], axis=1)
+            white = fit._without_cmb(fit.whiten(rows))
             products = white @ white.mT
             pulls = (problem.centres - values[:, model.free]) / model.widths
             chi2 = products[:, 0, 0] + (pulls**2).sum(axis=1)
@@ -161,7 +190,7 @@ class Solver:
     ) -> tuple[Floats, Ints]:
         """Levenberg and Marquardt's method. It gives the values, and which sets converged."""
         values, free = start.copy(), self.model.free
-        shapes = self.model.of_kind("slope", "index", "correlation")[free]
+        shapes = self.model.of_kind("slope", "index", "correlation", "gain")[free]
         chi2, gradient, fisher = self._quadratic(problem, values, uncertainty)
         damping, earlier = np.full(len(values), _LEAST_DAMPING), chi2.copy()
         converged, active = np.zeros(len(values), bool), np.flatnonzero(np.isfinite(chi2))
@@ -193,11 +222,11 @@ class Solver:
         """The fit from the values `start`, with their `uncertainty`: both (sets, parameters)."""
         model = self.model
         values, converged = self._minimise(problem, start, uncertainty)
-        left = problem.data - model.cmb - model.parts(values, uncertainty).sum(axis=1)
-        white = self.whiten(left[:, None])
-        shifts = self._cmb_of(white)
+        fit, sky = self.at(values), model.cmb + model.parts(values, uncertainty).sum(axis=1)
+        white = fit.whiten(model.residuals(problem.data, values, sky)[:, None])
+        shifts = fit._cmb_of(white)
         pulls = (problem.centres - values[:, model.free]) / model.widths
-        chi2 = ((white - shifts @ self.response) ** 2).sum(axis=(1, 2))
+        chi2 = ((white - shifts @ fit.response) ** 2).sum(axis=(1, 2))
         chi2 += (pulls[:, ~model.weak_priors] ** 2).sum(axis=1)
         return Solution(values, shifts[:, 0], chi2, converged)
 

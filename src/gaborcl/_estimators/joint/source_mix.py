@@ -60,7 +60,7 @@ def _correlation_root(stokes: str, spectra: Floats, correlation: Floats) -> Floa
 def source_brightness(model: JointModel, values: Floats) -> Floats:
     """`SourceMix.brightness`, for the foreground parameters (sets, parameters)."""
     foregrounds, stokes = model.foregrounds, model.stokes
-    seds, levers = foregrounds.seds(stokes, model.passbands, values)
+    seds, levers = model.seds(values)
     variances = foregrounds.by_component(stokes, values, "index_variance")
     spreads = np.sqrt(np.maximum(variances, 0))[..., None] * levers
     means = seds * np.exp(spreads**2 / 2)
@@ -76,7 +76,8 @@ class SourceMix:
     """`brightness` f is (sets, channels, sources). `power` and `own_power` (sets, bins, sources,
     fields) are each source's TT, EE and BB in µK², as `PairBands.gathered` gives them. `root`
     (sets, bins, sources × fields, sources × fields) is the Cholesky factor of their correlations.
-    `cl` (sets, sources − 1, spectra, lmax + 1) are the foregrounds' spectra.
+    `cl` (sets, sources − 1, spectra, lmax + 1) are the foregrounds' spectra. The channels see
+    them through the `jones` matrices of any uncertain calibration.
     """
 
     brightness: Floats
@@ -84,6 +85,7 @@ class SourceMix:
     own_power: Floats
     root: Floats
     cl: Floats
+    jones: Floats | None = None
 
     @classmethod
     def of(
@@ -110,7 +112,8 @@ class SourceMix:
         owners, _ = sources(model.foregrounds, model.stokes)
         cl = model.foregrounds.cl(model.stokes, values, model.lmax)[:, owners[1:] - 1]
         correlation = values[:, model.of_kind("correlation")].sum(axis=1)
-        return cls.of(model.pair_bands, cmb, cl, source_brightness(model, values), correlation)
+        mix = cls.of(model.pair_bands, cmb, cl, source_brightness(model, values), correlation)
+        return replace(mix, jones=model.jones(values) if model.is_uncertain else None)
 
     def within(self, pair_bands: PairBands, shell: Ints) -> "SourceMix":
         """With the foregrounds' `power` from the multipoles `shell` (a mask) alone."""
@@ -131,4 +134,8 @@ class SourceMix:
         """
         sets, bins, count, _ = self.power.shape
         mixed = self.brightness[:, None] @ self.source_factor.reshape(sets, bins, count, -1)
+        if self.jones is not None:
+            mixed = self.jones.swapaxes(1, 2) @ mixed.reshape(
+                *mixed.shape[:3], -1, self.root.shape[-1]
+            )
         return mixed.reshape(sets, bins, -1, self.root.shape[-1])

@@ -112,6 +112,8 @@ class SourceSpectra:
         ends, found = np.linspace(0, self.skies, len(laws) + 1).astype(int).tolist(), []
         for brightness, run in zip(laws, pairwise(ends), strict=True):
             of_sky = np.einsum("nau,nbuxk->baknx", brightness, of_sources, optimize=True)
+            if mix.jones is not None:
+                of_sky = np.einsum("nabxz,baknz->baknx", mix.jones, of_sky)
             bins, channels, _, sets, _ = of_sky.shape
             of_noise = np.broadcast_to(
                 np.eye(fields)[:, None], (bins, channels, fields, sets, fields)
@@ -167,6 +169,9 @@ def _between_slots(pair_weights: PairWeights, ends: Ints, coefficients: Floats) 
             spectra = gram.reshape(-1, *powers.shape[2:]).transpose(3, 5, 0, 1, 2, 4)
             found = pair_weights.between(patch, a, b, spectra)
             powers[:, number] += found.transpose(2, 3, 4, 0, 5, 1)
+    if (excess := pair_weights.pair_bands.split_excess) is not None:
+        of_channel_pairs = excess[[run.start for run in pairing.runs.values()]]
+        powers[..., -1, :, -1, :] *= np.sqrt(of_channel_pairs)[:, None, None, None]
     return powers.reshape(*powers.shape[:3], -1).astype(np.float32)
 
 

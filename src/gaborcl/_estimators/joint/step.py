@@ -8,6 +8,7 @@ from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.covariance.covariance import Covariance
 from gaborcl._estimators.interface import Seeds
 from gaborcl._estimators.joint.fit import JointFit
+from gaborcl._estimators.joint.residual_tests import calibration_warnings
 from gaborcl._estimators.joint.scatter import prior_draws
 from gaborcl._estimators.joint.source_spectra import SourceSpectra
 from gaborcl._estimators.joint.weights import JointWeights
@@ -58,6 +59,12 @@ class JointStep:
             cmb, errors = self.configured.parts[0], np.sqrt(self.configured.covariance.variances)
             failures += unshared_sky_warnings(pairing, names, fit.values, cmb, errors)
         return Findings(failures, notices)
+
+    def calibration_warnings(self, fit: GlsFit) -> list[str]:
+        """Which channel's gain or angle the residuals point to."""
+        assert fit.residual_tests is not None
+        names = [channel.name for channel in self._survey.channels]
+        return calibration_warnings(fit.residual_tests, names, self._survey.calibration)
 
 
 def joint_findings(fit: GlsFit) -> Findings:

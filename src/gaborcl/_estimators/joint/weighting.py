@@ -32,7 +32,7 @@ _SURE_SIGMAS = 3.0
 
 @dataclass(frozen=True)
 class FittedSky(BySet):
-    """The foregrounds' `values` (sets, parameters), and the CMB's bands `cmb` (sets, CMB bins),
+    """The model's `values` (sets, parameters), and the CMB's bands `cmb` (sets, CMB bins),
     smooth in ℓ. `covariance` (sets, free, free) is the values'. `uncertainty` (sets, parameters) is
     the error of each amplitude and index variance if its own component's shape were known, and 0
     for the other values.
@@ -114,7 +114,7 @@ def weighted_power(model: JointModel, sky: FittedSky, caution: float = _CMB_MISM
     )
     factor = as_deviates(model, mix, caution)
     total = factor @ factor.mT
-    if len(model.free):
+    if len(model.free) and model.foregrounds.components:
         total += _unknown_laws(model, sky, mix)
     # Those few modes move all the bins together.
     excess = np.maximum(mix.own_power**2 - mix.power**2, 0) * total.shape[1]
@@ -147,8 +147,8 @@ def with_errors(
         return sky
     # A correlation that is only chance would seem to tell how faint a component is.
     uncorrelated = np.where(model.of_kind("correlation"), 0, sky.rms_values(model))
-    _, derivatives = model.linearised(uncorrelated)
-    fisher = fit.fisher(derivatives / np.reshape(np.sqrt(misfit), (-1, 1, 1, 1)))
+    derivatives = model.slopes_at(uncorrelated, sky.cmb)
+    fisher = fit.at(sky.values).fisher(derivatives / np.reshape(np.sqrt(misfit), (-1, 1, 1, 1)))
 
     level = np.sqrt(brightest[..., pairing.first] * brightest[..., pairing.second]).mT
     felt = (np.abs(derivatives) / level[:, None]).mean(axis=3).max(axis=2)

@@ -17,13 +17,22 @@ from gaborcl._types import Floats
 # The derivatives are exact, so only a nearly complete degeneracy is called one.
 _MOST_WIDENING = 1000.0
 # Priors are suggested for what is best known from other experiments.
-_PRIORS_FIRST = (".kelvin", ".index_variance", ".index", "correlation", ".slope.", ".amplitude.")
+_PRIORS_FIRST = (
+    ".bandpass_shift",
+    ".gain",
+    ".fwhm",
+    ".kelvin",
+    ".index_variance",
+    ".index",
+    "correlation",
+    ".slope.",
+    ".amplitude.",
+)
 
 
 def sensitivity_at(fit: Solver, sky: FittedSky) -> Sensitivity:
     """The linear response of each set's fit about its sky."""
-    _, derivatives = fit.model.linearised(sky.rms_values(fit.model))
-    return fit.sensitivity(derivatives)
+    return fit.at(sky.values).sensitivity(fit.model.slopes_at(sky.rms_values(fit.model), sky.cmb))
 
 
 def problems(model: JointModel, fisher: Floats) -> tuple[str, ...]:
@@ -36,7 +45,8 @@ def problems(model: JointModel, fisher: Floats) -> tuple[str, ...]:
         needed = " and ".join(names[p] for p in settling(fisher, preferred, _MOST_WIDENING))
         for p in np.flatnonzero(found):
             which = needed if fisher[p, p] > 0 else "it"
-            found[p] += f"; a prior on {which} in foregrounds.priors would settle that"
+            keys = "foregrounds.priors" + " or uncertainties" * model.is_uncertain
+            found[p] += f"; a prior on {which} in {keys} would settle that"
     variances = floored_inverse(fisher).diagonal()[free]
     for p in np.flatnonzero(model.weak_priors & (variances > model.widths**2 / 2)):
         found[free[p]] = found[free[p]] or UNMEASURED
@@ -60,8 +70,13 @@ class JointWeights:
         (rows,) = self.rounds.fit.whiten.before(self.sensitivity.whitened)
         self.matrix: Floats = rows[: len(self.bands.reported)]
         self.expected = np.tensordot(self.matrix, model.cmb)
-        self.dof = int(model.cmb.size + model.user_priors.sum() - rank(fisher))
+        measured = rank(fisher) - np.isin(self.bands.spectrum, model.unfitted).sum()
+        data = model.cmb[model.is_fitted].size + model.user_priors.sum()
+        self.dof = max(int(data - measured), 0)
 
     @classmethod
     def of(cls, survey: Survey, pair_bands: PairBands) -> "JointWeights":
-        return cls(JointModel(pair_bands, survey.foregrounds or Foregrounds(), survey.passbands))
+        foregrounds, unfitted = survey.foregrounds or Foregrounds(), survey.unfitted_spectra
+        return cls(
+            JointModel(pair_bands, foregrounds, survey.passbands, survey.calibration, unfitted)
+        )

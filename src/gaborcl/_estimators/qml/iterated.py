@@ -1,7 +1,5 @@
 """`qml` by iteration: the Wiener filter, and then all the steps of `gls`."""
 
-import numpy as np
-
 from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.interface import Seeds
 from gaborcl._estimators.iterated_model import IteratedModel
@@ -13,7 +11,7 @@ from gaborcl._types import Floats
 
 
 class IteratedQml(Gls):
-    """Fits maps (channels, Stokes parameters, pixels, sets), in µK."""
+    """Fits maps (channels or their splits, Stokes parameters, pixels, sets), in µK."""
 
     def __init__(self, model: Model) -> None:
         self._iterated = IteratedModel(model)
@@ -21,7 +19,7 @@ class IteratedQml(Gls):
         self.steps = self._iterated.analyser.steps
 
     def _spectra(self, maps: Floats) -> Floats:
-        spectra = self._iterated.analyser.pair_spectra(maps)
+        spectra = self._iterated.analyser.measured_spectra(maps)
         return spectra.reshape(*spectra.shape[:2], -1)
 
     def _fit(self, data: Floats) -> GlsFit:
@@ -33,6 +31,7 @@ class IteratedQml(Gls):
     def realisations(
         self, simulator: Simulator, indices: range, *, fixed_sky: bool = False
     ) -> Estimates:
-        chunks = simulator.maps(indices, fixed_sky=fixed_sky)
-        spectra = np.concatenate([self._spectra(maps)[filled] for maps, filled in chunks])
-        return super().estimates(spectra, Seeds(simulator.seed, indices))
+        iterated = self._iterated.simulator(simulator.seed)
+        spectra = iterated.pair_spectra(indices, fixed_sky=fixed_sky)
+        by_patch = spectra.reshape(*spectra.shape[:2], -1)
+        return super().estimates(by_patch, Seeds(simulator.seed, indices))

@@ -8,6 +8,7 @@ import numpy as np
 from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.causes import likely_causes, may_be_detection
 from gaborcl._estimators.results.goodness import probability_expected
+from gaborcl._moments.linalg import solve
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.bands import Bands
 from gaborcl._survey.survey import Survey
@@ -20,6 +21,7 @@ _FAR = 1e-4
 # Departures that are allowed beyond chance: of the mean in σ, and of the scatter as a fraction.
 BIAS_ALLOWED, SCATTER_ALLOWED = 0.03, 0.03
 LEAST_FITS = 30
+_ANGLE_SIGMAS = 4.0
 # Errors that are this many times as uncertain as was asked for get a warning.
 _ROUGH = 3
 _MOST_NAMED = 8
@@ -180,6 +182,23 @@ def map_findings(result: BandPowers) -> Findings:
     far = probability_expected(result) < FALSE_ALARM
     cause = _far_from_configured(result) if far else _cause_of_scatter(result)
     return Findings([f"{misfit} {cause}"], [])
+
+
+def angle_notices(result: BandPowers) -> list[str]:
+    """Whether EB is ½ tan 4α (EE − BB) for an angle α that is not zero. It may be the sky's own."""
+    if "EB" not in result.spectrum or not result.converged:
+        return []
+    is_eb = result.spectrum == "EB"
+    pattern = result.expected[result.spectrum == "EE"] - result.expected[result.spectrum == "BB"]
+    weighted = solve(result.covariance[np.ix_(is_eb, is_eb)], pattern[:, None])[:, 0]
+    score, fisher = weighted @ (result.values - result.expected)[is_eb], weighted @ pattern
+    if not score**2 > _ANGLE_SIGMAS**2 * fisher:
+        return []
+    angle = np.degrees(np.arctan(2 * score / fisher) / 4)
+    return [
+        f"EB points to a polarisation angle of {angle:.2g}° in every channel, which also turns E "
+        "into B. To fit it, set uncertainties.angle_deg."
+    ]
 
 
 def rough_error_warnings(forecast: BandPowers, accuracy: Floats, asked: float) -> list[str]:

@@ -159,7 +159,8 @@ class ErrorModel:
     What added power brings to the variance follows from each bin's number of modes. That misses
     what comes in from other bins, so `added_growth` may give a larger fraction (sets, bins).
 
-    A filter's `leak` (bins,) is reported as noise, since it widens a bin as noise does.
+    A filter's `leak` (bins,) is reported as noise, since it widens a bin as noise does. If the
+    forecast's one map is the mean of so many crossed `splits`, the noise of each is reported.
     """
 
     def __init__(
@@ -171,6 +172,7 @@ class ErrorModel:
         share: Floats | None = None,
         added_growth: Callable[[SmoothSky], Floats] | None = None,
         leak: Floats | float = 0.0,
+        splits: int = 1,
     ) -> None:
         expected, noise = forecast.expected, forecast.noise
         crossed = len(forecast.noise_by_map) > 1
@@ -191,10 +193,11 @@ class ErrorModel:
             for bins, spectrum in zip(self._bins, autos(bands.stokes), strict=True)
         ]
         by_map = self._crossed_noises(noise) if crossed else noise[None]
-        self.noise_by_map = by_map + leak
+        self.noise_by_map = np.tile(splits * (by_map + leak), (splits, 1))
         # The noise of the maps' mean, which is what multiplies the signal in the mixed term.
         self._mean_noise = by_map.sum(axis=0) / len(by_map) ** 2
-        self._per_power = self._error_per_power(noise, crossed)
+        of_splits = 1 - 1 / splits if splits > 1 else 1
+        self._per_power = self._error_per_power(noise, 2 if crossed else of_splits)
         self._share = self._default_share() if share is None else share
 
     def _crossed_noises(self, noise: Floats) -> Floats:
@@ -208,13 +211,14 @@ class ErrorModel:
         imbalance[self._bins] = mean_over_geometric + np.sqrt(mean_over_geometric**2 - 1)
         return np.array([noise * imbalance, noise / imbalance])
 
-    def _error_per_power(self, noise: Floats, crossed: bool) -> Floats:
+    def _error_per_power(self, noise: Floats, to_one_map: float) -> Floats:
         """√(2/ν) in the bins of the auto-spectra, from the signal term and from the noise term.
+        The latter times `to_one_map` is that of one map's spectrum with itself.
 
         Leakage and uneven noise can only raise those, so the lesser counts.
         """
         signal, _, pure_noise = self._variances[:, self._bins]
-        variances = np.array([signal, 2 * pure_noise if crossed else pure_noise])
+        variances = np.array([signal, to_one_map * pure_noise])
         powers = np.array([self._scalable[self._bins], noise[self._bins]])
         unknown = np.full(powers.shape, np.inf)
         from_signal, from_noise = np.divide(

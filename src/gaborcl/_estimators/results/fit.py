@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
 from gaborcl._estimators.results.band_powers import BandPowers
 from gaborcl._estimators.results.parameters import Parameters
+from gaborcl._survey.calibration import is_calibration
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._types import Floats
 
@@ -17,7 +18,7 @@ class ForegroundFit(Parameters):
         """Which parameters cannot be measured, and why."""
         found = list(zip(self.names, self.problems, strict=True))
         sentences = [
-            f"The foreground parameter {name} {problem}."
+            f"The {'' if is_calibration(name) else 'foreground '}parameter {name} {problem}."
             for name, problem in found
             if problem not in ("", UNMEASURED)
         ]
@@ -30,8 +31,31 @@ class ForegroundFit(Parameters):
 
 
 @dataclass(frozen=True)
+class ResidualTests:
+    """What a joint fit leaves of one set of maps.
+
+    `pulls` (pairs, bins) are the residuals, with their correlations taken out, in σ.
+    `chi2`, `dof` and `probability` (channels, spectra) are for those of each channel's pairs, and
+    `overall` is the probability of the whole fit. A
+    further change of each channel's gain and then its angle, in degrees, would be fitted as
+    `changes` (2, channels), which is so many σ: `change_pulls`.
+    """
+
+    pulls: Floats
+    chi2: Floats
+    dof: Floats
+    probability: Floats
+    overall: float
+    changes: Floats
+    change_pulls: Floats
+
+
+@dataclass(frozen=True)
 class Fit:
+    """A joint fit gives the `smooth` band powers of the sky whose covariance it reports."""
+
     cmb: BandPowers
+    smooth: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +77,7 @@ class GlsFit(Fit):
     from_priors: Floats | float = 0.0
     foregrounds: Foregrounds = field(default_factory=Foregrounds)
     parameters: ForegroundFit = field(default_factory=ForegroundFit)
+    residual_tests: ResidualTests | None = None
 
 
 def foreground_warnings(*fits: ForegroundFit) -> list[str]:

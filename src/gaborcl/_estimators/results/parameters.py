@@ -1,14 +1,16 @@
 """A linear fit of parameters to band powers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
+from typing import Self
 
 import numpy as np
 
 from gaborcl._moments.linalg import map_eigenvalues, outer, solve
 from gaborcl._survey.bands import dl_per_cl
 from gaborcl._survey.cosmology import Derivatives
-from gaborcl._types import Floats
+from gaborcl._types import Floats, Ints
 
 # CAMB's derivatives are good to about 1%. An error that the other parameters widen more than a
 # hundredfold therefore measures CAMB's rounding, not the data.
@@ -29,10 +31,24 @@ class Parameters:
     def errors(self) -> Floats:
         return np.sqrt(self.covariance.diagonal())
 
+    def only(self, chosen: Ints) -> Self:
+        """Those of a mask."""
+        return type(self)(
+            tuple(compress(self.names, chosen)),
+            self.fiducial[chosen],
+            self.values[chosen],
+            self.covariance[np.ix_(chosen, chosen)],
+            tuple(compress(self.problems, chosen)),
+        )
+
 
 @dataclass(frozen=True)
 class LinearFit:
-    """p = fiducial + gain (D − expected), with `gain` (parameters, bins).
+    """p = fiducial + gain (D − expected) in the bins that are `used` (a mask), with `gain`
+    (parameters, those bins). They have the `response` J (those bins, parameters).
+
+    The priors have the `widths`, and p moves by `priors` (parameters, parameters) times the shifts
+    of their centres in units of those.
 
     The rows of parameters that the data cannot measure are NaN, and the others are marginalised
     over them. `problems` has a sentence for each such parameter, and is empty for the others.
@@ -43,34 +59,58 @@ class LinearFit:
     expected: Floats
     gain: Floats
     problems: tuple[str, ...]
+    used: Ints
+    response: Floats
+    widths: Floats
+    priors: Floats
 
     def values(self, band_powers: Floats) -> Floats:
         """The parameters (..., parameters) of band powers (..., bins)."""
-        return self.fiducial + (band_powers - self.expected) @ self.gain.T
+        return self.fiducial + (band_powers - self.expected)[..., self.used] @ self.gain.T
 
     def parameters(self, band_powers: Floats, covariance: Floats) -> Parameters:
         """Those of one set of band powers, which has this covariance."""
-        propagated = self.gain @ covariance @ self.gain.T
+        propagated = self.gain @ covariance[np.ix_(self.used, self.used)] @ self.gain.T
+        propagated += self.priors @ self.priors.T
         return Parameters(
             self.names, self.fiducial, self.values(band_powers), propagated, self.problems
         )
 
 
 def linear_fit(
-    derivatives: Derivatives, *, expected: Floats, covariance: Floats, windows: Floats
+    derivatives: Derivatives,
+    *,
+    expected: Floats,
+    covariance: Floats,
+    windows: Floats,
+    used: Ints | None = None,
+    priors: Mapping[str, float] | None = None,
 ) -> LinearFit:
-    """The least-squares fit, with gain (JᵀC⁻¹J)⁻¹JᵀC⁻¹ and J = windows · ∂D_ℓ/∂p.
+    """The least-squares fit, with gain (JᵀC⁻¹J + P)⁻¹JᵀC⁻¹ and J = windows · ∂D_ℓ/∂p.
 
-    `windows` (bins, spectra × (lmax + 1)) act on D_ℓ, and `covariance` C is in µK⁴.
+    `windows` (bins, spectra × (lmax + 1)) act on D_ℓ, and `covariance` C is in µK⁴. P is the
+    precision of the `priors`, which are widths by name.
     """
     names, slopes = derivatives.names, derivatives.slopes
-    response = windows @ (slopes * dl_per_cl(slopes.shape[-1] - 1)).reshape(len(names), -1).T
-    weighted = solve(covariance, response).T
-    fisher = weighted @ response
-    gain = floored_inverse(fisher) @ weighted
+    used = np.ones(len(expected), bool) if used is None else used
+    widths = np.array([(priors or {}).get(name, np.inf) for name in names])
+    response = windows[used] @ (slopes * dl_per_cl(slopes.shape[-1] - 1)).reshape(len(names), -1).T
+    weighted = solve(covariance[np.ix_(used, used)], response).T
+    fisher = weighted @ response + np.diag(widths**-2)
+    inverse = floored_inverse(fisher)
     problems = degeneracies(fisher, derivatives.names, _MOST_WIDENING)
-    gain[[bool(problem) for problem in problems]] = np.nan
-    return LinearFit(names, derivatives.fiducial, expected, gain, problems)
+    inverse[[bool(problem) for problem in problems]] = np.nan
+    return LinearFit(
+        names=names,
+        fiducial=derivatives.fiducial,
+        expected=expected,
+        gain=inverse @ weighted,
+        problems=problems,
+        used=used,
+        response=response,
+        widths=widths,
+        priors=inverse / widths,
+    )
 
 
 # A scaled Fisher matrix has no eigenvalue below this but by rounding.

@@ -140,9 +140,12 @@ def _noise(survey: Survey, streams: Sequence[ShellPowers]) -> tuple[Floats | Non
     of_autos = ratio(filtered.sum(axis=0), unfiltered.sum(axis=0))[:, :, autos(survey.stokes)]
     kept = geometric_means(survey.stokes, of_autos, axis=2)
     rests = filtered - kept * unfiltered
-    doubts = [[survey.pairing.noise_bias(x) for x in sample] for sample in _doubts(rests)]
+    # Splits subtract the noise that they show, so the model's mean does not enter.
+    is_subtracted = np.array([not channel.splits for channel in survey.channels])[:, None, None]
+    subtracted = _doubts(rests) * is_subtracted
+    doubts = [[survey.pairing.noise_bias(x) for x in sample] for sample in subtracted]
     mean = kept * noise_means(survey) + rests.mean(axis=0)
-    return mean, np.array(doubts)[: len(doubts) * bool(rests.any())]
+    return mean, np.array(doubts)[: len(doubts) * bool(subtracted.any())]
 
 
 def _effects(

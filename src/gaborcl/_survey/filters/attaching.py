@@ -64,12 +64,13 @@ def _filtered_templates(survey: Survey, layout: Layout) -> Floats:
 
 
 def _notice_white_noise(survey: Survey) -> None:
-    behind_pipelines = [x for x in survey.channels if isinstance(survey.filter_of(x), Pipeline)]
+    whole = [channel for channel in survey.channels if not channel.splits]
+    behind_pipelines = [x for x in whole if isinstance(survey.filter_of(x), Pipeline)]
     if survey.auto_spectra and any(x.noise.is_white and x.variance.any() for x in behind_pipelines):
         log.warning(
             "With a pipeline, noise is taken as it is in the filtered map, and this noise is "
             "white. A real map's is not, so its band powers would be biased. Give its noise "
-            "simulations as noise.files, or cross two maps."
+            "simulations as noise.files, or give splits."
         )
 
 
@@ -97,7 +98,8 @@ def with_filters(survey: Survey, maps: Sequence[MapRecipe], layout: Layout) -> S
         own = None if number is None else filters[number]
         drawn_variance = np.nan_to_num(variance(recipe, drawn))
         if isinstance(own, FilterMatrix) and not isinstance(recipe.noise, StoredNoise):
-            check_own_weights(own, moved(drawn_variance, drawn, own.pixels))
+            on_its_pixels = moved(drawn_variance, drawn, own.pixels)
+            check_own_weights(own, on_its_pixels, roughly=bool(recipe.splits))
         foreground = _as_seen(own, recipe.foreground_map, pixels) if recipe.foreground_map else None
         channels.append(
             replace(

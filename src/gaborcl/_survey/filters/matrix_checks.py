@@ -63,9 +63,10 @@ class _Whitened:
         return self._from_map(self._root, spread)
 
 
-def check_own_weights(matrix: FilterMatrix, variance: Floats) -> None:
+def check_own_weights(matrix: FilterMatrix, variance: Floats, *, roughly: bool = False) -> None:
     """Refuse white noise (rows, the matrix's pixels) under which R is no mean of projections: the
-    map's noise would then not have the covariance R N.
+    map's noise would then not have the covariance R N. Noise that splits measure need be only
+    `roughly` right.
     """
     rng = np.random.default_rng(0)
     for field in fields(matrix.stokes):
@@ -75,7 +76,7 @@ def check_own_weights(matrix: FilterMatrix, variance: Floats) -> None:
         probe = rng.standard_normal((field.parts, len(matrix.pixels))) * whitened.usable
         forward, backward = whitened.times(probe), whitened.transposed_times(probe)
         asymmetry = np.linalg.norm(forward - backward) / np.linalg.norm(forward)
-        if asymmetry > _MOST_ASYMMETRY:
+        if asymmetry > _MOST_ASYMMETRY and not roughly:
             raise InputError(
                 f"The noise's weights are not those with which {matrix.name} was made (N⁻¹R is "
                 f"asymmetric by {asymmetry:.0%}), so the filtered noise is unknown. Give the "

@@ -1,0 +1,1 @@
+"""What the differences of splits show: their noise, and the null tests."""

@@ -1,0 +1,35 @@
+"""The pixel weights of a survey as a HEALPix FITS file, for other codes."""
+
+import numpy as np
+
+from gaborcl._io.sky_file import healpix_table
+from gaborcl._io.store import Location, atomic
+from gaborcl._survey.survey import Survey
+
+
+def write_weights(path: Location, survey: Survey) -> None:
+    """An extension for each patch, with a whole-sky column for each weight of T, E and B.
+
+    A column is named like B_0, and peaks at 1. LMINn and LMAXn give the first and the last of the
+    inputs that use column n.
+    """
+    from astropy.io import fits
+
+    tables = []
+    for patch in range(len(survey.patches)):
+        view, columns = survey.view(patch), {}
+        ranges: dict[str, int] = {}
+        for component in survey.components:
+            for window, weight in enumerate(view.weights(component)):
+                whole = np.zeros(survey.geometry.count, np.float32)
+                whole[view.pixels] = weight / np.abs(weight).max()
+                columns[f"{component}_{window}"] = whole
+                ells = survey.ells[view.windows(component).window_of == window]
+                ranges |= {
+                    f"LMIN{len(columns)}": int(ells[0]),
+                    f"LMAX{len(columns)}": int(ells[-1]),
+                }
+        tables.append(healpix_table(columns, unit=""))
+        tables[-1].header.update(ranges, EXTNAME=f"PATCH{patch}")
+    with atomic(path) as partial:
+        fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(partial)
