@@ -256,9 +256,8 @@ def noise(observation, rng):
         pulls, smooth = np.array(
             [[(x.measured - true) / x.errors, x.model / true] for x, true in each]
         ).swapaxes(0, 1)
-        print(
-            f"  the measured noise has pulls of {pulls.mean():+.2f} ± {pulls.std():.2f}, and the smooth one is {_span(smooth[:, :2])} of the truth"
-        )
+        print(f"  the measured noise has pulls of {pulls.mean():+.2f} ± {pulls.std():.2f}")
+        print(f"  the smooth noise is {_span(smooth[:, :2])} of the truth")
 
 
 def nulls(observation, rng):
@@ -315,11 +314,9 @@ def limits(observation, rng):
         values, errors = np.array([[x.values[0], x.errors[0]] for x in found]).T
         upper = np.array([limit_on_r(fit, forecast, x, 512) for x in results])
         chances = np.array([x.cmb.probability for x in results])
-        print(
-            f"r = {r}: mean {values.mean():.5f} ± {values.std() / len(values) ** 0.5:.5f}, scatter "
-            f"{values.std():.5f}, error {errors.mean():.5f}; the limit covers {np.mean(upper > r):.1%}; "
-            f"the fits' mean p is {chances.mean():.2f}, and {np.mean(chances < 0.01):.1%} are below 0.01"
-        )
+        print(f"r = {r}: mean {values.mean():.5f}, scatter {values.std():.5f}")
+        print(f"  error {errors.mean():.5f}; the limit covers {np.mean(upper > r):.1%}")
+        print(f"  mean p {chances.mean():.2f}, with {np.mean(chances < 0.01):.1%} below 0.01")
         pulls = np.array([(x.parameters.values - truth) / x.parameters.errors for x in results])
         for name, own in zip(names, pulls.T, strict=True):
             print(f"  {name}: pulls {own.mean():+.2f} ± {own.std():.2f}")
