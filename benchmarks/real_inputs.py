@@ -57,14 +57,14 @@ def _bins(count: int, width: int, shrink: int) -> dict[str, Any]:
     return {"count": count, "lmin": lmin, "lmax": lmin + count * width - 1, "shape": "template"}
 
 
-def _hits(nside: int) -> Floats:
+def hits_at(nside: int) -> Floats:
     return np.asarray(hp.ud_grade(hp.read_map(public_file(HITS)), nside))
 
 
 def study(folder: Path, shrink: int = 1) -> Experiment:
     """Q and U at nside 128 on a ground survey's footprint, with 512 realisations."""
     nside = 128 // shrink
-    hits = _written(folder / "hits.fits", _hits(nside))
+    hits = _written(folder / "hits.fits", hits_at(nside))
     return _COMMON | {
         "nside": nside,
         "lmax": 3 * nside - 1,
@@ -91,7 +91,7 @@ def matrix(folder: Path, shrink: int = 1) -> Experiment:
     """The forecast of `study`, through a matrix of 10⁸ elements that removes the weighted mean of
     runs of pixels.
     """
-    hits = _hits(128 // shrink)
+    hits = hits_at(128 // shrink)
     seen = np.flatnonzero(hits > 0)
     length = 1e8 / shrink**4 / (2 * len(seen))
     run_of = (np.arange(len(seen)) // np.ceil(length + 1)).astype(np.int32)
@@ -108,7 +108,7 @@ def matrix(folder: Path, shrink: int = 1) -> Experiment:
 def ground(folder: Path, shrink: int = 1) -> Experiment:
     """A map of Q and U at nside 512 on the same footprint, with 100 holes."""
     nside, beam, sigma0 = 512 // shrink, 30 * shrink, 0.21
-    rng, hits = np.random.default_rng(_SEED), _hits(nside)
+    rng, hits = np.random.default_rng(_SEED), hits_at(nside)
     seen = hits > 0
     mask = _with_holes(seen.astype(float), 100 // shrink**2, 0.5 * shrink, rng)
     noise = sigma0 * np.sqrt([[1], [2], [2]]) * rng.standard_normal((3, hits.size))

@@ -4,7 +4,7 @@
 
 The parts are realisations, studies, polarised and growth, which run by default; paper and large;
 and the real jobs study, filtered, optimal, matrix, ground, optimal_ground, satellite, frequencies,
-optimal_frequencies and sixteen, whose public files come from resources/ or from the folder
+optimal_frequencies, splits and sixteen, whose public files come from resources/ or from the folder
 GABORCL_TEST_DATA.
 NaMaster is timed too if it can be imported, or for the real jobs if
 --namaster names a Python that has it. Run it on an idle machine.
@@ -13,6 +13,7 @@ NaMaster is timed too if it can be imported, or for the real jobs if
 import argparse
 import json
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -273,6 +274,32 @@ def frequencies(namaster: str | None) -> None:
             _beside_namaster(experiment | numbers, Path(temporary), run.wall, namaster)
 
 
+def splits() -> None:
+    """Maps of those channels in four splits each, with noise that is not the configured one."""
+    skies = runpy.run_path(str(ROOT / "workflow/studies/split_skies.py"))
+    experiment = _ground_frequencies()
+    bands = {
+        name: skies["Band"](
+            float(channel["frequency_ghz"]),
+            float(channel["beam"]["fwhm_arcmin"]),
+            float(channel["noise"]["uk_arcmin"]),
+            float(channel["noise"]["spectrum"]["knee"]),
+        )
+        for name, channel in experiment["channels"].items()
+    }
+    hits = real_inputs.hits_at(128)
+    observation = skies["Observation"](128, bands, hits=hits / hits.max())
+    with tempfile.TemporaryDirectory() as temporary:
+        folder, maps = Path(temporary), observation.maps(np.random.default_rng(1))
+        kept = {key: experiment[key] for key in ("foregrounds", "patches", "bins", "parameters")}
+        of_maps = observation.experiment(folder, maps, **kept)
+        run = whole_run({"experiments": {"a": of_maps}}, folder, CORES)
+        print(run.report("six channels in four splits"), flush=True)
+        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(read_results(folder / "out/a/parameters.csv").to_string())
+        print((folder / "out/a/warnings.txt").read_text(encoding="utf-8"))
+
+
 def optimal_frequencies() -> None:
     """The forecast by qml for those channels through the scans of `filtered`."""
     changes = {"filter": {"scans": real_inputs.SCANS}, "estimators": ["qml"]}
@@ -315,7 +342,7 @@ if __name__ == "__main__":
     for job in ("study", "filtered", "optimal", "matrix", "ground", "optimal_ground", "satellite"):
         parts[job] = partial(real, job, options.shrink, options.namaster)
     parts["frequencies"] = partial(frequencies, options.namaster)
-    parts["optimal_frequencies"] = optimal_frequencies
+    parts |= {"optimal_frequencies": optimal_frequencies, "splits": splits}
     chosen = options.parts or list(parts)[:4]
     if unknown := set(chosen) - set(parts):
         parser.error(f"no part {unknown.pop()}; choose from {', '.join(parts)}")

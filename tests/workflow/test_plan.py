@@ -94,6 +94,10 @@ EDITS = {
     "fixed_sky": (True, SKIES),
     "batch_size": (5, set()),
     "parameters": (["amplitude"], {"derivatives", "parameters"}),
+    "splits": (2, SURVEY),
+    "uncertainties": ({"gain": 0.01}, {"source_spectra", "instrument", *SURVEY}),
+    "blind": (["TT"], {"pseudo_cl"}),
+    "fitted_spectra": (["TT"], set()),
     "sweep": ({"beam.fwhm_arcmin": [90]}, {"sweep"}),
 }
 
@@ -140,8 +144,21 @@ def test_an_edit_to_the_channels_redoes_the_survey_but_not_the_spectrum(tmp_path
     assert steps(plan(changed, "_work/a/survey.npz")) == {"survey"}
 
 
+LATE_KEYS = {"priors": {"amplitude": 1}, "nulls": {"late": [[0, 1], [2, 3]]}, "same_weights": True}
+
+
+@pytest.mark.parametrize("key", LATE_KEYS)
+def test_of_the_keys_for_splits_and_parameters_only_the_weights_redo_the_survey(tmp_path, key):
+    keys = {"stokes": "QU", "spectrum": {"model": "scdm"}, "splits": 4, "parameters": "amplitude"}
+    run_here(data := config(tmp_path, **keys), "_work/a/survey.npz")
+    listed = plan(edited(data, **{key: LATE_KEYS[key]}), "_work/a/survey.npz")
+    assert steps(listed) == ({"survey"} if key == "same_weights" else set())
+
+
 def test_every_key_is_tested_above():
-    assert {*EDITS, *EDITS_TO_CHANNELS, "stokes", "sacc"} == set(schema.Experiment.model_fields)
+    assert {*EDITS, *EDITS_TO_CHANNELS, "stokes", "sacc", *LATE_KEYS} == set(
+        schema.Experiment.model_fields
+    )
     assert set(schema.Config.model_fields) == {"outdir", "seed", "experiments", "compare", "paper"}
 
 

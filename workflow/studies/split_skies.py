@@ -1,6 +1,6 @@
 """Split maps from healpy, whose noise and calibration are not the configured ones.
 
-    python workflow/studies/split_skies.py [noise] [nulls] [limits]
+    python workflow/studies/split_skies.py [noise] [nulls] [pick_up] [limits]
 
 It checks on many of them what docs/validation.md reports. The tests and benchmarks make their maps
 here too. Nothing in these skies comes from gaborcl but the CMB's spectra.
@@ -10,6 +10,7 @@ import sys
 import tempfile
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import healpy as hp
@@ -124,7 +125,8 @@ class Observation:
 
     def maps(self, rng):
         """(channels, splits, Q U, pixels)."""
-        return self.skies(rng)[:, None] + [self.noise(band, rng) for band in self.bands.values()]
+        skies = self.skies(rng) * (self.hits > 0)
+        return skies[:, None] + [self.noise(band, rng) for band in self.bands.values()]
 
     def experiment(self, folder, maps, **keys):
         """The config of these `maps`, which it writes."""
@@ -261,10 +263,13 @@ def noise(observation, rng):
 
 
 def nulls(observation, rng):
-    """Each sky measures its own noise."""
+    """Every tenth sky makes the model of the noise anew."""
     every, each = [], []
-    for _ in range(100):
-        analysis, maps = _analysed(observation, rng)
+    for number in range(120):
+        if number % 10 == 0:
+            analysis, maps = _analysed(observation, rng)
+        else:
+            maps = observation.maps(rng)
         findings = analysis.findings(maps)
         every.append(findings.probability)
         each += [own.probability for own in findings.channels]
@@ -274,6 +279,31 @@ def nulls(observation, rng):
             f"{np.mean(found < 0.01):.1%} below 0.01; KS distance "
             f"{stats.kstest(found, 'uniform').statistic:.3f} of {len(found)}"
         )
+
+
+def pick_up(observation, rng):
+    """Two splits of a channel share B modes that bias the CMB's worst bin by 1σ. They lie in the
+    second bin alone, or have the spectrum of the dust.
+    """
+    analysis, _ = _analysed(observation, rng)
+    gls, ell, count = Gls(analysis.model), observation.ell, 8
+    edges, power = analysis.settings.bins.edges, observation.power_law
+    shapes = {"one bin": power * ((ell >= edges[1]) & (ell < edges[2])), "all bins": power}
+    for (shape, spectrum), (channel, name) in product(shapes.items(), enumerate(observation.bands)):
+        caught = 0
+        for _ in range(count):
+            maps = observation.maps(rng)
+            shared = np.zeros_like(maps)
+            shared[channel, 1:3] = observation.on_pixels(observation.alm([0 * ell, spectrum], rng))
+            (powers,) = gls.pair_weights.powers(
+                gls.pair_weights.with_noise(analysis.spectra(shared)[None])
+            )
+            bias = np.abs(np.tensordot(gls.configured.matrix, powers) / gls.forecast().errors).max()
+            findings = analysis.findings(maps + shared / np.sqrt(bias))
+            own = findings.channels[channel]
+            is_named = own.names[own.chi2[:, 1].argmax()] == "0+3 against 1+2"
+            caught += findings.probability < 1e-3 and is_named
+        print(f"in {shape} of {name}: {caught} of {count} are caught and named")
 
 
 def miscalibrated(observation):
@@ -299,8 +329,8 @@ def _free_analysis(observation, rng):
 
 
 def limits(observation, rng):
-    """With the calibration wrong and marginalised."""
-    observation = miscalibrated(observation)
+    """With the calibration wrong and marginalised, on maps so deep that r = 0.01 is seen."""
+    observation = miscalibrated(replace(observation, rms=0.4))
     analysis = _free_analysis(observation, rng)
     gls = Gls(analysis.model)
     forecast, names = gls.forecast(), gls.configured.parameters.names
@@ -323,7 +353,7 @@ def limits(observation, rng):
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (noise, nulls, limits)}
+    checks = {check.__name__: check for check in (noise, nulls, pick_up, limits)}
     survey = Observation(64, THREE, depths=(2, 1, 1, 0.6), hits=uneven_hits(64))
     for name in sys.argv[1:] or checks:
         print(name, flush=True)

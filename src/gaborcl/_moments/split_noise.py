@@ -6,6 +6,7 @@ simulations of it give the pseudo-spectra that the differences do.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from gaborcl._analysis.basis import Basis, make_basis
 from gaborcl._errors import InputError, log
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import Field, autos
 from gaborcl._survey.sources.coloured import ColouredNoise
 from gaborcl._survey.splits import Splits
@@ -31,20 +31,22 @@ _BEND = 1.0
 # Below the inputs the slope goes on, within these limits, for a factor of 2 in ℓ.
 _SLOPES = (-4.0, 0.0)
 # The pattern is measured in cells of so many values, and is used if it is off by this rms.
-_CELL_VALUES, _WRONG_PATTERN = 1500, 0.2
+_CELL_VALUES, _WRONG_PATTERN = 800, 0.2
 # Two splits count as equal unless their variances differ by so many σ.
 _UNEQUAL_SIGMAS = 5.0
 # Of the mean variance. Less cannot be told from chance.
 _LEAST_VARIANCE = 0.05
 
 
-def _pixel_weights(survey: Survey, channel: Channel) -> Floats:
-    """The mask over the configured variance: (Stokes parameters, pixels)."""
+def _steps(survey: Survey, channel: Channel, maps: Floats) -> Floats:
+    """From each pixel to the next, in units of the configured noise: (sets, Stokes parameters,
+    pixels − 1) of maps with their sets last. They lack the large scales, whose power is chance.
+    """
     rows = []
     for field in survey.fields:
         variance = field.variance(channel.variance)
         rows += [survey.mask[field.index] / np.where(variance > 0, variance, np.inf)] * field.parts
-    return np.array(rows)
+    return np.diff(np.moveaxis(maps, -1, 0) * np.sqrt(rows))
 
 
 def _variances_of_two(first: Floats, second: Floats) -> Floats:
@@ -59,7 +61,7 @@ def _variances_of_two(first: Floats, second: Floats) -> Floats:
 def _splits(survey: Survey, channel: Channel, maps: Floats) -> Splits:
     """With the depths that the `maps` (splits, Stokes parameters, pixels) show."""
     count = len(maps)
-    white = (maps * np.sqrt(_pixel_weights(survey, channel))).reshape(count, -1)
+    white = _steps(survey, channel, np.moveaxis(maps, 0, -1)).reshape(count, -1)
     # The mean of each is v_j + v_k.
     squares = np.array([[np.sum((a - b) ** 2) for b in white] for a in white])
     if len(same := np.argwhere(np.triu(squares == 0, 1))):
@@ -155,21 +157,14 @@ def _with_pattern(survey: Survey, channel: Channel, measured: Floats, simulated:
     """With the pattern of the `measured` maps of noise, if that is plainly not the one of the
     `simulated` maps. Both are (Stokes parameters, pixels, sets).
     """
-    differences, whitening = measured.shape[2], np.sqrt(_pixel_weights(survey, channel))
+    differences = measured.shape[2]
     count = 4 * np.pi * differences * len(measured) / (_CELL_VALUES * survey.geometry.mean_area)
-    cells = Healpix(max(round(np.sqrt(count / 12)), 1))
-
-    def cell_of(pixels: Ints) -> Ints:
-        return cells.pixels_at(survey.geometry.vectors(pixels))
-
-    own_cells = cell_of(survey.pixels)
+    cell_of = partial(survey.geometry.cells, count=count)
+    own_cells, cells = cell_of(survey.pixels), cell_of(survey.drawn_pixels).max() + 1
 
     def powers(maps: Floats) -> Floats:
-        # Steps between neighbours leave out the large scales, whose power is mostly chance.
-        steps = (np.diff(whitening * one) for one in np.moveaxis(maps, -1, 0))
-        return np.array(
-            [np.bincount(own_cells[1:], (x**2).sum(axis=0), cells.count) for x in steps]
-        )
+        squares = (_steps(survey, channel, maps) ** 2).sum(axis=1)
+        return np.array([np.bincount(own_cells[1:], one, cells) for one in squares])
 
     each, found = powers(simulated), powers(measured).mean(axis=0)
     expected = each.mean(axis=0)
@@ -185,7 +180,7 @@ def _with_pattern(survey: Survey, channel: Channel, measured: Floats, simulated:
         channel.name,
         100 * np.sqrt(spread),
     )
-    factors = np.ones(cells.count)
+    factors = np.ones(cells)
     factors[seen] = np.maximum(ratios, _LEAST_VARIANCE)
     return _scaled(survey, channel, lambda _, pixels: factors[cell_of(pixels)])
 

@@ -165,6 +165,11 @@ class Geometry(ABC):
         reach = self.angles(pixels, frame(lon, lat)[2]).max() + self.pixel_size / 2
         return float(lon), float(lat), min(float(np.degrees(reach)), 180.0)
 
+    def cells(self, pixels: Ints, count: float) -> Ints:
+        """Which of about `count` equal cells of the sphere holds each pixel."""
+        side = max(round(np.sqrt(count / 12)), 1)
+        return ducc0.healpix.Healpix_Base(side, "RING").vec2pix(self.vectors(pixels))
+
     def cap_rings(self, radius: float) -> Rings:
         """The rings within `radius` of the north pole."""
         return self.rings.select(np.flatnonzero(self.rings.theta <= radius + RIM))

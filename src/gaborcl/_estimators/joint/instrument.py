@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from gaborcl._estimators.band_powers.pair_bands import PairBands
-from gaborcl._survey.calibration import Calibration
+from gaborcl._survey.calibration import Calibration, Uncertain
 from gaborcl._survey.fields import autos, spin_rows
 from gaborcl._types import Floats, Ints
 
@@ -44,18 +44,30 @@ class Instrument:
     sky: Floats
 
     @cached_property
+    def _own_windows(self) -> tuple[Floats, Floats]:
+        """Each pair's windows on its own spectrum (pairs, bins, lmax + 1), and that spectrum."""
+        pairing = self.pair_bands.pairing
+        first, second, _ = zip(*pairing.pairs, strict=True)
+        windows = self.pair_bands.windows[np.arange(len(first)), :, pairing.spectrum_of]
+        return windows, self.sky[first, second, pairing.spectrum_of]
+
+    def _mean_shape(self, one: Uncertain) -> Floats:
+        """A beam's `shape` as its channel's band powers weigh it: (bins, fields)."""
+        pairing, (windows, cl) = self.pair_bands.pairing, self._own_windows
+        of_channel = np.array([one.channel in pair[:2] for pair in pairing.pairs])
+        # Where a spectrum is configured as zero, the windows alone weigh it.
+        seen, means = windows * np.where(cl.any(axis=1, keepdims=True), cl, 1)[:, None], []
+        for spectrum, row in zip(autos(pairing.stokes), spin_rows(pairing.stokes), strict=True):
+            weights = seen[of_channel & (pairing.spectrum_of == spectrum)]
+            each = weights @ one.shape[row, : cl.shape[1]] / weights.sum(axis=2)
+            means.append(np.median(each, axis=0))
+        return np.transpose(means)
+
+    @cached_property
     def _beam_shapes(self) -> dict[int, Floats]:
-        """By the number of each parameter of a beam, its shape's mean: (bins, fields)."""
-        bands, rows = self.pair_bands.bands, spin_rows(self.pair_bands.pairing.stokes)
-        power = bands.cl[autos(bands.stokes)]
-        weights = np.where(power.any(axis=1, keepdims=True), power, power[0]) + 1e-30
-        return {
-            number: (
-                bands.means(weights * one.shape[rows, : power.shape[1]]) / bands.means(weights)
-            ).T
-            for number, one in enumerate(self.calibration.parameters)
-            if one.shape.size
-        }
+        """By the number of each parameter of a beam."""
+        numbered = enumerate(self.calibration.parameters)
+        return {number: self._mean_shape(one) for number, one in numbered if one.shape.size}
 
     def jones(self, values: Floats) -> Floats:
         """J for values (..., the calibration's parameters)."""
@@ -88,10 +100,7 @@ class Instrument:
         own does: (pairs, Z, W, bins). Within a bin, those of E and of B differ.
         """
         pairing, sources = self.pair_bands.pairing, self._sources
-        every = np.arange(len(pairing.pairs))
-        first, second, _ = zip(*pairing.pairs, strict=True)
-        windows = self.pair_bands.windows[every, :, pairing.spectrum_of]
-        cl = self.sky[first, second, pairing.spectrum_of]
+        windows, cl = self._own_windows
         moved = np.einsum("pbl,pzwl->pzwb", windows, cl[sources])
         own = np.einsum("pbl,pl->pb", windows, cl)[sources]
         is_auto = np.isin(pairing.spectrum_of, autos(pairing.stokes))[sources][..., None]

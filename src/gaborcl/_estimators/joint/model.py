@@ -167,14 +167,14 @@ class JointModel:
         return np.einsum("rpb,qpb->rqb", matrix, self.seen(values[None], each_pair[None])[0])
 
     @cached_property
-    def _per_ghz(self) -> Floats:
-        """∂ln f/∂ν (components, channels) of the configured laws."""
-        values = self.fiducial[self.of_foregrounds]
-        below, above = (
-            self.foregrounds.seds(self.stokes, [x.shifted(ghz) for x in self.passbands], values)[0]
-            for ghz in (-_STEP_GHZ, _STEP_GHZ)
-        )
-        return np.log(above / below) / (2 * _STEP_GHZ)
+    def _per_ghz(self) -> tuple[Floats, Floats]:
+        """∂ln f/∂ν and ∂²ln f/∂ν² (components, channels) of the configured laws."""
+        values, logs = self.fiducial[self.of_foregrounds], []
+        for ghz in (-_STEP_GHZ, 0, _STEP_GHZ):
+            passbands = [passband.shifted(ghz) for passband in self.passbands]
+            logs.append(np.log(self.foregrounds.seds(self.stokes, passbands, values)[0]))
+        below, at, above = logs
+        return (above - below) / (2 * _STEP_GHZ), (above - 2 * at + below) / _STEP_GHZ**2
 
     def _shifted(self, values: Floats) -> Floats | float:
         """What shifts of the band-passes multiply f by: (..., components, channels)."""
@@ -182,7 +182,8 @@ class JointModel:
             return 1.0
         own = values[..., self.of_foregrounds.stop :]
         shifts = self.calibration.offsets("bandpass_shift_ghz", own, len(self.passbands))
-        return np.exp(self._per_ghz * shifts[..., None, :])
+        (slope, curvature), ghz = self._per_ghz, shifts[..., None, :]
+        return np.exp(slope * ghz + curvature * ghz**2 / 2)
 
     def seds(self, values: Floats) -> tuple[Floats, Floats]:
         """`Foregrounds.seds`, through the shifted band-passes."""

@@ -12,8 +12,9 @@ from gaborcl._survey.calibration import Calibration
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._types import Floats
 
-# A gain or an angle is named at so many σ, with any other whose χ² is within the second of it.
-_SIGMAS, _NEARLY_AS_GOOD = 4.5, 4.0
+# A gain or an angle is named at so many σ. So is any other that explains this share of its χ², for
+# the channels' faults look much alike.
+_SIGMAS, _NEARLY_AS_GOOD = 4.5, 0.75
 # A pair that the fit follows exactly is left with less than this of its scatter.
 _ABSORBED = 0.05
 
@@ -67,12 +68,12 @@ def calibration_warnings(
         squares = pulls**2 * is_fixed
         if squares.max() < _SIGMAS**2:
             continue
-        likely = [n for n in np.argsort(-squares) if squares[n] > squares.max() - _NEARLY_AS_GOOD]
+        likely = [n for n in np.argsort(-squares) if squares[n] > _NEARLY_AS_GOOD * squares.max()]
         causes = ", or to ".join(
             f"{form.format(perfect + changes[n])} in {names[n]}" for n in likely
         )
+        keys = " or ".join(f"channels.{names[n]}.uncertainties.{key}" for n in likely)
         found.append(
-            f"The channels' differences point to {causes}. Correct that map, or fit it with "
-            f"channels.{names[likely[0]]}.uncertainties.{key}."
+            f"The channels' differences point to {causes}. Correct that map, or fit it with {keys}."
         )
     return found
