@@ -2,8 +2,8 @@
 
     python workflow/studies/make_splits.py
 
-They hold the CMB with r = 0, dust, and noise that is worse than splits.yaml expects. The 150 GHz
-channel is also turned by 0.7°. With --pick-up, two of its splits share a signal that is not sky.
+They hold the CMB with r = 0, dust, and noise that is worse than the tutorial's config expects. The
+150 GHz channel is also turned by 0.7°. With --pick-up, two of its splits share a false signal.
 """
 
 import argparse

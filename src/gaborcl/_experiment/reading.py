@@ -1,7 +1,5 @@
 """What is in an experiment's files: its mask and spectrum, and each channel's tables and maps."""
 
-from functools import reduce
-
 import numpy as np
 
 from gaborcl._config.channels import ChannelSettings
@@ -43,14 +41,18 @@ def read_mask(settings: Settings, pixels: Ints) -> Floats:
 
 def read_coverage(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
     """For each field, 1 where all of a channel's maps have data, and else 0: (fields, pixels)."""
-    each = (_coverage(settings, files, pixels) for files in settings.maps[channel.name].observed)
-    return reduce(np.minimum, each)
+    coverage = np.ones((len(fields(settings.config.stokes)), len(pixels)))
+    for files in settings.maps[channel.name].observed:
+        _leave_out_gaps(settings, files, pixels, coverage)
+    return coverage
 
 
-def _coverage(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
-    present = fields(settings.config.stokes)
-    values, coverage = maps.read_sky(files, pixels), np.ones((len(present), len(pixels)))
-    for field, seen in zip(present, coverage, strict=True):
+def _leave_out_gaps(
+    settings: Settings, files: list[MapFile], pixels: Ints, coverage: Floats
+) -> None:
+    """Set the `coverage` to 0 where one map has no data."""
+    values = maps.read_sky(files, pixels)
+    for field, seen in zip(fields(settings.config.stokes), coverage, strict=True):
         seen[np.isnan(values[field.rows]).any(axis=0)] = 0
         if not (values[field.rows] == 0).all(axis=0).any():
             continue
@@ -60,7 +62,6 @@ def _coverage(settings: Settings, files: list[MapFile], pixels: Ints) -> Floats:
                 f"is exactly 0 in {zeros.sum()} pixels, so they count as masked."
             )
             seen[zeros] = 0
-    return coverage
 
 
 def read_spectrum_file(settings: Settings) -> Floats:

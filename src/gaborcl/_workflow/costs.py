@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from gaborcl._analysis.analyser import analyser_bytes
-from gaborcl._analysis.basis import pass_bytes
+from gaborcl._analysis.basis import MAX_BAND_BYTES, pass_bytes
 from gaborcl._estimators.band_powers.pair_bands import windows_bytes
 from gaborcl._estimators.band_powers.pair_covariance import USUAL_REACH, blocks_bytes
 from gaborcl._estimators.band_powers.weights import weights_bytes
@@ -208,7 +208,9 @@ def survey(job: Job) -> Cost:
     if elements := stored_elements(job.settings):
         working, seconds = working + matrix_bytes(elements), seconds + 1e-7 * elements
     if job.settings.config.observed and job.settings.config.has_splits:
-        working += simulator_bytes(sizes, sets=SIMULATIONS) / sizes.channels + basis(job).bytes
+        # The outline cannot tell a footprint's tables.
+        tables = basis(job).bytes or min(10 * sizes.lmax**3, MAX_BAND_BYTES)
+        working += simulator_bytes(sizes, sets=SIMULATIONS) / sizes.channels + tables
         seconds += ROUNDS * SIMULATIONS * realisation_seconds(sizes) / 8
     return job.cost(_READERS_BYTES + working, seconds, threaded=True)
 
