@@ -1,4 +1,4 @@
-"""Dense algebra for any spin, from healpy's maps of single modes, so with healpy's conventions.
+"""Dense algebra for any spin, from healpy's or pixell's single modes, so in their conventions.
 
 Only the weights on the pixels are taken from the product. A vector of maps runs over channels,
 then Stokes parameters, then the survey's pixels.
@@ -9,6 +9,7 @@ from itertools import product
 
 import healpy as hp
 import numpy as np
+from pixels import areas, gradient, named, stokes_maps, vectors
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
@@ -22,17 +23,16 @@ def _single_modes(lmax):
 
 
 @cache
-def mode_maps(nside, lmax, component):
+def mode_maps(where, lmax, component):
     """I, Q and U of each real mode of T, E or B: ((lmax + 1)², 3, pixels)."""
     one_of = np.array([name == component for name in "TEB"])[:, None]
-    return np.array([hp.alm2map(one_of * alm, nside, pol=True) for alm in _single_modes(lmax)])
+    return np.array([stokes_maps(where, one_of * alm) for alm in _single_modes(lmax)])
 
 
 @cache
-def gradient_maps(nside, lmax):
+def gradient_maps(where, lmax):
     """∂θ + i ∂φ/sin θ of each real scalar mode."""
-    derivatives = np.array([hp.alm2map_der1(alm, nside) for alm in _single_modes(lmax)])
-    return derivatives[:, 1] + 1j * derivatives[:, 2]
+    return np.array([gradient(where, alm) for alm in _single_modes(lmax)])
 
 
 def mode_ells(lmax):
@@ -47,7 +47,7 @@ def sky_covariance(survey, cl=None):
     """For spectra (spectra, lmax + 1), by default the survey's."""
     ell, seen = mode_ells(survey.lmax), {}
     for name in survey.components:
-        maps = mode_maps(survey.geometry.nside, survey.lmax, name)[:, _stokes(survey)][
+        maps = mode_maps(named(survey.geometry), survey.lmax, name)[:, _stokes(survey)][
             ..., survey.pixels
         ]
         beams = [channel.beam[int(name != "T"), ell, None] for channel in survey.channels]
@@ -64,7 +64,7 @@ def foreground_covariance(survey):
     """From the foregrounds' spectra between every two channels."""
     ell, count = mode_ells(survey.lmax), len(survey.channels)
     maps = {
-        x: mode_maps(survey.geometry.nside, survey.lmax, x)[:, _stokes(survey)][
+        x: mode_maps(named(survey.geometry), survey.lmax, x)[:, _stokes(survey)][
             ..., survey.pixels
         ].reshape(len(ell), -1)
         for x in survey.components
@@ -84,13 +84,15 @@ def _channel_noise(survey, channel):
     """White noise and, if it has a spectrum, σ times a field with the power above the white."""
     ratio = getattr(channel.noise, "ratio", np.ones((2, survey.lmax + 1)))
     floor, ell, blocks = np.minimum(ratio[:, 2:].min(axis=1), 1), mode_ells(survey.lmax), []
-    excess = (ratio - floor[:, None])[:, ell] * (ell >= 2) * hp.nside2pixarea(survey.geometry.nside)
+    excess = (ratio - floor[:, None])[:, ell] * (ell >= 2)
 
     def added(name, rows, variance):
         if not excess.any():
             return 0
-        maps = mode_maps(survey.geometry.nside, survey.lmax, name)[:, rows][..., survey.pixels]
-        maps = (maps * np.sqrt(variance)).reshape(len(ell), -1)
+        maps = mode_maps(named(survey.geometry), survey.lmax, name)[:, rows][..., survey.pixels]
+        maps = (maps * np.sqrt(variance * areas(named(survey.geometry), survey.pixels))).reshape(
+            len(ell), -1
+        )
         return maps.T * excess[int(name != "T")] @ maps
 
     if "I" in survey.stokes:
@@ -112,8 +114,8 @@ def noise_covariance(survey):
 def _counter_terms(view, weight, ell):
     """What makes a B mode pure, on Q + iU: i (2 ðW ðY + ð²W Y) / N_ℓ, with ðY = −∇Y."""
     survey, jet, modes = view.survey, view.jet(weight), mode_ells(view.survey.lmax) == ell
-    scalar = mode_maps(survey.geometry.nside, survey.lmax, "T")[modes, 0][:, view.pixels]
-    gradient = gradient_maps(survey.geometry.nside, survey.lmax)[modes][:, view.pixels]
+    scalar = mode_maps(named(survey.geometry), survey.lmax, "T")[modes, 0][:, view.pixels]
+    gradient = gradient_maps(named(survey.geometry), survey.lmax)[modes][:, view.pixels]
     norm = np.sqrt((ell + 2) * (ell + 1) * ell * (ell - 1))
     return -1j * (jet.second * scalar - 2 * jet.first * gradient) / norm
 
@@ -126,9 +128,12 @@ def _projector(view):
         if survey.remove_dipole and not field.spin:
             templates += [
                 np.ones(len(view.pixels)),
-                *hp.pix2vec(survey.geometry.nside, view.pixels),
+                *vectors(named(survey.geometry), view.pixels),
             ]
-        weight = np.tile(view.weights(field.components[0])[0], field.parts)
+        weight = np.tile(
+            view.weights(field.components[0])[0] * areas(named(survey.geometry), view.pixels),
+            field.parts,
+        )
         basis = np.reshape(templates, (-1, len(weight))).T
         fit = np.linalg.pinv(basis.T * weight @ basis) @ (basis.T * weight)
         blocks.append(np.eye(len(weight)) - basis @ fit)
@@ -148,7 +153,7 @@ class Truth:
             for name in survey.components:
                 weights, windows = view.weights(name), view.windows(name)
                 for i, window in enumerate(windows.window_of):
-                    maps = mode_maps(survey.geometry.nside, survey.lmax, name)[
+                    maps = mode_maps(named(survey.geometry), survey.lmax, name)[
                         ell == survey.ells[i]
                     ]
                     maps = maps[..., view.pixels] * weights[window]
@@ -159,8 +164,8 @@ class Truth:
                     own = (own.reshape(len(own), -1) @ projector).reshape(own.shape)
                     for channel in range(shape[0]):
                         rows = np.zeros((len(own), *shape))
-                        rows[:, channel][..., view.index] = own * hp.nside2pixarea(
-                            survey.geometry.nside
+                        rows[:, channel][..., view.index] = own * areas(
+                            named(survey.geometry), view.pixels
                         )
                         blocks.append(rows.reshape(len(own), -1))
                         self._rows[patch, channel, name, i] = count + np.arange(len(own))

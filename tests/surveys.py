@@ -4,6 +4,7 @@ from functools import partial
 
 import healpy as hp
 import numpy as np
+from pixels import vectors
 
 from gaborcl._estimators.gls import Gls
 from gaborcl._estimators.model import Choices, Model
@@ -26,7 +27,7 @@ def toy_cl(lmax):
 
 def lumpy(nside, pixels):
     """A variance pattern with no symmetry, which ranges over a factor of about 10."""
-    x, y, z = hp.pix2vec(nside, pixels)
+    x, y, z = vectors(nside, pixels)
     return np.exp(np.sin(5 * x + 1) * np.cos(4 * y) + 0.3 * z)
 
 
@@ -34,7 +35,7 @@ def holes(nside, pixels, count=60, radius_deg=5):
     """A binary mask of round holes at fixed random places."""
     centres = np.random.default_rng(5).normal(size=(count, 3))
     centres /= np.linalg.norm(centres, axis=1, keepdims=True)
-    nearest = (centres @ np.array(hp.pix2vec(nside, pixels))).max(axis=0)
+    nearest = (centres @ np.array(vectors(nside, pixels))).max(axis=0)
     return 1.0 * (nearest < np.cos(np.radians(radius_deg)))
 
 
@@ -55,6 +56,7 @@ def small_survey(
     patches,
     *,
     nside=16,
+    car=None,
     stokes="I",
     ells=None,
     noise=1.0,
@@ -77,8 +79,9 @@ def small_survey(
     `patches` None is a footprint, and `ells` "default" leaves the inputs to the product. `pattern`,
     `mask` and `templates` are functions of nside and pixels. `qu` correlates the noise of Q and U.
     `recipe` has further arguments of the first map's, and each of `more` those of another map.
+    Any `car` pixels take the place of HEALPix's, also in those functions.
     """
-    lmax = lmax or 2 * nside
+    lmax, where = lmax or 2 * nside, car or nside
     beam = gaussian_beam(beam_arcmin or 3000 / nside, lmax)
     level = (
         noise * (toy_cl(lmax) * beam[0] ** 2)[min(5 * nside // 4, lmax)] / hp.nside2pixarea(nside)
@@ -86,7 +89,7 @@ def small_survey(
 
     def variance(pixels, extra=1):
         rows = stokes_variance(
-            stokes, level * extra * (pattern(nside, pixels) if pattern else 1 + 0 * pixels), 0.03
+            stokes, level * extra * (pattern(where, pixels) if pattern else 1 + 0 * pixels), 0.03
         )
         if qu:
             rows[-2], rows[-3] = qu * rows[-1], (1 + qu) * rows[-1]
@@ -95,13 +98,13 @@ def small_survey(
     maps = [MapRecipe(beam=beam, variance=variance, **(recipe or {}))]
     if cross:
         wider = gaussian_beam(4500 / nside, lmax)
-        maps.append(MapRecipe(beam=wider, variance=lambda p: variance(p, 1 / lumpy(nside, p))))
+        maps.append(MapRecipe(beam=wider, variance=lambda p: variance(p, 1 / lumpy(where, p))))
     for index, extra in enumerate(more):
         own = gaussian_beam((2000 + 1500 * index) / nside, lmax)
         maps.append(MapRecipe(beam=own, variance=partial(variance, extra=1.5 + index), **extra))
     ells = np.arange(4, lmax - 1, 5) if ells is None else ells
     return build_survey(
-        geometry=Healpix(nside),
+        geometry=car or Healpix(nside),
         stokes=stokes,
         cl=toy_spectra(stokes, lmax, bb),
         maps=maps,
@@ -109,8 +112,8 @@ def small_survey(
         foregrounds=foregrounds,
         layout=Layout(
             patches=patches,
-            mask=mask and (lambda pixels: mask(nside, pixels)),
-            templates=[lambda pixels, f=f: f(nside, pixels) for f in templates],
+            mask=mask and (lambda pixels: mask(where, pixels)),
+            templates=[lambda pixels, f=f: f(where, pixels) for f in templates],
             **layout,
         ),
         bins=Bins(edges=(2, lmax + 1)),

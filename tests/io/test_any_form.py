@@ -23,6 +23,7 @@ from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.noise_spectra import read_noise_spectrum
 from gaborcl._io.spectra import read_spectrum
 from gaborcl._io.transfer import read_transfer
+from gaborcl._sphere.healpix import Healpix
 
 TRIALS, DAMAGES = 30, 6
 NSIDE, LMAX = 4, 60
@@ -130,7 +131,7 @@ def mask(rng, folder):
     values = holed(rng, rng.uniform(-0.5, 1.5, ALL.size).clip(-1e-5, 1.000003))
     source = save_map(rng, folder / "mask", {pick(rng, "T", "MASK"): values}, role="mask")
     clean = np.nan_to_num(values).clip(0, 1)
-    return source.path, lambda: read_mask(replace(source), NSIDE, ALL), clean
+    return source.path, lambda: read_mask(replace(source), Healpix(NSIDE), ALL), clean
 
 
 def noise(rng, folder):
@@ -165,7 +166,9 @@ def hits(rng, folder):
     variance = (3 / hp.nside2resol(nside, arcmin=True)) ** 2 / np.where(relative, relative, np.nan)
 
     def read():
-        return read_relative_hits(replace(source), nside, np.arange(12 * nside**2), uk_arcmin=3)
+        return read_relative_hits(
+            replace(source), Healpix(nside), np.arange(12 * nside**2), uk_arcmin=3
+        )
 
     return source.path, read, np.outer([2, 0, 2], variance)
 

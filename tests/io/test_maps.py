@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gaborcl._errors import InputError
-from gaborcl._io import healpix_file
+from gaborcl._io import stored_column
 from gaborcl._io.map_file import MapFile, check_frames
 from gaborcl._io.maps import read_mask, read_sky
 from gaborcl._io.noise_maps import read_variance
+from gaborcl._sphere.healpix import Healpix
 
 NSIDE = 16
 ALL = np.arange(12 * NSIDE**2)
@@ -46,7 +47,7 @@ def write_table(folder, *columns, **keywords):
 def test_orderings_types_and_compression(tmp_path, name, nest, dtype):
     values = hp.reorder(SKY, r2n=True) if nest else SKY
     source = write(tmp_path, values.astype(dtype), name, nest=nest, dtype=dtype)
-    assert (source.nside, source.frame) == (NSIDE, None)
+    assert (source.geometry, source.frame) == (Healpix(NSIDE), None)
     assert_array_equal(read_temperature(source, SOME), SKY[SOME])
 
 
@@ -64,7 +65,7 @@ def test_agrees_with_healpy(tmp_path_factory, pixels, nest, partial, wide_rows, 
     source = write(folder, stokes, nest=nest, partial=partial, fits_IDL=wide_rows)
     expected = hp.ma(hp.read_map(source.path, field=1)).filled(np.nan)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(healpix_file, "CHUNK_BYTES", chunk)
+        patch.setattr(stored_column, "CHUNK_BYTES", chunk)
         assert_array_equal(read_temperature(replace(source, column=1), pixels), expected[pixels])
 
 
@@ -300,7 +301,7 @@ def test_files_that_are_not_maps(tmp_path):
 
 @pytest.mark.parametrize("compress", [False, True])
 def test_memory_follows_the_pixels_not_the_file(tmp_path, monkeypatch, compress):
-    monkeypatch.setattr(healpix_file, "CHUNK_BYTES", 1 << 16)
+    monkeypatch.setattr(stored_column, "CHUNK_BYTES", 1 << 16)
     source = write(tmp_path, np.ones(12 * 256**2))
     content = source.path.read_bytes()
     if compress:
@@ -322,16 +323,18 @@ def test_mask_is_resampled_with_a_notice(tmp_path, caplog, monkeypatch, nside, n
     source = write(tmp_path, hp.reorder(stored, r2n=True) if nest else stored, nest=nest)
     expected = hp.ud_grade(mask, nside) * (hp.ud_grade(1.0 * (mask == 0), nside) == 0)
     pixels = np.arange(12 * nside**2)[::2]
-    assert_allclose(read_mask(source, nside, pixels), expected[pixels])
+    assert_allclose(read_mask(source, Healpix(nside), pixels), expected[pixels])
     assert ("resampled" in caplog.text) == (nside != NSIDE)
 
 
 def test_boolean_mask_and_mask_out_of_range(tmp_path):
-    assert_array_equal(read_mask(write(tmp_path, SKY > 99, dtype=bool), NSIDE, ALL), SKY > 99)
+    assert_array_equal(
+        read_mask(write(tmp_path, SKY > 99, dtype=bool), Healpix(NSIDE), ALL), SKY > 99
+    )
     ringing = np.where(SKY > 99, 1.000003, -2e-4)
-    assert_array_equal(read_mask(write(tmp_path, ringing), NSIDE, ALL), SKY > 99)
+    assert_array_equal(read_mask(write(tmp_path, ringing), Healpix(NSIDE), ALL), SKY > 99)
     with pytest.raises(InputError, match=r"holds 1\.02, but a mask lies between 0"):
-        read_mask(write(tmp_path, np.where(SKY > 99, 1.02, 1.000003)), NSIDE, ALL)
+        read_mask(write(tmp_path, np.where(SKY > 99, 1.02, 1.000003)), Healpix(NSIDE), ALL)
 
 
 @pytest.mark.parametrize(
@@ -396,7 +399,7 @@ def test_public_maps(public_data, name, unit, factor):
 def test_public_mask_and_hits(public_data):
     pixels = np.arange(12 * 128**2)
     mask = MapFile(public_data / "com_mask_cutoff_0.9_nside_128.fits", "mask.")
-    assert read_mask(mask, 128, pixels).mean() == pytest.approx(0.74, abs=0.01)
+    assert read_mask(mask, Healpix(128), pixels).mean() == pytest.approx(0.74, abs=0.01)
     hits = MapFile(public_data / "nhits_SAT_r7.FITS", "noise.")
     variance = read_variance(hits, pixels, kind="hits", sigma0=2.0)
     assert np.isfinite(variance).mean() == pytest.approx(0.35, abs=0.01)

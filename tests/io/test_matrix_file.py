@@ -11,6 +11,8 @@ import gaborcl as gc
 from gaborcl import InputError
 from gaborcl._io import matrix_file
 from gaborcl._io.matrix_file import MatrixLayout, read_matrix
+from gaborcl._io.pixel_order import PixelOrder
+from gaborcl._sphere.healpix import Healpix
 
 NSIDE, COUNT = 16, 12 * 16**2
 CAP = hp.query_disc(NSIDE, hp.ang2vec(50, -30, lonlat=True), 0.5)
@@ -36,7 +38,9 @@ def nested(matrix):
 
 def read(folder, matrix, stokes="IQU", *, is_nested=False, iau=False, nside=NSIDE, **options):
     sparse.save_npz(folder / "m.npz", matrix, **options)
-    layout = MatrixLayout("m.npz", "filter.matrix.ordering", nside, is_nested, iau)
+    layout = MatrixLayout(
+        "m.npz", "filter.matrix.ordering", PixelOrder(Healpix(nside), is_nested), iau
+    )
     return read_matrix(folder / "m.npz", stokes, layout)
 
 
@@ -94,7 +98,9 @@ def test_nothing_is_unpickled(name, form, tmp_path):
     arrays = dict(np.load(tmp_path / "m.npz")) | {name: np.array([Trap(tmp_path / "sprung")])}
     np.savez(tmp_path / "m.npz", **arrays)
     with pytest.raises(InputError, match="is not a sparse matrix"):
-        read_matrix(tmp_path / "m.npz", "IQU", MatrixLayout("m.npz", "", NSIDE, nested=False))
+        read_matrix(
+            tmp_path / "m.npz", "IQU", MatrixLayout("m.npz", "", PixelOrder(Healpix(NSIDE)))
+        )
     assert not (tmp_path / "sprung").exists()
 
 
@@ -106,12 +112,14 @@ def test_damage_is_noticed(where, tmp_path):
     for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]):
         (tmp_path / "m.npz").write_bytes(damaged)
         with pytest.raises(InputError, match="is damaged"):
-            read_matrix(tmp_path / "m.npz", "IQU", MatrixLayout("m.npz", "", NSIDE, nested=False))
+            read_matrix(
+                tmp_path / "m.npz", "IQU", MatrixLayout("m.npz", "", PixelOrder(Healpix(NSIDE)))
+            )
 
 
 def test_toasts_matrix_takes_its_sky_to_its_map(public_data):
     folder = public_data / "toast"
-    layout = MatrixLayout("toast", "", toast.NSIDE, nested=True)
+    layout = MatrixLayout("toast", "", PixelOrder(Healpix(toast.NSIDE), nested=True))
     found = read_matrix(folder / "toast_obs_matrix.npz", "IQU", layout)
     sky, truth = (hp.read_map(folder / x, None) for x in ("sky.fits", "toast_filtered_map.fits"))
     filtered = found.apply(sky[:, found.pixels, None])[..., 0]

@@ -12,6 +12,7 @@ from gaborcl._io.map_file import MapFile, check_frames
 from gaborcl._io.maps import read_sky, read_template
 from gaborcl._io.noise_maps import read_relative_hits, read_variance
 from gaborcl._io.spectra import read_spectrum
+from gaborcl._sphere.healpix import Healpix
 
 ALL, ELL = np.arange(12 * 8**2), np.arange(192)
 Q, U = np.random.default_rng(0).normal(size=(2, ALL.size))
@@ -114,7 +115,7 @@ def test_a_block_of_a_larger_covariance_is_one_itself(file):
 def test_one_depth_does_not_stand_for_a_matrix(file):
     source = file({"N_OBS": 9.0, "QQ": 4.0, "QU": 1.0, "UU": 5.0}, "noise", unit=None)
     with pytest.raises(InputError, match="its own QQ and UU"):
-        read_relative_hits(source, 8, ALL, uk_arcmin=1)
+        read_relative_hits(source, Healpix(8), ALL, uk_arcmin=1)
 
 
 @pytest.mark.parametrize(("ratio", "noticed"), [(None, True), (1, False)])

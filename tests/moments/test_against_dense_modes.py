@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import dense
 import dense_modes
-import healpy as hp
 import numpy as np
 import pytest
 from montecarlo import threshold
+from pixels import vectors
 from surveys import fitted, holes, lumpy, modelled, small_survey
 
 from gaborcl._analysis.analyser import Analyser
@@ -15,12 +15,14 @@ from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.model import Choices, Model
 from gaborcl._moments.probe_stream import ACCURACY
 from gaborcl._resolution.instrument import gaussian_beam
+from gaborcl._sphere.car import Car
 from gaborcl._survey.bands import Bins, dl_per_cl
 from gaborcl._survey.sources.coloured import ColouredNoise, knee_spectrum
 from gaborcl._survey.windows import Adaptive, Gaussian, Patch, TopHat
 
 BINS = Bins(edges=(2, 12, 22, 33))
 GAUSSIAN, TOPHAT, ADAPTIVE = Gaussian(fwhm_deg=32), TopHat(radius_deg=40), Adaptive(radius_deg=40)
+FEJER, CLENSHAW_CURTIS = Car(48, 96), Car(48, 96, offset=1.0)
 
 
 def at(lat, window=GAUSSIAN, lon=40):
@@ -32,18 +34,19 @@ def radial(nside, pixels):
 
 
 def dust(nside, pixels):
-    x, y, z = hp.pix2vec(nside, pixels)
+    x, y, z = vectors(nside, pixels)
     return np.array([np.exp(3 * x * y), np.sin(9 * z + x), y * np.cos(14 * x)])
 
 
 def stripe(nside, pixels):
-    x, _, z = hp.pix2vec(nside, pixels)
+    x, _, z = vectors(nside, pixels)
     return holes(nside, pixels, 20) * (np.abs(z - 0.3) < 0.3) * (x > 0.2)
 
 
 EXACT = {
     "T": {"patches": at(90, ADAPTIVE), "pattern": radial, "remove_dipole": True},
     "standard B": {"patches": at(-90, TOPHAT), "stokes": "IQU", "purify": False},
+    "CAR on the pole": {"patches": at(-90), "car": FEJER, "stokes": "IQU"},
     "pure B": {"patches": at(90, ADAPTIVE), "stokes": "IQU", "pattern": radial},
 }
 PAIRED = {
@@ -75,6 +78,13 @@ PAIRED = {
         "patches": at(90), "recipe": {"noise": ColouredNoise(gaussian_beam(400, 32) ** 2)}
     },
     "QU footprint": {"patches": None, "stokes": "QU", "mask": stripe, "pattern": lumpy},
+    "CAR across 0": {
+        "patches": at(50, ADAPTIVE, lon=5), "car": CLENSHAW_CURTIS, "stokes": "IQU", "mask": holes,
+        "qu": 0.4, "pattern": lumpy, "templates": [dust], "remove_dipole": True,
+        "recipe": {"noise": ColouredNoise(knee_spectrum([20, 12], [2, 3], 4, 32))},
+    },
+    "CAR over a pole": {"patches": at(70, TOPHAT), "car": CLENSHAW_CURTIS, "cross": True},
+    "CAR footprint": {"patches": None, "car": FEJER, "stokes": "QU", "mask": stripe},
 }  # fmt: skip
 
 
@@ -82,7 +92,10 @@ def assert_means(found, truth, scale):
     assert (np.abs(found - truth) <= 1e-9 * scale).all()
 
 
-@pytest.mark.parametrize("name", [*EXACT, *PAIRED])
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("CAR" in name)) for name in EXACT | PAIRED],
+)
 def test_means_and_covariance(name):
     survey = small_survey(**(EXACT | PAIRED)[name])
     model, simulator, covariance, _ = fitted(survey, BINS)

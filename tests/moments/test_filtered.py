@@ -11,7 +11,11 @@ from scipy.stats import t as student
 from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl._io.matrix_file import MatrixLayout, matrix_of
+from gaborcl._io.pixel_order import PixelOrder
+from gaborcl._sphere.car import Car
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
+from gaborcl._survey.filters.fourier import FourierCut
 from gaborcl._survey.filters.scans import ScanPattern
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
 from gaborcl._survey.seds import Passband
@@ -33,7 +37,7 @@ def leaky():
     place = sparse.eye_array(12 * NSIDE**2).tocsc()[:, pixels]
     one = place @ sparse.csr_array(np.eye(len(pixels)) - same / same.sum(axis=1)) @ place.T
     matrix = sparse.kron([[1, 0, 0], [0.1, 1, 0], [0, 0, 1]], one)
-    return matrix_of(matrix, "IQU", MatrixLayout("matrix", "ordering", NSIDE, nested=False))
+    return matrix_of(matrix, "IQU", MatrixLayout("matrix", "ordering", PixelOrder(Healpix(NSIDE))))
 
 
 def template(nside, pixels):
@@ -65,6 +69,13 @@ CASES = {
         DISC, stokes="IQU", auto_spectra=False, purify=False,
         recipe={"filter": SCANS}, more=[{"filter": OTHER}],
     ),
+    "scans on CAR": lambda: small_survey(
+        DISC, car=Car(48, 96), stokes="QU", pattern=lumpy, recipe={"filter": SCANS}
+    ),
+    "Fourier cut": lambda: small_survey(
+        DISC, car=Car(48, 96), stokes="IQU", mask=holes, taper_deg=8, pattern=lumpy,
+        recipe={"filter": FourierCut(7, 3)},
+    ),
     "frequencies": lambda: small_survey(
         DISC, stokes="QU", foregrounds=dust(),
         recipe=at(95, filter=SCANS), more=[at(150), at(280, filter=OTHER)],
@@ -91,7 +102,9 @@ def test_the_pairs_means_windows_and_covariance(name):
     sky = dense_modes.sky_covariance(survey)
     if survey.foregrounds:
         sky = sky + dense_modes.foreground_covariance(survey)
-    total = matrix @ sky @ matrix.T + matrix @ dense_modes.noise_covariance(survey)
+    noise = matrix @ dense_modes.noise_covariance(survey)
+    # A map-maker's filter knows the noise's weights, and ours does not.
+    total = matrix @ sky @ matrix.T + (noise @ matrix.T if survey.filters[0].is_ours else noise)
 
     # The CMB's bins as weights on every pair's C̃.
     size = len(survey.pairing.pairs) * len(survey.ells)

@@ -12,6 +12,7 @@ from studies import write_map
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.noise_maps import read_relative_hits
 from gaborcl._io.results import write_results
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._workflow import digest
 from gaborcl._workflow.closing import write_warnings
 from gaborcl._workflow.report import page
@@ -78,7 +79,7 @@ def test_a_file_that_channels_share_gets_one_notice_after_the_other_warnings(tmp
     hits = Path(write_map(tmp_path, "hits.fits", np.ones(12 * 8**2)))
     for channel in "abc":
         source = MapFile(hits, f"channels.{channel}.noise.", role="noise")
-        read_relative_hits(source, 4, np.arange(10), uk_arcmin=1)
+        read_relative_hits(source, Healpix(4), np.arange(10), uk_arcmin=1)
     others = ["These bins reach past 2·nside.", "gls: The realisations are biased."]
     np.savez(tmp_path / "forecast.npz", notices=[*caplog.messages, *others])
     paths = SimpleNamespace(results=list(map(str, results(tmp_path))))

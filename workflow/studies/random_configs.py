@@ -27,6 +27,8 @@ SEED, TEMPERATURE, POLARISED, REALISATIONS = 2002, 40, 16, 2000
 CHANNELS = ("QU", "I", "QU", "IQU", "QU", "I", "QU", "IQU", "QU", "I")
 # And these follow those. They are drawn in both ways, and then given scans.
 FILTERED = ("QU", "QU", "I", "I", "IQU", "IQU", "QU", "QU", "QU", "QU", "I", "I", "QU", "QU")
+# The last are drawn in all those ways, and then moved to CAR pixels.
+CAR = ("I", "QU", "IQU", "QU", "QU", "I", "QU", "QU", "IQU", "I", "QU", "I")
 _FREQUENCIES_GHZ = (30, 40, 95, 150, 220, 280)
 _DUST = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.4}
 _SYNCHROTRON = {"sed": "power_law", "pivot_ghz": 23, "index": -3, "slope": -0.8}
@@ -194,15 +196,29 @@ def _with_filters(make: Any, rng: np.random.Generator, stokes: str) -> dict[str,
     return given
 
 
+def _on_car(make: Any, rng: np.random.Generator, stokes: str) -> dict[str, Any]:
+    """A config from `make` on CAR pixels of its band limit. Some get a Fourier cut."""
+    given = make(rng, stokes)
+    nside = given.pop("nside")
+    car = {"resolution_arcmin": 3600 / nside, "grid": _pick(rng, "fejer1", "clenshaw_curtis")}
+    if "filter" not in given and rng.random() < 0.5:
+        lx, ly = rng.integers(2, nside // 3, 2).tolist()
+        given["filter"] = {"fourier": {"lx": lx, "ly": ly // 2}}
+    return {"car": car, "pixel_window": rng.random() < 0.5} | given
+
+
 def draw() -> dict[str, Any]:
     """The experiments by name."""
     kinds = ["I"] * TEMPERATURE + ["QU", "IQU"] * (POLARISED // 2)
     makers = [_experiment] * len(kinds) + [_with_channels] * len(CHANNELS)
     both = [partial(_with_filters, make) for make in (_experiment, _with_channels)]
     makers += both * (len(FILTERED) // 2)
+    every_way = [_experiment, _experiment, _experiment, _with_channels, *both]
+    makers += [partial(_on_car, make) for make in every_way] * (len(CAR) // len(every_way))
+    kinds += [*CHANNELS, *FILTERED, *CAR]
     return {
         f"random_{k:02}": make(np.random.default_rng([SEED, k]), stokes)
-        for k, (make, stokes) in enumerate(zip(makers, [*kinds, *CHANNELS, *FILTERED], strict=True))
+        for k, (make, stokes) in enumerate(zip(makers, kinds, strict=True))
     }
 
 
@@ -245,12 +261,14 @@ def judge(outdir: Path) -> None:
             left.fill_between(
                 place, -band, band, color=style.LIGHT_GREY, label="±2 × sampling error"
             )
-            group = np.digitize(place + 0.5, np.cumsum([TEMPERATURE, POLARISED, len(CHANNELS)]))
+            counts = [TEMPERATURE, POLARISED, len(CHANNELS), len(FILTERED)]
+            group = np.digitize(place + 0.5, np.cumsum(counts))
             for chosen, name, colour in (
                 (group == 0, "temperature", style.BLUE),
                 (group == 1, "polarised", style.VERMILION),
                 (group == 2, "channels and 1/f noise", style.GREEN),
                 (group == 3, "filters", style.PURPLE),
+                (group == 4, "CAR", "black"),
             ):
                 left.plot(
                     place[chosen], every[key][chosen], ".", color=colour, markersize=4, label=name
@@ -259,7 +277,7 @@ def judge(outdir: Path) -> None:
             right.hist(pulls, x, density=True, color=style.SKY)
             right.plot(x, norm.pdf(x), color="black")
             right.set(xlabel="Over its sampling error", yticks=[])
-        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=6)
     improbable = 100 * every["improbable"]
     print(f"p < 0.01: {improbable.mean():.2f}% of skies; in one config, {improbable.max():.2f}%")
     print(f"failed fits: {every['failed'].sum()}")

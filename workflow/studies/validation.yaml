@@ -1361,3 +1361,217 @@ experiments:
       index: -3, slope: -0.8, amplitude: {EE: 5.6, BB: 2.8}}}, priors: {dust.index: 0.1,
       synchrotron.index: 0.2, dust.slope.EE: 0.2, dust.slope.BB: 0.2, synchrotron.slope.EE: 0.2,
       synchrotron.slope.BB: 0.2}}
+  random_80:
+    car: {resolution_arcmin: 112.5, grid: fejer1}
+    pixel_window: false
+    stokes: I
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 129}
+    noise: {model: one_over_f, knee: 29, unit_snr_at: 60}
+    remove_dipole: true
+    patches: footprint
+    mask: {holes: [[157.9, 44.5, 2.3], [165.2, 11.6, 2.4], [148.9, 0.3, 2.5], [193.1, 13.7, 2.2],
+      [158.8, 39.3, 2.9], [130.3, 16.6, 2.6], [158.6, 6.4, 3.6], [129.2, 26.2, 1.5], [161.5, 2.2,
+      3.6], [173.3, 7.1, 3.0], [150.9, 33.9, 78], [86.4, 41.7, 44], [133.9, 34.9, 79], [181.0, 29.6,
+      72]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: template}
+    noise_covariance: [8000]
+    realisations: 2000
+  random_81:
+    car: {resolution_arcmin: 56.25, grid: fejer1}
+    pixel_window: false
+    stokes: QU
+    lmax: 191
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 36}
+    noise: {model: radial, edge_ratio: 4, unit_snr_at: 119}
+    remove_dipole: false
+    patches: [{lon: 244.2, lat: -22.4, window: {shape: gaussian, fwhm_deg: 17.3}}]
+    bins: {count: 5, lmin: 26, lmax: 128, shape: flat}
+    cross_map: {beam: {fwhm_arcmin: 33}, noise: {model: uniform, unit_snr_at: 66}}
+    purify: false
+    realisations: 2000
+  random_82:
+    car: {resolution_arcmin: 112.5, grid: fejer1}
+    pixel_window: false
+    stokes: IQU
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 123}
+    noise: {model: radial, edge_ratio: 7, unit_snr_at: 34}
+    remove_dipole: false
+    patches: [{lon: 89.0, lat: 40.8, window: {shape: adaptive, radius_deg: 45}}]
+    bins: {count: 6, lmin: 2, lmax: 64, shape: flat}
+    purify: false
+    realisations: 2000
+    filter: {fourier: {lx: 3, ly: 2}}
+  random_83:
+    car: {resolution_arcmin: 56.25, grid: clenshaw_curtis}
+    pixel_window: false
+    stokes: QU
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 5.8, lat: -42.8, window: {shape: gaussian, fwhm_deg: 12.6}}]
+    mask: {holes: [[24.9, -39.5, 0.8], [11.8, -38.5, 1.2], [22.9, -38.4, 1.1], [345.5, -48.5, 1.4],
+      [344.6, -45.9, 1.7], [358.7, -46.4, 0.6], [1.6, -44.9, 1.7], [352.6, -45.6, 1.6], [15.2,
+      -50.9, 1.6], [8.2, -42.2, 1.5]], taper_deg: 0}
+    bins: {count: 5, lmin: 31, lmax: 128, shape: template}
+    purify: true
+    realisations: 2000
+    auto_spectra: true
+    channels: {s0: {beam: {fwhm_arcmin: 47}, noise: {model: uniform, uk_arcmin: 4,
+      spectrum: {knee: 29, slope: 2}}}, s1: {beam: {fwhm_arcmin: 45}, noise: {model: uniform,
+      uk_arcmin: 7, spectrum: {knee: 50, slope: 1}}}, s2: {beam: {fwhm_arcmin: 100},
+      noise: {model: uniform, uk_arcmin: 4, spectrum: {knee: 43, slope: 1}}},
+      s3: {beam: {fwhm_arcmin: 100}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 7,
+      spectrum: {knee: 29, slope: 2}}}}
+    filter: {fourier: {lx: 13, ly: 3}}
+  random_84:
+    car: {resolution_arcmin: 112.5, grid: clenshaw_curtis}
+    pixel_window: true
+    stokes: QU
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 268}
+    noise: {model: one_over_f, knee: 42, unit_snr_at: 52}
+    remove_dipole: false
+    patches: [{lon: 280.2, lat: -50.0, window: {shape: gaussian, fwhm_deg: 25.9}}]
+    mask: {holes: [[287.6, -45.8, 1.8], [262.0, -43.1, 2.2], [334.7, -54.3, 3.1], [261.4, -21.5,
+      2.5], [319.2, -78.3, 2.8], [247.8, -30.0, 1.4], [278.3, -26.3, 1.5], [309.6, -51.5, 2.1],
+      [275.2, -28.1, 2.8], [248.4, -65.6, 2.3]]}
+    bins: {count: 4, lmin: 6, lmax: 64, shape: template}
+    cross_map: {beam: {fwhm_arcmin: 250}, noise: {model: pattern, contrast: 3, unit_snr_at: 56},
+      filter: {scans: {order: 2, angles_deg: [85, -21], length_deg: 54}}}
+    noise_covariance: [8000]
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 2, angles_deg: [25, 25, 18], length_deg: 31}}
+  random_85:
+    car: {resolution_arcmin: 56.25, grid: fejer1}
+    pixel_window: true
+    stokes: I
+    lmax: 128
+    spectrum: {model: planck2018}
+    remove_dipole: true
+    patches: [{lon: 176.5, lat: 12.2, window: {shape: tophat, radius_deg: 10, taper_deg: 0}}]
+    mask: {holes: [[177.6, 9.7, 1.5], [171.5, 20.9, 1.1], [177.1, 20.4, 0.7]]}
+    bins: {count: 2, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
+    auto_spectra: true
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 83}, noise: {model: uniform,
+      uk_arcmin: 981, spectrum: {knee: 30, slope: 3}}, filter: {scans: {order: 1, angles_deg: [88,
+      -28, 8, -62], length_deg: 31}}}, f95: {frequency_ghz: 95, beam: {fwhm_arcmin: 85},
+      noise: {model: uniform, uk_arcmin: 2949, spectrum: {knee: 62, slope: 1}}},
+      f150: {frequency_ghz: 150, beam: {fwhm_arcmin: 79}, noise: {model: radial, edge_ratio: 3,
+      uk_arcmin: 1394, spectrum: {knee: 16, slope: 1}}}, f280: {frequency_ghz: 280,
+      beam: {fwhm_arcmin: 54}, noise: {model: uniform, uk_arcmin: 1079, spectrum: {knee: 49,
+      slope: 1}}, filter: {scans: {order: 0, angles_deg: [8, -31, -26, 72], length_deg: 117}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 2020}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 540}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}
+    filter: {scans: {order: 3, angles_deg: [-17], length_deg: 59}}
+  random_86:
+    car: {resolution_arcmin: 56.25, grid: fejer1}
+    pixel_window: true
+    stokes: QU
+    lmax: 128
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 47}
+    noise: {model: none}
+    remove_dipole: false
+    patches: [{lon: 306.8, lat: 12.6, window: {shape: adaptive, radius_deg: 36}}]
+    mask: {holes: [[320.0, -15.8, 0.8], [335.7, 15.8, 1.4], [294.9, 36.1, 1.5]]}
+    bins: {count: 6, lmin: 2, lmax: 128, shape: flat}
+    purify: true
+    realisations: 2000
+    filter: {fourier: {lx: 11, ly: 3}}
+  random_87:
+    car: {resolution_arcmin: 112.5, grid: clenshaw_curtis}
+    pixel_window: false
+    stokes: QU
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 166}
+    noise: {model: uniform, unit_snr_at: 42}
+    remove_dipole: false
+    patches: [{lon: 333.2, lat: 28.6, window: {shape: adaptive, radius_deg: 15}}]
+    bins: {count: 2, lmin: 10, lmax: 64, shape: template}
+    purify: false
+    realisations: 2000
+  random_88:
+    car: {resolution_arcmin: 112.5, grid: clenshaw_curtis}
+    pixel_window: false
+    stokes: IQU
+    lmax: 64
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 245}
+    noise: {model: radial, edge_ratio: 5, unit_snr_at: 57}
+    remove_dipole: false
+    patches: {grid: 12, window: {shape: adaptive, radius_deg: 38}}
+    bins: {count: 3, lmin: 14, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000
+  random_89:
+    car: {resolution_arcmin: 112.5, grid: clenshaw_curtis}
+    pixel_window: true
+    stokes: I
+    lmax: 64
+    spectrum: {model: planck2018}
+    remove_dipole: true
+    patches: [{lon: 345.7, lat: -53.6, window: {shape: adaptive, radius_deg: 14}}, {lon: 340.2,
+      lat: -51.8, window: {shape: tophat, radius_deg: 14, taper_deg: 4}}, {lon: 319.7, lat: -57.3,
+      window: {shape: adaptive, radius_deg: 14}}]
+    mask: {holes: [[351.5, -55.1, 3.5], [327.5, -61.8, 1.7], [0.4, -61.8, 3.4], [349.8, -44.6, 2.2],
+      [8.7, -55.3, 1.5], [1.9, -54.9, 3.1], [3.7, -47.7, 1.5], [329.0, -57.6, 1.2], [3.8, -47.7,
+      3.1], [342.2, -53.9, 1.8]], taper_deg: 0}
+    bins: {count: 2, lmin: 2, lmax: 64, shape: flat}
+    realisations: 2000
+    auto_spectra: true
+    channels: {s0: {beam: {fwhm_arcmin: 67}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 1881,
+      spectrum: {knee: 18, slope: 3}}}, s1: {beam: {fwhm_arcmin: 169}, noise: {model: uniform,
+      uk_arcmin: 1471, spectrum: {knee: 23, slope: 2}}}, s2: {beam: {fwhm_arcmin: 76},
+      noise: {model: radial, edge_ratio: 3, uk_arcmin: 1186, spectrum: {knee: 31, slope: 1}}},
+      s3: {beam: {fwhm_arcmin: 195}, noise: {model: uniform, uk_arcmin: 373, spectrum: {knee: 15,
+      slope: 2}}}}
+  random_90:
+    car: {resolution_arcmin: 112.5, grid: fejer1}
+    pixel_window: true
+    stokes: QU
+    lmax: 95
+    spectrum: {model: planck2018}
+    beam: {fwhm_arcmin: 129}
+    noise: {model: radial, edge_ratio: 7, unit_snr_at: 57}
+    remove_dipole: false
+    patches: [{lon: 53.7, lat: 25.3, window: {shape: gaussian, fwhm_deg: 21.2}}]
+    bins: {count: 4, lmin: 2, lmax: 64, shape: template}
+    purify: true
+    realisations: 2000
+    filter: {scans: {order: 0, angles_deg: [-82], length_deg: 63}}
+  random_91:
+    car: {resolution_arcmin: 56.25, grid: clenshaw_curtis}
+    pixel_window: false
+    stokes: I
+    lmax: 191
+    spectrum: {model: planck2018}
+    remove_dipole: false
+    patches: [{lon: 43.3, lat: 32.4, window: {shape: adaptive, radius_deg: 13}}]
+    bins: {count: 3, lmin: 2, lmax: 128, shape: template}
+    realisations: 2000
+    auto_spectra: false
+    channels: {f30: {frequency_ghz: 30, beam: {fwhm_arcmin: 88}, noise: {model: uniform,
+      uk_arcmin: 303, spectrum: {knee: 52, slope: 3}}, filter: {scans: {order: 1, angles_deg: [75,
+      31, -77, 60], length_deg: 96}}}, f95: {frequency_ghz: 95, beam: {fwhm_arcmin: 78},
+      noise: {model: radial, edge_ratio: 3, uk_arcmin: 407, spectrum: {knee: 33, slope: 1}},
+      filter: {scans: {order: 1, angles_deg: [5, 16], length_deg: 69}}}, f150: {frequency_ghz: 150,
+      beam: {fwhm_arcmin: 56}, noise: {model: radial, edge_ratio: 3, uk_arcmin: 410,
+      spectrum: {knee: 32, slope: 1}}, filter: {scans: {order: 1, angles_deg: [-34, 15],
+      length_deg: 96}}}, f280: {frequency_ghz: 280, beam: {fwhm_arcmin: 73}, noise: {model: radial,
+      edge_ratio: 3, uk_arcmin: 2305, spectrum: {knee: 54, slope: 2}}, filter: {scans: {order: 3,
+      angles_deg: [73, -86], length_deg: 40}}}}
+    foregrounds: {components: {dust: {sed: greybody, pivot_ghz: 353, index: 1.54, kelvin: 20,
+      slope: -0.4, amplitude: {TT: 5440}}, synchrotron: {sed: power_law, pivot_ghz: 23, index: -3,
+      slope: -0.8, amplitude: {TT: 860}}}, priors: {dust.index: 0.1, synchrotron.index: 0.2,
+      dust.slope.TT: 0.2, synchrotron.slope.TT: 0.2}}

@@ -78,7 +78,7 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
                     "Set the instrument's mask to 0 there.",
                     *(name, count),
                 )
-        found.append(values)
+        found.append(survey.as_analysed(channel, values))
     for (first, a), (second, b) in combinations(zip(names, found, strict=True), 2):
         if np.array_equal(a, b):
             log.warning(
@@ -99,7 +99,7 @@ def _observed(model: PatchModel, given: tuple[_Maps, ...], unit: str | None) -> 
 
 
 def pseudo_cl(model: PatchModel, *maps: _Maps, unit: str | None = None) -> Floats:
-    """The pseudo-C_ℓ of a whole-sky array for each instrument, in µK², shaped like `model.mean`.
+    """The pseudo-C_ℓ of a map for each instrument, in µK², shaped like `model.mean`.
 
     The maps come in the instruments' order, or as one dict by their names. A polarised map has a
     row for each Stokes parameter. `unit` is that of the maps: K, mK or uK. Astropy quantities need

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gaborcl._errors import InputError
 from gaborcl._io import units
 from gaborcl._io.map_file import scaled_unseen
+from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._io.spectrum_checks import check_level, likely_kind, physical
 from gaborcl._survey.fields import SPECTRA
 from gaborcl._survey.quantities import in_unit
@@ -66,22 +67,26 @@ def stated_scale(values: Any, name: str, power: int = 1) -> float | None:
     return float(unit.microkelvin**power)
 
 
-def at_pixels(values: Any, name: str, nside: int, index: Ints, rows: tuple[int, ...]) -> Floats:
-    """Whole maps at `index`, (rows, pixels), with NaN where masked or UNSEEN. A number is one row.
-
-    `rows` are the numbers of maps that are accepted.
+def at_pixels(
+    values: Any, name: str, order: PixelOrder, pixels: Ints, rows: tuple[int, ...]
+) -> Floats:
+    """Whole maps at the `pixels`, (rows, pixels), with NaN where they are masked, UNSEEN or
+    outside an image. A number is one row. `rows` are the numbers of maps that are accepted.
     """
-    array, size = numbers(values, name), 12 * nside**2
+    array, places, axes = numbers(values, name), order.places(pixels), len(order.shape)
     if array.ndim == 0 and 1 in rows:
-        return np.full((1, len(index)), float(array))
-    if array.ndim > 2 or array.shape[-1:] != (size,) or array.size // size not in rows:
+        return np.where(places >= 0, float(array), np.nan)[None]
+    has_shape = array.ndim <= axes + 1 and array.shape[-axes:] == order.shape
+    if not has_shape or array.size // order.size not in rows:
         count = " or ".join(map(str, rows))
         maps = "1 map" if count == "1" else f"{count} maps"
+        size = " × ".join(map(str, order.shape))
         raise InputError(
-            f"{name} has shape {array.shape}. Give {maps} of {size} pixels, for nside {nside}."
+            f"{name} has shape {array.shape}. Give {maps} of {size} pixels, for {order.geometry}."
         )
-    picked = np.ma.filled(array.reshape(-1, size)[:, index].astype(float), np.nan)
-    return np.where(np.isfinite(picked) & ~scaled_unseen(picked), picked, np.nan)
+    index: Any = (..., *np.unravel_index(places.clip(0), order.shape))
+    picked = np.ma.filled(np.atleast_2d(array[index]).astype(float), np.nan)
+    return np.where((places >= 0) & np.isfinite(picked) & ~scaled_unseen(picked), picked, np.nan)
 
 
 def _named_spectra(cl: ArrayLike | Mapping[str, ArrayLike], stokes: str) -> dict[str, Floats]:

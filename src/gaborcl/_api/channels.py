@@ -38,8 +38,8 @@ def named_instruments(
         raise InputError("There are both named instruments and cross. Name that one too.")
     if not named or not all(isinstance(one, Instrument) for one in named.values()):
         raise InputError("Give an Instrument, or a dict of at least one by name.")
-    if len({int(one.nside) for one in named.values()}) > 1:
-        raise InputError("The instruments differ in nside. Resample their maps to one.")
+    if len({one._layout.geometry for one in named.values()}) > 1:
+        raise InputError("The instruments differ in nside or grid. Resample their maps to one.")
     return named
 
 

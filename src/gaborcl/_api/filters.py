@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gaborcl._api.instrument import ArrayLayout, Instrument
+from gaborcl._api.instrument import Instrument
+from gaborcl._api.layout import ArrayLayout
 from gaborcl._config.filters import FilterSection
 from gaborcl._config.load import parse_section
 from gaborcl._errors import InputError
@@ -44,7 +45,9 @@ def _section(instrument: Instrument) -> FilterSection | None:
 def _matrix(instrument: Instrument, stokes: str) -> FilterMatrix:
     if not hasattr(instrument.filter, "tocsr"):
         raise InputError("filter is neither a SciPy sparse matrix nor a dict. Give one of those.")
-    layout = MatrixLayout("the filter matrix", "ordering", **vars(ArrayLayout.of(instrument)))
+    layout = MatrixLayout(
+        "the filter matrix", "ordering", instrument._layout, instrument._layout.iau
+    )
     return matrix_of(instrument.filter, stokes, layout)
 
 
@@ -53,14 +56,15 @@ def filters_of(
 ) -> list[FilterRecipe | None]:
     """Each instrument's. A joint fit has `sources`."""
     sections = [_section(one) for one in instruments]
-    reader = FilterReader(int(instruments[0].nside), stokes, plan_of(sections, stokes, sources, 0))
+    layout, plan = instruments[0]._layout, plan_of(sections, stokes, sources, 0)
+    reader = FilterReader(layout.geometry, layout.image, stokes, plan)
     matrices: dict[tuple[int, ArrayLayout], FilterMatrix] = {}
     found: list[FilterRecipe | None] = []
     for one, section in zip(instruments, sections, strict=True):
         if section is not None or one.filter is None:
             found.append(reader.recipe(section, "filter"))
             continue
-        if (key := (id(one.filter), ArrayLayout.of(one))) not in matrices:
+        if (key := (id(one.filter), one._layout)) not in matrices:
             matrices[key] = _matrix(one, stokes)
         found.append(matrices[key])
     return found

@@ -10,6 +10,7 @@ from gaborcl._api.arrays import check_choice, checked_lmax
 from gaborcl._errors import InputError
 from gaborcl._io import maps, spectra
 from gaborcl._io.map_file import MapFile
+from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._survey.cosmology import MODELS, camb_spectra
 from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._types import Floats
@@ -83,10 +84,11 @@ def read_map(
     ordering: Literal["ring", "nested"] | None = None,
     convention: Literal["cosmo", "iau"] | None = None,
 ) -> Floats:
-    """A whole map in µK, RING order and the COSMO convention, with NaN where it has no data.
+    """A whole map in µK and the COSMO convention, with NaN where it has no data.
 
-    It is (pixels,) for `I`, and else (Stokes parameters, pixels). The other arguments describe the
-    file, as the keys of `map` in the config do.
+    It is (pixels,) in RING order, or (rows, columns) as a CAR file has them. Unless `stokes` is
+    `I`, an axis of Stokes parameters comes first. The other arguments describe the file, as the
+    keys of `map` in the config do.
     """
     check_choice("stokes", stokes, SPECTRA)
     if ordering is not None:
@@ -96,4 +98,11 @@ def read_map(
     file = MapFile(
         Path(path).expanduser(), "", column, ordering, unit and str(unit), hdu, convention, stokes
     )
-    return _rows(maps.read_sky([file], np.arange(12 * file.nside**2)))
+    order = PixelOrder(file.geometry, image=file.image)
+    pixels, values = (
+        order.pixels_of(np.arange(order.size)),
+        np.full((len(stokes), order.size), np.nan),
+    )
+    places = np.argsort(pixels, kind="stable")[np.count_nonzero(pixels < 0) :]
+    values[:, places] = maps.read_sky([file], pixels[places])
+    return _rows(values.reshape(-1, *order.shape))

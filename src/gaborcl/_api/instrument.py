@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gaborcl._api.arrays import at_pixels, check_choice, floats_in, numbers, stated_scale
+from gaborcl._api.arrays import check_choice, floats_in, numbers, stated_scale
+from gaborcl._api.layout import ArrayLayout
 from gaborcl._errors import InputError
 from gaborcl._io.beams import checked_beam
 from gaborcl._io.map_file import scaled_unseen
 from gaborcl._io.maps import clip_mask
 from gaborcl._io.transfer import check_bins_have_signal, checked_transfer
-from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import fields
 from gaborcl._survey.mask import default_taper_deg
 from gaborcl._survey.noise import NoiseModel, stokes_variance
@@ -23,8 +25,9 @@ from gaborcl._types import Floats, Ints
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Instrument:
-    """How a HEALPix map was made. `ordering` and `convention` (the sign of U) are those of the map
-    and of the arrays given here.
+    """How a map was made. Its pixels, and `convention` (the sign of U), are also those of the
+    arrays given here. HEALPix pixels have an `nside` and an `ordering`. CAR pixels have `car`
+    instead: the pair (shape, WCS) that pixell calls a geometry, or the path of a map on them.
 
     `beam` is a Gaussian's FWHM in arcmin, or B_ℓ from ℓ = 0, in one row or in two for temperature
     and polarisation. `transfer`, in the same rows, is the fraction of the signal's power that an
@@ -45,8 +48,9 @@ class Instrument:
     through a `bandpass` of two rows: frequencies in GHz, and the response to intensity at each.
     """
 
-    nside: int
-    ordering: Literal["ring", "nested"]
+    nside: int | None = None
+    ordering: Literal["ring", "nested"] | None = None
+    car: tuple[Sequence[int], Any] | str | Path | None = None
     beam: ArrayLike = 0.0
     pixel_window: bool = True
     noise_rms: ArrayLike = 0.0
@@ -63,10 +67,7 @@ class Instrument:
 
     def __post_init__(self) -> None:
         store_degrees(self)
-        nside = self.nside
-        if not isinstance(nside, int | np.integer) or nside < 1 or nside & (nside - 1):
-            raise InputError(f"nside is {nside!r}. Give a power of two, as an integer.")
-        check_choice("ordering", self.ordering, ("ring", "nested"))
+        _ = self._layout
         check_choice("convention", self.convention, ("cosmo", "iau"))
         if not (0 < self.pol_ratio < np.inf and 0 <= (self.taper_deg or 0) <= 180):
             raise InputError("pol_ratio must be above 0, and taper_deg between 0 and 180.")
@@ -77,39 +78,9 @@ class Instrument:
         if self.frequency_ghz is not None and self.bandpass is not None:
             raise InputError("There are both frequency_ghz and bandpass. Give one.")
 
-
-@dataclass(frozen=True)
-class ArrayLayout:
-    """How the whole-sky arrays of an instrument are laid out."""
-
-    nside: int
-    nested: bool
-    iau: bool
-
-    @classmethod
-    def of(cls, instrument: Instrument) -> "ArrayLayout":
-        nside = int(instrument.nside)
-        return cls(nside, instrument.ordering == "nested", instrument.convention == "iau")
-
-    def take(self, values: Any, name: str, pixels: Ints, *rows: int) -> Floats:
-        """One of the numbers of `rows` at RING `pixels`, with NaN where they are missing."""
-        index = Healpix(self.nside).to_nested(pixels) if self.nested else pixels
-        return at_pixels(values, name, self.nside, index, tuple(sorted(set(rows))))
-
-    def stokes_maps(
-        self, values: Any, name: str, stokes: str, pixels: Ints, *, partial: bool = False
-    ) -> Floats:
-        """(Stokes parameters, pixels) under COSMO. I, Q and U also serve for Q and U alone, and a
-        `partial` map may lack I, or Q and U.
-        """
-        if not numbers(values, name).ndim:
-            raise InputError(f"{name} is one number. Give an array with a value for each pixel.")
-        counts = {"I": [1], "QU": [2, 3], "IQU": [1, 2, 3] if partial else [3]}[stokes]
-        given = self.take(values, name, pixels, *counts)
-        iqu = np.zeros((3, len(pixels)))
-        iqu[{1: [0], 2: [1, 2], 3: [0, 1, 2]}[len(given)]] = given
-        iqu[2] *= -1 if self.iau else 1
-        return iqu[["IQU".index(parameter) for parameter in stokes]]
+    @cached_property
+    def _layout(self) -> ArrayLayout:
+        return ArrayLayout.of(self.nside, self.ordering, self.car, iau=self.convention == "iau")
 
 
 def by_spin(values: Floats, needed: int, wanted: str) -> Floats:
@@ -151,9 +122,7 @@ def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     """Each field's mask: (fields, pixels)."""
     values = in_unit(instrument.mask, "", "mask")
-    mask = clip_mask(
-        ArrayLayout.of(instrument).take(values, "mask", pixels, 1, len(stokes)), "mask"
-    )
+    mask = clip_mask(instrument._layout.take(values, "mask", pixels, 1, len(stokes)), "mask")
     mask = np.broadcast_to(mask, (len(stokes), len(pixels)))
     return np.array([mask[field.rows].min(axis=0) for field in fields(stokes)])
 
@@ -168,20 +137,22 @@ def _least_positive(values: Any, name: str) -> float:
 
 def white_power_of(instrument: Instrument) -> Floats:
     """The power of the white noise where it is lowest, in µK² sr, for spins 0 and 2: (2,)."""
-    given = instrument.noise_rms
-    rms = _least_positive(given, "noise_rms") * (stated_scale(given, "noise_rms") or 1.0)
+    given, layout = instrument.noise_rms, instrument._layout
+    # A pixel's noise power is its variance times its area.
+    depths = numbers(given, "noise_rms") * np.sqrt(layout.relative_areas())
+    rms = _least_positive(depths, "noise_rms") * (stated_scale(given, "noise_rms") or 1.0)
     if rms == np.inf:
         raise InputError(
             "A noise_spectrum of N_ℓ itself needs noise_rms, the depth at which that is the noise. "
             "Give the level so, or divide N_ℓ by its white level."
         )
-    power = rms**2 * Healpix(int(instrument.nside)).mean_area
+    power = rms**2 * layout.geometry.mean_area
     return np.array([power, power * instrument.pol_ratio**2])
 
 
 def variance_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     """The noise in µK², (rows, pixels), with NaN where a pixel is unobserved."""
-    layout, own = ArrayLayout.of(instrument), instrument.noise_variance is not None
+    layout, own = instrument._layout, instrument.noise_variance is not None
     name, power = ("noise_variance", 2) if own else ("noise_rms", 1)
     given, rows = getattr(instrument, name), fields(stokes)[-1].noise_rows.stop
     values = layout.take(given, name, pixels, 1, rows if own else 1)
@@ -206,13 +177,12 @@ def taper_of(instruments: list[Instrument]) -> float:
         one
         for one in instruments
         if np.ndim(one.mask)
+        or one.car is not None
         or np.ndim(one.noise_rms)
         or one.noise_variance is not None
         or one.filter is not None
     ]
     return max(
-        default_taper_deg(Healpix(int(one.nside)))
-        if one.taper_deg is None
-        else float(one.taper_deg)
+        default_taper_deg(one._layout.geometry) if one.taper_deg is None else float(one.taper_deg)
         for one in holed or instruments
     )

@@ -20,7 +20,6 @@ from gaborcl._api.channels import (
 )
 from gaborcl._api.filters import filters_of, skies_folder, with_filtered_skies
 from gaborcl._api.instrument import (
-    ArrayLayout,
     Instrument,
     beam_of,
     mask_of,
@@ -29,6 +28,7 @@ from gaborcl._api.instrument import (
     variance_of,
 )
 from gaborcl._api.joint import pair_means, pseudo_axes
+from gaborcl._api.layout import ArrayLayout
 from gaborcl._errors import InputError, log
 from gaborcl._estimators.interface import Estimator, Situation
 from gaborcl._estimators.model import Choices, Model
@@ -43,7 +43,6 @@ from gaborcl._resolution.band_limit import extend_spectrum
 from gaborcl._resolution.instrument import beam_to, smoothing
 from gaborcl._resolution.needed_band_limit import WORTH_LOWERING, with_needed_band_limit
 from gaborcl._simulation.random import COVARIANCE_SEED
-from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.bands import Bins
 from gaborcl._survey.build import build_survey, check_band_limit
 from gaborcl._survey.fields import SPECTRA, Stokes
@@ -233,6 +232,7 @@ def build_model(
     `cl` is a plausible C_ℓ in µK² from ℓ = 0: rows as from `theory_spectrum`, or a dict by name.
     Its length sets the band limit, up to 3·nside − 1, unless `lmax` cuts or smoothly continues it.
     A real map needs the whole 3·nside − 1, and a large one is modelled as far as its bins need.
+    On CAR pixels, that limit is 180° over their side, or less if the bins end far below it.
     `inputs` is a count or a list of multipoles. `templates` are maps, in any unit, whose amplitudes
     are removed. `check` refuses a `cl`, and later a map, whose unit seems wrong. Where no formula
     gives them, the errors are found to the fraction `error_accuracy` of themselves.
@@ -249,13 +249,14 @@ def build_model(
         raise InputError("templates is not a list. Write one template as [template].")
     named = named_instruments(instrument, cross)
     instruments = list(named.values())
-    geometry, theory = Healpix(int(instruments[0].nside)), spectra(cl, stokes, check=check)
-    top = min(theory.shape[1] - 1, geometry.band_limit) if lmax is None else checked_lmax(lmax)
-    needed = bins.edges[-1] - 1
+    layouts, theory = tuple(one._layout for one in instruments), spectra(cl, stokes, check=check)
+    geometry, needed = layouts[0].geometry, bins.edges[-1] - 1
+    whole = geometry.modelled_limit(needed)
+    top = min(theory.shape[1] - 1, whole) if lmax is None else checked_lmax(lmax)
     check_band_limit(geometry, top)
     if needed > (end := min(top, theory.shape[1] - 1)):
         raise InputError(
-            f"The bins reach ℓ = {needed}, but cl, lmax or 3·nside − 1 ends at ℓ = {end}. End them "
+            f"The bins reach ℓ = {needed}, but cl, lmax or the pixels end at ℓ = {end}. End them "
             "sooner."
         )
     beams = [beam_of(one, needed) for one in instruments]
@@ -279,12 +280,12 @@ def build_model(
             passband=passband_of(one),
             mask=partial(mask_of, one, stokes),
             filter=own,
+            averaged=bool(one.pixel_window),
         )
         for (name, one), beam, passed, own in zip(
             named.items(), beams, transfers, filters, strict=True
         )
     ]
-    layouts = tuple(map(ArrayLayout.of, instruments))
     layout = Layout(
         patches=_listed(patches),
         taper_deg=taper_of(instruments),
@@ -294,6 +295,7 @@ def build_model(
             for n, template in enumerate(templates)
         ],
         purify=bool(purify),
+        image=layouts[0].image,
     )
     survey = build_survey(
         geometry=geometry,
@@ -310,7 +312,7 @@ def build_model(
         survey = with_filtered_skies(survey, folder)
     long_beams = np.array([beam_to(beam, aliasing_reach(geometry)) for beam in beams]) * transfers
     beyond = Unresolved(theory, long_beams, bool(instruments[0].pixel_window))
-    lowers = top == geometry.band_limit >= WORTH_LOWERING and not survey.filters
+    lowers = top == whole >= WORTH_LOWERING and not survey.filters
     model = PatchModel(
         Specification(
             survey=survey,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gaborcl._config.calibration import Uncertainties
+from gaborcl._config.car import CarSection
 from gaborcl._config.channel_checks import (
     check_filters,
     check_maps,
@@ -134,9 +135,12 @@ class Experiment(Section):
         Annotated[int, Field(ge=4, le=MAX_NSIDE), AS_WHOLE, AfterValidator(_power_of_two)] | None
     ) = None
     """The HEALPix resolution; by default the map's."""
+    car: CarSection | None = None
+    """[CAR pixels](car.md), in place of `nside`; by default the map's."""
     lmax: Multipole | None = None
     """The band limit of the sky and the model, at most 3·nside − 1; by default 2·nside. With a map
     the model always reaches 3·nside − 1, and this only sets where the bins end by default.
+    [CAR maps](car.md#the-band-limit) gives the limits for those pixels.
     """
     stokes: Annotated[Stokes, BeforeValidator(_stokes)] = "I"
     """`I` gives TT. `QU` gives EE, BB and EB. `IQU` gives TT, TE, EE, BB, TB and EB."""
@@ -149,7 +153,7 @@ class Experiment(Section):
     filter: FilterSection | None = None
     """The map-maker's filter, in place of `transfer`. It may turn E into B; none by default."""
     pixel_window: bool | None = None
-    """Whether the signal is smoothed by the HEALPix pixel window; by default only with a map."""
+    """Whether the signal is smoothed by the pixel window; by default only with a map."""
     noise: Noise = Field(default_factory=Noise)
     """The noise. It is required, unless every channel has its own."""
     channels: Channels | None = None
@@ -435,8 +439,10 @@ class Experiment(Section):
             )
         if self.channels:
             check_maps(channels)
-        if self.nside is None and not self.observed:
-            raise ValueError("has no map to take nside from. Add nside.")
+        if self.nside and self.car:
+            raise ValueError("has both nside and car. Keep one.")
+        if not (self.nside or self.car or self.observed):
+            raise ValueError("has no map to take nside from. Add nside, or car.")
         check_noise(channels)
         check_filters(channels)
         return self

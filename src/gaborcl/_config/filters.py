@@ -1,15 +1,17 @@
 """The `filter` section of the config."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from gaborcl._config.section import (
+    ANY_CASE,
     AS_NUMBER,
     AS_WHOLE,
     ONE_OR_MORE,
     Convention,
     File,
+    NotNegative,
     Ordering,
     Positive,
     Section,
@@ -37,8 +39,10 @@ class MatrixSection(Section):
     """A SciPy sparse matrix in an `.npz` file, as TOAST writes it. Its rows and columns run over
     the Stokes parameters, then over all the pixels.
     """
-    ordering: Ordering
-    """The order of its pixels, which the file does not record. TOAST's is `nested`."""
+    ordering: Annotated[Literal["ring", "nested", "car"], ANY_CASE]
+    """The order of its pixels, which the file does not record. TOAST's is `nested`. That of `car`
+    runs through the rows of the map's image.
+    """
     convention: Convention = "cosmo"
     """The sign of U."""
 
@@ -80,6 +84,23 @@ class PipelineSection(Section):
     """
 
 
+class FourierSection(Section):
+    """A cut in the Fourier plane of CAR pixels, which we make in the maps and the simulations.
+    `noise` is the noise before it.
+    """
+
+    lx: NotNegative = 0.0
+    """The modes with a lower |ℓ_x|, along the rings, are removed."""
+    ly: NotNegative = 0.0
+    """And those with a lower |ℓ_y|."""
+
+    @model_validator(mode="after")
+    def _form(self) -> Self:
+        if not (self.lx or self.ly):
+            raise ValueError("removes nothing. Give lx or ly, such as {lx: 90, ly: 50}.")
+        return self
+
+
 class FilterSection(Section):
     """What the map-maker does to the sky. Give one of these. [Filtered maps](filters.md) says how
     to choose.
@@ -91,8 +112,10 @@ class FilterSection(Section):
     """A stand-in that needs no files."""
     pipeline: PipelineSection | None = None
     """A map-maker that you run on our skies."""
+    fourier: FourierSection | None = None
+    """A cut that we make ourselves, on CAR pixels."""
 
     @model_validator(mode="after")
     def _form(self) -> Self:
-        self._one_of("matrix", "scans", "pipeline")
+        self._one_of("matrix", "scans", "pipeline", "fourier")
         return self

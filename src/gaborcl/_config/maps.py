@@ -1,4 +1,4 @@
-"""The sections of the config that name HEALPix maps."""
+"""The sections of the config that name maps."""
 
 from pathlib import Path
 from typing import Annotated, Self
@@ -88,7 +88,7 @@ class Observed(StokesSource):
 
 
 class Map(Observed):
-    """An observed HEALPix map."""
+    """An observed HEALPix or CAR map."""
 
     file: Files
     """The map."""
@@ -104,7 +104,7 @@ class Map(Observed):
 
 
 class ForegroundMap(StokesSource):
-    """A map of the foregrounds in one channel, with no beam and of any nside. It is added to every
+    """A map of the foregrounds in one channel, with no beam and on any pixels. It is added to every
     realisation in place of the Gaussian foregrounds.
     """
 
@@ -141,7 +141,7 @@ class CrossMap(Observed):
 
 
 class Mask(MapSource):
-    """A HEALPix mask, from 0 (masked) to 1 (kept). Pixels missing from a map are masked too."""
+    """A mask on any pixels, from 0 (masked) to 1 (kept). What a map lacks is masked too."""
 
     file: File | None = None
     """The mask. Leave it out to set only `holes`, or the taper around missing pixels."""

@@ -6,8 +6,8 @@ from typing import Any
 from gaborcl._config.schema import Config
 
 _ORDER = (
-    "Config Experiment Spectrum Beam Transfer FilterSection MatrixSection ScansSection "
-    "PipelineSection Noise NoiseSpectrum ChannelSection Bandpass Uncertainties "
+    "Config Experiment CarSection Spectrum Beam Transfer FilterSection MatrixSection ScansSection "
+    "PipelineSection FourierSection Noise NoiseSpectrum ChannelSection Bandpass Uncertainties "
     "ForegroundsSection Component PatchSection Grid Window BinsSection Inputs Map CrossMap "
     "ForegroundMap StokesFiles Mask Template Sacc Paper"
 )
@@ -17,6 +17,8 @@ _TITLES = {
     "MatrixSection": "filter.matrix",
     "ScansSection": "filter.scans",
     "PipelineSection": "filter.pipeline",
+    "CarSection": "car",
+    "FourierSection": "filter.fourier",
     "BinsSection": "bins",
     "PatchSection": "patch",
     "CrossMap": "cross_map",

@@ -21,6 +21,7 @@ from gaborcl._experiment.reading import (
 from gaborcl._experiment.settings import Settings
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile, check_frames
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.build import check_band_limit
 from gaborcl._survey.cosmology import fiducial_values
 
@@ -99,19 +100,19 @@ def _check_tables(settings: Settings) -> None:
 
 
 def _check_maps(settings: Settings) -> None:
-    same_nside = [file for files in [*settings.observed, *settings.templates] for file in files]
-    any_nside = [settings.mask] if settings.mask else []
+    same_pixels = [file for files in [*settings.observed, *settings.templates] for file in files]
+    any_pixels = [settings.mask] if settings.mask else []
     for channel in settings.channels:
         files = settings.maps[channel.name]
-        any_nside += files.foreground
+        any_pixels += files.foreground
         if channel.noise.uk_arcmin:
-            any_nside += files.noise
+            any_pixels += files.noise
         else:
-            same_nside += files.noise[:1]
-    _check_nside(settings, [file for file in same_nside if file.path.is_file()])
+            same_pixels += files.noise[:1]
+    _check_pixels(settings, [file for file in same_pixels if file.path.is_file()])
     _check_headers(settings)
     _check_units_of_splits(settings)
-    check_frames([file for file in [*same_nside, *any_nside] if file.path.is_file()])
+    check_frames([file for file in [*same_pixels, *any_pixels] if file.path.is_file()])
     needed = max(settings.simulations, default=0) + settings.config.realisations
     for channel in settings.channels:
         count = len(settings.maps[channel.name].noise)
@@ -123,21 +124,25 @@ def _check_maps(settings: Settings) -> None:
             )
 
 
-def _check_nside(settings: Settings, files: list[MapFile]) -> None:
+def _check_pixels(settings: Settings, files: list[MapFile]) -> None:
+    geometry, is_stated = settings.geometry, settings.config.nside or settings.config.car
     for file in files:
-        if file.nside == settings.nside:
+        if file.geometry == geometry:
             continue
-        if settings.config.nside:
-            other, cure = "the experiment", "Resample the file, or correct nside."
+        key = "nside" if isinstance(geometry, Healpix) else "car"
+        if is_stated:
+            other, cure = "the experiment", f"Resample the file, or correct {key}."
         else:
-            other, cure = str(settings.observed[0][0]), "Resample them to one nside."
-        raise InputError(
-            f"{file} has nside {file.nside}, but {other} has nside {settings.nside}. {cure}"
-        )
-    if settings.nside > MAX_NSIDE:
-        raise InputError(
-            f"The map's nside {settings.nside} is above the limit of {MAX_NSIDE}. Degrade it."
-        )
+            grid = "nside" if key == "nside" and not file.image else "grid"
+            other, cure = str(settings.observed[0][0]), f"Resample them to one {grid}."
+        raise InputError(f"{file} has {file.geometry}, but {other} has {geometry}. {cure}")
+    if isinstance(geometry, Healpix) and geometry.nside > MAX_NSIDE:
+        raise InputError(f"The map's {geometry} is above the limit of {MAX_NSIDE}. Degrade it.")
+    for channel in settings.channels:
+        if channel.filter and channel.filter.fourier and not settings.image:
+            raise InputError(
+                f"{channel.key('filter')}.fourier needs CAR pixels, and not {geometry}. Remove it."
+            )
 
 
 def _check_headers(settings: Settings) -> None:
@@ -147,7 +152,7 @@ def _check_headers(settings: Settings) -> None:
     for files in filter(_present, settings.templates):
         maps.read_template(files, settings.config.stokes, _NO_PIXELS)
     if settings.mask and _present([settings.mask]):
-        maps.read_mask(settings.mask, settings.nside, _NO_PIXELS)
+        maps.read_mask(settings.mask, settings.geometry, _NO_PIXELS)
     for channel in settings.channels:
         noise = settings.maps[channel.name].noise[:1]
         foreground = settings.maps[channel.name].foreground
@@ -156,7 +161,7 @@ def _check_headers(settings: Settings) -> None:
         elif _present(noise):
             read_noise_map(settings, channel, _NO_PIXELS)
         if _present(foreground):
-            _check_one_nside(foreground)
+            _check_one_grid(foreground)
             maps.read_sky(foreground, _NO_PIXELS)
 
 
@@ -172,6 +177,8 @@ def _check_units_of_splits(settings: Settings) -> None:
                 )
 
 
-def _check_one_nside(files: list[MapFile]) -> None:
-    if others := [file for file in files if file.nside != files[0].nside]:
-        raise InputError(f"{files[0]} and {others[0]} differ in nside. Resample them to one.")
+def _check_one_grid(files: list[MapFile]) -> None:
+    if others := [file for file in files if file.geometry != files[0].geometry]:
+        raise InputError(
+            f"{files[0]} and {others[0]} differ in nside or grid. Resample them to one."
+        )

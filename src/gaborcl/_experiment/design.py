@@ -32,7 +32,7 @@ def design_of(settings: Settings) -> Design:
         config.filtered or config.templates or settings.mask or (config.mask and config.mask.holes)
     )
     plain &= all(noise.symmetric for noise in config.noises)
-    polar = isinstance(config.patches, list) and len(settings.patches) == 1 and abs(first.lat) == 90
+    polar = isinstance(config.patches, list) and len(settings.patches) == 1
     return Design(
         geometry=settings.geometry,
         lmax=settings.lmax,
@@ -42,13 +42,13 @@ def design_of(settings: Settings) -> Design:
         patches=len(settings.patches),
         channels=len(settings.channels),
         correlated=not all(noise.is_white for noise in config.noises),
-        symmetric=plain and polar,
+        symmetric=plain and polar and windows.on_a_pole(settings.geometry, first),
     )
 
 
 def _footprint_radius(settings: Settings) -> float:
     geometry, stokes = settings.geometry, settings.config.stokes
-    pixels = np.arange(geometry.count)
+    pixels = settings.region()
     seen = read_mask(settings, pixels).any(axis=0)
     for channel in settings.channels:
         if channel.observed:

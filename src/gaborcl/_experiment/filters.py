@@ -14,6 +14,11 @@ from gaborcl._estimators.joint.source_spectra import simulated_sources
 from gaborcl._experiment.files import files_of
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.matrix_file import MatrixLayout, matrix_elements, read_matrix
+from gaborcl._io.pixel_order import PixelOrder
+from gaborcl._sphere.car import CarImage
+from gaborcl._sphere.geometry import Geometry
+from gaborcl._sphere.healpix import Healpix
+from gaborcl._survey.filters.fourier import FourierCut
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
 from gaborcl._survey.filters.placing import FilterRecipe
@@ -38,23 +43,37 @@ def plan_of(
     return SkyPlan(stokes, counts.pop(), simulated_sources(sources, stokes) if sources else 0, seed)
 
 
-def _layout(section: MatrixSection, key: str, nside: int) -> MatrixLayout:
-    is_nested, is_iau = section.ordering == "nested", section.convention == "iau"
-    return MatrixLayout(str(section.file), f"{key}.matrix.ordering", nside, is_nested, is_iau)
+def _layout(
+    section: MatrixSection, key: str, geometry: Geometry, image: CarImage | None
+) -> MatrixLayout:
+    if (section.ordering == "car") != bool(image):
+        choices = "car" if image else "ring or nested"
+        raise InputError(
+            f"{key}.matrix.ordering is {section.ordering}, but the pixels are {geometry}. Set it "
+            f"to {choices}, for a matrix on those."
+        )
+    order = PixelOrder(geometry, section.ordering == "nested", image)
+    return MatrixLayout(
+        str(section.file), f"{key}.matrix.ordering", order, section.convention == "iau"
+    )
 
 
-def _pipeline(section: PipelineSection, key: str, plan: SkyPlan) -> Pipeline:
+def _pipeline(
+    section: PipelineSection, key: str, plan: SkyPlan, image: CarImage | None = None
+) -> Pipeline:
     reading = section.model_dump(include={"unit", "ordering", "convention", "check"})
     outputs, scans = str(Path(section.outputs).expanduser()), section.scans
     pattern = scans.pattern() if scans else None
-    return Pipeline(plan, outputs, f"{key}.pipeline.", **reading, scans=pattern)
+    return Pipeline(plan, outputs, f"{key}.pipeline.", **reading, scans=pattern, image=image)
 
 
 class FilterReader:
     """Makes the recipes of some channels. Those with one matrix share one copy of it."""
 
-    def __init__(self, nside: int, stokes: str, plan: SkyPlan | None) -> None:
-        self._nside, self._stokes, self._plan = nside, stokes, plan
+    def __init__(
+        self, geometry: Geometry, image: CarImage | None, stokes: str, plan: SkyPlan | None
+    ) -> None:
+        self._geometry, self._image, self._stokes, self._plan = geometry, image, stokes, plan
         self._matrices: dict[MatrixSection, FilterMatrix] = {}
 
     def recipe(self, section: FilterSection | None, key: str) -> FilterRecipe | None:
@@ -62,11 +81,13 @@ class FilterReader:
             return None
         if section.scans:
             return section.scans.pattern()
+        if section.fourier:
+            return FourierCut(section.fourier.lx, section.fourier.ly)
         if section.pipeline and self._plan:
-            return _pipeline(section.pipeline, key, self._plan)
+            return _pipeline(section.pipeline, key, self._plan, self._image)
         assert section.matrix is not None
         if section.matrix not in self._matrices:
-            layout = _layout(section.matrix, key, self._nside)
+            layout = _layout(section.matrix, key, self._geometry, self._image)
             self._matrices[section.matrix] = read_matrix(section.matrix.file, self._stokes, layout)
         return self._matrices[section.matrix]
 
@@ -86,10 +107,12 @@ def sky_settings(settings: Settings) -> dict[str, Any]:
         is_section = isinstance(value, Section)
         return value.model_dump(mode="json", exclude_unset=True) if is_section else value
 
+    geometry = settings.geometry
+    pixels = geometry.nside if isinstance(geometry, Healpix) else repr(settings.image)
     foregrounds = plain(config.foregrounds) or {}
     foregrounds.pop("priors", None)
     return {
-        "sky": [settings.nside, settings.lmax, config.stokes, plain(config.spectrum)],
+        "sky": [pixels, settings.lmax, config.stokes, plain(config.spectrum)],
         "pixel_window": settings.switched_on(config.pixel_window),
         "channels": [
             [x.name, {key: plain(getattr(x, key)) for key in sorted(shown)}]
@@ -131,7 +154,7 @@ def read_filters(settings: Settings) -> list[FilterRecipe | None]:
     if settings.config.has_pipeline:
         contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in sky_files(settings)]
         plan = sky_plan(settings, seed_of([_without_paths(sky_settings(settings)), contents]))
-    reader = FilterReader(settings.nside, settings.config.stokes, plan)
+    reader = FilterReader(settings.geometry, settings.image, settings.config.stokes, plan)
     return [reader.recipe(x.filter, x.key("filter")) for x in settings.channels]
 
 
@@ -143,7 +166,9 @@ def stored_elements(settings: Settings) -> int:
     """Of those of the experiment's matrices that exist. It refuses one of the wrong size."""
     keys = {x: channel.key("filter") for channel in settings.channels if (x := _matrix_of(channel))}
     return sum(
-        matrix_elements(x.file, settings.config.stokes, _layout(x, key, settings.nside))
+        matrix_elements(
+            x.file, settings.config.stokes, _layout(x, key, settings.geometry, settings.image)
+        )
         for x, key in keys.items()
         if x.file.is_file()
     )

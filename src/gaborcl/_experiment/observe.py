@@ -33,7 +33,7 @@ from gaborcl._survey.cosmology import camb_spectra
 from gaborcl._survey.inputs import InputChoice
 from gaborcl._survey.plausibility import check_foreground_rms, check_rms
 from gaborcl._survey.recipe import Layout
-from gaborcl._survey.survey import Survey
+from gaborcl._survey.survey import Channel, Survey
 from gaborcl._types import Floats
 
 # The CMB is damped beyond this, and CAMB is slow.
@@ -77,6 +77,7 @@ def read_survey(settings: Settings, cl: Floats) -> Survey:
         templates=[partial(maps.read_template, f, config.stokes) for f in settings.templates],
         purify=config.purify,
         same_weights=config.same_weights,
+        image=settings.image,
     )
     with_filters = zip(settings.channels, read_filters(settings), strict=True)
     survey = build_survey(
@@ -130,16 +131,20 @@ def _on_survey(files: list[MapFile], survey: Survey, *, quiet: bool = False) -> 
     return on_survey(values, survey, str(files[0]), _MASK_THEM)
 
 
-def read_channel(settings: Settings, survey: Survey, number: int) -> Floats:
-    """One channel's map, or its splits, in µK: (maps, Stokes parameters, pixels)."""
+def _as_given(settings: Settings, survey: Survey, number: int) -> Floats:
     observed = settings.maps[settings.channels[number].name].observed
     return np.array([_on_survey(files, survey) for files in observed])
+
+
+def read_channel(settings: Settings, survey: Survey, number: int) -> Floats:
+    """One channel's map, or its splits, in µK: (maps, Stokes parameters, pixels)."""
+    return survey.as_analysed(survey.channels[number], _as_given(settings, survey, number))
 
 
 def _checked_channel(settings: Settings, survey: Survey, number: int) -> Floats:
     channel, seen = settings.channels[number], survey.channels[number]
     values, file = (
-        read_channel(settings, survey, number),
+        _as_given(settings, survey, number),
         settings.maps[channel.name].observed[0][0],
     )
     if all(section.check for section in channel.observed.values()):
@@ -152,7 +157,7 @@ def _checked_channel(settings: Settings, survey: Survey, number: int) -> Floats:
         check_rms(survey, seen, mean, str(file.path), cure)
     if isinstance(fwhm_arcmin := read_channel_beam(settings, channel), float):
         file.compare_beam(fwhm_arcmin)
-    return values
+    return survey.as_analysed(seen, values)
 
 
 def read_maps(settings: Settings, survey: Survey) -> Floats:
@@ -182,18 +187,16 @@ def _aliasing_warnings(settings: Settings, survey: Survey) -> list[str]:
 def stored_noise(settings: Settings, survey: Survey) -> list[NoiseReader | None]:
     """For each channel with `model: files`, the reader of its noise simulations."""
 
-    def reader(files: list[MapFile]) -> NoiseReader:
+    def reader(files: list[MapFile], seen: Channel) -> NoiseReader:
         def read(stream: Stream, index: int) -> Floats:
             file = files[-1 - index if stream is Stream.NOISE else index]
-            if file.nside != settings.nside:
-                raise InputError(
-                    f"{file} does not have nside {settings.nside}. Remove or resample it."
-                )
-            return _on_survey([file], survey, quiet=True)
+            if file.geometry != survey.geometry:
+                raise InputError(f"{file} does not have {survey.geometry}. Remove or resample it.")
+            return survey.as_analysed(seen, _on_survey([file], survey, quiet=True))
 
         return read
 
     return [
-        reader(settings.maps[channel.name].noise) if channel.noise.files else None
-        for channel in settings.channels
+        reader(settings.maps[channel.name].noise, seen) if channel.noise.files else None
+        for channel, seen in zip(settings.channels, survey.channels, strict=True)
     ]

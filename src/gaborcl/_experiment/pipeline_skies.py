@@ -12,12 +12,13 @@ from gaborcl._estimators.joint.source_spectra import source_skies_cl
 from gaborcl._io import maps
 from gaborcl._io.map_file import MapFile
 from gaborcl._io.results import write_results
-from gaborcl._io.sky_file import write_sky
+from gaborcl._io.sky_file import laid_out, write_sky
 from gaborcl._moments.linalg import ratio
 from gaborcl._progress import progress
 from gaborcl._resolution.instrument import on_survey
 from gaborcl._simulation.shells import Shells
 from gaborcl._simulation.simulate import Simulator, SkyReader
+from gaborcl._sphere.car import observable_pixels
 from gaborcl._survey.fields import field_of
 from gaborcl._survey.filters.copies import Copies
 from gaborcl._survey.filters.pipeline import Pipeline, SkyId
@@ -81,13 +82,15 @@ def _listed(survey: Survey, sky: SkyId, channel: int) -> dict[str, Any]:
 
 def write_skies(survey: Survey, folder: Path) -> None:
     """Every sky on all the pixels, and last their list."""
-    everywhere = replace(survey, pixels=np.arange(survey.geometry.count))
+    image = next(iter(_pipelines(survey).values())).image
+    everywhere = replace(survey, pixels=observable_pixels(survey.geometry, image))
     simulator, rows = Simulator(everywhere, 0, filtering=False), []
     for group in _groups(survey):
         for sky, drawn in _unfiltered(simulator, group):
             for channel in _pipelines(survey):
                 rows.append(_listed(survey, sky, channel))
-                write_sky(folder / f"{rows[-1]['sky']}.fits", drawn[channel], survey.stokes)
+                values = laid_out(drawn[channel], everywhere.pixels, survey.geometry, image)
+                write_sky(folder / f"{rows[-1]['sky']}.fits", values, survey.stokes, image)
     write_results(folder / LIST_FILE, rows)
 
 
@@ -104,10 +107,10 @@ def filtered_skies(survey: Survey) -> SkyReader:
             "convention": own.convention,
         }
         file = MapFile(_output(survey, channel, sky), own.key, stokes=survey.stokes, **reading)
-        if 12 * file.nside**2 != survey.geometry.count:
+        if file.geometry != survey.geometry:
             raise InputError(
-                f"{file} has nside {file.nside}, but its sky has {survey.geometry}. Filter the sky "
-                "at its own nside."
+                f"{file} has {file.geometry}, but its sky has {survey.geometry}. Filter the sky "
+                "on its own pixels."
             )
         values = maps.read_sky([file], survey.pixels, quiet=True)
         return on_survey(values, survey, str(file), "Give a mask that leaves them out.")

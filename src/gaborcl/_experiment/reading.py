@@ -29,10 +29,10 @@ def _hole(geometry: Geometry, lon: float, lat: float, radius_deg: float) -> Ints
 
 def read_mask(settings: Settings, pixels: Ints) -> Floats:
     """Each field's mask, zero also in the holes."""
-    config, nside = settings.config, settings.nside
+    config = settings.config
     mask = np.ones((len(fields(config.stokes)), len(pixels)))
     if settings.mask is not None:
-        mask *= maps.read_mask(settings.mask, nside, pixels)
+        mask *= maps.read_mask(settings.mask, settings.geometry, pixels)
     if config.mask and config.mask.holes:
         holes = np.concatenate([_hole(settings.geometry, *hole) for hole in config.mask.holes])
         mask[:, np.isin(pixels, holes)] = 0
@@ -77,7 +77,7 @@ def read_noise_map(settings: Settings, channel: ChannelSettings, pixels: Ints) -
     noise, (file,) = channel.noise, settings.maps[channel.name].noise
     if noise.uk_arcmin:
         return read_relative_hits(
-            file, settings.nside, pixels, uk_arcmin=noise.uk_arcmin, pol_ratio=noise.pol_ratio
+            file, settings.geometry, pixels, uk_arcmin=noise.uk_arcmin, pol_ratio=noise.pol_ratio
         )
     options = noise.model_dump(include={"kind", "sigma0", "pol_ratio"}, exclude_unset=True)
     return read_variance(file, pixels, **options)

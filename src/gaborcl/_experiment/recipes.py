@@ -20,7 +20,6 @@ from gaborcl._io.map_file import MapFile
 from gaborcl._io.transfer import filter_amplitude
 from gaborcl._resolution.instrument import smoothing
 from gaborcl._resolution.smoothing import smoothed_map
-from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.fields import fields
 from gaborcl._survey.filters.placing import FilterRecipe
 from gaborcl._survey.noise import NoiseModel, stokes_variance
@@ -48,6 +47,7 @@ def map_recipe(
         mask=partial(read_coverage, settings, channel) if channel.observed else None,
         splits=Splits.equal(channel.split_count) if channel.splits else None,
         filter=filtering,
+        averaged=settings.switched_on(settings.config.pixel_window),
     )
 
 
@@ -89,7 +89,7 @@ def _simulated_level(settings: Settings, files: list[MapFile], pixels: Ints) -> 
 def _foreground_map(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
     """The foregrounds as a channel sees them: (Stokes parameters, pixels), NaN where blank."""
     files, ours = settings.maps[channel.name].foreground, settings.geometry
-    theirs = Healpix(files[0].nside)
+    theirs = files[0].geometry
     lmax = min(int(_FOREGROUND_REACH * settings.lmax), ours.band_limit, theirs.band_limit)
     if lmax < settings.bins.edges[-1] - 1:
         files[0].notice(f"has {theirs}, so it adds nothing above ℓ = {lmax}.")

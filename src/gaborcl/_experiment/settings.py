@@ -1,6 +1,6 @@
 """An experiment's settings, with the defaults that depend on its files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,14 @@ from gaborcl._io.map_file import MapFile
 from gaborcl._io.window_table import read_window_table
 from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 from gaborcl._sphere import directions
+from gaborcl._sphere.car import Car, CarImage, observable_pixels
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey import windows
 from gaborcl._survey.bands import Bins, even_edges
 from gaborcl._survey.cosmology import MODELS
 from gaborcl._survey.mask import default_taper_deg
+from gaborcl._types import Ints
 
 # The CMB has little power beyond this ℓ, and CAMB is slow there.
 _DAMPED_ABOVE = 2500
@@ -76,9 +79,8 @@ class Settings:
     def taper_deg(self) -> float:
         if self.config.mask and self.config.mask.taper_deg is not None:
             return self.config.mask.taper_deg
-        return default_taper_deg(
-            Healpix(min(self.nside, self.mask.nside if self.mask else self.nside))
-        )
+        geometries = [self.geometry, *([self.mask.geometry] if self.mask else [])]
+        return max(map(default_taper_deg, geometries))
 
     @cached_property
     def files(self) -> list[Path]:
@@ -96,24 +98,46 @@ class Settings:
         spectrum = self.config.spectrum
         return MODELS[spectrum.model] if spectrum.model else spectrum.camb
 
+    @property
+    def _car_images(self) -> list[CarImage]:
+        """Of the maps and then the mask, as far as they exist."""
+        files = [*(files[0] for files in self.observed), *([self.mask] if self.mask else [])]
+        return [file.image for file in files if file.path.is_file() and file.image]
+
     @cached_property
-    def nside(self) -> int:
-        if self.config.nside is None and not (source := self.observed[0][0]).path.is_file():
+    def geometry(self) -> Geometry:
+        """The pixels. Configured CAR ones are shifted in longitude to meet a map or a mask."""
+        if self.config.nside:
+            return Healpix(self.config.nside)
+        if self.config.car:
+            stated = self.config.car.geometry()
+            found = (image.geometry for image in self._car_images)
+            return next((car for car in found if replace(car, shift=0.0) == stated), stated)
+        if not (source := self.observed[0][0]).path.is_file():
             raise InputError(
                 f"{source.path} is not a file. Check the path; it is relative to {Path.cwd()}. If "
-                "a rule of yours makes it, set nside."
+                "a rule of yours makes it, set nside or car."
             )
-        return self.config.nside or self.observed[0][0].nside
+        return source.geometry
 
-    @property
-    def geometry(self) -> Healpix:
-        return Healpix(self.nside)
+    @cached_property
+    def image(self) -> CarImage | None:
+        """For CAR pixels, the rectangle of the map, or else of a mask on them, or else the sky."""
+        if not isinstance(car := self.geometry, Car):
+            return None
+        return next((x for x in self._car_images if x.geometry == car), CarImage.whole(car))
+
+    def region(self) -> Ints:
+        """The pixels that may be observed."""
+        return observable_pixels(self.geometry, self.image)
 
     @property
     def lmax(self) -> int:
-        """The band limit that is modelled. A map has power up to its own, whatever was asked."""
+        """The band limit that is modelled. A map has power above its bins, whatever was asked."""
         if self.config.observed:
-            return self.geometry.band_limit
+            inputs = self.config.inputs
+            last = max(self.bins.edges[-1] - 1, inputs.lmax or 0, *(inputs.ells or []))
+            return self.geometry.modelled_limit(last)
         return self.config.lmax or self.geometry.sampled_limit
 
     @property

@@ -8,7 +8,7 @@ and 70 MB.
 
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tokenize import TokenError
@@ -17,6 +17,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gaborcl._errors import InputError
+from gaborcl._io.car_file import CarFile, has_sky_axes
 from gaborcl._io.columns import find_columns
 from gaborcl._io.fits_file import (
     Extension,
@@ -27,61 +28,14 @@ from gaborcl._io.fits_file import (
     refuse_hdu,
     switch,
 )
+from gaborcl._io.stored_column import CHUNK_BYTES, Column, flagged_as_nan, image_column, number_or
 from gaborcl._io.streams import FITS_MAGIC, NPY_MAGIC, open_bytes, peek
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._types import Floats, Ints
 
-UNSEEN = -1.6375e30
-CHUNK_BYTES = 1 << 22
-
 _TABLE_TYPES = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
-_IMAGE_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 _MAX_NPY_MAPS = 10
 _INDEX = "(hpx|healpix)?i?pix(el)?s?(list|index|id|num(ber)?)?"
-
-
-@dataclass(frozen=True)
-class Column:
-    """`size` numbers from byte `start`, in runs of `repeat` that begin `stride` bytes apart."""
-
-    dtype: np.dtype[Any]
-    size: int
-    start: int
-    stride: int
-    repeat: int = 1
-    name: str = ""
-    unit: str = ""
-    scale: float = 1.0
-    zero: float = 0.0
-    null: int | None = None
-    is_weight: bool = False
-
-    def position(self, entries: Any) -> Any:
-        """The byte at which each entry starts."""
-        run, place = divmod(entries, self.repeat)
-        return self.start + run * self.stride + place * self.dtype.itemsize
-
-    def take(self, stream: BinaryIO, entries: Ints) -> Floats:
-        """The values of sorted entries, NaN where null. It only seeks forward, as gzip needs."""
-        raw = np.empty(len(entries), self.dtype)
-        positions = self.position(entries)
-        done = 0
-        while done < len(entries):
-            first = int(positions[done])
-            stop = int(np.searchsorted(positions, first + CHUNK_BYTES))
-            span = int(positions[stop - 1]) - first + 1
-            stream.seek(first)
-            chunk = stream.read(span - 1 + raw.itemsize)
-            if len(chunk) < span - 1 + raw.itemsize:
-                raise EOFError
-            at_each_byte = np.ndarray((span,), self.dtype, chunk, strides=(1,))
-            raw[done:stop] = at_each_byte[positions[done:stop] - first]
-            done = stop
-        with np.errstate(invalid="ignore"):
-            values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
-        if self.null is not None and raw.dtype.kind in "iu":
-            values[raw == self.null] = np.nan
-        with np.errstate(all="ignore"):
-            return values * self.scale + self.zero
 
 
 @dataclass(frozen=True)
@@ -94,6 +48,15 @@ class HealpixFile:
     columns: list[Column]
     index: Column | None
     keywords: Mapping[str, Any]
+
+    @property
+    def geometry(self) -> Healpix:
+        return Healpix(self.nside)
+
+    def pixel_runs(self, size: int) -> Iterator[Ints]:
+        """All its pixels, so many at a time."""
+        count = 12 * self.nside**2
+        return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
 
     def read(self, column: Column, pixels: Ints) -> Floats:
         """Values at distinct pixels, numbered in the file's ordering; NaN where flagged."""
@@ -110,12 +73,7 @@ class HealpixFile:
             # Only at its end does gzip notice that a file is cut short or corrupt.
             if stream.seek(0, io.SEEK_END) < _end(column):
                 raise EOFError
-        missing = ~np.isfinite(values)
-        for flag in {UNSEEN, _number(self.keywords.get("BAD_DATA"), UNSEEN)}:
-            # The tolerance covers rounding to float32.
-            missing |= np.abs(values - flag) <= 1e-6 * abs(flag)
-        values[missing] = np.nan
-        return values
+        return flagged_as_nan(values, self.keywords)
 
     def _look_up(self, index: Column, pixels: Ints) -> Ints:
         """The entry that holds each pixel, or -1."""
@@ -141,10 +99,16 @@ class HealpixFile:
         return entries
 
 
-def open_healpix(
-    path: Path, label: str, *, key: str, hdu: str | int | None, suits: Callable[[list[str]], bool]
-) -> HealpixFile:
-    """The layout of a FITS or .npy map, from its headers alone.
+def open_map(
+    path: Path,
+    label: str,
+    *,
+    key: str,
+    hdu: str | int | None,
+    suits: Callable[[list[str]], bool],
+    of_noise: bool = False,
+) -> HealpixFile | CarFile:
+    """The layout of a FITS or .npy map, from its headers alone. An image may be CAR's.
 
     Of several maps in one file, it takes `hdu`, or the only one whose column names `suits` accepts.
     """
@@ -166,12 +130,14 @@ def open_healpix(
         extensions = read_extensions(stream, label)
     # One that claims to be a map counts even if it is faulty, or another would be read instead.
     maps = [e for e in extensions if is_map(e) or (e.number and "ORDERING" in e.header)]
-    maps = maps or [e for e in extensions if _has_layout(e)]
+    maps = maps or [e for e in extensions if _has_layout(e) or has_sky_axes(e)]
     fitting = maps if len(maps) == 1 else [e for e in maps if suits(e.column_names or [""])]
     if not maps:
         # Only to name the cause: the largest is the likeliest to be meant.
         fitting = [max(extensions, key=lambda e: e.header["NAXIS1"] * e.header.get("NAXIS2", 1))]
     chosen = choose_extension(extensions, hdu, fitting=fitting, label=label, key=key)
+    if has_sky_axes(chosen):
+        return CarFile.of(path, label, chosen, of_noise=of_noise)
     return _layout(path, label, _fits_columns(chosen, label), chosen.keywords)
 
 
@@ -208,7 +174,7 @@ def _layout(
         raise _not_healpix(label, "it has no column of values")
     sizes = {column.size for column in columns}
     if index is None:
-        nside = _number(keywords.get("NSIDE"), math.isqrt(max(sizes) // 12))
+        nside = number_or(keywords.get("NSIDE"), math.isqrt(max(sizes) // 12))
         size = 12 * nside**2
         if size not in sizes:
             stated = f" for its NSIDE of {nside:g}" if "NSIDE" in keywords else ""
@@ -217,8 +183,8 @@ def _layout(
                 f"its {max(sizes)} values are not 12·nside²{stated}, and it has no PIXEL column",
             )
     else:
-        nside, size = _number(keywords.get("NSIDE"), 0), index.size
-        if not nside or size not in sizes or _number(keywords.get("GRAIN"), 1) > 1:
+        nside, size = number_or(keywords.get("NSIDE"), 0), index.size
+        if not nside or size not in sizes or number_or(keywords.get("GRAIN"), 1) > 1:
             raise _not_healpix(label, "a partial-sky file needs NSIDE and an index for each value")
     if nside not in [2**order for order in range(30)]:
         raise InputError(f"{label} has nside {nside:g}. Resample it to a power of two.")
@@ -237,8 +203,9 @@ def _fits_columns(hdu: Extension, label: str) -> list[Column]:
     if header.get("ZIMAGE") or (extension != "BINTABLE" and header["NAXIS"] > 1):
         raise _flat_sky(label)
     try:
-        read = _table_columns if extension == "BINTABLE" else _image_columns
-        return read(header, hdu.start, hdu.unit)
+        if extension == "BINTABLE":
+            return _table_columns(header, hdu.start, hdu.unit)
+        return [image_column(header, hdu.start, hdu.unit)]
     except (KeyError, TypeError, ValueError):
         raise _not_healpix(label, "its header does not describe its data") from None
 
@@ -270,22 +237,6 @@ def _table_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Col
     return columns
 
 
-def _image_columns(header: Mapping[str, Any], start: int, unit: str) -> list[Column]:
-    dtype = np.dtype(_IMAGE_TYPES[header["BITPIX"]])
-    column = Column(
-        dtype,
-        size=header["NAXIS1"],
-        start=start,
-        stride=dtype.itemsize,
-        unit=unit,
-        scale=float(header.get("BSCALE", 1)),
-        zero=float(header.get("BZERO", 0)),
-        null=header.get("BLANK"),
-        is_weight=bool(switch(header, "ISWEIGHT")),
-    )
-    return [column]
-
-
 def _npy_columns(stream: BinaryIO, label: str) -> list[Column]:
     npy = np.lib.format
     try:
@@ -309,20 +260,12 @@ def _end(column: Column) -> int:
     return int(column.position(column.size - 1)) + column.dtype.itemsize
 
 
-def _number(value: Any, default: float) -> float:
-    """A keyword's value, which some writers quote."""
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return default
-
-
 def _not_healpix(label: str, reason: str) -> InputError:
     return InputError(f"{label} is not a HEALPix map: {reason}. Save it with healpy.write_map.")
 
 
 def _flat_sky(label: str) -> InputError:
     return InputError(
-        f"{label} is a flat-sky image, not a HEALPix map. "
-        "Project it onto HEALPix first, for example with reproject or pixell."
+        f"{label} is a flat-sky image with no WCS that can be read. Write it uncompressed or "
+        "gzipped, as CAR with pixell.enmap.write_map, or project it onto HEALPix."
     )

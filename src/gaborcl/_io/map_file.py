@@ -1,4 +1,4 @@
-"""A HEALPix file as the user names it, and what its header and the user's keys settle."""
+"""A map's file as the user names it, and what its header and the user's keys settle."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -11,10 +11,14 @@ import numpy as np
 
 from gaborcl._errors import InputError, log
 from gaborcl._io import units
+from gaborcl._io.car_file import CarFile, stokes_axis
 from gaborcl._io.columns import choose_column, find_columns, has_column
 from gaborcl._io.fits_file import keyword
-from gaborcl._io.healpix_file import Column, HealpixFile, open_healpix
+from gaborcl._io.healpix_file import HealpixFile, open_map
+from gaborcl._io.stored_column import Column
 from gaborcl._io.streams import file_label
+from gaborcl._sphere.car import CarImage
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._types import Floats, Ints
 
@@ -38,6 +42,8 @@ _CONVENTIONS = {"cosmo": "COSMO.*|HEALPIX", "iau": "IAU.*"}
 _CONVENTION_KEYWORDS = ("POLCCONV", "POLCONV", "POL_CONV")
 _NO_UNIT = ("unknown", "none", "n/a", "na", "dimensionless")
 PIXELS_AT_ONCE = 1 << 21
+# A pixel is sampled by at most so many points each way.
+_MOST_POINTS = 16
 RESAMPLED = "and is resampled to"
 _HOLDS = {1: "a temperature", 2: "a variance", -1: "an inverse rms", -2: "an inverse variance"}
 
@@ -52,7 +58,7 @@ def scaled_unseen(values: Floats) -> Ints:
 
 @dataclass(frozen=True)
 class MapFile:
-    """A HEALPix file and what the user says of it, under the keys that start with `key`.
+    """A HEALPix or CAR file and what the user says of it, under the keys that start with `key`.
 
     A `column` is a name, or a number from 0 that does not count a column of pixel indices.
     `stokes` are the parameters to be read from this file.
@@ -82,12 +88,20 @@ class MapFile:
             log.warning("%s", sentence)
 
     @cached_property
-    def file(self) -> HealpixFile:
-        return open_healpix(self.path, str(self), key=self.key, hdu=self.hdu, suits=self._suits)
+    def file(self) -> HealpixFile | CarFile:
+        of_noise = self.role == "noise"
+        return open_map(
+            self.path, str(self), key=self.key, hdu=self.hdu, suits=self._suits, of_noise=of_noise
+        )
 
     @property
-    def nside(self) -> int:
-        return self.file.nside
+    def geometry(self) -> Geometry:
+        return self.file.geometry
+
+    @property
+    def image(self) -> CarImage | None:
+        """Where its pixels lie, if they are CAR's."""
+        return self.file.image if isinstance(self.file, CarFile) else None
 
     @property
     def names(self) -> list[str]:
@@ -114,7 +128,8 @@ class MapFile:
     def read(self, column: Column, pixels: Ints, *, nested: bool = False) -> Floats:
         """The column at distinct RING pixels, or `nested` ones; NaN where it is missing."""
         if self.nested != nested:
-            healpix = Healpix(self.nside)
+            healpix = self.geometry
+            assert isinstance(healpix, Healpix)
             pixels = healpix.to_ring(pixels) if nested else healpix.to_nested(pixels)
         values = self.file.read(column, pixels)
         if (unseen := scaled_unseen(values)).any():
@@ -122,33 +137,55 @@ class MapFile:
             values[unseen] = np.nan
         return values
 
+    def _sampler(
+        self, read: Callable[..., Floats], geometry: Geometry
+    ) -> tuple[int, Callable[[Ints], Floats]]:
+        """How many of this file's values stand for a pixel of another `geometry`, and what gives
+        them (pixels, that many).
+        """
+        own = self.geometry
+        if (
+            isinstance(own, Healpix)
+            and isinstance(geometry, Healpix)
+            and own.nside > geometry.nside
+        ):
+            children = (own.nside // geometry.nside) ** 2
+
+            def of_children(pixels: Ints) -> Floats:
+                fine = geometry.to_nested(pixels)[:, None] * children + np.arange(children)
+                return read(fine.ravel(), nested=True).reshape(fine.shape)
+
+            return children, of_children
+        halvings = np.ceil(np.log2(geometry.pixel_size / own.pixel_size) - 0.1)
+        per_side = int(np.clip(2**halvings, 1, _MOST_POINTS))
+
+        def at_points(pixels: Ints) -> Floats:
+            under = own.pixels_at(geometry.points(pixels, per_side))
+            distinct, back = np.unique(under, return_inverse=True)
+            return read(distinct, nested=False)[back].reshape(under.shape)
+
+        return per_side**2, at_points
+
     def resampled(
         self,
         read: Callable[..., Floats],
-        nside: int,
+        geometry: Geometry,
         pixels: Ints,
         coarsen: Callable[[Floats], Floats],
     ) -> Floats:
-        """What `read(pixels, nested=…)` takes from this file, at RING pixels of another `nside`.
+        """What `read(pixels, nested=…)` takes from this file, at the pixels of another `geometry`.
 
-        A finer pixel has its parent's value. `coarsen` takes (pixels, sub-pixels) to (pixels,).
+        A finer pixel has the value at its centre. `coarsen` takes (pixels, parts) to (pixels,).
         """
-        if self.nside == nside or not len(pixels):
+        if self.geometry == geometry or not len(pixels):
             return read(pixels, nested=False)
+        target = str(geometry) if self.image else str(geometry).removeprefix("nside ")
         # With no key in it, this is one sentence for all the channels that share the file.
-        self._say(f"{self.path} has nside {self.nside} {RESAMPLED} {nside}.")
-        nest = Healpix(nside).to_nested(pixels)
-        if self.nside < nside:
-            parents, back = np.unique(nest // (nside // self.nside) ** 2, return_inverse=True)
-            return read(parents, nested=True)[back]
-        children = (self.nside // nside) ** 2
-        step = max(1, PIXELS_AT_ONCE // children)
-        values = np.empty(len(pixels))
+        self._say(f"{self.path} has {self.geometry} {RESAMPLED} {target}.")
+        count, sample = self._sampler(read, geometry)
+        step, values = max(1, PIXELS_AT_ONCE // count), np.empty(len(pixels))
         for first in range(0, len(pixels), step):
-            fine = nest[first : first + step, None] * children + np.arange(children)
-            values[first : first + step] = coarsen(
-                read(fine.ravel(), nested=True).reshape(fine.shape)
-            )
+            values[first : first + step] = coarsen(sample(pixels[first : first + step]))
         return values
 
     def _settle(self, option: str, stated: str | None, configured: str | None) -> str | None:
@@ -173,6 +210,8 @@ class MapFile:
 
     @property
     def nested(self) -> bool:
+        if self.image:
+            return False
         text = keyword(self.file.keywords, "ORDERING")
         if "UNIQ" in text:
             raise InputError(f"{self} is a multi-order map. Flatten it to one nside.")
@@ -186,13 +225,20 @@ class MapFile:
     @property
     def frame(self) -> str | None:
         """Galactic, ecliptic or equatorial, or None if the file does not say."""
-        return self._stated(_FRAME_KEYWORDS, _FRAMES)
+        stated = self._stated(_FRAME_KEYWORDS, _FRAMES)
+        return stated or (self.file.frame if isinstance(self.file, CarFile) else None)
 
     @property
     def stated_convention(self) -> str | None:
         """Cosmo or iau, or None if neither the header nor the user says."""
         stated = self._stated(_CONVENTION_KEYWORDS, _CONVENTIONS)
         if stated is None and self.convention is None:
+            if self.image and stokes_axis(self.file.keywords):
+                raise InputError(
+                    f"{self} has a STOKES axis but no POLCCONV, so pixell would flip its U and "
+                    f"other codes would not. Set {self.key}convention to iau, as pixell assumes, "
+                    "or to cosmo."
+                )
             for name in _CONVENTION_KEYWORDS:
                 if (text := keyword(self.file.keywords, name)).lower() not in ("", *_NO_UNIT):
                     raise InputError(

@@ -1,9 +1,10 @@
 """Maps, templates and masks, read at the pixels that the patches need.
 
-`pixels` are sorted, distinct RING indices; given none, a reader checks the header alone. A map is
-one file, or a file for each Stokes parameter.
+`pixels` are sorted and distinct, in RING order for HEALPix; given none, a reader checks the header
+alone. A map is one file, or a file for each Stokes parameter.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,8 +13,9 @@ from gaborcl._errors import InputError
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
 from gaborcl._io.fits_file import switch
-from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import STOKES_NAMES, MapFile, sign_of_u
+from gaborcl._io.stored_column import Column
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._types import Floats, Ints
 
 _UNNAMED = r"(col(umn)?|field|map|unknown|f)?\d*"
@@ -37,6 +39,12 @@ def _check_is_sky(source: MapFile, column: Column) -> None:
         raise InputError(
             f"{source} has WEIGHTED = T, so it holds the map times its weights. Solve for the map, "
             "and save that without the keyword."
+        )
+    is_named_weighted = re.search(r"_wmap\.fits(\.gz)?$", source.path.name)
+    if source.image and is_named_weighted and not source.given_columns:
+        raise InputError(
+            f"{source} is named like sotodlib's map times its weights. Give the file that ends in "
+            f"_map.fits, or if the name misleads, set {source.key}column."
         )
     if column.is_weight:
         source.refuse_content(f"marks column {column.name or 0} as a weight", -2)
@@ -159,8 +167,8 @@ def clip_mask(values: Floats, name: str, cure: str = "Rescale it.") -> Floats:
     return values.clip(0, 1)
 
 
-def read_mask(source: MapFile, nside: int, pixels: Ints) -> Floats:
-    """Weights in [0, 1] at pixels of `nside`, which need not be the file's; 0 where missing.
+def read_mask(source: MapFile, geometry: Geometry, pixels: Ints) -> Floats:
+    """Weights in [0, 1] at pixels of a `geometry`, which need not be the file's; 0 where missing.
 
     A pixel coarser than the file's is 0 if any of its sub-pixels is, and their mean if not.
     """
@@ -173,4 +181,4 @@ def read_mask(source: MapFile, nside: int, pixels: Ints) -> Floats:
     def coarsen(fine: Floats) -> Floats:
         return np.where(fine.all(axis=1), fine.mean(axis=1), 0.0)
 
-    return source.resampled(weights, nside, pixels, coarsen)
+    return source.resampled(weights, geometry, pixels, coarsen)

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from gaborcl._errors import InputError
+from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._types import Floats, Ints
@@ -49,23 +50,22 @@ class MatrixLayout:
 
     name: str
     key: str
-    nside: int
-    nested: bool
+    order: PixelOrder
     iau: bool = False
 
     def held(self, shape: tuple[int, ...], stokes: str) -> str:
         """The Stokes parameters of a matrix of this shape, which must have all of `stokes`."""
-        count = Healpix(self.nside).count
+        count, geometry = self.order.size, self.order.geometry
         if len(shape) != 2 or shape[0] != shape[1] or shape[0] / count not in _HELD:
             raise InputError(
-                f"{self.name} is {' × '.join(map(str, shape))}, but a matrix at nside {self.nside} "
-                f"has {count} rows and columns for each Stokes parameter. Use the nside of the "
-                "matrix, and a matrix of the whole sky."
+                f"{self.name} is {' × '.join(map(str, shape))}, but a matrix at {geometry} "
+                f"has {count} rows and columns for each Stokes parameter. Use the pixels of the "
+                "matrix, and a matrix of the whole map."
             )
         held = _HELD[shape[0] // count]
         if stokes not in held:
             raise InputError(
-                f"{self.name} has the size of {held} at nside {self.nside}, but stokes is "
+                f"{self.name} has the size of {held} at {geometry}, but stokes is "
                 f"{stokes}. Correct stokes."
             )
         return held
@@ -101,11 +101,13 @@ def _check_leak(layout: MatrixLayout, stokes: str, share: float) -> None:
 
 def _check_ordering(layout: MatrixLayout, pixels: Ints) -> None:
     """Refuse RING `pixels` that are scattered, if the other ordering makes them a footprint."""
-    healpix = Healpix(layout.nside)
-    other = healpix.to_nested(pixels) if layout.nested else healpix.to_ring(pixels)
+    healpix, nested = layout.order.geometry, layout.order.nested
+    if not isinstance(healpix, Healpix):
+        return
+    other = healpix.to_nested(pixels) if nested else healpix.to_ring(pixels)
     on_edge, otherwise = (len(healpix.edge(np.sort(x))) / len(x) for x in (pixels, other))
     if on_edge > max(_SCATTERED, 2 * otherwise):
-        stated, likely = ("nested", "ring") if layout.nested else ("ring", "nested")
+        stated, likely = ("nested", "ring") if nested else ("ring", "nested")
         raise InputError(
             f"The rows of {layout.name} are scattered over the sky in {stated} ordering, and form "
             f"a footprint in {likely}. Correct {layout.key}."
@@ -115,10 +117,9 @@ def _check_ordering(layout: MatrixLayout, pixels: Ints) -> None:
 def _assembled(
     pieces: Iterable[Elements], elements: int, held: str, stokes: str, layout: MatrixLayout
 ) -> FilterMatrix:
-    """The part of a matrix within `stokes`, on RING pixels and with the sign of U of COSMO."""
-    healpix = Healpix(layout.nside)
-    count, first = healpix.count, held.index(stokes[0]) * healpix.count
-    size = len(stokes) * count
+    """The part of a matrix within `stokes`, on our pixels and with the sign of U of COSMO."""
+    count = layout.order.size
+    first, size = held.index(stokes[0]) * count, len(stokes) * count
     sign = np.repeat([-1 if layout.iau and x == "U" else 1 for x in stokes], count).astype(np.int8)
     columns, values = np.empty(elements, np.int32), np.empty(elements, np.float32)
     in_row, is_read = np.zeros(size, np.int64), np.zeros(size, bool)
@@ -141,7 +142,9 @@ def _assembled(
     _check_leak(layout, stokes, np.sqrt(other_squares / own_squares))
 
     theirs = np.flatnonzero((is_read | (in_row > 0)).reshape(-1, count).any(axis=0))
-    in_ring = healpix.to_ring(theirs) if layout.nested else theirs
+    in_ring = layout.order.pixels_of(theirs)
+    if in_ring.min() < 0:
+        raise InputError(f"{layout.name} uses pixels on a pole. Set their elements to 0.")
     _check_ordering(layout, in_ring)
     pixels, ours = np.sort(in_ring), np.zeros((len(stokes), count), np.int32)
     ours[:, theirs] = pixels.searchsorted(in_ring) + len(pixels) * np.arange(len(stokes))[:, None]

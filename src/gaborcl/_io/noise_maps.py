@@ -12,9 +12,9 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._io import units
 from gaborcl._io.columns import find_columns, list_columns
-from gaborcl._io.healpix_file import Column
 from gaborcl._io.map_file import PIXELS_AT_ONCE, STOKES_NAMES, MapFile, scaled_unseen, sign_of_u
-from gaborcl._sphere.healpix import Healpix
+from gaborcl._io.stored_column import Column
+from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.noise import NoiseModel, stokes_variance, white_variance
 from gaborcl._types import Floats, Ints
 
@@ -248,11 +248,11 @@ def read_variance(
 
 
 def _most_hits(source: MapFile, column: Column) -> float:
-    """The largest value in the whole file, which is read in pieces."""
-    size, most = 12 * source.nside**2, 0.0
-    for first in range(0, size, PIXELS_AT_ONCE):
-        pixels = np.arange(first, min(first + PIXELS_AT_ONCE, size))
-        most = np.nanmax(source.read(column, pixels, nested=source.nested), initial=most)
+    """The most for each unit of area in the whole file, which is read in pieces."""
+    most = 0.0
+    for pixels in source.file.pixel_runs(PIXELS_AT_ONCE):
+        hits = source.read(column, pixels, nested=source.nested)
+        most = np.nanmax(hits / source.geometry.areas(pixels), initial=most)
     if not most:
         raise InputError(f"{source} has no hits. Check {source.key}file and {source.key}column.")
     return float(most)
@@ -260,15 +260,16 @@ def _most_hits(source: MapFile, column: Column) -> float:
 
 def read_relative_hits(
     source: MapFile,
-    nside: int,
+    geometry: Geometry,
     pixels: Ints,
     *,
     uk_arcmin: float,
     pol_ratio: float = NoiseModel.pol_ratio,
 ) -> Floats:
-    """As `read_variance`, for hits whose largest value in the file has the depth `uk_arcmin`.
+    """As `read_variance`, for hits whose greatest density in the file has the depth `uk_arcmin`.
 
-    Hits count as a density, so `nside` need not be the file's: a coarser pixel takes their mean.
+    Hits count as a density, so the `geometry` need not be the file's: a coarser pixel takes their
+    mean.
     """
     columns = _columns(source, "hits")
     if "QQ" in columns:
@@ -282,10 +283,10 @@ def read_relative_hits(
 
     def relative(pixels: Ints, *, nested: bool) -> Floats:
         hits = _positive(source, source.read(column, pixels, nested=nested), "hits")
-        return np.where(np.isnan(hits), 0.0, hits / most)
+        return np.where(np.isnan(hits), 0.0, hits / source.geometry.areas(pixels) / most)
 
-    weight = source.resampled(relative, nside, pixels, lambda fine: fine.mean(axis=1))
-    variance = white_variance(Healpix(nside).areas(pixels), uk_arcmin) / np.where(
+    weight = source.resampled(relative, geometry, pixels, lambda fine: fine.mean(axis=1))
+    variance = white_variance(geometry.areas(pixels), uk_arcmin) / np.where(
         weight > 0, weight, np.nan
     )
     return stokes_variance(source.stokes, variance, pol_ratio)

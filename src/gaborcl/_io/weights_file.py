@@ -1,14 +1,15 @@
-"""The pixel weights of a survey as a HEALPix FITS file, for other codes."""
+"""The pixel weights of a survey as a FITS file, for other codes."""
 
 import numpy as np
 
-from gaborcl._io.sky_file import healpix_table
+from gaborcl._io.sky_file import laid_out, map_extension
 from gaborcl._io.store import Location, atomic
+from gaborcl._sphere.car import CarImage
 from gaborcl._survey.survey import Survey
 
 
-def write_weights(path: Location, survey: Survey) -> None:
-    """An extension for each patch, with a whole-sky column for each weight of T, E and B.
+def write_weights(path: Location, survey: Survey, image: CarImage | None) -> None:
+    """An extension for each patch, with a column or a plane for each weight of T, E and B.
 
     A column is named like B_0, and peaks at 1. LMINn and LMAXn give the first and the last of the
     inputs that use column n.
@@ -21,15 +22,16 @@ def write_weights(path: Location, survey: Survey) -> None:
         ranges: dict[str, int] = {}
         for component in survey.components:
             for window, weight in enumerate(view.weights(component)):
-                whole = np.zeros(survey.geometry.count, np.float32)
-                whole[view.pixels] = weight / np.abs(weight).max()
-                columns[f"{component}_{window}"] = whole
+                peaked = weight / np.abs(weight).max()
+                columns[f"{component}_{window}"] = laid_out(
+                    peaked, view.pixels, survey.geometry, image
+                )
                 ells = survey.ells[view.windows(component).window_of == window]
                 ranges |= {
                     f"LMIN{len(columns)}": int(ells[0]),
                     f"LMAX{len(columns)}": int(ells[-1]),
                 }
-        tables.append(healpix_table(columns, unit=""))
+        tables.append(map_extension(columns, "", image))
         tables[-1].header.update(ranges, EXTNAME=f"PATCH{patch}")
     with atomic(path) as partial:
         fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(partial)

@@ -54,7 +54,7 @@ def all_aliasing_warnings(survey: Survey, bins: Bins, beyond: Unresolved) -> lis
 def cut_off_warnings(survey: Survey, weights: Weights, beyond: Unresolved) -> list[str]:
     """Which bins are biased by a model that stops below the band limit, as one in Python may."""
     survey, beyond = _as_one_map(survey, beyond)
-    full = survey.geometry.band_limit
+    full = survey.geometry.modelled_limit(int(weights.bands.lmax[-1]))
     last = int(np.flatnonzero(survey.cl.any(axis=0))[-1])
     if last >= full:
         return []

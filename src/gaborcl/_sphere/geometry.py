@@ -83,6 +83,10 @@ class Geometry(ABC):
         """Unit vectors of the pixels' centres: (pixels, 3)."""
 
     @abstractmethod
+    def points(self, pixels: Ints, per_side: int) -> Floats:
+        """Unit vectors spread evenly over each pixel: (pixels, per_side², 3), for a power of 2."""
+
+    @abstractmethod
     def pixels_at(self, vectors: Floats) -> Ints:
         """The pixels that hold directions (..., 3)."""
 
@@ -111,8 +115,38 @@ class Geometry(ABC):
         """The pixels of a `coarser` geometry that hold these."""
 
     @abstractmethod
-    def central_children(self, coarse: "Geometry") -> Ints:
-        """For every pixel of a `coarser` geometry, one of ours that touches its centre."""
+    def central_children(self, coarse: "Geometry", pixels: Ints) -> tuple[Ints, Ints]:
+        """The sorted pixels of a `coarser` geometry whose centre lies at one of these, and the
+        places of those.
+        """
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the rings are the same from the south pole as from the north."""
+        return True
+
+    @property
+    def even(self) -> "Geometry":
+        """Pixels of one area that resolve as much. They stand in for a disc that is moved to the
+        pole.
+        """
+        return self
+
+    def disc_size(self, colatitude: float, radius: float) -> int:
+        """About how many pixels a disc has."""
+        return int(self.count * np.sin(radius / 2) ** 2)
+
+    def modelled_limit(self, last_bin: int) -> int:
+        """The band limit with which the model of a map starts, if its bins end at `last_bin`."""
+        return self.band_limit
+
+    def smallest_scale(self, lmax: int) -> float:
+        """The least over which a weight is smoothed, in a model with this band limit."""
+        return self.pixel_size
+
+    def window_ratio(self, lmax: int, ring_weights: Floats) -> Floats:
+        """The mean w²_ℓ under weights (rings,), over that of `pixel_window`: (lmax + 1,)."""
+        return np.ones(lmax + 1)
 
     @property
     def count(self) -> int:

@@ -73,13 +73,13 @@ class Healpix(Geometry):
             inner[block] = in_set[_base(self.nside).neighbors(pixels[block])].all(axis=1)
         return pixels[~inner]
 
-    def _points(self, pixels: Ints, per_side: int) -> Floats:
-        """The centres of each pixel's sub-pixels, in NESTED order: (pixels, per_side², 3)."""
+    def points(self, pixels: Ints, per_side: int) -> Floats:
+        """They are the centres of its sub-pixels, in NESTED order."""
         fine = ducc0.healpix.Healpix_Base(self.nside * per_side, "NEST")
         return fine.pix2vec(self.to_nested(pixels)[:, None] * per_side**2 + np.arange(per_side**2))
 
     def sides(self, pixels: Ints) -> Floats:
-        sides = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]]) @ self._points(pixels, 2)
+        sides = np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]]) @ self.points(pixels, 2)
         return np.linalg.cholesky(sides @ sides.mT)
 
     def pixel_window(self, lmax: int) -> Floats:
@@ -88,7 +88,7 @@ class Healpix(Geometry):
         # Golden-ratio offsets keep the sample from locking to a few longitudes.
         offsets = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
         sample = ((np.arange(count) + offsets) * self.count / count).astype(np.int64)
-        points = self._points(sample, _POINTS_PER_SIDE)
+        points = self.points(sample, _POINTS_PER_SIDE)
         points -= points.mean(axis=1, keepdims=True)
         norms = (points**2).sum(axis=2)
         first, second = np.triu_indices(inside, 1)
@@ -111,8 +111,12 @@ class Healpix(Geometry):
         assert isinstance(coarse, Healpix)
         return coarse.to_ring(self.to_nested(pixels) // (self.count // coarse.count))
 
-    def central_children(self, coarse: Geometry) -> Ints:
+    def central_children(self, coarse: Geometry, pixels: Ints) -> tuple[Ints, Ints]:
         assert isinstance(coarse, Healpix)
         children = self.count // coarse.count
         first_children = coarse.to_nested(np.arange(coarse.count)) * children
-        return self.to_ring(first_children + children // 4 - 1)
+        samples = self.to_ring(first_children + children // 4 - 1)
+        present = np.zeros(self.count, bool)
+        present[pixels] = True
+        kept = np.flatnonzero(present[samples])
+        return kept, pixels.searchsorted(samples[kept])

@@ -152,7 +152,7 @@ class _Disc:
         self._field, self._pure = field_of(survey.stokes, component), component == "B"
         self._window = survey.patches[number].window
         self._size_deg = float(np.degrees(self._view.radius))
-        self._rings = survey.geometry.cap_rings(self._view.radius)
+        self._rings = survey.disc_geometry.cap_rings(self._view.radius)
         each = [self._view.ring_noise(channel, self._field) for channel in survey.channels]
         self._noise = np.mean(each, axis=0)
         highest = self._noise.max() if isinstance(self._window, Adaptive) else self._noise.min()

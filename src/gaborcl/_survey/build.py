@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gaborcl._errors import InputError, log
+from gaborcl._sphere.car import observable_pixels
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._survey.adaptive import with_windows
 from gaborcl._survey.bands import Bins
@@ -17,6 +18,7 @@ from gaborcl._survey.filters.attaching import check_hits, with_filters
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.foregrounds import Foregrounds
 from gaborcl._survey.inputs import InputChoice, choose_inputs
+from gaborcl._survey.local_window import with_local_pixel_window
 from gaborcl._survey.mask import taper_mask, unmasked_fraction
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.noise_pattern import unlike_pattern_warnings
@@ -42,7 +44,7 @@ def check_band_limit(geometry: Geometry, lmax: int) -> None:
 def covered_pixels(geometry: Geometry, patches: Sequence[Patch]) -> Ints:
     """The sorted union of the patches' pixels."""
     for number, patch in enumerate(patches):
-        if len(geometry.cap_rings(radius(patch.window)).theta) < _MIN_RINGS:
+        if len(geometry.even.cap_rings(radius(patch.window)).theta) < _MIN_RINGS:
             raise InputError(
                 f"Patch {number} is under {_MIN_RINGS} pixels in radius at {geometry}. "
                 "Widen its window or use finer pixels."
@@ -98,14 +100,14 @@ def _kept_patches(geometry: Geometry, pixels: Ints, mask: Floats, layout: Layout
     return [patches[index] for index in kept]
 
 
-def _around(geometry: Geometry, mask: Floats) -> Patch:
-    """The disc around all that a whole-sky mask leaves."""
+def _around(geometry: Geometry, pixels: Ints, mask: Floats) -> Patch:
+    """The disc around all that a mask on the `pixels` leaves."""
     if (mask > 0).sum(axis=1).min() < _MIN_FOOTPRINT_PIXELS:
         raise InputError(
             "The footprint is wholly masked or unobserved, or nearly so. Check the mask and the "
             "noise map, in which 0 marks a pixel as unobserved."
         )
-    lon, lat, reach = geometry.bounding_disc(np.flatnonzero(mask.any(axis=0)))
+    lon, lat, reach = geometry.bounding_disc(pixels[mask.any(axis=0)])
     return Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))
 
 
@@ -163,7 +165,9 @@ def build_survey(
         check_hits(recipe)
     footprint = layout.patches is None
     discs = layout.patches or []
-    pixels = np.arange(geometry.count) if footprint else covered_pixels(geometry, discs)
+    pixels = (
+        observable_pixels(geometry, layout.image) if footprint else covered_pixels(geometry, discs)
+    )
     read = {
         number: recipe.variance(pixels)
         for number, recipe in enumerate(maps)
@@ -181,7 +185,7 @@ def build_survey(
     for weight in mask:
         weight[:] = taper_mask(geometry, pixels, weight, layout.taper_deg)
     if footprint:
-        patches, kept = [_around(geometry, mask)], np.flatnonzero(mask.any(axis=0))
+        patches, kept = [_around(geometry, pixels, mask)], np.flatnonzero(mask.any(axis=0))
     else:
         patches = _kept_patches(geometry, pixels, mask, layout)
         kept = pixels.searchsorted(covered_pixels(geometry, patches))
@@ -219,6 +223,7 @@ def build_survey(
         log.warning("%s", text)
     chosen = with_windows(combined(survey), same_weights=layout.same_weights)
     survey = replace(survey, windows=chosen.windows, weight_maps=chosen.weight_maps)
+    survey = with_local_pixel_window(survey, [recipe.averaged for recipe in maps])
     return with_filters(survey, maps, layout) if any(x.filter for x in maps) else survey
 
 

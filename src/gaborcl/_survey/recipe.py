@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from gaborcl._sphere.car import CarImage
 from gaborcl._survey.fields import fields
 from gaborcl._survey.filters.placing import FilterRecipe
 from gaborcl._survey.noise import NoiseModel
@@ -22,7 +23,8 @@ class MapRecipe:
     """How one map was made, before its pixels are known. The attributes are as in `Channel`.
 
     A `variance` that is read gives the rows of the noise's white level, with NaN where a pixel is
-    unobserved. `mask` gives this map's own weights, as `Layout.mask` gives those of all.
+    unobserved. `mask` gives this map's own weights, as `Layout.mask` gives those of all. If the sky
+    is `averaged` over each pixel, the beam has the geometry's pixel window.
     """
 
     beam: Floats
@@ -34,6 +36,7 @@ class MapRecipe:
     mask: Reader | None = None
     filter: FilterRecipe | None = None
     splits: Splits | None = None
+    averaged: bool = False
 
     def signal(self, stokes: str, cl: Floats) -> Floats:
         """C_ℓ B_ℓ² of TT, or else of EE."""
@@ -46,7 +49,7 @@ class Layout:
 
     With `min_unmasked`, patches that keep less of their weight are dropped. `mask` gives weights
     from 0 to 1, in one row or a row for each field. Each of `templates` gives (Stokes parameters,
-    pixels).
+    pixels). Nothing outside any `image` is observed.
     """
 
     patches: Sequence[Patch] | None
@@ -57,3 +60,4 @@ class Layout:
     templates: Sequence[Reader] = ()
     purify: bool = True
     same_weights: bool = False
+    image: CarImage | None = None

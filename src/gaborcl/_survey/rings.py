@@ -89,7 +89,7 @@ class RingPatch:
     @classmethod
     def of(cls, survey: Survey, patch: int) -> "RingPatch":
         options = (survey.stokes, survey.purify, survey.remove_dipole)
-        return cls(survey.geometry, survey.lmax, survey.ells, survey.windows[patch], *options)
+        return cls(survey.disc_geometry, survey.lmax, survey.ells, survey.windows[patch], *options)
 
     @cached_property
     def rings(self) -> Rings:
@@ -130,7 +130,8 @@ class RingPatch:
     def _without_dipole(self, analysis: Floats, m: int) -> Floats:
         theta = self.rings.theta
         templates = np.array([np.sin(theta)] if m else [np.ones_like(theta), 1 - np.cos(theta)])
-        weight = self.windows[0].weights[0].radial(self.geometry, theta).value * self.rings.nphi
+        ring_areas = self.rings.nphi * self.rings.area
+        weight = self.windows[0].weights[0].radial(self.geometry, theta).value * ring_areas
         return Removal.of(templates[:, None], weight).apply(analysis.mT, transposed=True).mT
 
     def modes(self) -> Iterator[Mode]:

@@ -15,11 +15,12 @@ _LEAST_PIXELS = 50_000
 def on_pole(survey: Survey, window: Window) -> Survey:
     """A survey's sky through one unmasked window on the north pole, with no noise."""
     patch = Patch(lon=0, lat=90, window=window)
-    pixels = patch_pixels(survey.geometry, patch)
+    pixels = patch_pixels(survey.disc_geometry, patch)
     quiet = [c.with_variance(np.zeros((len(c.variance), len(pixels)))) for c in survey.channels]
     plain = InputWindows.single(outline(window), len(survey.ells))
     return replace(
         survey,
+        geometry=survey.disc_geometry,
         channels=tuple(quiet),
         pixels=pixels,
         mask=np.ones((len(survey.mask), len(pixels))),
@@ -52,12 +53,8 @@ def coarsened(survey: Survey) -> Survey:
         coarse = halved
     if coarse == fine:
         return survey
-    samples = fine.central_children(coarse)
-    present = np.zeros(fine.count, bool)
-    present[survey.pixels] = True
-    pixels = np.flatnonzero(present[samples])
-    index = survey.pixels.searchsorted(samples[pixels])
-    children = fine.count // coarse.count
+    pixels, index = fine.central_children(coarse, survey.pixels)
+    children = round(fine.count / coarse.count)
     channels = [c.with_variance(c.variance[:, index] / children) for c in survey.channels]
     resampled = replace(
         survey,

@@ -33,7 +33,7 @@ from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.splits import Splits
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
-from gaborcl._survey.windows import Patch, patch_pixels, radius
+from gaborcl._survey.windows import Patch, on_a_pole, patch_pixels, radius
 from gaborcl._types import Complexes, Floats, Ints
 
 _ALL = slice(None)
@@ -160,6 +160,15 @@ class Survey:
     def filter_of(self, channel: Channel) -> Filter | Pipeline | None:
         return None if channel.filter is None else self.filters[channel.filter]
 
+    def as_analysed(self, channel: Channel, maps: Floats) -> Floats:
+        """The user's maps (..., Stokes parameters, pixels) through any filter that we apply."""
+        own = self.filter_of(channel)
+        if not (isinstance(own, Filter) and own.is_ours):
+            return maps
+        by_set = np.moveaxis(maps.reshape(-1, *maps.shape[-2:]), 0, -1)
+        filtered = own.between(np.ascontiguousarray(by_set), self.pixels, self.pixels)
+        return np.moveaxis(filtered, -1, 0).reshape(maps.shape)
+
     @property
     def sky_plan(self) -> SkyPlan | None:
         """The skies of the pipelines, if any channel has one. They are then the only skies."""
@@ -213,7 +222,16 @@ class Survey:
     @property
     def polar(self) -> bool:
         """Whether this is one disc on a pole, whose rings are those of the map."""
-        return len(self.patches) == 1 and abs(self.patches[0].lat) == 90 and not self.footprint
+        return (
+            len(self.patches) == 1
+            and on_a_pole(self.geometry, self.patches[0])
+            and not self.footprint
+        )
+
+    @property
+    def disc_geometry(self) -> Geometry:
+        """That of the rings about a disc's centre, once it is moved to the north pole."""
+        return self.geometry if self.polar else self.geometry.even
 
     @property
     def masked(self) -> bool:
@@ -321,7 +339,10 @@ class PatchView:
 
     def ring_noise(self, channel: Channel, field: Field) -> Floats:
         """σ²Δ averaged on rings about the patch's centre: (rings,)."""
-        rings, level = self.geometry.cap_rings(self.radius), self.noise_level(channel, field)
+        rings, level = (
+            self.survey.disc_geometry.cap_rings(self.radius),
+            self.noise_level(channel, field),
+        )
         return ring_average(rings.theta, self.theta, level, self.mask[field.index] ** 2)
 
     def templates(self, field: Field) -> Floats:
@@ -343,4 +364,4 @@ class PatchView:
     def removal(self, field: Field) -> Removal:
         """The fit of those templates, under the field's first weight."""
         weight = self.weight_on_pixels(self.windows(field.components[0]).weights[0], field)
-        return Removal.of(self.templates(field), weight)
+        return Removal.of(self.templates(field), weight * (self.areas / self.geometry.mean_area))

@@ -32,12 +32,12 @@ def symmetry(survey: Survey) -> Symmetry:
     if not whole_disc or survey.templates.any() or correlated:
         return Symmetry.NONE
     view, found = survey.view(0), Symmetry.EXACTLY if survey.polar else Symmetry.NEARLY
-    rings = survey.geometry.cap_rings(view.radius)
+    rings = survey.disc_geometry.cap_rings(view.radius)
     for channel in survey.channels:
         for field in survey.fields:
-            level = view.ring_noise(channel, field) / rings.area
+            level = view.ring_noise(channel, field)
             smooth = np.interp(view.theta, rings.theta, level)
-            departure = channel.variance[field.noise_rows].copy()
+            departure = channel.variance[field.noise_rows] * survey.areas
             # The rows are II, or QQ, QU and UU.
             departure[::2] -= smooth
             if (np.abs(departure) <= _SAME * smooth).all():

@@ -31,7 +31,7 @@ class WeightMaps:
         self._numbers: dict[Hashable, int] = {}
         self._made: list[Floats | Jet] = []
         self._distances: dict[int, HoleDistance] = {}
-        self._pixel = survey.geometry.pixel_size
+        self._pixel = survey.geometry.smallest_scale(survey.lmax)
         # All around a footprint is a hole, and all around a disc is not.
         self._outside = 0.0 if survey.footprint else 1.0
 

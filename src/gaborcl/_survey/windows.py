@@ -150,6 +150,11 @@ def centre(patch: Patch) -> Floats:
     return directions.frame(patch.lon, patch.lat)[2]
 
 
+def on_a_pole(geometry: Geometry, patch: Patch) -> bool:
+    """Whether its rings are those about the north pole, or their mirror image."""
+    return patch.lat == 90 or (patch.lat == -90 and geometry.is_mirrored)
+
+
 def patch_pixels(geometry: Geometry, patch: Patch) -> Ints:
     """Sorted pixels inside the patch."""
     return geometry.disc(centre(patch), radius(patch.window))

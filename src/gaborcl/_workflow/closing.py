@@ -10,6 +10,9 @@ import numpy as np
 from gaborcl._experiment.settings import Settings
 from gaborcl._io.map_file import RESAMPLED
 from gaborcl._io.store import FORMAT_VERSION, remove, write_text
+from gaborcl._sphere.car import GRIDS, Car
+from gaborcl._sphere.geometry import Geometry
+from gaborcl._sphere.healpix import Healpix
 from gaborcl._workflow.checksums import sha256
 from gaborcl._workflow.digest import NULL_FAILURE, by_case
 from gaborcl._workflow.job import stored_notices
@@ -52,12 +55,23 @@ def write_provenance(work: Work, path: str, asked: Mapping[str, bool]) -> None:
     write_text(path, provenance(work.settings, work.seed, ells, results))
 
 
+def _pixels(geometry: Geometry) -> dict[str, Any]:
+    """The key that states them. No key states CAR pixels that are on neither grid."""
+    if isinstance(geometry, Healpix):
+        return {"nside": geometry.nside}
+    assert isinstance(geometry, Car)
+    grids = [name for name, offset in GRIDS.items() if offset == geometry.offset]
+    if not grids or geometry.columns != 2 * geometry.steps:
+        return {}
+    return {"car": {"resolution_arcmin": 180 * 60 / geometry.steps, "grid": grids[0]}}
+
+
 def provenance(settings: Settings, seed: int, ells: list[int], results: Iterable[Path]) -> str:
     """As JSON: the config with its defaults resolved, the software, and the files' checksums."""
     config = settings.config
     resolved: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True) | {
         **config.model_dump(include=_ALWAYS),
-        "nside": settings.nside,
+        **_pixels(settings.geometry),
         "lmax": settings.lmax,
         "pixel_window": settings.switched_on(config.pixel_window),
         "remove_dipole": settings.switched_on(config.remove_dipole),

@@ -25,7 +25,7 @@ from gaborcl._survey.inputs import input_spacing
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
-from gaborcl._survey.windows import Adaptive, Patch, radius
+from gaborcl._survey.windows import Adaptive, Patch, on_a_pole, radius
 from gaborcl._types import Floats
 
 # In the survey's own folder, which goes when its settings change.
@@ -45,7 +45,8 @@ def _of_patches(
     the one that is nearest to the equator lies.
     """
     reach = float(max(radius(patch.window) for patch in patches))
-    colatitude = np.radians(90 - min(abs(patch.lat) for patch in patches))
+    latitudes = [abs(patch.lat) for patch in patches]
+    colatitude = np.radians(90 - min(latitudes))
     ends = [colatitude - reach, colatitude + reach] if theta is None else [theta.min(), theta.max()]
     top, bottom = np.clip(ends, 0, np.pi)
     # A ring and its mirror image in the equator are transformed together.
@@ -57,9 +58,9 @@ def _of_patches(
         "patches": len(patches),
         "groups": len(patches if adaptive else {patch.window for patch in patches}),
         "radius": reach,
-        "patch_pixels": int(geometry.count * np.sin(reach / 2) ** 2),
+        "patch_pixels": geometry.disc_size(np.radians(90 - max(latitudes)), reach),
         "rings": int(len(geometry.rings.theta) * (min(bottom, np.pi / 2) - top) / np.pi) + 1,
-        "ring_pixels": int(geometry.count * (np.cos(top) - np.cos(bottom)) / 2),
+        "ring_pixels": geometry.disc_size(0, bottom) - geometry.disc_size(0, top),
         "orders": _orders(lmax, bottom),
         "own_rings": reach / geometry.pixel_size,
         "own_orders": _orders(lmax, reach),
@@ -144,15 +145,16 @@ def _inputs(settings: Settings, patches: list[Patch]) -> int:
 
 def outline(settings: Settings) -> Sizes:
     """The sizes as far as the config tells them: with one window for each component, and with the
-    whole sky for a patch whose size lies in files.
+    whole map for a patch whose size lies in files.
     """
     config, geometry, lmax = settings.config, settings.geometry, settings.lmax
     if patches_are_known(settings):
         patches = settings.patches
     else:
-        patches = [Patch(lon=0, lat=0, window=Adaptive(radius_deg=180))] * config.patch_count
+        lon, lat, reach = settings.image.bounding_disc() if settings.image else (0, 0, 180)
+        patches = [Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))] * config.patch_count
     known, inputs = _of_patches(geometry, lmax, patches), _inputs(settings, patches)
-    polar = len(patches) == 1 and abs(patches[0].lat) == 90
+    polar = len(patches) == 1 and on_a_pole(geometry, patches[0])
     plan = BasisPlan()
     if grid := disc_grid(geometry, lmax, known["radius"], polar):
         one_field = len(patches) == len(config.noises) == 1 and not (
@@ -163,7 +165,10 @@ def outline(settings: Settings) -> Sizes:
         **known,
         **_of_channels(settings),
         inputs=inputs,
-        pixels=min(geometry.count, len(patches) * known["patch_pixels"]),
+        pixels=min(
+            settings.image.size if settings.image else geometry.count,
+            len(patches) * known["patch_pixels"],
+        ),
         transforms=_transforms(dict.fromkeys(COMPONENTS[config.stokes], 1), purify=config.purify),
         coefficients=len(patches) * config.pairing.components * inputs * known["own_orders"] // 2,
         polar=polar,

@@ -7,7 +7,7 @@ drop or redefine a field of a released format, raise VERSION and give `files.py`
 from dataclasses import dataclass, fields
 from typing import Any
 
-from gaborcl._api.instrument import ArrayLayout
+from gaborcl._api.layout import ArrayLayout
 from gaborcl._api.model import PatchModel, Specification
 from gaborcl._api.saved.record import Record
 from gaborcl._estimators.band_powers.pair_bands import PairBands
@@ -34,10 +34,12 @@ from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.signal import PatchMoments, SignalCovariance
 from gaborcl._resolution.aliasing import Unresolved
 from gaborcl._simulation.shells import Shells
+from gaborcl._sphere.car import Car, CarImage
 from gaborcl._sphere.healpix import Healpix
 from gaborcl._sphere.jet import Jet
 from gaborcl._survey.bands import Bands, Bins
 from gaborcl._survey.calibration import Calibration, Uncertain
+from gaborcl._survey.filters.fourier import FourierCut, FourierFilter
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.filters.pipeline import Pipeline, SkyPlan
 from gaborcl._survey.filters.scans import ScanPattern, Scans
@@ -110,10 +112,12 @@ KINDS = {
     ),
     "bins": Kind(Bins, "edges shape"),
     "bands": Kind(Bands, "stokes edges shapes cl fiducial first_reported reported_count"),
-    "pixel_layout": Kind(ArrayLayout, "nside nested iau"),
+    "pixel_layout": Kind(ArrayLayout, "geometry nested image iau"),
     "unresolved_power": Kind(Unresolved, "cl beams averaged"),
     # What is observed.
     "healpix": Kind(Healpix, "nside"),
+    "car": Kind(Car, "steps columns offset shift"),
+    "car_image": Kind(CarImage, "geometry shape first strides"),
     "survey": Kind(
         Survey,
         "geometry stokes cl channels pixels mask patches footprint ells remove_dipole templates "
@@ -145,7 +149,9 @@ KINDS = {
     "filter_matrix": Kind(FilterMatrix, "pixels stokes rows starts columns values name"),
     "scans": Kind(Scans, "pixels geometry pattern axes weights"),
     "scan_pattern": Kind(ScanPattern, "order angles_deg length_deg"),
-    "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check scans"),
+    "pipeline": Kind(Pipeline, "plan outputs key unit ordering convention check scans image"),
+    "fourier_cut": Kind(FourierCut, "lx ly"),
+    "fourier_filter": Kind(FourierFilter, "pixels cut taper shape places removed"),
     "sky_plan": Kind(SkyPlan, "stokes count sources seed"),
     "shells": Kind(Shells, "edges shapes amplitudes beam_of comb_of"),
     "filter_response": Kind(

@@ -16,6 +16,7 @@ _ADDED: dict[str, dict[str, Any]] = {
         "unfitted_spectra": (),
     },
     "channel": {"filter": None, "drawn_variance": None, "splits": None},
+    "pixel_layout": {"image": None},
     "pair_bands": {"leaks": None, "split_excess": None},
     "band_covariance": {"pairs": None, "of_mean": None},
 }
@@ -79,6 +80,6 @@ def migrated(record: Record) -> Record:
         unknown = {"accuracy": np.zeros(0), "simulations": np.zeros((2, 0), int), "goodness": None}
         covariance = {"parts": np.zeros((3, 0, 0)), **unknown}
         return Record("band_covariance", covariance | {"pairs": fields["pairs"], "of_mean": None})
-    if record.kind == "survey":
+    if record.kind in ("survey", "pixel_layout"):
         fields["geometry"] = Record("healpix", {"nside": fields.pop("nside")})
     return Record(record.kind, fields)

@@ -40,15 +40,15 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
         return reason
     if not _has_noise(survey):
         return "needs noise in every pixel."
-    rings = survey.geometry.cap_rings(design.radius)
+    rings = survey.disc_geometry.cap_rings(design.radius)
     quick = effort is not False and design.modes <= FEW_MODES
     if symmetry(survey) is not Symmetry.NONE and (survey.polar or not quick):
         view, (channel,) = survey.view(0), survey.channels
         levels = np.array([view.ring_noise(channel, field) for field in survey.fields])
         by_m = RingFisher(survey, bands, rings, levels)
         # Off the pole, the rim takes in a few pixels more or fewer.
-        pixel_ratio = len(survey.pixels) / int(rings.nphi.sum())
-        return sum_over_m(by_m.terms, by_m.orders) * pixel_ratio
+        area_ratio = survey.areas.sum() / (rings.nphi @ rings.area)
+        return sum_over_m(by_m.terms, by_m.orders) * area_ratio
     if reason:
         return reason
     if not quick and effort is not True:

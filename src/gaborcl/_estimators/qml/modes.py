@@ -51,17 +51,16 @@ def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[Pixel
     """
     from scipy.ndimage import maximum_filter1d
 
-    theta = survey.view(0).theta
+    theta, areas = survey.view(0).theta, survey.view(0).areas
     nearest = np.searchsorted((grid.theta[1:] + grid.theta[:-1]) / 2, theta)
     deepest = np.zeros((len(noises), len(survey.fields), len(grid.theta)))
     for channel, field in np.ndindex(deepest.shape[:2]):
-        np.maximum.at(deepest[channel, field], nearest, noises[channel][field].weight)
+        np.maximum.at(deepest[channel, field], nearest, noises[channel][field].weight / areas)
     if grid.polar:
-        return deepest * grid.rings.nphi
+        return deepest * grid.rings.nphi * grid.rings.area
     inside = grid.theta < min(theta.max() + grid.step, np.pi)
     ring_area = 2 * np.pi * np.sin(grid.theta) * grid.step
-    pixels = np.where(inside, ring_area / survey.geometry.mean_area, 0)
-    return maximum_filter1d(deepest, 2 * _NEAR + 1) * pixels
+    return maximum_filter1d(deepest, 2 * _NEAR + 1) * np.where(inside, ring_area, 0)
 
 
 def noise_spectra(survey: Survey, bands: Bands, noises: Sequence[Sequence[PixelNoise]]) -> Floats:

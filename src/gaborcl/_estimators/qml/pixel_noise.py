@@ -48,7 +48,7 @@ def filter_floors(survey: Survey, bands: Bands) -> Floats:
         field = survey.fields[index]
         signal = _signal(survey, channel, field) / survey.geometry.mean_area
         least = [float(floors[channel, index])]
-        if survey.lmax == survey.geometry.band_limit:
+        if survey.lmax >= survey.geometry.modelled_limit(int(bands.lmax[-1])):
             least.append(_OF_LAST[field.spin] * signal[:, -1].max())
         if not survey.channels[channel].variance[field.noise_rows].any():
             binned = signal[:, bands.lmin[0] : bands.lmax[-1] + 1]

@@ -101,7 +101,8 @@ def _what_fits(design: Design) -> str:
             break
     lmax = next(x for x in range(design.lmax, 0, -1) if fits(replace(design, lmax=x)))
     coarser = design.geometry.coarser(2 ** int(np.ceil(np.log2(design.lmax / lmax))))
-    options.append(f"lmax {lmax} (a map is modelled to its band limit, so degrade it to {coarser})")
+    target = coarser or "coarser pixels"
+    options.append(f"lmax {lmax} (a map is modelled to its band limit, so degrade it to {target})")
     for stokes in ("QU", "I"):
         if stokes in design.stokes and fits(replace(design, stokes=stokes)):
             options.append(f"stokes {stokes}")

@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaborcl._errors import log
+from gaborcl._errors import InputError, log
+from gaborcl._sphere.car import Car, observable_pixels
 from gaborcl._sphere.geometry import moved
+from gaborcl._survey.filters.fourier import FourierCut
 from gaborcl._survey.filters.interface import Filter
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.filters.matrix_checks import check_on_hits, check_own_weights
 from gaborcl._survey.filters.pipeline import Pipeline
 from gaborcl._survey.filters.placing import distinct, scans_of
 from gaborcl._survey.filters.scans import ScanPattern
+from gaborcl._survey.mask import taper_mask
 from gaborcl._survey.noise import NoiseModel
 from gaborcl._survey.recipe import Layout, MapRecipe, Reader
 from gaborcl._survey.sources.stored import StoredNoise
@@ -74,6 +77,18 @@ def _notice_white_noise(survey: Survey) -> None:
         )
 
 
+def _fourier_filter(survey: Survey, cut: FourierCut, taper_deg: float) -> Filter:
+    """Its taper is the mask's, and one as wide inside the rim of the survey's pixels."""
+    geometry, pixels = survey.geometry, survey.pixels
+    if not isinstance(geometry, Car):
+        raise InputError(f"filter.fourier needs CAR pixels, and not {geometry}. Remove it.")
+    taper = survey.mask.repeat([field.parts for field in survey.fields], axis=0)
+    if not survey.footprint:
+        inner = ~np.isin(pixels, geometry.edge(pixels))
+        taper = taper * taper_mask(geometry, pixels, 1.0 * inner, taper_deg)
+    return cut.over(geometry, pixels, taper)
+
+
 def with_filters(survey: Survey, maps: Sequence[MapRecipe], layout: Layout) -> Survey:
     """A survey whose windows are chosen, with each map's filter."""
     geometry, pixels = survey.geometry, survey.pixels
@@ -85,11 +100,14 @@ def with_filters(survey: Survey, maps: Sequence[MapRecipe], layout: Layout) -> S
         return recipe.variance.variance(geometry, survey.stokes, where, patch, signal, on=pixels)
 
     def placed(recipe: MapRecipe) -> Filter | Pipeline | None:
+        if isinstance(recipe.filter, FourierCut):
+            return _fourier_filter(survey, recipe.filter, layout.taper_deg)
         if not isinstance(recipe.filter, ScanPattern):
             return recipe.filter
         field = survey.fields[-1]
+        region = geometry.union([observable_pixels(geometry, layout.image), pixels])
         return scans_of(
-            recipe.filter, geometry, pixels, lambda x: field.variance(variance(recipe, x))
+            recipe.filter, geometry, pixels, lambda x: field.variance(variance(recipe, x)), region
         )
 
     filters, numbers = distinct([placed(recipe) for recipe in maps])

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 from gaborcl._sphere.geometry import moved
 from gaborcl._types import Floats, Ints
@@ -15,6 +16,9 @@ class Filter(ABC):
     """
 
     pixels: Ints
+
+    # Whether we apply it to the user's maps too. Any other has acted on them already.
+    is_ours: ClassVar[bool] = False
 
     @abstractmethod
     def apply(self, maps: Floats) -> Floats:
@@ -33,5 +37,5 @@ class Filter(ABC):
         """The noise that the filtered map has, and what it would have been with no filter.
 
         Each call of `draw` gives new maps of the noise before the filter. If that is white, with
-        the covariance N, the filtered noise has R N.
+        the covariance N, a map-maker's filtered noise has R N.
         """

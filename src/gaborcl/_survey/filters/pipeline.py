@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gaborcl._errors import InputError
+from gaborcl._sphere.car import CarImage
 from gaborcl._survey.fields import COMPONENTS
 from gaborcl._survey.filters.scans import ScanPattern
 
@@ -93,6 +94,7 @@ class Pipeline:
     convention: str | None = None
     check: bool = True
     scans: ScanPattern | None = None
+    image: CarImage | None = None
 
     def output(self, name: str) -> str:
         return self.outputs.replace(PLACEHOLDER, name)

@@ -5,32 +5,40 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gaborcl._sphere.geometry import Geometry
+from gaborcl._survey.filters.fourier import FourierCut, FourierFilter
 from gaborcl._survey.filters.interface import Filter
 from gaborcl._survey.filters.matrix import FilterMatrix
 from gaborcl._survey.filters.pipeline import Pipeline
 from gaborcl._survey.filters.scans import ScanPattern, Scans
 from gaborcl._types import Floats, Ints
 
-FilterRecipe = FilterMatrix | ScanPattern | Pipeline
+FilterRecipe = FilterMatrix | ScanPattern | Pipeline | FourierCut
 
 
 def scans_of(
-    pattern: ScanPattern, geometry: Geometry, pixels: Ints, level: Callable[[Ints], Floats]
+    pattern: ScanPattern,
+    geometry: Geometry,
+    pixels: Ints,
+    level: Callable[[Ints], Floats],
+    region: Ints,
 ) -> Scans:
     """The scans of a survey on `pixels`, whose noise `level` is σ² of any pixels: NaN where they
     are unobserved, and 0 everywhere if there is no noise.
 
-    They cross all that is observed. If that is the whole sky, they cross the survey's pixels alone.
+    They cross all that is observed. If that is the whole `region`, they cross the survey's pixels
+    alone.
     """
-    everywhere = level(np.arange(geometry.count))
+    everywhere = level(region)
     observed = np.isfinite(everywhere)
-    scanned = pixels if observed.all() else np.flatnonzero(observed)
-    variance = everywhere[scanned]
+    scanned = pixels if observed.all() else region[observed]
+    variance = everywhere[region.searchsorted(scanned)]
     weights = 1 / variance if variance.all() else np.ones(len(scanned))
     return pattern.over(geometry, scanned, weights, needed=pixels)
 
 
 def _is_same(first: Filter | Pipeline, second: Filter | Pipeline) -> bool:
+    if isinstance(first, FourierFilter) and isinstance(second, FourierFilter):
+        return first.cut == second.cut
     if not (isinstance(first, Scans) and isinstance(second, Scans)):
         return first is second
     same_scans = first.pattern == second.pattern and np.array_equal(first.pixels, second.pixels)
