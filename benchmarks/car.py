@@ -125,13 +125,12 @@ def rival(folder: Path, python: str) -> None:
     script = Path(__file__).with_name("car_namaster.py")
     theirs = json.loads(subprocess.check_output([python, script, folder]).splitlines()[-1])
     print(
-        f"  NaMaster: {theirs['seconds']:.1f} s; gaborcl takes {wall / theirs['seconds']:.1f} times as long"
+        f"  NaMaster takes {theirs['seconds']:.1f} s, and we {wall / theirs['seconds']:.1f} of that"
     )
     for name, excess in theirs["excess"].items():
         apart = ours[name].pull - excess / ours[name].error
-        print(
-            f"  {name} differs by {(apart**2).mean() ** 0.5:.2f}σ rms, and {apart.mean():+.2f}σ in the mean"
-        )
+        rms = (apart**2).mean() ** 0.5
+        print(f"  {name} differs by {rms:.2f}σ rms, and {apart.mean():+.2f}σ in the mean")
 
 
 def act(folder: Path) -> None:

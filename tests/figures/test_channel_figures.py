@@ -65,7 +65,7 @@ def test_each_pairs_band_powers_are_read_off_the_ticks_in_its_own_panel(tmp_path
     arrays = write(tmp_path / "a.npz", [40.0, 95.0, 220.0], autos)
     pairs.draw(tmp_path / "figure", "a", tmp_path / "a.npz")
     axes = saved[0].axes[0]
-    assert [one.get_title() for one in saved[0].axes] == ["EE", "BB"]
+    assert [one.get_title() for one in saved[0].axes] == ["EE", "BB", "EB"]
     drawn = lines(axes)
     points = np.fmin(drawn["band powers"], drawn["negative ones"])
     assert np.isfinite(drawn["negative ones"][:, 1]).nonzero()[0].tolist() == [0]

@@ -90,9 +90,9 @@ class FourierSection(Section):
     """
 
     lx: NotNegative = 0.0
-    """The modes with a lower |ℓ_x|, along the rings, are removed."""
+    """The modes whose ℓ_x, along the rings, is smaller in size are removed."""
     ly: NotNegative = 0.0
-    """And those with a lower |ℓ_y|."""
+    """The same for ℓ_y."""
 
     @model_validator(mode="after")
     def _form(self) -> Self:

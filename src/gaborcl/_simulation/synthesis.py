@@ -87,21 +87,21 @@ class _DuccSynthesis(Synthesis):
         shape = (sets, len(self._survey.stokes), len(self._survey.drawn_pixels))
         return np.zeros(shape, self.dtype)
 
-    def _synthesise(self, square: Complexes, out: Floats) -> None:
-        """One map, from coefficients (T E B, m, ℓ)."""
-        for field in self._survey.fields:
+    def _synthesise(self, field: Field, square: Complexes, out: Floats) -> None:
+        """One field of a map, from its coefficients (parts, m, ℓ)."""
+        if square.any():
+            values = self._transform.synthesise(square, field.spin)
             # Q + iU has the coefficients −(E + iB).
-            field_alm = -square[field.rows] if field.spin else square[field.rows]
-            if field_alm.any():
-                out[field.rows] = field.split(self._transform.synthesise(field_alm, field.spin))
+            out[field.rows] = field.split(-values if field.spin else values)
 
     def maps(self, alm: Complexes) -> Floats:
         maps = self._room(alm.shape[2])
-        square = np.zeros((len(alm), *self._exists.shape), alm.dtype)
-        for k in np.flatnonzero(alm.any(axis=(0, 1))):
-            for part, values in zip(square, alm[..., k], strict=True):
-                part[self._exists] = values
-            self._synthesise(square, maps[k])
+        for field in self._survey.fields:
+            square = np.zeros((field.parts, *self._exists.shape), alm.dtype)
+            for k in np.flatnonzero(alm[field.rows].any(axis=(0, 1))):
+                for part, values in zip(square, alm[field.rows, :, k], strict=True):
+                    part[self._exists] = values
+                self._synthesise(field, square, maps[k])
         return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
 
     def transposed(self, maps: Floats) -> Complexes:
@@ -121,7 +121,8 @@ class _DuccSynthesis(Synthesis):
         square = np.zeros((len(alm), orders, ells.stop), np.result_type(self.dtype, 1j))
         for k, out in enumerate(maps):
             square[..., ells] = alm[:, :orders, :, k]
-            self._synthesise(square, out)
+            for field in self._survey.fields:
+                self._synthesise(field, square[field.rows], out)
         return np.ascontiguousarray(np.moveaxis(maps, 0, -1))
 
 

@@ -48,7 +48,7 @@ class Rings:
         """The first pixel of each, if they are packed one after another."""
         return np.cumsum(self.nphi) - self.nphi
 
-    def select(self, index: Ints) -> "Rings":
+    def select(self, index: Ints | slice) -> "Rings":
         return Rings(self.theta[index], self.nphi[index], self.phi0[index], self.area[index])
 
     def layout(self) -> dict[str, Floats]:

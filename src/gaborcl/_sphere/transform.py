@@ -5,6 +5,8 @@ Coefficients are complex arrays (m, ℓ) with m ≥ 0, and zero where ℓ < m. A
 they are −E and −B.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import ducc0
@@ -13,6 +15,8 @@ import numpy as np
 from gaborcl._sphere.directions import m_cut
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._types import Complexes, Floats, Ints
+
+_RING_PIXELS_AT_ONCE = 2**22
 
 
 def alm_layout(mmax: int, lmax: int) -> dict[str, object]:
@@ -66,7 +70,22 @@ class Transform:
         """The largest m that reaches these rings."""
         return min(lmax, int(m_cut(lmax * np.sin(self.rings.theta).max())))
 
-    def _options(self, alm: Complexes, spin: int) -> dict[str, Any]:
+    def _runs(self) -> Iterator[tuple[slice, slice, Ints]]:
+        """Runs of rings: each one's rings, its pixels, and where those lie on the rings. A small
+        patch's rings may hold many times its pixels, so they are never all in memory.
+        """
+        bounds, done = np.append(self.rings.start, len(self.inside)), 0
+        firsts = np.unique(self.rings.start // _RING_PIXELS_AT_ONCE, return_index=True)[1]
+        for first, stop in pairwise([*firsts.tolist(), len(self.rings.theta)]):
+            inside = self.inside[bounds[first] : bounds[stop]]
+            count = int(np.count_nonzero(inside))
+            yield slice(first, stop), slice(done, done + count), inside
+            done += count
+
+    def _along(self, rings: slice) -> dict[str, Any]:
+        return {**self.rings.select(rings).layout(), "nthreads": ducc0.misc.thread_pool_size()}
+
+    def _across(self, alm: Complexes, spin: int) -> dict[str, Any]:
         return {
             "alm": alm.reshape(len(alm), -1),
             "spin": spin,
@@ -74,7 +93,7 @@ class Transform:
             "theta": self.rings.theta,
             # Where there are many more rings than the band limit needs.
             "theta_interpol": True,
-            **self.rings.layout(),
+            "mval": np.arange(alm.shape[1], dtype=np.uint64),
             **alm_layout(alm.shape[1] - 1, alm.shape[2] - 1),
         }
 
@@ -82,23 +101,30 @@ class Transform:
         """R, or R and I, of Σ_j Δ_j f_j ₛY*(j), the plain pixel sum: (parts, m, ℓ)."""
         if parts == 2 and not spin:
             return np.concatenate([self.analyse(x, lmax) for x in (values.real, values.imag)])
-        precision = np.result_type(values.dtype, np.complex64)
-        alm = np.zeros((parts, self.mmax(lmax) + 1, lmax + 1), precision)
+        precision, mmax = np.result_type(values.dtype, np.complex64), self.mmax(lmax)
+        alm = np.zeros((parts, mmax + 1, lmax + 1), precision)
         if not values.any():
             return alm
-        whole = np.zeros((2 if spin else 1, len(self.inside)), alm.real.dtype)
-        whole[0][self.inside] = values.real
-        if spin and np.iscomplexobj(values):
-            whole[1][self.inside] = values.imag
+        leg = np.empty((2 if spin else 1, len(self.rings.theta), mmax + 1), precision)
         area = -self.rings.area if spin else self.rings.area
-        ducc0.sht.adjoint_synthesis(map=whole, ringfactor=area, **self._options(alm, spin))
+        for rings, own, inside in self._runs():
+            whole = np.zeros((len(leg), len(inside)), alm.real.dtype)
+            whole[0][inside] = values[own].real
+            if spin and np.iscomplexobj(values):
+                whole[1][inside] = values[own].imag
+            options = {"mmax": mmax, "ringfactor": area[rings], **self._along(rings)}
+            ducc0.sht.map2leg(map=whole, leg=leg[:, rings], **options)
+        ducc0.sht.leg2alm(leg=leg, **self._across(alm, spin))
         return alm
 
     def synthesise(self, alm: Complexes, spin: int = 0) -> Complexes:
         """Σ (R + iI) ₛY at the pixels, from R or from both: (parts, m, ℓ). Spin 0 is real."""
-        whole = ducc0.sht.synthesis(**self._options(np.ascontiguousarray(alm), spin))
-        real = whole[0][self.inside]
-        return -(real + 1j * whole[1][self.inside]) if spin else real
+        leg = ducc0.sht.alm2leg(**self._across(np.ascontiguousarray(alm), spin))
+        values = np.empty(len(self.areas), alm.dtype if spin else alm.real.dtype)
+        for rings, own, inside in self._runs():
+            whole = ducc0.sht.leg2map(leg=leg[:, rings], **self._along(rings))
+            values[own] = -(whole[0][inside] + 1j * whole[1][inside]) if spin else whole[0][inside]
+        return values
 
     def spectrum(self, values: Floats, lmax: int) -> Floats:
         """W_L, the spectrum of a real map: (lmax + 1,)."""

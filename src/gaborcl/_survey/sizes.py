@@ -80,7 +80,9 @@ class Sizes:
     @property
     def view_bytes(self) -> float:
         """A patch's angles, weights and templates, and a transform's buffers."""
-        return self.parameters * (65 * self.patch_pixels + 16 * self.ring_pixels)
+        return self.parameters * (
+            65 * self.patch_pixels + 32 * self.rings * self.orders + self.ring_pixels
+        )
 
     @property
     def block_bytes(self) -> float:

@@ -205,6 +205,9 @@ def survey(job: Job) -> Cost:
     # Choosing windows takes some time however few the pixels.
     seconds += 3e-7 * sizes.values + 0.1 * sizes.groups * sizes.parameters**2
     working = survey_bytes(sizes, len(job.settings.templates))
+    if job.settings.lowers_band_limit:
+        by_transforms = replace(sizes, tables=0, factors=0)
+        working = max(working, simulator_bytes(by_transforms, sets=1))
     if elements := stored_elements(job.settings):
         working, seconds = working + matrix_bytes(elements), seconds + 1e-7 * elements
     if job.settings.config.observed and job.settings.config.has_splits:
