@@ -111,6 +111,11 @@ def test_a_dry_run_lists_just_what_an_edit_touches_and_writes_nothing(finished, 
     assert dates(out) == before
 
 
+def test_other_pixels_redo_the_survey(finished):
+    changed = edited(finished, nside=None, car={"resolution_arcmin": 112.5})
+    assert steps(plan(changed, *LAST)) == SURVEY
+
+
 def test_the_seed_changes_only_the_realisations(finished):
     assert plan(finished, *LAST) == []
     assert steps(plan(finished | {"seed": 2}, *LAST)) == SKIES
@@ -156,7 +161,7 @@ def test_of_the_keys_for_splits_and_parameters_only_the_weights_redo_the_survey(
 
 
 def test_every_key_is_tested_above():
-    assert {*EDITS, *EDITS_TO_CHANNELS, "stokes", "sacc", *LATE_KEYS} == set(
+    assert {*EDITS, *EDITS_TO_CHANNELS, "stokes", "sacc", "car", *LATE_KEYS} == set(
         schema.Experiment.model_fields
     )
     assert set(schema.Config.model_fields) == {"outdir", "seed", "experiments", "compare", "paper"}
