@@ -178,7 +178,8 @@ def test_through_toasts_matrix_against_dense_algebra_and_healpys_skies(public_da
     # The config knows of no dust.
     forecast = qml.forecast()
     doubt = np.sqrt(qml.sampled.of_mean / forecast.errors**2).max()
-    for amplitudes, is_bright in (([6e-4, 3e-4], False), ([0.06, 0.03], True)):
+    # The errors follow the dust's own band powers, which is rough if it is far above the CMB.
+    for amplitudes, width in (([6e-4, 3e-4], 0.05), ([0.06, 0.03], 0.15)):
         cl = toast.theory() + toast.dust(amplitudes)
         maps = [
             toast.filtered(public_data, toast.sky(cl, rng)) + toast.noise(public_data, rng)
@@ -189,6 +190,4 @@ def test_through_toasts_matrix_against_dense_algebra_and_healpys_skies(public_da
         quoted = np.sqrt(np.mean(fits.errors**2, axis=0))
         pulls = (fits.values.mean(axis=0) - predicted) / quoted
         assert np.abs(pulls).max() < threshold(len(pulls)) * np.hypot(doubt, 128**-0.5)
-        # Far brighter dust scatters more than is quoted, as the manual says.
-        if not is_bright:
-            assert_scatter(fits.values, predicted, quoted, bias=3 * doubt, width=0.05)
+        assert_scatter(fits.values, predicted, quoted, bias=3 * doubt, width=width)

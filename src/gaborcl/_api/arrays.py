@@ -75,7 +75,7 @@ def at_pixels(
     """
     array, places, axes = numbers(values, name), order.places(pixels), len(order.shape)
     if array.ndim == 0 and 1 in rows:
-        return np.where(places >= 0, float(array), np.nan)[None]
+        return np.full((1, len(pixels)), float(array))
     has_shape = array.ndim <= axes + 1 and array.shape[-axes:] == order.shape
     if not has_shape or array.size // order.size not in rows:
         count = " or ".join(map(str, rows))

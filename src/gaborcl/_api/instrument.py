@@ -121,8 +121,9 @@ def transfer_of(instrument: Instrument, edges: Sequence[int]) -> Floats:
 
 def mask_of(instrument: Instrument, stokes: str, pixels: Ints) -> Floats:
     """Each field's mask: (fields, pixels)."""
-    values = in_unit(instrument.mask, "", "mask")
-    mask = clip_mask(instrument._layout.take(values, "mask", pixels, 1, len(stokes)), "mask")
+    values, layout = in_unit(instrument.mask, "", "mask"), instrument._layout
+    mask = clip_mask(layout.take(values, "mask", pixels, 1, len(stokes)), "mask")
+    mask *= layout.places(pixels) >= 0
     mask = np.broadcast_to(mask, (len(stokes), len(pixels)))
     return np.array([mask[field.rows].min(axis=0) for field in fields(stokes)])
 

@@ -143,10 +143,8 @@ def read_channel(settings: Settings, survey: Survey, number: int) -> Floats:
 
 def _checked_channel(settings: Settings, survey: Survey, number: int) -> Floats:
     channel, seen = settings.channels[number], survey.channels[number]
-    values, file = (
-        _as_given(settings, survey, number),
-        settings.maps[channel.name].observed[0][0],
-    )
+    values = _as_given(settings, survey, number)
+    file = settings.maps[channel.name].observed[0][0]
     if all(section.check for section in channel.observed.values()):
         with_foregrounds = "Check the foregrounds and the mask. " if survey.joint else ""
         cure = (

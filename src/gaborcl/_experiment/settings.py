@@ -127,6 +127,11 @@ class Settings:
             return None
         return next((x for x in self._car_images if x.geometry == car), CarImage.whole(car))
 
+    @property
+    def map_size(self) -> int:
+        """The number of pixels in a whole map."""
+        return self.image.size if self.image else self.geometry.count
+
     def region(self) -> Ints:
         """The pixels that may be observed."""
         return observable_pixels(self.geometry, self.image)

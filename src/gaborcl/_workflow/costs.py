@@ -219,8 +219,8 @@ def survey(job: Job) -> Cost:
 
 
 def skies(job: Job) -> Cost:
-    """A few at a time, on the whole sky."""
-    sizes, pixels = job.sizes, job.settings.geometry.count
+    """A few at a time, on the whole map."""
+    sizes, pixels = job.sizes, job.settings.map_size
     everywhere = replace(sizes, pixels=pixels, orders=sizes.lmax, tables=0, coefficients=0)
     seconds = len(sky_outputs(job.settings)) * (0.01 + 1.5e-7 * pixels * sizes.parameters)
     return job.cost(_READERS_BYTES + simulator_bytes(everywhere, sets=4), seconds)
@@ -443,7 +443,7 @@ def patches_figure(job: Job) -> Cost:
 
 def weights_file(job: Job) -> Cost:
     sizes = job.sizes
-    written = 4 * sizes.patches * sizes.transforms * job.settings.geometry.count
+    written = 4 * sizes.patches * sizes.transforms * job.settings.map_size
     return job.cost(_READERS_BYTES + sizes.view_bytes + 2 * written, 1 + 1e-8 * written)
 
 

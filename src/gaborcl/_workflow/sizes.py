@@ -166,7 +166,7 @@ def outline(settings: Settings) -> Sizes:
         **_of_channels(settings),
         inputs=inputs,
         pixels=min(
-            settings.image.size if settings.image else geometry.count,
+            settings.map_size,
             len(patches) * known["patch_pixels"],
         ),
         transforms=_transforms(dict.fromkeys(COMPONENTS[config.stokes], 1), purify=config.purify),

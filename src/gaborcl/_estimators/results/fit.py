@@ -34,11 +34,10 @@ class ForegroundFit(Parameters):
 class ResidualTests:
     """What a joint fit leaves of one set of maps.
 
-    `pulls` (pairs, bins) are the residuals, with their correlations taken out, in σ.
-    `chi2`, `dof` and `probability` (channels, spectra) are for those of each channel's pairs, and
-    `overall` is the probability of the whole fit. A
-    further change of each channel's gain and then its angle, in degrees, would be fitted as
-    `changes` (2, channels), which is so many σ: `change_pulls`.
+    `pulls` (pairs, bins) are the residuals, with their correlations taken out, in σ. `chi2`, `dof`
+    and `probability` (channels, spectra) are for those of each channel's pairs, and `overall` is
+    the probability of the whole fit. A further change of each channel's gain and then its angle,
+    in degrees, would be fitted as `changes` (2, channels), which is so many σ: `change_pulls`.
     """
 
     pulls: Floats

@@ -54,9 +54,9 @@ class ShellPowers:
 
     `means` (groups, 2, kinds, patches, X, Y, Z, W, inputs, shells), with the filter and without,
     are between channel a's X of a sky of Z, and channel b's Y of a sky of W with the same phases.
-    Those channels a ≤ b have the kind `kind_of[a, b]`. `combs` has the same for each of
-    the shells' combs. `noise` (groups, patches, channels, spectra, inputs)
-    and `unfiltered_noise` are zero unless a channel's noise is filtered by us.
+    Those channels a ≤ b have the kind `kind_of[a, b]`. `combs` has the same for each of the shells'
+    combs. `noise` (groups, patches, channels, spectra, inputs) and `unfiltered_noise` are zero
+    unless a channel's noise is filtered by us.
     """
 
     kind_of: Ints
