@@ -32,9 +32,11 @@ _COMMON = {"spectrum": {"model": "planck2018"}, "stokes": "IQU"}
 
 
 def _run(name: str, experiment: Experiment, folder: Path) -> Run:
-    run = whole_run({"experiments": {name: experiment}}, folder, CORES)
+    """Its results are in `folder`/name/out/a."""
+    (folder / name).mkdir()
+    run = whole_run({"experiments": {"a": experiment}}, folder / name, CORES)
     print(run.report(name), flush=True)
-    print((folder / "out" / name / "warnings.txt").read_text(encoding="utf-8"))
+    print((folder / name / "out/a/warnings.txt").read_text(encoding="utf-8"))
     return run
 
 
@@ -51,7 +53,7 @@ def _observed(geometry: Any, lmax: int, fwhm_arcmin: float, uk_arcmin: float) ->
 
 
 def _pulls(folder: Path, name: str) -> dict[str, Any]:
-    table = read_results(folder / "out" / name / "bandpowers.csv")
+    table = read_results(folder / name / "out/a/bandpowers.csv")
     table["pull"] = (table.value - table.expected) / table.error
     by_spectrum = {str(name): own for name, own in table.groupby("spectrum", sort=False)}
     rms = [f"{name} {(own.pull**2).mean() ** 0.5:.2f}" for name, own in by_spectrum.items()]
@@ -147,12 +149,12 @@ def act(folder: Path) -> None:
     }
     own = {"stokes": "I", "car": {"resolution_arcmin": 4}, "lmax": 1300}
     own["bins"] = {"count": 8, "lmin": 200, "lmax": 999}
-    coarse = {"car": {"resolution_arcmin": 20}, "lmax": 539}
+    coarse = {"car": {"resolution_arcmin": 20}, "lmax": 539, "realisations": 1000}
     coarse["bins"] = {"count": 6, "lmin": 150, "lmax": 449}
     for name, changes in (("coarse", coarse), ("own", own)):
         for suffix, cut in (("", {}), ("_cut", {"filter": {"fourier": {"lx": 90, "ly": 50}}})):
             _run(name + suffix, common | changes | cut, folder)
-            table = read_results(folder / "out" / (name + suffix) / "summary.csv")
+            table = read_results(folder / (name + suffix) / "out/a/summary.csv")
             ratio, bias = table.error_mc / table.error_fisher, table.bias_sigma.abs().max()
             print(
                 f"  bias to {bias:.2f}σ; scatter {ratio.min():.2f} to {ratio.max():.2f}", flush=True

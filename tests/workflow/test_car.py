@@ -8,8 +8,10 @@ import pytest
 from astropy.io import fits
 from car_maps import IAU, geometry, write
 from montecarlo import threshold
+from numpy.testing import assert_allclose
 from pixell import curvedsky, enmap
-from studies import LMAX, config, run_here, table
+from scipy import sparse
+from studies import LMAX, config, experiment, plan, run_here, table
 from surveys import toy_cl
 
 from gaborcl import InputError
@@ -58,6 +60,7 @@ def test_splits_of_a_cut_out_go_to_the_report(tmp_path):
     assert fits.getheader(folder / "weights.fits", 1)["PLANE1"] == "T_0"
 
 
+@pytest.mark.slow
 def test_the_fourier_cut_takes_pick_up_out_of_a_map(tmp_path):
     """Stripes along the rings."""
     shape, wcs = geometry(STEPS)
@@ -90,5 +93,40 @@ def test_a_pipeline_filters_skies_that_pixell_reads(tmp_path):
     for row in table(data, "skies/list.csv").itertuples():
         given = enmap.read_map(str(Path(data["outdir"], "a", "skies", f"{row.sky}.fits")))
         write(row.output, without_row_means(given), BUNIT="uK")
+    run_here(data)
+    assert_pulls(data)
+
+
+@pytest.mark.parametrize("lat", [90, pytest.param(-55, marks=pytest.mark.slow)])
+def test_every_estimator_has_the_errors_that_it_has_on_healpix(tmp_path, lat):
+    """The noise is a depth, so only the rim differs: by up to a ring, which is 5% in the errors."""
+    patches = [{"lon": 10, "lat": lat, "window": {"shape": "adaptive", "radius_deg": 30}}]
+    keys = {"patches": patches, "estimators": ["gls", "likelihood", "qml"]}
+    data = config(tmp_path, nside=None, car={"resolution_arcmin": 112.5}, realisations=200, **keys)
+    data["experiments"]["b"] = experiment(tmp_path, **keys)
+    run_here(data)
+    on_car, on_healpix = (table(data, "forecast.csv", name) for name in "ab")
+    for column in ("error_fisher", "error_knox", "error_bound"):
+        assert_allclose(on_car[column], on_healpix[column], rtol=0.05)
+    found = table(data, "summary.csv").query("estimator != 'likelihood'")
+    limit = threshold(2 * len(found))
+    assert found.bias_sigma.abs().max() < limit / 200**0.5
+    assert np.abs(np.log(found.error_mc / found.error_fisher)).max() < limit / 400**0.5
+
+
+@pytest.mark.slow
+def test_a_matrix_runs_through_the_rows_of_the_image(tmp_path):
+    shape, wcs = geometry(STEPS, box_deg=BOX)
+    rows = sparse.kron(sparse.eye_array(shape[0]), np.eye(shape[1]) - 1 / shape[1], "csr")
+    sparse.save_npz(tmp_path / "matrix.npz", rows)
+    stripes = 60 * np.cos(30 * enmap.posmap(shape, wcs)[0])
+    filtered = (rows @ (sky(shape, wcs) + stripes).ravel()).reshape(shape)
+    path = write(tmp_path / "map.fits", enmap.ndmap(filtered, wcs), BUNIT="uK")
+    keys = {"map": {"file": str(path)}, "noise": {"model": "none"}, "patches": "footprint"}
+    matrix = {"file": str(tmp_path / "matrix.npz"), "ordering": "ring"}
+    data = config(tmp_path, nside=None, filter={"matrix": matrix}, error_accuracy=0.05, **keys)
+    with pytest.raises(InputError, match=r"ordering is ring, but the pixels are CAR.*to car"):
+        plan(data)
+    matrix["ordering"] = "car"
     run_here(data)
     assert_pulls(data)
