@@ -12,6 +12,7 @@ from gaborcl._types import Floats, Ints
 GRIDS = {"fejer1": 0.5, "clenshaw_curtis": 1.0}
 # A map is modelled to this many times its last bin, and at least so many multipoles beyond it.
 _BEYOND_BINS, _LEAST_BEYOND = 2, 1000
+_LEAST_RINGS = 30
 _DIRECTIONS, _LATITUDES, _SAMPLES = 12, 16, 32
 
 
@@ -82,9 +83,10 @@ class Car(Geometry):
     def is_mirrored(self) -> bool:
         return self.offset in GRIDS.values()
 
-    @property
-    def even(self) -> Geometry:
-        return Healpix(self.band_limit // 3 + 1)
+    def even(self, lmax: int, radius: float) -> Geometry:
+        """They are no finer than the model needs, since work on a disc grows as its rings cubed."""
+        needed = max(lmax // 2, int(_LEAST_RINGS / radius))
+        return Healpix(min(needed, self.band_limit // 3) + 1)
 
     def modelled_limit(self, last_bin: int) -> int:
         return min(self.band_limit, max(_BEYOND_BINS * last_bin, last_bin + _LEAST_BEYOND))

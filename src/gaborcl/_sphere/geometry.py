@@ -125,10 +125,9 @@ class Geometry(ABC):
         """Whether the rings are the same from the south pole as from the north."""
         return True
 
-    @property
-    def even(self) -> "Geometry":
-        """Pixels of one area that resolve as much. They stand in for a disc that is moved to the
-        pole.
+    def even(self, lmax: int, radius: float) -> "Geometry":
+        """Pixels of one area that stand in for these, on a disc that is moved to the pole and
+        modelled up to `lmax`.
         """
         return self
 

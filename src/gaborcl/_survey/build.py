@@ -44,7 +44,8 @@ def check_band_limit(geometry: Geometry, lmax: int) -> None:
 def covered_pixels(geometry: Geometry, patches: Sequence[Patch]) -> Ints:
     """The sorted union of the patches' pixels."""
     for number, patch in enumerate(patches):
-        if len(geometry.even.cap_rings(radius(patch.window)).theta) < _MIN_RINGS:
+        reach = radius(patch.window)
+        if len(geometry.even(geometry.band_limit, reach).cap_rings(reach).theta) < _MIN_RINGS:
             raise InputError(
                 f"Patch {number} is under {_MIN_RINGS} pixels in radius at {geometry}. "
                 "Widen its window or use finer pixels."

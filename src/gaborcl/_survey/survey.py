@@ -228,10 +228,11 @@ class Survey:
             and not self.footprint
         )
 
-    @property
+    @cached_property
     def disc_geometry(self) -> Geometry:
         """That of the rings about a disc's centre, once it is moved to the north pole."""
-        return self.geometry if self.polar else self.geometry.even
+        smallest = min(radius(patch.window) for patch in self.patches)
+        return self.geometry if self.polar else self.geometry.even(self.lmax, smallest)
 
     @property
     def masked(self) -> bool:

@@ -52,6 +52,8 @@ def _of_patches(
     # A ring and its mirror image in the equator are transformed together.
     if top + bottom > np.pi:
         top, bottom = np.pi - bottom, np.pi - top
+    is_polar = len(patches) == 1 and on_a_pole(geometry, patches[0])
+    on_disc = geometry if is_polar else geometry.even(lmax, reach)
     adaptive = any(isinstance(patch.window, Adaptive) for patch in patches)
     return {
         "lmax": lmax,
@@ -62,7 +64,7 @@ def _of_patches(
         "rings": int(len(geometry.rings.theta) * (min(bottom, np.pi / 2) - top) / np.pi) + 1,
         "ring_pixels": geometry.disc_size(0, bottom) - geometry.disc_size(0, top),
         "orders": _orders(lmax, bottom),
-        "own_rings": reach / geometry.pixel_size,
+        "own_rings": reach / on_disc.pixel_size,
         "own_orders": _orders(lmax, reach),
     }
 
