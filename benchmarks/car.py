@@ -28,7 +28,7 @@ from gaborcl._survey.cosmology import MODELS, camb_spectra
 CORES = 2
 ACT_MASK = "binary_dr6_pa5_f090_downgraded.fits.gz"
 ACT_BEAM = "coadd_pa5_f090_night_beam_tform_jitter_cmb.txt"
-_COMMON = {"spectrum": {"model": "planck2018"}, "stokes": "IQU"}
+_COMMON = {"spectrum": {"model": "planck2018"}, "stokes": "IQU", "pixel_window": False}
 
 
 def _run(name: str, experiment: Experiment, folder: Path) -> Run:
@@ -41,11 +41,11 @@ def _run(name: str, experiment: Experiment, folder: Path) -> Run:
 
 
 def _observed(geometry: Any, lmax: int, fwhm_arcmin: float, uk_arcmin: float) -> Any:
-    """I, Q and U from pixell, with its pixel window and white noise."""
+    """I, Q and U from pixell, with white noise and no pixel window."""
     beam = gaussian_beam(fwhm_arcmin, lmax)[0]
     tt, te, ee, bb, none, _ = camb_spectra(MODELS["planck2018"], lmax, "IQU") * beam**2
     cl, (shape, wcs) = np.array([[tt, te, none], [te, ee, none], [none, none, bb]]), geometry
-    sky = enmap.apply_window(curvedsky.rand_map((3, *shape), wcs, cl, lmax=lmax, seed=1))
+    sky = curvedsky.rand_map((3, *shape), wcs, cl, lmax=lmax, seed=1)
     rms = np.radians(uk_arcmin / 60) * np.sqrt(
         np.array([1, 2, 2])[:, None, None] / sky.pixsizemap()
     )
@@ -119,7 +119,7 @@ def rival(folder: Path, python: str) -> None:
     weight = inside - np.sin(2 * np.pi * inside) / (2 * np.pi)
     cl = camb_spectra(MODELS["planck2018"], 1799, "IQU")
     arrays = {
-        "maps": enmap.unapply_window(sky),
+        "maps": sky,
         "weight": weight,
         "beam": gaussian_beam(12, 1799)[0],
     }
