@@ -149,7 +149,7 @@ def act(folder: Path) -> None:
     }
     own = {"stokes": "I", "car": {"resolution_arcmin": 4}, "lmax": 1300}
     own["bins"] = {"count": 8, "lmin": 200, "lmax": 999}
-    coarse = {"car": {"resolution_arcmin": 20}, "lmax": 539, "realisations": 1000}
+    coarse = {"car": {"resolution_arcmin": 20}, "lmax": 539}
     coarse["bins"] = {"count": 6, "lmin": 150, "lmax": 449}
     for name, changes in (("coarse", coarse), ("own", own)):
         for suffix, cut in (("", {}), ("_cut", {"filter": {"fourier": {"lx": 90, "ly": 50}}})):
