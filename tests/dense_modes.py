@@ -160,13 +160,11 @@ class Truth:
                     if name == "B" and survey.purify:
                         extra = _counter_terms(view, windows.weights[window], survey.ells[i])
                         maps[:, 1:] += np.stack([extra.real, extra.imag], axis=1)
-                    own = maps[:, _stokes(survey)]
+                    own = maps[:, _stokes(survey)] * areas(named(survey.geometry), view.pixels)
                     own = (own.reshape(len(own), -1) @ projector).reshape(own.shape)
                     for channel in range(shape[0]):
                         rows = np.zeros((len(own), *shape))
-                        rows[:, channel][..., view.index] = own * areas(
-                            named(survey.geometry), view.pixels
-                        )
+                        rows[:, channel][..., view.index] = own
                         blocks.append(rows.reshape(len(own), -1))
                         self._rows[patch, channel, name, i] = count + np.arange(len(own))
                         count += len(own)

@@ -112,7 +112,8 @@ def test_the_numerics_know_pixels_only_through_their_geometry():
         if f"{name}.".split(".")[1] in numerics
         and re.search(r"(?<![A-Za-z])nside|Healpix\b", source)
     ]
-    assert naming_healpix == ["gaborcl._sphere.healpix"]
+    # A disc of CAR pixels has a stand-in on HEALPix ones.
+    assert sorted(naming_healpix) == ["gaborcl._sphere.car", "gaborcl._sphere.healpix"]
 
 
 def test_one_module_knows_the_inside_of_snakemake():

@@ -111,7 +111,10 @@ def assert_signatures_kept(pinned):
         now = current[name]
         positional = [argument for argument in then if argument[1] != "KEYWORD_ONLY"]
         assert now[: len(positional)] == positional, name
-        assert all(argument in now for argument in then), name
+        # One that was required may gain a default.
+        required = [argument[:2] for argument in then if "_empty" in argument[2]]
+        assert all(x in [argument[:2] for argument in now] for x in required), name
+        assert all(x in now for x in then if x[:2] not in required), name
         added = [argument for argument in now if argument not in then]
         assert not [argument for argument in added if "_empty" in argument[2]], name
 
