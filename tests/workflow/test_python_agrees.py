@@ -11,6 +11,7 @@ from surveys import toy_spectra
 
 import gaborcl as gc
 from gaborcl._survey.fields import SPECTRA
+from gaborcl._workflow.digest import NULL_FAILURE
 
 DUST = {"sed": "greybody", "pivot_ghz": 353, "index": 1.54, "kelvin": 20, "slope": -0.4}
 AMPLITUDES = {"I": {"TT": 3000}, "QU": {"EE": 40, "BB": 20}}
@@ -136,7 +137,8 @@ def compared(analysis, caplog):
     # The workflow names the estimator, and also speaks of its own files.
     lines = Path(out, "a/warnings.txt").read_text(encoding="utf-8").splitlines()
     bare = (re.sub(r"^(gls|likelihood|qml): | \((gls|likelihood|qml)\)$", "", x) for x in lines)
-    warnings = {line for line in bare if ".sacc.fits" not in line}
+    # Python writes no SACC file and no table of null tests.
+    warnings = {x for x in bare if ".sacc.fits" not in x and not x.startswith(NULL_FAILURE)}
     caplog.clear()
     model, stored = analysis.model(), np.load(out / "a/bandpowers.npz")
     for n, estimator in enumerate(analysis.estimators):
