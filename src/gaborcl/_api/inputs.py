@@ -10,7 +10,6 @@ from gaborcl._api.arrays import check_choice, checked_lmax
 from gaborcl._errors import InputError
 from gaborcl._io import maps, spectra
 from gaborcl._io.map_file import MapFile
-from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._survey.cosmology import MODELS, camb_spectra
 from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._types import Floats
@@ -98,11 +97,10 @@ def read_map(
     file = MapFile(
         Path(path).expanduser(), "", column, ordering, unit and str(unit), hdu, convention, stokes
     )
-    order = PixelOrder(file.geometry, image=file.image)
-    pixels, values = (
-        order.pixels_of(np.arange(order.size)),
-        np.full((len(stokes), order.size), np.nan),
-    )
+    if not (image := file.image):
+        return _rows(maps.read_sky([file], np.arange(file.geometry.count)))
+    pixels = image.pixels_of(np.arange(image.size))
     places = np.argsort(pixels, kind="stable")[np.count_nonzero(pixels < 0) :]
+    values = np.full((len(stokes), image.size), np.nan)
     values[:, places] = maps.read_sky([file], pixels[places])
-    return _rows(values.reshape(-1, *order.shape))
+    return _rows(values.reshape(-1, *image.shape))

@@ -32,7 +32,9 @@ def design_of(settings: Settings) -> Design:
         config.filtered or config.templates or settings.mask or (config.mask and config.mask.holes)
     )
     plain &= all(noise.symmetric for noise in config.noises)
-    polar = isinstance(config.patches, list) and len(settings.patches) == 1
+    polar = isinstance(config.patches, list) and windows.is_polar(
+        settings.geometry, settings.patches
+    )
     return Design(
         geometry=settings.geometry,
         lmax=settings.lmax,
@@ -42,7 +44,7 @@ def design_of(settings: Settings) -> Design:
         patches=len(settings.patches),
         channels=len(settings.channels),
         correlated=not all(noise.is_white for noise in config.noises),
-        symmetric=plain and polar and windows.on_a_pole(settings.geometry, first),
+        symmetric=plain and polar,
     )
 
 

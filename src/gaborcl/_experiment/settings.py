@@ -14,6 +14,7 @@ from gaborcl._errors import InputError
 from gaborcl._estimators.registry import METHODS, Method
 from gaborcl._experiment.files import ChannelFiles, channel_files, files_of, map_files
 from gaborcl._io.map_file import MapFile
+from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._io.window_table import read_window_table
 from gaborcl._resolution.needed_band_limit import WORTH_LOWERING
 from gaborcl._sphere import directions
@@ -130,7 +131,7 @@ class Settings:
     @property
     def map_size(self) -> int:
         """The number of pixels in a whole map."""
-        return self.image.size if self.image else self.geometry.count
+        return PixelOrder(self.geometry, image=self.image).size
 
     def region(self) -> Ints:
         """The pixels that may be observed."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaborcl._errors import InputError
 from gaborcl._io.fits_file import Extension, keyword
-from gaborcl._io.stored_column import Column, flagged_as_nan, image_column
+from gaborcl._io.stored_column import Column, flagged_as_nan, image_column, number_or
 from gaborcl._io.streams import open_bytes
 from gaborcl._sphere.car import Car, CarImage
 from gaborcl._types import Floats, Ints
@@ -47,11 +47,8 @@ def stokes_axis(header: Mapping[str, Any]) -> int | None:
 
 
 def _number(header: Mapping[str, Any], name: str, default: float, label: str) -> float:
-    try:
-        if math.isfinite(number := float(header.get(name, default))):
-            return number
-    except (TypeError, ValueError):
-        pass
+    if math.isfinite(number := number_or(header.get(name, default), math.nan)):
+        return number
     raise InputError(f"{label} has no number for {name}. Correct its header.")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gaborcl._io.car_file import header_of
+from gaborcl._io.pixel_order import PixelOrder
 from gaborcl._io.store import FORMAT_VERSION, atomic
 from gaborcl._sphere.car import CarImage
 from gaborcl._sphere.geometry import Geometry
@@ -40,8 +41,8 @@ def map_extension(maps: Mapping[str, Floats], unit: str, image: CarImage | None)
 
 def laid_out(values: Floats, pixels: Ints, geometry: Geometry, image: CarImage | None) -> Floats:
     """Values (..., pixels) as `map_extension` takes them, with zeros elsewhere."""
-    whole = np.zeros((*values.shape[:-1], image.size if image else geometry.count), np.float32)
-    places = image.places(pixels) if image else pixels
+    order = PixelOrder(geometry, image=image)
+    whole, places = np.zeros((*values.shape[:-1], order.size), np.float32), order.places(pixels)
     whole[..., places[places >= 0]] = values[..., places >= 0]
     return whole
 

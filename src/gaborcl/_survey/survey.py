@@ -33,7 +33,7 @@ from gaborcl._survey.sources.interface import NoiseSource
 from gaborcl._survey.splits import Splits
 from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._survey.weights import InputWindows, Weight, pure_terms
-from gaborcl._survey.windows import Patch, on_a_pole, patch_pixels, radius
+from gaborcl._survey.windows import Patch, is_polar, patch_pixels, radius
 from gaborcl._types import Complexes, Floats, Ints
 
 _ALL = slice(None)
@@ -222,11 +222,7 @@ class Survey:
     @property
     def polar(self) -> bool:
         """Whether this is one disc on a pole, whose rings are those of the map."""
-        return (
-            len(self.patches) == 1
-            and on_a_pole(self.geometry, self.patches[0])
-            and not self.footprint
-        )
+        return is_polar(self.geometry, self.patches) and not self.footprint
 
     @cached_property
     def disc_geometry(self) -> Geometry:

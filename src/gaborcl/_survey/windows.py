@@ -1,5 +1,6 @@
 """Gabor windows G(θ), and the patches that carry them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -150,9 +151,10 @@ def centre(patch: Patch) -> Floats:
     return directions.frame(patch.lon, patch.lat)[2]
 
 
-def on_a_pole(geometry: Geometry, patch: Patch) -> bool:
-    """Whether its rings are those about the north pole, or their mirror image."""
-    return patch.lat == 90 or (patch.lat == -90 and geometry.is_mirrored)
+def is_polar(geometry: Geometry, patches: Sequence[Patch]) -> bool:
+    """Whether there is one disc, whose rings are those about the north pole or their mirror."""
+    latitudes = [patch.lat for patch in patches]
+    return latitudes == [90] or (latitudes == [-90] and geometry.is_mirrored)
 
 
 def patch_pixels(geometry: Geometry, patch: Patch) -> Ints:

@@ -25,7 +25,7 @@ from gaborcl._survey.inputs import input_spacing
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.survey import Survey
 from gaborcl._survey.symmetry import Symmetry, symmetry
-from gaborcl._survey.windows import Adaptive, Patch, on_a_pole, radius
+from gaborcl._survey.windows import Adaptive, Patch, is_polar, radius
 from gaborcl._types import Floats
 
 # In the survey's own folder, which goes when its settings change.
@@ -52,8 +52,7 @@ def _of_patches(
     # A ring and its mirror image in the equator are transformed together.
     if top + bottom > np.pi:
         top, bottom = np.pi - bottom, np.pi - top
-    is_polar = len(patches) == 1 and on_a_pole(geometry, patches[0])
-    on_disc = geometry if is_polar else geometry.even(lmax, reach)
+    on_disc = geometry if is_polar(geometry, patches) else geometry.even(lmax, reach)
     adaptive = any(isinstance(patch.window, Adaptive) for patch in patches)
     return {
         "lmax": lmax,
@@ -156,7 +155,7 @@ def outline(settings: Settings) -> Sizes:
         lon, lat, reach = settings.image.bounding_disc() if settings.image else (0, 0, 180)
         patches = [Patch(lon=lon, lat=lat, window=Adaptive(radius_deg=reach))] * config.patch_count
     known, inputs = _of_patches(geometry, lmax, patches), _inputs(settings, patches)
-    polar = len(patches) == 1 and on_a_pole(geometry, patches[0])
+    polar = is_polar(geometry, patches)
     plan = BasisPlan()
     if grid := disc_grid(geometry, lmax, known["radius"], polar):
         one_field = len(patches) == len(config.noises) == 1 and not (
@@ -167,10 +166,7 @@ def outline(settings: Settings) -> Sizes:
         **known,
         **_of_channels(settings),
         inputs=inputs,
-        pixels=min(
-            settings.map_size,
-            len(patches) * known["patch_pixels"],
-        ),
+        pixels=min(settings.map_size, len(patches) * known["patch_pixels"]),
         transforms=_transforms(dict.fromkeys(COMPONENTS[config.stokes], 1), purify=config.purify),
         coefficients=len(patches) * config.pairing.components * inputs * known["own_orders"] // 2,
         polar=polar,

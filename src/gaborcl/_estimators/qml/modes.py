@@ -51,7 +51,8 @@ def ring_weights(survey: Survey, grid: DiscGrid, noises: Sequence[Sequence[Pixel
     """
     from scipy.ndimage import maximum_filter1d
 
-    theta, areas = survey.view(0).theta, survey.view(0).areas
+    view = survey.view(0)
+    theta, areas = view.theta, view.areas
     nearest = np.searchsorted((grid.theta[1:] + grid.theta[:-1]) / 2, theta)
     deepest = np.zeros((len(noises), len(survey.fields), len(grid.theta)))
     for channel, field in np.ndindex(deepest.shape[:2]):
