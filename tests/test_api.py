@@ -205,7 +205,7 @@ def test_a_saved_model_gives_the_same_numbers_with_no_new_work(tmp_path, monkeyp
     names = ("gls", "likelihood", "qml")
     results = {name: estimate_map(model, SKY, unit="uK", estimator=name) for name in names}
     save_model(model, tmp_path / "my model")
-    for costly in ("covariance_stream", "likelihood_model", "make_qml", "make_kernel"):
+    for costly in ("make_covariance", "likelihood_model", "make_qml", "make_kernel"):
         monkeypatch.delattr(f"gaborcl._estimators.model.{costly}")
     loaded = load_model(tmp_path / "my model")
     assert_array_equal(simulate(loaded, 2, seed=4), simulate(model, 2, seed=4))

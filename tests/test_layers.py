@@ -9,7 +9,7 @@ import pytest
 from gaborcl._location import PACKAGE, ROOT
 
 LAYERS = [
-    "_errors _types _location _progress",
+    "_errors _types _location _progress _parallel",
     "_sphere",
     "_survey",
     "_analysis",

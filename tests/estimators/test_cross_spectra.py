@@ -8,7 +8,7 @@ from montecarlo import assert_scatter, threshold
 from surveys import holes, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Patch, TopHat
-from gaborcl._estimators.covariance.probes import _PAIRS_ROUGHER
+from gaborcl._estimators.covariance.goals import _PAIRS_ROUGHER
 from gaborcl._moments.response import PatchResponse
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._sphere.coupling import Coupling

@@ -5,7 +5,7 @@ from surveys import fitted, lumpy, modelled, small_survey
 
 from gaborcl import Bins, Gaussian, Patch, TopHat
 from gaborcl._estimators.likelihood.estimator import Likelihood
-from gaborcl._moments.probe_stream import ACCURACY
+from gaborcl._moments.probe_run import ACCURACY
 from gaborcl._sphere import directions
 from gaborcl._survey.foregrounds import Foreground, Foregrounds
 from gaborcl._survey.seds import Passband

@@ -13,7 +13,7 @@ from surveys import fitted, holes, lumpy, modelled, small_survey
 from gaborcl._analysis.analyser import Analyser
 from gaborcl._analysis.basis import make_basis
 from gaborcl._estimators.model import Choices, Model
-from gaborcl._moments.probe_stream import ACCURACY
+from gaborcl._moments.probe_run import ACCURACY
 from gaborcl._resolution.instrument import gaussian_beam
 from gaborcl._sphere.car import Car
 from gaborcl._survey.bands import Bins, dl_per_cl

@@ -53,7 +53,7 @@ def finished(tmp_path_factory):
 
 FITS = {"gls", "summary"}
 SKIES = {"realisations", "pseudo_cl", *FITS}
-ERRORS = {"probes", "covariance", "forecast", *FITS}
+ERRORS = {"probes", "forecast", *FITS}
 BINNED = {"weights", "limits", "model", *ERRORS}
 MOMENTS = {"kernel", "kernel_arrays", "signal_covariance", "noise", "noise_covariance"}
 SURVEY = {"survey", "basis", *MOMENTS, *BINNED, *SKIES}

@@ -12,7 +12,7 @@ from gaborcl._estimators.iterated_model import PREFIX
 from gaborcl._estimators.model import FILTER_PARTS, PARTS
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.pipeline_skies import LIST_FILE
-from gaborcl._moments.probe_stream import STREAMS
+from gaborcl._simulation.random import STREAMS
 from gaborcl._paper import catalogue, sources
 from gaborcl._workflow import costs
 from gaborcl._workflow.cases import (

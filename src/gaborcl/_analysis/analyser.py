@@ -17,6 +17,7 @@ from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.rings import input_reach
 from gaborcl._survey.sizes import Sizes
 from gaborcl._survey.splits import Splits
+from gaborcl._survey.stand_ins import with_first_inputs
 from gaborcl._survey.survey import PatchView, Survey
 from gaborcl._survey.templates import Removal
 from gaborcl._types import Complexes, Floats, Ints
@@ -41,13 +42,13 @@ class PatchAnalyser:
         self._dtype = dtype
 
     @cached_property
-    def _removals(self) -> list[Removal]:
+    def removals(self) -> list[Removal]:
         return [self._view.removal(field).astype(self._dtype) for field in self._survey.fields]
 
     def _cleaned(self, maps: Floats) -> Floats:
-        if not any(len(removal.basis) for removal in self._removals):
+        if not any(len(removal.basis) for removal in self.removals):
             return maps
-        each = zip(self._survey.fields, self._removals, strict=True)
+        each = zip(self._survey.fields, self.removals, strict=True)
         cleaned = [removal.apply(maps[field.rows]) for field, removal in each]
         return np.concatenate(cleaned) if len(cleaned) > 1 else np.asarray(cleaned[0])
 
@@ -104,6 +105,19 @@ class Analyser:
             ready.append(PatchAnalyser(view, self._basis, self._dtype, chunks=self._chunks))
             pixels += len(view.pixels)
         return ready
+
+    def prepare(self) -> None:
+        """Make what the analysis keeps, before threads share it."""
+        _ = [patch.removals for patch in self._ready]
+
+    def first_inputs(self, count: int) -> "Analyser":
+        """One for so many of the inputs. It has no basis."""
+        other = Analyser(
+            with_first_inputs(self.survey, count), None, self._dtype, chunks=self._chunks
+        )
+        for ours, theirs in zip(self._ready, other._ready, strict=True):
+            theirs.removals = ours.removals
+        return other
 
     def patches(self) -> Iterator[PatchAnalyser]:
         yield from self._ready

@@ -36,7 +36,7 @@ from gaborcl._estimators.qml.plan import Design
 from gaborcl._estimators.registry import METHODS
 from gaborcl._experiment.pipeline_skies import filtered_skies
 from gaborcl._io.transfer import filter_amplitude, notice_leakage
-from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
+from gaborcl._moments.probe_run import ACCURACY, FINEST, ROUGHEST
 from gaborcl._moments.two_patches import covariance_between_patches
 from gaborcl._resolution.aliasing import Unresolved, aliasing_reach
 from gaborcl._resolution.band_limit import extend_spectrum

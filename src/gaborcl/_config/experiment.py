@@ -40,7 +40,7 @@ from gaborcl._config.spectrum import Spectrum
 from gaborcl._config.splits import Nulls, SplitsKey
 from gaborcl._estimators.interface import Situation
 from gaborcl._estimators.registry import METHODS, check_suits
-from gaborcl._moments.probe_stream import ACCURACY, FINEST, ROUGHEST
+from gaborcl._moments.probe_run import ACCURACY, FINEST, ROUGHEST
 from gaborcl._survey.fields import SPECTRA, Stokes
 from gaborcl._survey.pairing import Pairing
 

@@ -33,7 +33,7 @@ PREFIX = "qml_"
 # The parts that depend on the analysis.
 ANALYSED = (
     *("shell_streams", "filter_response", "kernel", "signal", "noise_batches", "noise"),
-    *("weights", "pair_weights", "probes", "covariance", "source_streams"),
+    *("weights", "pair_weights", "covariance", "source_streams"),
 )
 
 

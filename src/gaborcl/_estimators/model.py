@@ -16,11 +16,7 @@ from gaborcl._errors import log
 from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
 from gaborcl._estimators.band_powers.weights import Weights, make_weights
 from gaborcl._estimators.covariance.covariance import Covariance
-from gaborcl._estimators.covariance.probes import (
-    CovarianceStream,
-    covariance_stream,
-    make_covariance,
-)
+from gaborcl._estimators.covariance.probes import make_covariance
 from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.joint.source_spectra import SourceSpectra, source_stream
 from gaborcl._estimators.joint.weights import JointWeights
@@ -35,7 +31,7 @@ from gaborcl._moments.filtered.shell_powers import ShellPowers, shell_stream
 from gaborcl._moments.guide import exact_covariance
 from gaborcl._moments.kernel import Kernel, make_kernel
 from gaborcl._moments.noise import NoiseMoments, analytic_noise, noise_means, of_common_channel
-from gaborcl._moments.probe_stream import ACCURACY, STREAMS
+from gaborcl._moments.probe_run import ACCURACY
 from gaborcl._moments.signal import SignalCovariance, signal_covariance
 from gaborcl._moments.simulated_noise import (
     NoiseBatch,
@@ -43,7 +39,7 @@ from gaborcl._moments.simulated_noise import (
     simulate_noise,
     simulated_noise,
 )
-from gaborcl._simulation.random import COVARIANCE_SEED
+from gaborcl._simulation.random import COVARIANCE_SEED, STREAMS
 from gaborcl._simulation.shells import Shells
 from gaborcl._simulation.simulate import NoiseReader, Simulator, SkyReader
 from gaborcl._survey.bands import Bins, make_bands
@@ -253,26 +249,18 @@ class Model:
         moments = (self.kernel, self.noise.by_channel, self.weights, self.filtering)
         return make_pair_weights(self.survey, self.common, *moments)
 
-    @pieces(
-        "probes/{noise}/{stream}", needs="survey basis noise weights pair_weights filter_response"
-    )
-    def probes(self, stream: int) -> CovarianceStream:
-        """One stream of simulated maps, for the band powers' covariance. It stops by itself."""
-        return covariance_stream(
+    @part("probes/{noise}", needs="survey basis noise weights pair_weights filter_response")
+    def covariance(self) -> Covariance:
+        """The true covariance of the band powers, and the distribution of χ²."""
+        return make_covariance(
             self.simulator(self.probe_seed),
             self.weights,
             self.noise,
             BandReadout(self.survey, self.weights, self.pair_weights, self.to_cmb),
-            stream,
             independent=self.choices.independent,
             accuracy=self.choices.accuracy,
             filtering=self.filtering,
         )
-
-    @part("covariance/{noise}", needs="weights pair_weights probes")
-    def covariance(self) -> Covariance:
-        """The true covariance of the band powers, and the distribution of χ²."""
-        return make_covariance(self.weights, self.pair_weights, list(self.probes))
 
     @pieces("source_spectra/{noise}/{stream}", needs="survey basis kernel weights pair_weights")
     def source_streams(self, stream: int) -> SourceSpectra:

@@ -7,7 +7,7 @@ the pairs.
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement, pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -73,28 +73,42 @@ def own_spectra(pairing: Pairing, ends: Ints, coefficients: Floats) -> Floats:
     return spectra
 
 
-def spectra_between(pairing: Pairing, ends: Ints, rows: Floats, columns: Floats) -> Floats:
-    """C̃ between the maps `rows` and `columns` of one patch, each (maps, components, modes), as the
-    mean of both orders of the two maps: (pairs, inputs, rows, columns).
+class Gram:
+    """The products at each input of the maps `rows` and `columns` of one patch, each (maps,
+    components, modes).
     """
-    left, right = (np.reshape(x, (-1, x.shape[-1])) for x in (rows, columns))
-    gram = np.empty((len(ends) - 1, len(left), len(right)), np.float32)
-    for out, (start, stop) in zip(gram, pairwise(ends.tolist()), strict=True):
-        np.matmul(left[:, start:stop], right[:, start:stop].T, out=out)
-    gram = gram.reshape(-1, len(rows), pairing.components, len(columns), pairing.components)
-    spectra = np.empty((len(pairing.pairs), len(gram), len(rows), len(columns)), np.float32)
-    for out, a, b in zip(spectra, pairing.first, pairing.second, strict=True):
-        np.add(gram[:, :, a, :, b], gram[:, :, b, :, a], out=out)
-    spectra /= 2
-    return spectra
+
+    def __init__(self, pairing: Pairing, ends: Ints, rows: Floats, columns: Floats) -> None:
+        left, right = (np.reshape(x, (-1, x.shape[-1])) for x in (rows, columns))
+        gram = np.empty((len(ends) - 1, len(left), len(right)), np.float32)
+        for out, (start, stop) in zip(gram, pairwise(ends.tolist()), strict=True):
+            np.matmul(left[:, start:stop], right[:, start:stop].T, out=out)
+        gram = gram.reshape(-1, len(rows), pairing.components, len(columns), pairing.components)
+        self._pairing, self._gram = pairing, gram.transpose(2, 4, 0, 1, 3)
+
+    def spectra(self, sign: int = 1) -> Floats:
+        """C̃ (pairs, inputs, rows, columns), as the mean of both orders of the two maps. With `sign`
+        −1 it is half their difference: a pair's first component is the row's in the first order.
+        """
+        pairing, gram = self._pairing, self._gram
+        spectra = np.empty((len(pairing.pairs), *gram.shape[2:]), np.float32)
+        for out, a, b in zip(spectra, pairing.first, pairing.second, strict=True):
+            (np.add if sign > 0 else np.subtract)(gram[a, b], gram[b, a], out=out)
+        spectra /= 2
+        return spectra
 
 
-def tiles(
-    pairing: Pairing, ends: Ints, groups: Sequence[Floats]
-) -> Iterator[tuple[slice, slice, Floats, Floats]]:
-    """The upper triangle of all the maps in `groups`, numbered one after another, in tiles: the
-    numbers of their rows and columns, and the coefficients of both.
-    """
+class Tile(NamedTuple):
+    """The numbers of some maps and of some others, and the coefficients of both."""
+
+    rows: slice
+    columns: slice
+    left: Floats
+    right: Floats
+
+
+def tiles(pairing: Pairing, ends: Ints, groups: Sequence[Floats]) -> Iterator[Tile]:
+    """The upper triangle of all the maps in `groups`, numbered one after another."""
     side = np.sqrt(_TILE_VALUES / (len(ends) * pairing.components**2))
     side = int(np.clip(side, *_TILE_SIDES))
     runs, first = [], 0
@@ -105,28 +119,19 @@ def tiles(
             runs.append((slice(first, first + len(maps)), maps))
             first += len(maps)
     for (rows, left), (columns, right) in combinations_with_replacement(runs, 2):
-        yield rows, columns, left, right
+        yield Tile(rows, columns, left, right)
 
 
 def powers_between(
-    pairing: Pairing,
-    ends: Ints,
-    groups: Sequence[Floats],
-    readout: Readout,
-    beyond_first: Floats | None = None,
+    pairing: Pairing, ends: Ints, groups: Sequence[Floats], readout: Readout
 ) -> Floats:
-    """x_b(i, j) between all the maps whose coefficients are in `groups`: (bands, maps, maps).
-
-    Where neither map is of the first group, each pair's C̃ is multiplied by `beyond_first`.
-    """
+    """x_b(i, j) between all the maps whose coefficients are in `groups`: (bands, maps, maps)."""
     count = sum(map(len, groups))
     powers = np.empty((readout.count, count, count), np.float32)
     for rows, columns, left, right in tiles(pairing, ends, groups):
         total = np.zeros((readout.count, len(left) * len(right)), np.float32)
         for patch in range(left.shape[1]):
-            spectra = spectra_between(pairing, ends, left[:, patch], right[:, patch])
-            if beyond_first is not None and rows.start >= len(groups[0]):
-                spectra *= beyond_first.astype(np.float32)[:, None, None, None]
+            spectra = Gram(pairing, ends, left[:, patch], right[:, patch]).spectra()
             total += readout.of_patch(patch, spectra.reshape(*spectra.shape[:2], -1))
         tile = total.reshape(-1, len(left), len(right))
         powers[:, rows, columns], powers[:, columns, rows] = tile, tile.mT

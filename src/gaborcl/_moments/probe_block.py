@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaborcl._parallel import in_parallel
 from gaborcl._types import Floats, Ints
 
 SKY, NOISE = 0, 1
@@ -17,6 +18,11 @@ PARTS = ((SKY, SKY, 2.0), (SKY, NOISE, 4.0), (NOISE, NOISE, 2.0))
 _VALUES_AT_ONCE = 2**22
 # A block's chance power never calls for more than this factor in a variance.
 _MOST_CORRECTION = 4.0
+
+
+def pair_counts(skies: int, noises: int) -> Floats:
+    """How many pairs of maps each part has."""
+    return np.array([skies * (skies - 1) / 2, skies * noises, noises * (noises - 1) / 2])
 
 
 @dataclass(frozen=True)
@@ -42,25 +48,30 @@ class Uncertainty:
     per_pair: Floats
 
     def at(self, skies: int, noises: int) -> Floats:
-        maps = np.array([skies, noises])
-        pairs = np.array([skies * (skies - 1) / 2, skies * noises, noises * (noises - 1) / 2])
-        from_maps = 1 / np.maximum(maps, 1) @ self.per_map
-        return from_maps + 1 / np.maximum(pairs, 1) @ self.per_pair
+        from_maps = 1 / np.maximum([skies, noises], 1) @ self.per_map
+        return from_maps + 1 / np.maximum(pair_counts(skies, noises), 1) @ self.per_pair
 
 
 class ProbeBlock:
-    """`powers` is x (bands, maps, maps) for `skies` skies and then the noises. It is overwritten.
+    """`powers` is x (bands, maps, maps) for `skies` skies and then the noises.
 
-    Only the parts `wanted` are estimated. The others are zero.
+    Only the parts `wanted` are estimated. The others are zero. Between a sky and a noise of several
+    channels, x is the mean of two terms, with the noise in a pair's second channel or in its first.
+    `skew` (bands, skies, noises) is half their difference.
     """
 
-    def __init__(self, powers: Floats, skies: int, wanted: tuple[int, ...] = (0, 1, 2)) -> None:
+    def __init__(
+        self,
+        powers: Floats,
+        skies: int,
+        wanted: tuple[int, ...] = (0, 1, 2),
+        skew: Floats | None = None,
+    ) -> None:
         count = powers.shape[1]
         self._maps = (slice(0, skies), slice(skies, count))
         self.sizes = (skies, count - skies)
         self.own_powers: Floats = np.einsum("bii->bi", powers).astype(float)
-        powers[:, np.arange(count), np.arange(count)] = 0
-        self._powers = powers
+        self._powers, self._skew = powers, skew
         self._wanted = [part for part in wanted if self._pairs(*PARTS[part][:2])]
 
     def _pairs(self, first: int, second: int) -> int:
@@ -69,7 +80,11 @@ class ProbeBlock:
         return max(self.sizes[first] * others, 0)
 
     def _between(self, first: int, second: int, bands: Ints | slice) -> Floats:
-        return self._powers[:, self._maps[first], self._maps[second]][bands].astype(float)
+        """x between two sources, and zero between a map and itself."""
+        x = self._powers[:, self._maps[first], self._maps[second]][bands].astype(float)
+        if first == second:
+            np.einsum("bii->bi", x)[:] = 0
+        return x
 
     def samples(self, part: int, bands: Ints | slice = slice(None)) -> Floats:
         """Vectors (bands, pairs) whose dot products are one part of the covariance."""
@@ -81,6 +96,17 @@ class ProbeBlock:
             values = values[:, *np.triu_indices(self.sizes[first], 1)]
         values = values.reshape(len(values), -1).astype(float)
         return values * np.sqrt(factor / values.shape[1])
+
+    def mixed_samples(self, has_noise: Ints, bands: Ints) -> Floats:
+        """Those of the mixed part's term with one channel's noise. `has_noise` (2, bands) says if
+        that is each band's first channel, and if it is its second.
+        """
+        assert self._skew is not None
+        first, second = has_noise[..., None, None] / 2
+        terms = (second + first) * self._between(SKY, NOISE, bands)
+        terms += (second - first) * self._skew[bands]
+        values = terms.reshape(len(bands), -1)
+        return values * np.sqrt(PARTS[1][2] / max(values.shape[1], 1))
 
     def parts(self, bands: Ints | slice = slice(None)) -> Floats:
         """The three parts of the covariance of some bands: (3, bands, bands)."""
@@ -94,11 +120,12 @@ class ProbeBlock:
         bands = np.arange(len(self._powers))
         step = max(1, _VALUES_AT_ONCE // self._powers[0].size // (4 if controls else 1))
         controlled, rest = np.split(bands, [len(controls.bands) if controls else 0])
-        runs = [
-            self._assess(some[start : start + step], used)
+        steps = [
+            (some[start : start + step], used)
             for some, used in ((controlled, controls), (rest, None))
             for start in range(0, len(some), step)
         ]
+        runs = in_parallel(lambda step: self._assess(*step), steps)
         variances, excess, per_map, per_pair = (np.hstack(x) for x in zip(*runs, strict=True))
         relative = np.divide(excess, variances, out=np.zeros_like(excess), where=variances > 0)
         factors = np.clip(1 - relative, 1 / _MOST_CORRECTION, _MOST_CORRECTION)
@@ -164,6 +191,23 @@ class ProbeBlock:
         departures = self.own_powers[: len(means), self._maps[source]].mean(axis=1) - means
         shift = ((slopes / size)[..., 0] * departures[chosen]).sum(axis=1)
         return (slopes.mT @ x).reshape(products.shape), shift
+
+    def common_chance(self, bands: Ints, variances: Floats) -> float:
+        """The mean covariance of two of the bands' measured `variances`, as fractions of them. It
+        comes of maps that have too much or too little in all the bands at once.
+        """
+        total = 0.0
+        for source, size in enumerate(self.sizes):
+            if size < 2 or len(bands) < 2:
+                continue
+            influence = np.zeros((len(bands), size))
+            for part in (part for part in self._wanted if source in PARTS[part][:2]):
+                partner = sum(PARTS[part][:2]) - source
+                influence += 4 * (self._between(source, partner, bands) ** 2).mean(axis=2)
+            influence /= np.maximum(variances, 1e-300)[:, None]
+            together = influence.sum(axis=0).var(ddof=1) - influence.var(axis=1, ddof=1).sum()
+            total += together / (size * len(bands) * (len(bands) - 1))
+        return float(total)
 
     def redundancy(self, variances: Floats) -> Floats:
         """How far the maps' own band powers scatter beyond the pairs' `variances` (3, bands)."""

@@ -10,7 +10,7 @@ import numpy as np
 from gaborcl._analysis.analyser import pair_power
 from gaborcl._analysis.basis import Matrices
 from gaborcl._errors import InputError, log
-from gaborcl._moments.between_maps import Coefficients, spectra_between, tiles
+from gaborcl._moments.between_maps import Coefficients, Gram, tiles
 from gaborcl._moments.linalg import map_eigenvalues, outer
 from gaborcl._moments.noise import NoiseMaps, NoiseMoments
 from gaborcl._simulation.random import Stream
@@ -175,7 +175,7 @@ def covariance_between_maps(pairing: Pairing, maps: NoiseMaps) -> Floats:
             columns.start, columns.stop
         )
         for patch, out in enumerate(total):
-            spectra = spectra_between(pairing, maps.ends, left[:, patch], right[:, patch])
+            spectra = Gram(pairing, maps.ends, left[:, patch], right[:, patch]).spectra()
             samples = np.tensordot(pairing.shares, spectra[:, :, distinct], 1)
             out += samples @ samples.mT
     count = len(maps.coefficients)

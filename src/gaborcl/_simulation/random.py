@@ -9,6 +9,8 @@ from gaborcl._types import Floats
 
 # The same for every config, so that errors do not change with the realisations' seed.
 COVARIANCE_SEED = 1
+# Some simulations are shared by this many independent streams, each of which can be a job.
+STREAMS = 2
 
 
 class Stream(IntEnum):

@@ -115,6 +115,10 @@ class Simulator:
     def shells(self) -> Shells:
         return Shells.of(self.survey)
 
+    def prepare(self) -> None:
+        """Make what drawing needs, before threads share it."""
+        _ = self.sky
+
     def _generators(self, columns: ChunkColumns, stream: Stream, channel: int = 0) -> Generators:
         return [None if k is None else generator(self.seed, stream, k, channel) for k in columns]
 
@@ -290,14 +294,16 @@ class Simulator:
         return self.survey.pairing.averaged(pairs)
 
 
-def simulator_bytes(sizes: Sizes, held: float = 0, then: float = 0, sets: float = np.inf) -> float:
-    """A simulator that draws so many `sets` at the most. Its caller gathers `held` bytes of
-    results, and `then` needs more to work on those.
+def simulator_bytes(
+    sizes: Sizes, held: float = 0, then: float = 0, sets: float = np.inf, workers: int = 1
+) -> float:
+    """A simulator that draws so many `sets` at the most, in each of some `workers`. Its caller
+    gathers `held` bytes of results, and `then` needs more to work on those.
     """
     modes = 0 if sizes.factors else sizes.parameters * sizes.lmax * sizes.orders
     ring_sums = 0 if sizes.tables else sizes.parameters * sizes.rings * sizes.orders
     # The maps of all channels are held, and one channel's are worked on.
     maps = 8 * sizes.values + 24 * sizes.values / sizes.channels
     each = maps + 12 * modes + 32 * ring_sums + 12 * sizes.coefficients / sizes.patches
-    drawing = min(chunk_size(sizes.values, sizes.channels), sets) * each
+    drawing = workers * min(chunk_size(sizes.values, sizes.channels), sets) * each
     return analyser_bytes(sizes) + max(sizes.view_bytes, held + max(drawing, then))

@@ -12,6 +12,7 @@ from typing import Any
 import ducc0
 import numpy as np
 
+from gaborcl._parallel import threads
 from gaborcl._sphere.directions import m_cut
 from gaborcl._sphere.geometry import Geometry
 from gaborcl._types import Complexes, Floats, Ints
@@ -20,9 +21,9 @@ _RING_PIXELS_AT_ONCE = 2**22
 
 
 def alm_layout(mmax: int, lmax: int) -> dict[str, object]:
-    """The keywords that describe an (m, ℓ) array to ducc0, which may use its whole thread pool."""
+    """The keywords that describe an (m, ℓ) array to ducc0, and the threads that it may use."""
     mstart = np.arange(mmax + 1, dtype=np.uint64) * np.uint64(lmax + 1)
-    return {"lmax": lmax, "mstart": mstart, "nthreads": ducc0.misc.thread_pool_size()}
+    return {"lmax": lmax, "mstart": mstart, "nthreads": threads()}
 
 
 def cross_power(a: Complexes, b: Complexes, ells: Ints) -> Floats:
@@ -83,7 +84,7 @@ class Transform:
             done += count
 
     def _along(self, rings: slice) -> dict[str, Any]:
-        return {**self.rings.select(rings).layout(), "nthreads": ducc0.misc.thread_pool_size()}
+        return {**self.rings.select(rings).layout(), "nthreads": threads()}
 
     def _across(self, alm: Complexes, spin: int) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""Simpler surveys that stand in for a real one while its windows are chosen."""
+"""Simpler surveys that stand in for a real one."""
 
 from dataclasses import replace
 
@@ -40,6 +40,15 @@ def with_band_limit(survey: Survey, lmax: int) -> Survey:
         channels=tuple(channel.up_to(lmax) for channel in survey.channels),
         omitted_multipoles=survey.omitted_multipoles + max(survey.lmax - lmax, 0),
     )
+
+
+def with_first_inputs(survey: Survey, count: int) -> Survey:
+    """The survey with only so many inputs. Windows are numbered as the inputs first use them."""
+    windows = tuple(
+        tuple(replace(own, window_of=own.window_of[:count]) for own in patch)
+        for patch in survey.windows
+    )
+    return replace(survey, ells=survey.ells[:count], windows=windows)
 
 
 def coarsened(survey: Survey) -> Survey:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 from gaborcl._analysis.analyser import analyser_bytes
 from gaborcl._analysis.basis import MAX_BAND_BYTES, pass_bytes
 from gaborcl._estimators.band_powers.pair_bands import windows_bytes
-from gaborcl._estimators.band_powers.pair_covariance import USUAL_REACH, blocks_bytes
+from gaborcl._estimators.band_powers.pair_covariance import blocks_bytes
 from gaborcl._estimators.band_powers.weights import weights_bytes
-from gaborcl._estimators.covariance.probes import calibration_skies, least_probes
+from gaborcl._estimators.covariance.goodness_skies import are_mixed, new_skies
 from gaborcl._estimators.covariance.readout import listed_pairs
 from gaborcl._estimators.iterated_model import PREFIX
 from gaborcl._estimators.joint.fit import joint_fit_bytes
@@ -38,10 +38,12 @@ from gaborcl._moments.filtered.shell_powers import (
 )
 from gaborcl._moments.kernel import kernel_bytes
 from gaborcl._moments.noise import analytic_noise_bytes
-from gaborcl._moments.probe_stream import STREAMS, planned_stream, stream_bytes
+from gaborcl._moments.probe_run import block_bytes, planned_maps
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
 from gaborcl._moments.split_noise import ROUNDS, SIMULATIONS
+from gaborcl._parallel import MOST_WORKERS
+from gaborcl._simulation.random import STREAMS
 from gaborcl._simulation.shells import COMBS, narrow_edges
 from gaborcl._simulation.simulate import simulator_bytes
 from gaborcl._survey.build import survey_bytes
@@ -313,21 +315,21 @@ def weights(job: Job) -> Cost:
 
 def probes(job: Job) -> Cost:
     sizes, config = job.sizes, job.settings.config
-    each, calibration = _filtered_seconds(job), calibration_skies(sizes.values) / STREAMS
+    each, workers = _filtered_seconds(job), min(job.cores, MOST_WORKERS)
     pairs = listed_pairs(sizes.pairs, sizes.spectra, joint=config.joint)
     is_exact = sizes.symmetric and sizes.lmax <= job.settings.geometry.sampled_limit
     if is_exact and not (pairs or job.settings.simulations):
-        return job.cost(simulator_bytes(sizes), calibration * each)
+        cost = job.cost(simulator_bytes(sizes, workers=workers), new_skies(sizes.values) * each)
+        return replace(cost, threads=workers)
     rows = sizes.bands + pairs * sizes.bins
-    least = least_probes(pairs, sizes.bins, USUAL_REACH)
-    maps, block = planned_stream(sizes, rows, config.error_accuracy, least)
-    held, then = stream_bytes(sizes, rows, block)
-    working = simulator_bytes(sizes, held, then + 4 * blocks_bytes(sizes)) + windows_bytes(sizes)
+    maps, block = planned_maps(sizes, rows, config.error_accuracy)
+    held, then = block_bytes(sizes, rows, block)
+    then += 4 * blocks_bytes(sizes)
+    working = simulator_bytes(sizes, held, then, workers=workers) + windows_bytes(sizes)
     products = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
-    seconds = max(maps, calibration) * each + products
-    cost = job.cost(working, seconds, threaded=not sizes.tables)
-    # The streams run side by side, and share the cores that are left.
-    return replace(cost, threads=min(cost.threads, max(1, job.cores // STREAMS)))
+    if not (are_mixed(sizes.values) or config.joint):
+        maps += new_skies(sizes.values)
+    return replace(job.cost(working, maps * each + products), threads=workers)
 
 
 def source_spectra(job: Job) -> Cost:
@@ -383,9 +385,6 @@ def realisations(job: Job) -> Cost:
 def results(job: Job) -> Cost:
     """Any job that reads some work files, and copies or sums them."""
     return job.cost(sum(job.without("survey").files.values()) / 2, 0.1)
-
-
-covariance = results
 
 
 def gls_fits(job: Job) -> Cost:

@@ -53,10 +53,8 @@ def check_memory(settings: Settings, sizes: Sizes, available_mb: float) -> None:
     rules = [*_ALWAYS, *(PARTS[name].rule for name in needed if name in PARTS)]
     if situation.filtered:
         rules += ["shells", "filter_response"]
-    if "covariance" in rules:
-        rules.append("probes")
-    if "qml_covariance" in rules:
-        rules += ["qml_shells", "qml_filter_response", "qml_probes"]
+    if "qml_probes" in rules:
+        rules += ["qml_shells", "qml_filter_response"]
     if reports_pairs(settings.config):
         rules += ["probes", "cross_spectra"]
     if settings.config.realisations:

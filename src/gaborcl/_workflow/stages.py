@@ -48,7 +48,7 @@ STAGES = {
     **dict.fromkeys(["survey", "basis", "kernel", "signal_covariance", "noise"], ""),
     **dict.fromkeys(["filtered_skies", "shells", "filter_response"], ""),
     **dict.fromkeys(["weights", "tensors", "qml_filter", "qml_steps"], "bins"),
-    **dict.fromkeys(["probes", "covariance"], _ERRORS),
+    "probes": _ERRORS,
     "map_fit": f"{_ERRORS} blind",
     "differences": "bins nulls",
     # A component whose index may vary is several sources.

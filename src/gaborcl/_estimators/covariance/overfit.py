@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from gaborcl._estimators.band_powers.weights import Weights, least_squares
+from gaborcl._estimators.covariance.readout import PlainReadout
 from gaborcl._moments.between_maps import powers_between
 from gaborcl._moments.guide import floored
 from gaborcl._moments.linalg import ratio
@@ -24,20 +25,7 @@ _GROUPS = 6
 _MOST_MAPS = 48
 
 
-class _Readout:
-    """Rows of W (bands, patches, spectra × inputs), as they act on each measured pair's C̃."""
-
-    def __init__(self, pairing: Pairing, rows: Floats) -> None:
-        by_spectrum = rows.reshape(*rows.shape[:2], len(pairing.shares), -1)
-        by_pair = pairing.shares.T @ by_spectrum
-        self.count = len(rows)
-        self._rows = by_pair.reshape(*rows.shape[:2], -1).swapaxes(0, 1).astype(np.float32, "C")
-
-    def of_patch(self, patch: int, spectra: Floats) -> Floats:
-        return self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1])
-
-
-def _mean_square(pairing: Pairing, maps: NoiseMaps, readout: _Readout) -> Floats:
+def _mean_square(pairing: Pairing, maps: NoiseMaps, readout: PlainReadout) -> Floats:
     """⟨x_b(i, j)²⟩ over the maps i ≠ j, which is half of each band's variance: (bands,)."""
     powers = powers_between(pairing, maps.ends, [maps.coefficients], readout)
     first, second = np.triu_indices(len(maps.coefficients), 1)
@@ -59,7 +47,7 @@ def overfit(pairing: Pairing, weights: Weights, noise: NoiseMoments) -> Floats:
         kept, left_out = NoiseMaps(maps[~is_left_out], ends), NoiseMaps(maps[is_left_out], ends)
         precision = floored(without_noise + covariance_between_maps(pairing, kept), -1)
         rows = least_squares(precision, weights.response)[weights.bands.reported]
-        readout = _Readout(pairing, rows / sigma)
+        readout = PlainReadout(pairing, rows / sigma)
         on_kept.append(_mean_square(pairing, kept, readout))
         on_left_out.append(_mean_square(pairing, left_out, readout))
         kept_counts.append(len(kept.coefficients))

@@ -4,195 +4,188 @@ Two other sources can take the place of some of its parts: W M Wᵀ where a disc
 noise's own simulations.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import prod
 
 import numpy as np
 
 from gaborcl._estimators.average.fit import AverageFit
 from gaborcl._estimators.band_powers.pair_covariance import PairCovariance
-from gaborcl._estimators.band_powers.pair_weights import PairWeights
-from gaborcl._estimators.band_powers.weights import Weights
+from gaborcl._estimators.band_powers.weights import Weights, inflation
+from gaborcl._estimators.covariance.correlations import chance_in_correlations, smoothed_correlation
 from gaborcl._estimators.covariance.covariance import Covariance
+from gaborcl._estimators.covariance.goals import AllRows, LowRows
+from gaborcl._estimators.covariance.goodness_skies import are_mixed, drawn_spectra, mixed_spectra
+from gaborcl._estimators.covariance.low_bins import low_bins
 from gaborcl._estimators.covariance.noise_part import NoisePart, noise_part
+from gaborcl._estimators.covariance.pair_blocks import PairBlocks
 from gaborcl._estimators.covariance.readout import BandReadout
+from gaborcl._estimators.covariance.sharing import Sharing
 from gaborcl._estimators.results.goodness import Goodness
 from gaborcl._moments.filtered.response import FilterResponse
-from gaborcl._moments.linalg import outer
+from gaborcl._moments.linalg import outer, ratio, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments
-from gaborcl._moments.probe_block import PARTS, Controls, ProbeBlock
-from gaborcl._moments.probe_stream import ACCURACY, STREAMS, ProbeStream, Request, Sampled
-from gaborcl._simulation.random import Stream
+from gaborcl._moments.probe_maps import ProbeMaps
+from gaborcl._moments.probe_run import ACCURACY, Sampled, run_probes
 from gaborcl._simulation.simulate import Simulator
-from gaborcl._survey.bands import Bands
-from gaborcl._survey.fields import autos
 from gaborcl._types import Floats, Ints
-
-# Skies that calibrate χ²: many for small patches, where its tail is long and they cost little.
-_CALIBRATION_VALUES, _CALIBRATION_SKIES = 1.6e7, (128, 1024)
-# A pair's error need be known only this many times less well than the CMB's.
-_PAIRS_ROUGHER = 3.0
 
 
 @dataclass(frozen=True)
-class CovarianceStream:
-    """One stream's `parts` (3, bins, bins) for the CMB; the `uncertainty` of their sum's diagonal,
-    as a variance; its `counts` of skies and noises; its `blocks` for the pairs, if they have rows;
-    and the C̃ of any `skies` that calibrate χ². The part of any `simulated_noise` is the same in
-    every stream, and is in neither `parts` nor `blocks`. `of_mean` is as in `Covariance`.
+class _Found:
+    """The CMB's `parts` (3, bins, bins) and the pairs' `blocks` in µK⁴; the `uncertainty` of the
+    CMB's variances, as a variance; the `counts` of skies and noises (2, bins); and the C̃ of any
+    `skies` that calibrate χ².
     """
 
     parts: Floats
+    blocks: Floats
     uncertainty: Floats
     counts: Ints
-    blocks: Floats
-    skies: Floats
-    simulated_noise: NoisePart | None = None
-    of_mean: Floats | None = None
+    skies: Floats | None = None
 
 
-def calibration_skies(values: float) -> int:
-    """How many skies calibrate χ², if the patches of one hold so many values."""
-    return int(np.clip(_CALIBRATION_VALUES / values, *_CALIBRATION_SKIES))
+def _with_total(parts: Floats, total: Floats, bands: Ints) -> Floats:
+    """The parts (3, bins, bins), changed as little as gives some `bands` this `total`."""
+    change, own = np.eye(parts.shape[1]), np.ix_(bands, bands)
+    change[own] = inflation(total, parts.sum(axis=0)[own])
+    return change @ parts @ change.T
 
 
-def least_probes(pairs: int, bins: int, reach: int) -> int:
-    """A fit with the inverse of the pairs' covariance needs 50 to each element of a row."""
-    return 50 * pairs * min(2 * reach + 1, bins)
+def _smoothed(first: Sampled, weights: Weights) -> Floats:
+    """The measured parts, with less chance in their correlations."""
+    parts = first.summary[0]
+    variances = np.einsum("pbb->pb", parts)
+    measured, sigma = unit_diagonal(parts.sum(axis=0))
+    chance = chance_in_correlations(variances, first.pairs)
+    guided = unit_diagonal(weights.guided)[0]
+    smoothed = smoothed_correlation(measured, guided, chance, len(weights.bands.cl))
+    if smoothed is measured:
+        return parts
+    return _with_total(parts, smoothed * outer(sigma), np.arange(len(sigma)))
 
 
-def _control_bands(bands: Bands) -> Ints:
-    """`Controls.bands` of the reported bins: each one, and TT, EE and BB in its range of ℓ."""
-    every = np.arange(len(bands.reported))
-    in_range = every % bands.reported_count
-    others = [spectrum * bands.reported_count + in_range for spectrum in autos(bands.stokes)]
-    return np.transpose([every, *others])
+def _probed(
+    simulator: Simulator,
+    weights: Weights,
+    readout: BandReadout,
+    known: NoisePart | None,
+    noise_maps: int,
+    *,
+    accuracy: float,
+    independent: bool,
+    filtered: bool,
+) -> _Found:
+    """What the probes give. Any noise part that is `known` is left out."""
+    survey, cmb, (sky_mean, noise_mean) = simulator.survey, readout.cmb_rows, readout.means
+    # The guide holds the chance of any noise simulations, so bins share nothing through it.
+    low = None if known else low_bins(simulator, weights)
+    goal = AllRows(
+        survey.stokes,
+        readout,
+        PairBlocks(readout, survey.pairing, independent=not any(simulator.stored_noise)),
+        # A filtered sky's mean is known no better than these skies would tell it.
+        (None if filtered else sky_mean, None if known else noise_mean),
+        accuracy,
+        sharing=None if known else Sharing(survey, weights),
+        low=low,
+        noise_variance=known.variances / readout.sigma**2 if known else None,
+        independent=independent,
+    )
+    maps = ProbeMaps(simulator, readout, noise_maps=noise_maps, independent=independent)
+    first = run_probes(maps, goal)
+    parts, blocks = first.summary[0] if known else _smoothed(first, weights), first.summary[1]
+    measured, counts = first.measured, first.counts[:, None].repeat(len(cmb), axis=1)
+    skies = None
+    if are_mixed(maps.values) and not survey.joint:
+        skies = mixed_spectra(simulator, readout.pair_weights, maps)
+    variances, uncertainty = goal.shared(measured)
+    if low is not None and (uncertainty > (2 * accuracy * variances) ** 2)[low.bands].any():
+        maps, low_goal = (
+            low.maps(simulator, maps, independent=independent),
+            LowRows(low, goal, measured),
+        )
+        second = run_probes(maps, low_goal)
+        parts = _with_total(parts, second.summary[0].sum(axis=0), low.bands)
+        measured, counts[:, low.bands] = low_goal.among_all(second.measured), second.counts[:, None]
+        variances, uncertainty = goal.shared(measured)
+    parts = parts * outer(np.sqrt(ratio(variances, measured.variances)[cmb]))
+    uncertainty = (uncertainty * readout.sigma**4)[cmb]
+    return _Found(readout.in_units(parts), blocks, uncertainty, counts, skies)
 
 
-def _calibration_spectra(
-    simulator: Simulator, readout: BandReadout, number: int, skies: range
-) -> list[Floats]:
-    """C̃ (patches, pairs, inputs) of each of some skies of a stream, with its noise."""
-    found: list[Floats] = []
-    for start in skies[:: simulator.chunk]:
-        columns = [k * STREAMS + number for k in range(start, skies.stop)[: simulator.chunk]]
-        maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
-        maps = simulator.observed(maps, columns, Stream.CALIBRATION_NOISE)
-        found.extend(readout.pair_weights.with_noise(simulator.analyser.measured_spectra(maps)))
-    return found
-
-
-def _sampled(
-    simulator: Simulator, readout: BandReadout, request: Request, number: int, skies: int
-) -> Sampled:
-    """One stream's parts and blocks in µK⁴, with the spectra of up to so many `skies`."""
-    cmb = readout.cmb_rows
-
-    def summary(block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
-        def samples(rows: Ints) -> Floats:
-            return np.hstack([block.samples(part, rows) for part in range(len(PARTS))])
-
-        # Only the CMB's variances are corrected for a block's chance power. The pairs' must keep
-        # the proportions in which the foregrounds cancel.
-        parts = block.parts(cmb) * outer(np.sqrt(factors[:, cmb]))
-        return readout.in_units(parts), readout.blocks(samples)
-
-    return ProbeStream(simulator, request, number).run(summary, skies)
-
-
-def _with_doubts(
-    stream: CovarianceStream, readout: BandReadout, doubts: dict[int, Floats]
-) -> CovarianceStream:
-    """With the uncertainty of the mean C̃. By the part that they join, `doubts` are as those of a
-    `FilterResponse`.
+def _of_mean(readout: BandReadout, doubts: dict[int, Floats]) -> tuple[Floats, Floats]:
+    """What the uncertainty of the mean C̃ adds to the parts and to the blocks. By the part that they
+    join, `doubts` are as those of a `FilterResponse`.
     """
-    added, blocks = np.zeros_like(stream.parts), stream.blocks.copy()
+    cmb = readout.cmb_rows
+    parts, blocks = np.zeros((3, len(cmb), len(cmb))), readout.no_blocks()
     for part, samples in doubts.items():
         if not len(samples):
             continue
         by_patch = np.moveaxis(samples, 0, -1).astype(float)
         rows = np.sum([readout.of_patch(patch, x) for patch, x in enumerate(by_patch)], axis=0)
-        added[part] = readout.in_units(rows[readout.cmb_rows] @ rows[readout.cmb_rows].T)
+        parts[part] = readout.in_units(rows[cmb] @ rows[cmb].T)
         blocks += readout.blocks(rows.__getitem__)
-    of_mean = np.einsum("pbb->b", added)
-    return replace(stream, parts=stream.parts + added, blocks=blocks, of_mean=of_mean)
+    return parts, blocks
 
 
-def covariance_stream(
+def _with_goodness(
+    covariance: Covariance, weights: Weights, readout: BandReadout, skies: Floats
+) -> Covariance:
+    """With the distribution of χ² that some `skies` show."""
+    unscaled = replace(covariance, goodness=Goodness(weights.dof, 1, 1, 1, 0, 1))
+    fit = AverageFit(weights, readout.pair_weights, unscaled)
+    chi2 = fit.fits(readout.pair_weights.powers(skies), skies).chi2
+    return replace(covariance, goodness=Goodness.of(chi2, weights.dof))
+
+
+def make_covariance(
     simulator: Simulator,
     weights: Weights,
     noise: NoiseMoments,
     readout: BandReadout,
-    number: int,
     *,
     independent: bool = False,
     accuracy: float = ACCURACY,
     filtering: FilterResponse | None = None,
-) -> CovarianceStream:
-    """Stream `number` of `STREAMS`. With `independent`, the terms between patches are left out."""
+) -> Covariance:
+    """With `independent`, the terms between patches are left out."""
     survey, noise_maps = simulator.survey, simulator.noise_maps(noise.simulations)
-    (pairs, bins), cmb = readout.pair_rows.shape, readout.cmb_rows
-    # A joint fit calibrates its own χ², and the disc's formula knows only one channel.
-    wanted = 0 if survey.joint else min(calibration_skies(prod(simulator.shape)), noise_maps)
-    exact = None if survey.joint else weights.exact
-    if exact is not None:
-        exact = exact * np.array([1, 1, survey.split_excess[0]])[:, None, None]
-    known = None
+    bins, known = len(readout.cmb_rows), None
     if noise.simulations:
         known = noise_part(survey, weights, noise, readout, independent=independent)
-    blocks, uncertainty, counts, skies = np.zeros(0), np.zeros(len(cmb)), np.zeros(2, int), []
-    if pairs or exact is None:
-        sky_mean, noise_mean = readout.means
-        # A filtered sky's mean is known no better than these skies would tell it.
-        means = (None if filtering else sky_mean, None if known else noise_mean)
-        request = Request(
-            readout,
-            accuracy * np.where(np.arange(readout.count) < len(cmb), 1, _PAIRS_ROUGHER),
-            Controls(_control_bands(weights.bands), means),
-            known.variances / readout.sigma**2 if known else None,
-            noise_maps,
-            independent,
-            least_probes=least_probes(pairs, bins, readout.reach),
-            sky_maps=simulator.sky_maps,
+        known.warn(weights.bands)
+    # The disc's formula knows only one pair of channels.
+    exact = None if survey.joint else weights.exact
+    found = _Found(np.zeros(0), readout.no_blocks(), np.zeros(bins), np.zeros((2, bins), int))
+    if exact is None or len(readout.pair_rows):
+        choices = {"independent": independent, "filtered": filtering is not None}
+        probed = _probed(
+            simulator, weights, readout, known, noise_maps, accuracy=accuracy, **choices
         )
-        # The probes have no splits, so their sums cannot stand for skies that do.
-        reused = 0 if survey.has_splits else wanted // STREAMS
-        found = _sampled(simulator, readout, request, number, reused)
-        (parts, blocks), skies = found.covariance, found.spectra
-        if exact is None:
-            uncertainty, counts = (found.uncertainty * readout.sigma**4)[cmb], found.counts
-    skies += _calibration_spectra(simulator, readout, number, range(len(skies), wanted // STREAMS))
-    parts = parts if exact is None else exact
-    stream = CovarianceStream(parts, uncertainty, counts, blocks, np.array(skies), known)
-    if filtering is None:
-        return stream
-    doubts = {0: filtering.sky_doubts} | ({} if known else {2: filtering.noise_doubts})
-    return _with_doubts(stream, readout, doubts)
-
-
-def make_covariance(
-    weights: Weights, pair_weights: PairWeights, streams: Sequence[CovarianceStream]
-) -> Covariance:
-    """The mean of the streams, with the distribution of χ² that their skies show."""
-    parts = np.mean([stream.parts for stream in streams], axis=0)
-    blocks = np.mean([stream.blocks for stream in streams], axis=0)
-    uncertainty = np.mean([stream.uncertainty for stream in streams], axis=0) / len(streams)
-    if (simulated := streams[0].simulated_noise) is not None:
-        simulated.warn(weights.bands)
-        parts[2] = simulated.covariance
-        blocks += simulated.blocks
-        uncertainty += simulated.uncertainty
+        found = (
+            probed if exact is None else replace(found, blocks=probed.blocks, skies=probed.skies)
+        )
+    parts, blocks, uncertainty, of_mean = found.parts, found.blocks, found.uncertainty, None
+    if exact is not None:
+        parts = exact * np.array([1, 1, survey.split_excess[0]])[:, None, None]
+    if known is not None:
+        parts[2] = known.covariance
+        blocks, uncertainty = blocks + known.blocks, uncertainty + known.uncertainty
+    if filtering is not None:
+        doubts = {0: filtering.sky_doubts} | ({} if known else {2: filtering.noise_doubts})
+        more_parts, more_blocks = _of_mean(readout, doubts)
+        parts, blocks = parts + more_parts, blocks + more_blocks
+        of_mean = np.einsum("pbb->b", more_parts)
     parts = (parts + parts.mT) / 2
     # An error is known twice as well as its variance.
-    accuracy = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
-    counts = np.sum([stream.counts for stream in streams], axis=0)
+    reached = np.sqrt(uncertainty) / (2 * np.einsum("pbb->b", parts))
     pairs = PairCovariance(blocks).made_definite() if blocks.size else None
-    probes = counts[:, None].repeat(len(accuracy), 1)
-    covariance = Covariance(parts, pairs, accuracy, probes, None, streams[0].of_mean)
-    skies = np.concatenate([stream.skies for stream in streams])
-    if not len(skies):
+    covariance = Covariance(parts, pairs, reached, found.counts, None, of_mean)
+    if survey.joint:
+        # Each joint fit calibrates its own χ².
         return covariance
-    unscaled = replace(covariance, goodness=Goodness(weights.dof, 1, 1, 1, 0, 1))
-    chi2 = AverageFit(weights, pair_weights, unscaled).fits(pair_weights.powers(skies), skies).chi2
-    return replace(covariance, goodness=Goodness.of(chi2, weights.dof))
+    skies = found.skies
+    if skies is None:
+        skies = drawn_spectra(simulator, readout.pair_weights, noise_maps)
+    return _with_goodness(covariance, weights, readout, skies)

@@ -8,6 +8,7 @@ import numpy as np
 from gaborcl._estimators.band_powers.pair_weights import PairWeights
 from gaborcl._estimators.band_powers.weights import Weights
 from gaborcl._moments.linalg import outer, unit_diagonal
+from gaborcl._survey.pairing import Pairing
 from gaborcl._survey.survey import Survey
 from gaborcl._types import Floats, Ints
 
@@ -28,6 +29,19 @@ def reach_in_bins(weights: Weights) -> int:
 def listed_pairs(pairs: int, spectra: int, *, joint: bool) -> int:
     """How many pairs have rows of their own: all, unless they are the CMB's spectra themselves."""
     return pairs if joint or pairs > spectra else 0
+
+
+class PlainReadout:
+    """Rows of W (bands, patches, spectra × inputs), as they act on each measured pair's C̃."""
+
+    def __init__(self, pairing: Pairing, rows: Floats) -> None:
+        by_spectrum = rows.reshape(*rows.shape[:2], len(pairing.shares), -1)
+        by_pair = pairing.shares.T @ by_spectrum
+        self.count = len(rows)
+        self._rows = by_pair.reshape(*rows.shape[:2], -1).swapaxes(0, 1).astype(np.float32, "C")
+
+    def of_patch(self, patch: int, spectra: Floats) -> Floats:
+        return self._rows[patch] @ spectra.reshape(-1, spectra.shape[-1])
 
 
 class BandReadout:
@@ -72,15 +86,21 @@ class BandReadout:
         """A covariance (..., bins, bins) of the CMB's rows, in µK⁴."""
         return covariance * outer(self.sigma[self.cmb_rows])
 
-    def blocks(self, samples: Callable[[Ints], Floats]) -> Floats:
-        """`PairCovariance.blocks` in µK⁴, from the `samples` of any rows: vectors whose dot
-        products are their covariance.
+    def no_blocks(self, pairs: Ints | slice = slice(None)) -> Floats:
+        """Zeros in the shape of `blocks`."""
+        count, bins = self.pair_rows[pairs].shape
+        return np.zeros((self.reach + 1, bins, count, count))
+
+    def blocks(
+        self, samples: Callable[[Ints], Floats], pairs: Ints | slice = slice(None)
+    ) -> Floats:
+        """`PairCovariance.blocks` in µK⁴, of all the `pairs` or of some, from the `samples` of
+        their rows in one bin: vectors whose dot products are their covariance.
         """
-        pairs, bins = self.pair_rows.shape
-        blocks = np.zeros((self.reach + 1, bins, pairs, pairs))
+        blocks = self.no_blocks(pairs)
         recent: list[Floats] = []
-        for b in reversed(range(bins if pairs else 0)):
-            rows = self.pair_rows[:, b]
+        for b in reversed(range(blocks.shape[1] if blocks.size else 0)):
+            rows = self.pair_rows[pairs, b]
             recent = [samples(rows) * self.sigma[rows, None], *recent[: self.reach]]
             for k, later in enumerate(recent):
                 blocks[k, b] = recent[0] @ later.T

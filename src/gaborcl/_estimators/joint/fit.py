@@ -28,7 +28,7 @@ from gaborcl._estimators.results.errors import ErrorModel
 from gaborcl._estimators.results.fit import ForegroundFit, GlsFit
 from gaborcl._estimators.results.goodness import chi2_about_expected
 from gaborcl._moments.linalg import outer, ratio
-from gaborcl._moments.probe_stream import STREAMS
+from gaborcl._simulation.random import STREAMS
 from gaborcl._survey.fields import SPECTRA, autos
 from gaborcl._survey.sizes import Sizes
 from gaborcl._types import Floats

@@ -21,8 +21,7 @@ from gaborcl._estimators.joint.source_mix import SourceMix, sources
 from gaborcl._moments.between_maps import Coefficients
 from gaborcl._moments.kernel import Kernel
 from gaborcl._moments.linalg import ratio
-from gaborcl._moments.probe_stream import STREAMS
-from gaborcl._simulation.random import COVARIANCE_SEED, Stream, generator
+from gaborcl._simulation.random import COVARIANCE_SEED, STREAMS, Stream, generator
 from gaborcl._simulation.shells import with_power_everywhere
 from gaborcl._simulation.simulate import Simulator, simulator_bytes
 from gaborcl._survey.fields import SPECTRA

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from gaborcl._errors import InputError
-from gaborcl._estimators.covariance.probes import calibration_skies
+from gaborcl._estimators.covariance.goodness_skies import new_skies
 from gaborcl._estimators.interface import Estimator, Seeds
 from gaborcl._estimators.qml.choice import band_weights, choose_filter
 from gaborcl._estimators.qml.dense import DenseFilter
@@ -127,7 +127,7 @@ def _calibrated(simulator: Simulator, model: QmlModel) -> QmlModel:
     """With the scatter of the residuals, and the distribution of χ², that simulated skies show."""
     qml = Qml(simulator.survey, model)
     spectra = []
-    count = max(calibration_skies(prod(simulator.shape)), _LEAST_SKIES)
+    count = max(new_skies(prod(simulator.shape)), _LEAST_SKIES)
     for columns, filled in simulator.chunks(range(count)):
         maps = simulator.skies(columns, Stream.CALIBRATION_SKY)
         simulator.add_noise(maps, columns, Stream.CALIBRATION_NOISE)

@@ -118,6 +118,9 @@ class WienerAnalyser(Analyser):
     def _filters(self) -> dict[int | None, Wiener]:
         return wiener_filters(self._plain, self._prior)
 
+    def prepare(self) -> None:
+        _ = self._filters
+
     def alms(self, maps: Floats, first: int = 0) -> Iterator[Complexes]:
         found = []
         for number, own in enumerate(maps.astype(np.float32, copy=False), first):

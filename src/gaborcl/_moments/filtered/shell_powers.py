@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gaborcl._moments.between_maps import Coefficients, own_spectra
-from gaborcl._moments.probe_stream import ACCURACY, STREAMS
+from gaborcl._moments.probe_run import ACCURACY
 from gaborcl._progress import Pace, progress
-from gaborcl._simulation.random import Stream
+from gaborcl._simulation.random import STREAMS, Stream
 from gaborcl._simulation.simulate import Simulator, simulator_bytes
 from gaborcl._survey.filters.interface import Filter
 from gaborcl._survey.filters.pipeline import SkyId

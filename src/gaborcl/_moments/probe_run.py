@@ -1,0 +1,225 @@
+"""Blocks of simulated maps, drawn until the covariance of some band powers is known well enough."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from itertools import product
+from math import ceil
+
+import numpy as np
+
+from gaborcl._errors import log
+from gaborcl._moments.between_maps import TILE_BYTES
+from gaborcl._moments.probe_block import NOISE, SKY, Controls, ProbeBlock, Uncertainty, pair_counts
+from gaborcl._moments.probe_maps import MOST_MAPS, SIZE_STEP, ProbeMaps, block_capacity
+from gaborcl._survey.sizes import Sizes
+from gaborcl._types import Floats, Ints
+
+# The usual accuracy of an error, and the limits on what may be asked.
+ACCURACY, FINEST, ROUGHEST = 0.01, 0.001, 0.1
+# A block starts with this many skies and noises, or with fewer if each holds so many values or
+# coefficients.
+_FIRST_SIZES, _FIRST_SIZES_OF_LARGE = (32, 32), (24, 16)
+_LARGE_VALUES, _LARGE_COEFFICIENTS = 1e6, 4e5
+# About so many skies and noises are drawn at the default accuracy.
+_USUAL_MAPS = 120
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Each row's total `variances`, and their `uncertainty` as a variance: (rows,). Chance moves
+    all the bins of a spectrum together by a fraction whose variance is `common` (spectra,).
+    """
+
+    variances: Floats
+    uncertainty: Floats
+    common: Floats
+
+
+class Goal(ABC):
+    """What is to be found out: the error of each row to the fraction `accuracy` of itself.
+
+    The first rows are the bins of each of so many `spectra`, and have `controls`. If the noise part
+    is known otherwise, `noise_variance` (rows,) is its diagonal.
+    """
+
+    accuracy: Floats
+    spectra: int
+    controls: Controls
+    noise_variance: Floats | None = None
+    independent: bool = False
+
+    @abstractmethod
+    def uncertainty(self, measured: Measured) -> Floats:
+        """That of each row's variance as it will be reported, in the same units."""
+
+    @abstractmethod
+    def least_pairs(self, block: ProbeBlock, variances: Floats) -> Floats:
+        """How many pairs each part needs, however soon the accuracy is reached: (3,). `variances`
+        are the parts' (3, rows).
+        """
+
+    @abstractmethod
+    def summary(self, block: ProbeBlock, factors: Floats) -> tuple[Floats, ...]:
+        """The arrays to average over blocks, given the `factors` that correct the variances."""
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """The mean `summary`, what was `measured`, the `counts` of skies and of noises, and the number
+    of `pairs` in each part.
+    """
+
+    summary: list[Floats]
+    measured: Measured
+    counts: Ints
+    pairs: Floats
+
+
+@dataclass(frozen=True)
+class _Assessment:
+    """Of one block, or the mean of several of one size."""
+
+    variances: Floats
+    per_map: Floats
+    per_pair: Floats
+    common: Floats
+    least_pairs: Floats
+
+    def uncertainty(self, sizes: list[int]) -> Floats:
+        return Uncertainty(self.per_map, self.per_pair).at(*sizes)
+
+    def measured(self, sizes: list[int], blocks: int) -> Measured:
+        return Measured(self.variances, self.uncertainty(sizes) / blocks, self.common / blocks)
+
+
+@dataclass
+class _Totals:
+    """Sums over blocks."""
+
+    blocks: int = 0
+    arrays: list[Floats] = field(default_factory=list)
+
+    def add(self, *arrays: Floats) -> None:
+        self.blocks += 1
+        self.arrays = (
+            [a + b for a, b in zip(self.arrays, arrays, strict=True)]
+            if self.arrays
+            else list(arrays)
+        )
+
+    @property
+    def means(self) -> list[Floats]:
+        return [array / self.blocks for array in self.arrays]
+
+
+def first_sizes(values: float, coefficients: float) -> tuple[int, int]:
+    """How many skies and noises a block starts with, if a map has so many of both."""
+    large = values > _LARGE_VALUES or coefficients > _LARGE_COEFFICIENTS
+    return _FIRST_SIZES_OF_LARGE if large else _FIRST_SIZES
+
+
+def _assessed(maps: ProbeMaps, goal: Goal) -> tuple[ProbeBlock, Floats, _Assessment]:
+    """The block, the factors of its parts, and what it shows."""
+    block = maps.block((0, 1, 2) if goal.noise_variance is None else (0, 1))
+    parts, factors, uncertainty = block.assess(goal.controls)
+    per_map = uncertainty.per_map
+    if goal.independent:
+        # Patches that overlap still share their chance power.
+        per_map = per_map * block.redundancy(parts)
+    variances = parts.sum(axis=0) + (0 if goal.noise_variance is None else goal.noise_variance)
+    by_spectrum = np.arange(len(goal.controls.bands)).reshape(goal.spectra, -1)
+    common = np.array([block.common_chance(bins, variances[bins]) for bins in by_spectrum])
+    least = goal.least_pairs(block, parts)
+    return block, factors, _Assessment(variances, per_map, uncertainty.per_pair, common, least)
+
+
+class _Needs:
+    """How many blocks of any size reach a goal, as far as so many `blocks` of these `sizes` tell.
+
+    What a band gains by sharing is taken to stay as it is. It lessens as maps are added, so this
+    errs toward too few, which the next look puts right.
+    """
+
+    def __init__(self, goal: Goal, found: _Assessment, sizes: list[int], blocks: int) -> None:
+        measured = found.measured(sizes, blocks)
+        left = goal.uncertainty(measured) / np.maximum(measured.uncertainty, 1e-300)
+        # An error is known twice as well as its variance.
+        allowed = (1.98 * goal.accuracy * found.variances) ** 2
+        self._found, self._scale = found, left / np.maximum(allowed, 1e-300)
+
+    def blocks(self, sizes: list[int]) -> float:
+        for_accuracy = np.max(self._scale * self._found.uncertainty(sizes))
+        for_inverse = np.max(self._found.least_pairs / np.maximum(pair_counts(*sizes), 1))
+        return float(max(for_accuracy, for_inverse))
+
+    def best_sizes(self, maps: ProbeMaps) -> list[int]:
+        """The sizes, from the present ones up, with which the fewest maps reach the goal."""
+
+        def drawn(sizes: tuple[int, ...]) -> tuple[float, int]:
+            # Of equals, the largest block has the most pairs.
+            return max(ceil(self.blocks(list(sizes))), 1) * sum(sizes), -sum(sizes)
+
+        each = zip(maps.sizes, maps.most, strict=True)
+        choices = [[*range(size, most, SIZE_STEP), most] for size, most in each]
+        return list(min(product(*choices), key=drawn))
+
+
+def _plan(maps: ProbeMaps, blocks: float, sizes: list[int]) -> None:
+    """So many blocks are still to be done, of which the first is done in part."""
+    whole, done = sum(sizes), sum(maps.sizes)
+    maps.pace.plan(maps=blocks * whole - done, pairs=(blocks * whole**2 - done**2) / 2)
+
+
+def _first_block(maps: ProbeMaps, goal: Goal) -> tuple[ProbeBlock, Floats, _Assessment]:
+    """It grows to the size that all will have."""
+    first = first_sizes(maps.values, maps.coefficients)
+    sizes = np.clip(first, maps.sizes, maps.most).tolist()
+    while True:
+        maps.grow(sizes)
+        block, factors, found = _assessed(maps, goal)
+        needs = _Needs(goal, found, sizes, 1)
+        log.debug("%d skies and %d noises would need %.2f blocks", *sizes, needs.blocks(sizes))
+        if (better := needs.best_sizes(maps)) == sizes:
+            return block, factors, found
+        # A small block's estimate of its needs is rough. So it is not rounded up to whole blocks,
+        # and is approached in steps.
+        _plan(maps, max(needs.blocks(better), 1), better)
+        sizes = np.minimum(better, 2 * np.array(sizes) + SIZE_STEP).tolist()
+        del block
+
+
+def run_probes(maps: ProbeMaps, goal: Goal) -> Sampled:
+    """The goal's summary, averaged over enough blocks. The last of them stays in `maps`."""
+    assessments, summaries = _Totals(), _Totals()
+    block, factors, found = _first_block(maps, goal)
+    sizes = maps.sizes
+    while True:
+        assessments.add(*vars(found).values())
+        summaries.add(*goal.summary(block, factors))
+        del block
+        mean, blocks = _Assessment(*assessments.means), assessments.blocks
+        needed = _Needs(goal, mean, sizes, blocks).blocks(sizes)
+        log.debug("%d of %.1f blocks of %d skies and %d noises", blocks, needed, *sizes)
+        if blocks >= needed or maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
+            break
+        maps.empty()
+        _plan(maps, ceil(needed) - blocks, sizes)
+        maps.grow(sizes)
+        block, factors, found = _assessed(maps, goal)
+    counts, measured = np.minimum(maps.drawn, maps.available), mean.measured(sizes, blocks)
+    # Noise maps that were used again told nothing new of their own chance power.
+    unlearnt = 1 / max(counts[NOISE], 1) - 1 / max(maps.drawn[NOISE], 1)
+    measured.uncertainty[:] += mean.per_map[NOISE] * unlearnt
+    return Sampled(summaries.means, measured, counts, blocks * pair_counts(*sizes))
+
+
+def planned_maps(sizes: Sizes, rows: int, accuracy: float) -> tuple[float, float]:
+    """About how many maps will be drawn in all, and how many a block will hold."""
+    maps = min(_USUAL_MAPS * (ACCURACY / accuracy) ** 1.5, MOST_MAPS)
+    maps = max(maps, sum(first_sizes(sizes.values, sizes.coefficients)))
+    return maps, min(maps, 2 * block_capacity(sizes.coefficients, rows))
+
+
+def block_bytes(sizes: Sizes, rows: int, block: float) -> tuple[float, float]:
+    """A block's coefficients, and then its band powers, which are copied as it grows."""
+    return 4 * block * sizes.coefficients, 8 * (rows + sizes.bands) * block**2 + 2 * TILE_BYTES
