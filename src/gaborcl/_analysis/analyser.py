@@ -43,7 +43,7 @@ class PatchAnalyser:
 
     @cached_property
     def removals(self) -> list[Removal]:
-        return [self._view.removal(field).astype(self._dtype) for field in self._survey.fields]
+        return [self._view.removal(field, self._dtype) for field in self._survey.fields]
 
     def _cleaned(self, maps: Floats) -> Floats:
         if not any(len(removal.basis) for removal in self.removals):

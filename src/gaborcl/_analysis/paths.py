@@ -4,16 +4,18 @@ Each has `orders`, its number of m, and `analyse`, which takes maps (Stokes para
 sets) and fills a zeroed array (components, m, inputs, sets).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gaborcl._analysis.basis import Basis, ring_transform
+from gaborcl._parallel import in_parallel
 from gaborcl._sphere.band import BandGrid, BandTransform
 from gaborcl._sphere.disc import DiscTransform
 from gaborcl._sphere.transform import sum_over_rings
+from gaborcl._sphere.turned import TurnedTransform
 from gaborcl._survey.fields import Field, field_of
 from gaborcl._survey.rings import RingPatch, input_reach
 from gaborcl._survey.survey import PatchView
@@ -37,14 +39,22 @@ class _Window:
     weights: Complexes
 
 
-def _windows(view: PatchView) -> Iterator[tuple[Field, int, Ints, dict[int, Complexes]]]:
-    """Each window's field, component, inputs and terms."""
+def _windows(
+    view: PatchView, laid_out: Callable[[dict[int, Complexes], Field], Complexes]
+) -> list[_Window]:
+    """Every component's, with the weights that `laid_out` makes of their terms."""
     survey = view.survey
-    for index, component in enumerate(survey.components):
-        window_of = view.windows(component).window_of
-        for window in range(window_of.max() + 1):
-            rows = np.flatnonzero(window_of == window)
-            yield field_of(survey.stokes, component), index, rows, view.terms(component, window)
+
+    def made(numbers: tuple[int, int]) -> _Window:
+        index, window = numbers
+        component = survey.components[index]
+        field, terms = field_of(survey.stokes, component), view.terms(component, window)
+        rows = np.flatnonzero(view.windows(component).window_of == window)
+        return _Window(field, index, rows, list(terms), laid_out(terms, field))
+
+    counts = [view.windows(component).window_of.max() + 1 for component in survey.components]
+    every = [(index, window) for index, count in enumerate(counts) for window in range(count)]
+    return list(in_parallel(made, every))
 
 
 def _real(values: Complexes) -> Floats:
@@ -54,12 +64,13 @@ def _real(values: Complexes) -> Floats:
 
 def _ring_windows(view: PatchView, transform: DiscTransform | BandTransform) -> list[_Window]:
     """The windows, with their weights as a transform along rings takes them."""
-    windows = []
-    for field, component, rows, terms in _windows(view):
-        scaled = np.array(list(terms.values())) * view.areas
-        weights = transform.weights(scaled, list(terms))
-        windows.append(_Window(field, component, rows, list(terms), weights))
-    return windows
+
+    def laid_out(terms: dict[int, Complexes], field: Field) -> Complexes:
+        scaled = np.array(list(terms.values()))
+        scaled *= view.areas
+        return transform.weights(scaled, list(terms))
+
+    return _windows(view, laid_out)
 
 
 def _ring_sums(
@@ -83,11 +94,13 @@ class _MapByMap:
     def __init__(self, view: PatchView, dtype: Any) -> None:
         self._ells, self._transform = view.survey.ells, view.transform
         self.orders = view.transform.mmax(int(self._ells[-1])) + 1
-        self._windows = []
-        for field, component, rows, terms in _windows(view):
-            precision = np.result_type(dtype, 1j) if field.spin else dtype
-            weights = np.array(list(terms.values()), precision)
-            self._windows.append(_Window(field, component, rows, list(terms), weights))
+
+        def laid_out(terms: dict[int, Complexes], field: Field) -> Complexes:
+            return np.array(
+                list(terms.values()), np.result_type(dtype, 1j) if field.spin else dtype
+            )
+
+        self._windows = _windows(view, laid_out)
 
     def analyse(self, maps: Floats, alm: Complexes) -> None:
         for window in self._windows:
@@ -207,7 +220,8 @@ def analysis_path(view: PatchView, basis: Basis, dtype: Any, *, chunks: bool) ->
     survey = view.survey
     if basis.grid is None:
         # Sums along rings for a whole chunk pay where each window has several terms.
-        if chunks and survey.purify and len(survey.patches) == 1:
+        is_turned = isinstance(view.transform, TurnedTransform)
+        if chunks and survey.purify and len(survey.patches) == 1 and not is_turned:
             return _Untabled(view, dtype)
         return _MapByMap(view, dtype)
     if survey.polar and not survey.masked and basis.on_disc:

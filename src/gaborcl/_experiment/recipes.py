@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from gaborcl._config.channels import ChannelSettings
+from gaborcl._errors import no_warnings
 from gaborcl._experiment.reading import (
     read_channel_beam,
     read_channel_transfer,
@@ -44,11 +45,17 @@ def map_recipe(
         noise=read_noise_source(settings, channel),
         passband=read_passband(channel),
         foreground_map=foreground,
-        mask=partial(read_coverage, settings, channel) if channel.observed else None,
+        mask=partial(_coverage, settings, channel) if channel.observed else None,
         splits=Splits.equal(channel.split_count) if channel.splits else None,
         filter=filtering,
         averaged=settings.switched_on(settings.config.pixel_window),
     )
+
+
+def _coverage(settings: Settings, channel: ChannelSettings, pixels: Ints) -> Floats:
+    # Other maps may share this survey, so each one's own job speaks of it.
+    with no_warnings():
+        return read_coverage(settings, channel, pixels)
 
 
 def _beam(settings: Settings, channel: ChannelSettings) -> Floats:

@@ -60,15 +60,13 @@ class HealpixFile:
 
     def read(self, column: Column, pixels: Ints) -> Floats:
         """Values at distinct pixels, numbered in the file's ordering; NaN where flagged."""
-        order = np.argsort(pixels, kind="stable")
-        values = np.empty(len(pixels))
         with open_bytes(self.path, self.label) as stream:
-            if self.index is None:
-                values[order] = column.take(stream, pixels[order])
+            entries = pixels if self.index is None else self._look_up(self.index, pixels)
+            if (entries[:1] >= 0).all() and (entries[1:] > entries[:-1]).all():
+                values = column.take(stream, entries)
             else:
-                entries = self._look_up(self.index, pixels)
-                order = np.argsort(entries)[np.count_nonzero(entries < 0) :]
-                values[:] = np.nan
+                order = np.argsort(entries, kind="stable")[np.count_nonzero(entries < 0) :]
+                values = np.full(len(pixels), np.nan)
                 values[order] = column.take(stream, entries[order])
             # Only at its end does gzip notice that a file is cut short or corrupt.
             if stream.seek(0, io.SEEK_END) < _end(column):

@@ -157,6 +157,8 @@ def read_template(sources: Sequence[MapFile], stokes: str, pixels: Ints) -> Floa
 
 def clip_mask(values: Floats, name: str, cure: str = "Rescale it.") -> Floats:
     """Weights within [0, 1], and 0 where NaN. More than rounding outside that is refused."""
+    if values.min(initial=0) >= 0 and values.max(initial=0) <= 1:
+        return values
     values = np.nan_to_num(values)
     excess = np.abs(values - 0.5) - 0.5
     if excess.max(initial=0) > _MASK_ROUNDING:

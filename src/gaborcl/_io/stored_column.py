@@ -32,30 +32,37 @@ class Column:
 
     def position(self, entries: Any) -> Any:
         """The byte at which each entry starts."""
-        run, place = divmod(entries, self.repeat)
+        run = entries // self.repeat
+        place = entries - run * self.repeat
         return self.start + run * self.stride + place * self.dtype.itemsize
 
     def take(self, stream: BinaryIO, entries: Ints) -> Floats:
         """The values of sorted entries, NaN where null. It only seeks forward, as gzip needs."""
-        raw = np.empty(len(entries), self.dtype)
-        positions = self.position(entries)
-        done = 0
+        values, done = np.empty(len(entries)), 0
+        # So many entries lie within a chunk of the file.
+        reach = max(CHUNK_BYTES * self.repeat // self.stride, 1)
         while done < len(entries):
-            first = int(positions[done])
-            stop = int(np.searchsorted(positions, first + CHUNK_BYTES))
-            span = int(positions[stop - 1]) - first + 1
-            stream.seek(first)
-            chunk = stream.read(span - 1 + raw.itemsize)
-            if len(chunk) < span - 1 + raw.itemsize:
-                raise EOFError
-            at_each_byte = np.ndarray((span,), self.dtype, chunk, strides=(1,))
-            raw[done:stop] = at_each_byte[positions[done:stop] - first]
+            stop = int(np.searchsorted(entries, entries[done] + reach))
+            values[done:stop] = self._numbers(self._raw(stream, entries[done:stop]))
             done = stop
-        with np.errstate(invalid="ignore"):
-            values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
-        if self.null is not None and raw.dtype.kind in "iu":
-            values[raw == self.null] = np.nan
+        return values
+
+    def _raw(self, stream: BinaryIO, entries: Ints) -> Floats:
+        first, last = self.position(entries[[0, -1]]).tolist()
+        stream.seek(first)
+        chunk = stream.read(last - first + self.dtype.itemsize)
+        if len(chunk) < last - first + self.dtype.itemsize:
+            raise EOFError
+        if len(chunk) == len(entries) * self.dtype.itemsize and (np.diff(entries) == 1).all():
+            return np.frombuffer(chunk, self.dtype)
+        at_each_byte = np.ndarray((last - first + 1,), self.dtype, chunk, strides=(1,))
+        return at_each_byte[self.position(entries) - first]
+
+    def _numbers(self, raw: Floats) -> Floats:
         with np.errstate(all="ignore"):
+            values: Floats = (raw == b"T" if raw.dtype.kind == "S" else raw).astype(float)
+            if self.null is not None and raw.dtype.kind in "iu":
+                values[raw == self.null] = np.nan
             return values * self.scale + self.zero
 
 
@@ -87,7 +94,8 @@ def flagged_as_nan(values: Floats, keywords: Mapping[str, Any]) -> Floats:
     """In place."""
     missing = ~np.isfinite(values)
     for flag in {UNSEEN, number_or(keywords.get("BAD_DATA"), UNSEEN)}:
-        # The tolerance covers rounding to float32.
-        missing |= np.abs(values - flag) <= 1e-6 * abs(flag)
+        # That to float32.
+        rounding = 1e-6 * abs(flag)
+        missing |= (values >= flag - rounding) & (values <= flag + rounding)
     values[missing] = np.nan
     return values

@@ -12,6 +12,7 @@ import numpy as np
 
 from gaborcl._analysis.analyser import PatchAnalyser
 from gaborcl._analysis.basis import Basis
+from gaborcl._parallel import in_parallel
 from gaborcl._sphere.transform import cross_power
 from gaborcl._survey.fields import links, pairs
 from gaborcl._survey.sizes import Sizes
@@ -21,6 +22,10 @@ from gaborcl._types import Complexes, Floats
 # On more pixels than this, the change is tiny and its cost is not. It is then found in single
 # precision, and a dipole's for wide ranges of ℓ′ only.
 _MANY_PIXELS = 4e6
+# From this band limit on, each range costs too much to have one that the bins do not need.
+_HIGH_BAND_LIMIT = 2000
+# In the widest patch, a dipole's fit responds to the sky up to about this ℓ′.
+_LAST_FELT = 50
 
 
 class TemplateRemoval:
@@ -29,18 +34,24 @@ class TemplateRemoval:
     def __init__(self, view: PatchView) -> None:
         self._view, self._survey = view, view.survey
         self._large = len(view.pixels) > _MANY_PIXELS
+        self._costly = self._large or view.survey.lmax >= _HIGH_BAND_LIMIT
         dtype = np.float32 if self._large else np.float64
         self._analyser = PatchAnalyser(view, Basis(), dtype)
-        duals, self._templates = [], []
-        for field in view.survey.fields:
-            removal = view.removal(field).astype(dtype)
-            for template in removal.basis:
-                whole = np.zeros((len(view.survey.stokes), len(view.pixels)), dtype)
-                whole[field.rows] = template
-                self._templates.append(self._coefficients(whole))
-                whole[field.rows] *= removal.weight
-                duals.append(whole)
-        self.duals = np.array(duals)
+        fields = view.survey.fields
+        removals = [view.removal(field, dtype) for field in fields]
+        self.duals = np.zeros(
+            (sum(len(x.basis) for x in removals), len(view.survey.stokes), len(view.pixels)), dtype
+        )
+        ends = np.cumsum([len(removal.basis) for removal in removals])
+        by_field = np.split(self.duals, ends[:-1])
+        # They are the templates until those have been analysed.
+        for own, field, removal in zip(by_field, fields, removals, strict=True):
+            own[:, field.rows] = removal.basis
+        weights = [removal.weight for removal in removals]
+        del removals, removal
+        self._templates = list(in_parallel(self._coefficients, self.duals))
+        for own, weight in zip(by_field, weights, strict=True):
+            own *= weight
 
     def _coefficients(self, maps: Floats) -> Complexes:
         return self._analyser.of_patch(maps[..., None])[..., 0]
@@ -48,17 +59,22 @@ class TemplateRemoval:
     def change(self, covariance_with: Callable[[int], Floats]) -> Floats:
         """The change (spectra, inputs) for maps of covariance C, given C·D_k (Stokes, pixels)."""
         ells, spectra = self._survey.ells, pairs(self._survey.stokes)
-        change: Floats = np.zeros((len(spectra), len(ells)))
-        for k, template in enumerate(self._templates):
+
+        def of_template(k: int) -> Floats:
+            template = self._templates[k]
             response = covariance_with(k).astype(self.duals.dtype, copy=False)
             amplitudes = np.tensordot(self.duals, response)
             rest = -2 * self._coefficients(response)
             for amplitude, other in zip(amplitudes, self._templates, strict=True):
                 rest += amplitude * other
-            for out, (a, b) in zip(change, spectra, strict=True):
-                out += cross_power(template[a], rest[b], ells) / 2
-                out += cross_power(template[b], rest[a], ells) / 2
-        return change
+            both_orders = [
+                cross_power(template[a], rest[b], ells) + cross_power(template[b], rest[a], ells)
+                for a, b in spectra
+            ]
+            return np.array(both_orders) / 2
+
+        each = in_parallel(of_template, range(len(self.duals)))
+        return sum(each, np.zeros((len(spectra), len(ells))))
 
     def white_change(self, variance: Floats) -> Floats:
         """The change for white noise, given the rows of `Channel.variance` on the patch."""
@@ -76,7 +92,7 @@ class TemplateRemoval:
     def harmonics(self, maps: Floats) -> Complexes:
         """The coefficients R and I of maps (Stokes, pixels), as plain sums: (components, m, ℓ)."""
         analyse, lmax = self._view.transform.analyse, self._survey.lmax
-        per_area = maps / self._view.areas
+        per_area = np.divide(maps, self._view.areas, dtype=maps.dtype)
         each = [analyse(f.joined(per_area), lmax, f.spin, f.parts) for f in self._survey.fields]
         return np.concatenate(each)
 
@@ -108,7 +124,12 @@ class TemplateRemoval:
             narrow = len(self._survey.templates) or edges[-1] < smooth_above
             following = int(edges[-1] * (1.3 if narrow else widest))
             edges.append(min(lmax + 1, max(edges[-1] + 1, following)))
-        return edges
+        if not self._costly or len(self._survey.templates):
+            return edges
+        # The sky below the inputs is fitted as one band.
+        first, last = int(self._survey.ells[0]), max(smooth_above, _LAST_FELT)
+        needed = [edge for edge in edges if 2 * first < edge <= last]
+        return sorted({2, first, *needed, lmax + 1})
 
     def correct(self, kernel: Floats) -> None:
         """Turn K (links, inputs, lmax + 1), without the beam, into that after the removal.
@@ -116,7 +137,7 @@ class TemplateRemoval:
         The change is found for ranges of ℓ′, and shared out in proportion to K. So it is exact for
         any spectrum that is proportional to the configured one within each range.
         """
-        survey, harmonics = self._survey, [self.harmonics(dual) for dual in self.duals]
+        survey, harmonics = self._survey, list(in_parallel(self.harmonics, self.duals))
 
         def covariance_with(spectra: Floats, k: int) -> Floats:
             return self.smoothed(harmonics[k], spectra)

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaborcl._analysis.analyser import Analyser
 from gaborcl._errors import log
+from gaborcl._parallel import in_parallel
 from gaborcl._simulation.random import COVARIANCE_SEED, Stream
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._survey.bands import Bins
@@ -109,14 +110,19 @@ def with_needed_band_limit(survey: Survey, bins: Bins) -> Survey:
     ladder = _ladder(max(int(survey.ells[-1]), bins.edges[-1]), survey.lmax)
     allowed, coverage = _allowed(survey, bins), _coverage(survey)
     bin_of = np.searchsorted(bins.edges, survey.ells, "right")
-    analyser = Analyser(survey, dtype=np.float32)
-    limit, bias = survey.lmax, np.zeros_like(allowed)
-    for low in ladder:
-        shell = _shell(survey, low, limit)
+    # The fit of a dipole feels nothing of such multipoles.
+    analyser = Analyser(replace(survey, remove_dipole=False), dtype=np.float32)
+    analyser.prepare()
+
+    def leak_of(ends: tuple[int, int]) -> Floats:
+        shell = _shell(survey, *ends)
         # A window passes at most all of a shell's power, so a faint shell needs no sky.
         leak = np.full_like(allowed, _most_power(shell))
-        if (leak > 0.1 * allowed).any():
-            leak = _leak(shell, analyser) / coverage
+        return _leak(shell, analyser) / coverage if (leak > 0.1 * allowed).any() else leak
+
+    limit, bias = survey.lmax, np.zeros_like(allowed)
+    leaks = in_parallel(leak_of, zip(ladder, [survey.lmax, *ladder], strict=False))
+    for low, leak in zip(ladder, leaks, strict=True):
         bias += leak / np.maximum(allowed, 1e-300)
         if max(bias[:, bin_of == b].mean(axis=1).max() for b in np.unique(bin_of)) > 1:
             break

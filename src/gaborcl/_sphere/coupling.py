@@ -38,6 +38,9 @@ class Coupling:
 
     def table(self, m: int = 0, other: int = 0) -> Floats:
         """d^ℓ_{m, other} at the nodes: (lmax + 1, nodes)."""
+        if not m * other and not (m + other) % 2:
+            # These are all one table.
+            m, other = abs(m + other), 0
         if (m, other) not in self._tables:
             self._tables[m, other] = wigner_d(self.lmax, self._theta, m, other)
         return self._tables[m, other]

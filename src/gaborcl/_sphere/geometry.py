@@ -11,6 +11,7 @@ from itertools import chain
 import ducc0
 import numpy as np
 
+from gaborcl._parallel import for_each, in_parallel
 from gaborcl._sphere.directions import angle_between, frame
 from gaborcl._types import Floats, Ints
 
@@ -171,8 +172,11 @@ class Geometry(ABC):
     def angles(self, pixels: Ints, centre: Floats) -> Floats:
         """The angle from a unit vector to each pixel."""
         angles = np.empty(len(pixels))
-        for block in blocks(len(pixels)):
+
+        def fill(block: slice) -> None:
             angles[block] = angle_between(self.vectors(pixels[block]), centre)
+
+        for_each(fill, blocks(len(pixels)))
         return angles
 
     def union(self, sets: Iterable[Ints]) -> Ints:
@@ -195,7 +199,14 @@ class Geometry(ABC):
             trials = np.vstack([best, best + step * around])
             trials /= np.linalg.norm(trials, axis=1, keepdims=True)
         lon, lat = np.degrees([np.arctan2(best[1], best[0]), np.arcsin(best[2])])
-        reach = self.angles(pixels, frame(lon, lat)[2]).max() + self.pixel_size / 2
+        centre = frame(lon, lat)[2]
+
+        def furthest(block: slice) -> Floats:
+            vectors = self.vectors(pixels[block])
+            return vectors[(vectors @ centre).argmin()]
+
+        outermost = np.array(list(in_parallel(furthest, blocks(len(pixels)))))
+        reach = angle_between(outermost, centre).max() + self.pixel_size / 2
         return float(lon), float(lat), min(float(np.degrees(reach)), 180.0)
 
     def cells(self, pixels: Ints, count: float) -> Ints:

@@ -7,6 +7,7 @@ from typing import Any
 import ducc0
 import numpy as np
 
+from gaborcl._parallel import for_each
 from gaborcl._sphere.geometry import RIM, Geometry, Rings, blocks
 from gaborcl._sphere.legendre import wigner_d
 from gaborcl._types import Floats, Ints
@@ -69,8 +70,11 @@ class Healpix(Geometry):
         in_set = np.zeros(self.count + 1, bool)
         in_set[pixels] = in_set[-1] = True
         inner = np.zeros(len(pixels), bool)
-        for block in blocks(len(pixels)):
+
+        def fill(block: slice) -> None:
             inner[block] = in_set[_base(self.nside).neighbors(pixels[block])].all(axis=1)
+
+        for_each(fill, blocks(len(pixels)))
         return pixels[~inner]
 
     def points(self, pixels: Ints, per_side: int) -> Floats:

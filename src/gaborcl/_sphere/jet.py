@@ -61,11 +61,22 @@ def radial_jet(theta: Floats, value: Floats, slope: Floats, curvature: Floats) -
     return Jet(value, -slope, curvature - slope / np.tan(np.clip(theta, 1e-9, np.pi - 1e-9)))
 
 
-def smoothed_jet(transform: Transform, values: Floats, sigma: float, lmax: int) -> Jet:
-    """A map smoothed by a Gaussian. It is a sum of harmonics, so its derivatives are exact."""
+def _smoothed_harmonics(transform: Transform, values: Floats, sigma: float, lmax: int) -> Complexes:
     ell = np.arange(max(2, min(lmax, int(_GAUSSIAN_REACH / sigma))) + 1)
     alm = transform.analyse(values, int(ell[-1]))
     alm *= np.exp(-0.5 * ell * (ell + 1) * sigma**2)
+    return alm
+
+
+def smoothed(transform: Transform, values: Floats, sigma: float, lmax: int) -> Floats:
+    """A map smoothed by a Gaussian."""
+    return transform.synthesise(_smoothed_harmonics(transform, values, sigma, lmax))
+
+
+def smoothed_jet(transform: Transform, values: Floats, sigma: float, lmax: int) -> Jet:
+    """The same with its derivatives. It is a sum of harmonics, so they are exact."""
+    alm = _smoothed_harmonics(transform, values, sigma, lmax)
+    ell = np.arange(alm.shape[-1])
     once = alm * np.sqrt(ell * (ell + 1))
     twice = once * np.sqrt(np.maximum((ell + 2) * (ell - 1), 0))
     return Jet(*(transform.synthesise(x, spin) for spin, x in enumerate((alm, once, twice))))

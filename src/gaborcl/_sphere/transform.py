@@ -102,11 +102,15 @@ class Transform:
         """R, or R and I, of Σ_j Δ_j f_j ₛY*(j), the plain pixel sum: (parts, m, ℓ)."""
         if parts == 2 and not spin:
             return np.concatenate([self.analyse(x, lmax) for x in (values.real, values.imag)])
-        precision, mmax = np.result_type(values.dtype, np.complex64), self.mmax(lmax)
-        alm = np.zeros((parts, mmax + 1, lmax + 1), precision)
-        if not values.any():
-            return alm
-        leg = np.empty((2 if spin else 1, len(self.rings.theta), mmax + 1), precision)
+        precision = np.result_type(values.dtype, np.complex64)
+        alm = np.zeros((parts, self.mmax(lmax) + 1, lmax + 1), precision)
+        if values.any():
+            self._fill(alm, values, spin)
+        return alm
+
+    def _fill(self, alm: Complexes, values: Complexes, spin: int) -> None:
+        mmax = alm.shape[1] - 1
+        leg = np.empty((2 if spin else 1, len(self.rings.theta), mmax + 1), alm.dtype)
         area = -self.rings.area if spin else self.rings.area
         for rings, own, inside in self._runs():
             whole = np.zeros((len(leg), len(inside)), alm.real.dtype)
@@ -116,7 +120,6 @@ class Transform:
             options = {"mmax": mmax, "ringfactor": area[rings], **self._along(rings)}
             ducc0.sht.map2leg(map=whole, leg=leg[:, rings], **options)
         ducc0.sht.leg2alm(leg=leg, **self._across(alm, spin))
-        return alm
 
     def synthesise(self, alm: Complexes, spin: int = 0) -> Complexes:
         """Σ (R + iI) ₛY at the pixels, from R or from both: (parts, m, ℓ). Spin 0 is real."""
@@ -124,8 +127,10 @@ class Transform:
         values = np.empty(len(self.areas), alm.dtype if spin else alm.real.dtype)
         for rings, own, inside in self._runs():
             whole = ducc0.sht.leg2map(leg=leg[:, rings], **self._along(rings))
-            values[own] = -(whole[0][inside] + 1j * whole[1][inside]) if spin else whole[0][inside]
-        return values
+            values.real[own] = whole[0][inside]
+            if spin:
+                values.imag[own] = whole[1][inside]
+        return np.negative(values, out=values) if spin else values
 
     def spectrum(self, values: Floats, lmax: int) -> Floats:
         """W_L, the spectrum of a real map: (lmax + 1,)."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gaborcl._parallel import for_each
 from gaborcl._sphere.geometry import Geometry, blocks
 from gaborcl._survey.windows import Patch, centre, cosine_ramp, outline, patch_pixels, profile
 from gaborcl._types import Floats, Ints
@@ -48,13 +49,30 @@ class HoleDistance:
         """The chords, or `limit` if that is less."""
         if limit <= self._known_to:
             return np.minimum(self._chords, limit)
-        for block in blocks(len(self._pixels)):
+
+        def fill(block: slice) -> None:
             pixels, chords = self._pixels[block], self._chords[block]
             if len(unknown := np.flatnonzero(np.isinf(chords))):
                 near = unknown[self._possibly_within(pixels[unknown], limit)]
                 chords[near] = self._nearest(self._geometry, pixels[near], limit)
+
+        for_each(fill, blocks(len(self._pixels)))
         self._known_to = limit
         return np.minimum(self._chords, limit)
+
+    def rise(self, start: float, width: float) -> Floats:
+        """A cosine from 0, at the chord `start`, to 1 over the chord `width`."""
+        values = self.up_to(start + width)
+
+        def fill(block: slice) -> None:
+            own = values[block]
+            near = np.flatnonzero(own < start + width)
+            ramp = cosine_ramp((own[near] - start) / width)
+            own[:] = 1
+            own[near] = ramp
+
+        for_each(fill, blocks(len(values)))
+        return values
 
 
 def chord(angle_deg: float) -> float:
@@ -66,9 +84,8 @@ def taper_mask(geometry: Geometry, pixels: Ints, mask: Floats, taper_deg: float)
     if taper_deg == 0 or mask.all() or not mask.any():
         return mask
     width = chord(taper_deg)
-    tapered = HoleDistance(geometry, pixels, mask == 0).up_to(width)
-    for block in blocks(len(pixels)):
-        tapered[block] = mask[block] * cosine_ramp(tapered[block] / width)
+    tapered = HoleDistance(geometry, pixels, mask == 0).rise(0, width)
+    tapered *= mask
     return tapered
 
 

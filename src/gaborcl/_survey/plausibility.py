@@ -5,13 +5,15 @@ import numpy as np
 from gaborcl._errors import InputError
 from gaborcl._survey.fields import Field, autos
 from gaborcl._survey.survey import Channel, Survey
-from gaborcl._survey.templates import Removal
+from gaborcl._survey.templates import Removal, dipoles
 from gaborcl._types import Floats
 
 # Half way, in the logarithm, to the nearest other unit.
 _MAX_RMS_RATIO = 30
 # From 20 to 353 GHz, the Galaxy's rms in a patch is well within this factor of the CMB's.
 _MAX_GALAXY_RATIO = 1000
+# A larger map's rms is that of a sample.
+_ENOUGH_PIXELS = 2_000_000
 
 
 def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: str) -> None:
@@ -19,16 +21,17 @@ def check_rms(survey: Survey, channel: Channel, maps: Floats, name: str, cure: s
     once their templates, and the temperature's monopole and dipole, are removed.
     """
     view = survey.view(0)
+    some = slice(None, None, len(view.pixels) // _ENOUGH_PIXELS + 1)
+    vectors = view.geometry.vectors(np.ascontiguousarray(view.pixels[some]))
     sky = survey.cl + _foreground_spectra(survey, channel)
     predictors = "spectrum, foregrounds and noise" if survey.foregrounds else "spectrum and noise"
     for field in survey.fields:
         weight = _pixel_weight(survey, field)
-        if field.spin:
-            unknown = view.templates(field)
-        else:
-            unknown = view.with_dipoles(survey.templates[:, field.rows, view.index])
-        rest = Removal.of(unknown, weight).apply(maps[field.rows, view.index])
-        found = np.sqrt(np.average((rest**2).mean(axis=0), weights=weight))
+        unknown = survey.templates[:, field.rows, view.index][..., some]
+        if not field.spin:
+            unknown = np.concatenate([dipoles(view.axes @ vectors.T)[:, None], unknown])
+        rest = Removal.of(unknown, weight[some]).apply(maps[field.rows, view.index][:, some])
+        found = np.sqrt(np.average((rest**2).mean(axis=0), weights=weight[some]))
         signal = _sky_variance(survey, channel, field, sky)
         expected = np.sqrt(signal + _noise_variance(survey, channel, field, weight))
         if not 1 / _MAX_RMS_RATIO < found / expected < _MAX_RMS_RATIO:

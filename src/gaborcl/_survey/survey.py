@@ -5,13 +5,16 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import mul
+from typing import Any
 
 import numpy as np
 
+from gaborcl._parallel import for_each
 from gaborcl._sphere import directions
 from gaborcl._sphere.geometry import Geometry, blocks
 from gaborcl._sphere.jet import Jet
 from gaborcl._sphere.transform import Transform
+from gaborcl._sphere.turned import TurnedTransform, is_worth_turning
 from gaborcl._survey.calibration import PERFECT, Calibration
 from gaborcl._survey.fields import (
     COMPONENTS,
@@ -269,7 +272,12 @@ class PatchView:
 
     @cached_property
     def transform(self) -> Transform:
-        return Transform(self.geometry, self.pixels)
+        """Its coefficients may be in any frame."""
+        geometry, lmax = self.geometry, self.survey.lmax
+        orders = lmax * np.sin(geometry.rings.theta[geometry.touched_rings(self.pixels)]).max()
+        if is_worth_turning(lmax, orders, self.radius):
+            return TurnedTransform(geometry, self.pixels, self.axes)
+        return Transform(geometry, self.pixels)
 
     @cached_property
     def phase(self) -> Complexes:
@@ -343,22 +351,23 @@ class PatchView:
         return ring_average(rings.theta, self.theta, level, self.mask[field.index] ** 2)
 
     def templates(self, field: Field) -> Floats:
-        """The maps whose amplitudes in a field are unknown: (templates, parts, pixels)."""
+        """The maps whose amplitudes in a field are unknown: (templates, parts, pixels). The
+        monopole and the three dipoles come first.
+        """
         user_templates = self.survey.templates[:, field.rows, self.index]
         if field.spin or not self.survey.remove_dipole:
             return user_templates
-        return self.with_dipoles(user_templates)
+        every = np.empty((4 + len(user_templates), 1, len(self.pixels)))
+        every[4:] = user_templates
 
-    def with_dipoles(self, templates: Floats) -> Floats:
-        """The monopole and the three dipoles, and then other templates of temperature."""
-        every = np.empty((4 + len(templates), 1, len(self.pixels)))
-        every[4:] = templates
-        for block in blocks(len(self.pixels)):
-            vectors = self.geometry.vectors(self.pixels[block])
-            every[:4, 0, block] = dipoles(self.axes @ vectors.T)
+        def fill(block: slice) -> None:
+            every[:4, 0, block] = dipoles(self.axes @ self.geometry.vectors(self.pixels[block]).T)
+
+        for_each(fill, blocks(len(self.pixels)))
         return every
 
-    def removal(self, field: Field) -> Removal:
+    def removal(self, field: Field, dtype: Any = float) -> Removal:
         """The fit of those templates, under the field's first weight."""
         weight = self.weight_on_pixels(self.windows(field.components[0]).weights[0], field)
-        return Removal.of(self.templates(field), weight * (self.areas / self.geometry.mean_area))
+        weight *= self.areas / self.geometry.mean_area
+        return Removal.of(self.templates(field), weight, dtype)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gaborcl._parallel import for_each, in_parallel
 from gaborcl._sphere.geometry import blocks
 from gaborcl._types import Floats
 
@@ -29,28 +30,33 @@ class Removal:
     weight: Floats
 
     @classmethod
-    def of(cls, templates: Floats, weight: Floats) -> "Removal":
+    def of(cls, templates: Floats, weight: Floats, dtype: Any = float) -> "Removal":
         """The least-squares fit under `weight`, of the templates that are not zero or repeated."""
         if not len(templates):
             return cls(templates, weight)
         weight = np.broadcast_to(weight, (*np.shape(weight)[:-1], templates.shape[2]))
-        triangles = []
-        for block in blocks(templates.shape[2]):
+
+        def triangle_of(block: slice) -> Floats:
             weighted = templates[..., block] * np.sqrt(weight[..., block])
-            triangles.append(np.linalg.qr(weighted.reshape(len(templates), -1).T, mode="r"))
+            return np.asarray(np.linalg.qr(weighted.reshape(len(templates), -1).T, mode="r"))
+
+        def fill(block: slice) -> None:
+            basis[..., block] = np.tensordot(mixing, templates[..., block], 1)
+
+        triangles = list(in_parallel(triangle_of, blocks(templates.shape[2])))
         triangle = np.linalg.qr(np.concatenate(triangles), mode="r")
         size = np.linalg.norm(triangle, axis=0)
         scale = np.divide(1, size, out=0 * size, where=size > 0)
         _, values, vectors = np.linalg.svd(triangle * scale)
         kept = np.flatnonzero(values > _DISTINCT)
-        return cls(np.tensordot(vectors[kept] * scale / values[kept, None], templates, 1), weight)
+        mixing = vectors[kept] * scale / values[kept, None]
+        basis = np.empty((len(kept), *templates.shape[1:]), dtype)
+        for_each(fill, blocks(templates.shape[2]))
+        return cls(basis, weight.astype(dtype, copy=False))
 
     @property
     def duals(self) -> Floats:
         return self.basis * self.weight
-
-    def astype(self, dtype: Any) -> "Removal":
-        return Removal(self.basis.astype(dtype, copy=False), self.weight.astype(dtype, copy=False))
 
     def apply(self, maps: Floats, *, transposed: bool = False) -> Floats:
         """Maps (parts, pixels, ...) without the templates."""

@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gaborcl._sphere.geometry import blocks
-from gaborcl._sphere.jet import Jet, smoothed_jet
+from gaborcl._sphere.jet import Jet, smoothed, smoothed_jet
 from gaborcl._sphere.transform import Transform
 from gaborcl._survey.fields import Field
 from gaborcl._survey.mask import HoleDistance, chord
 from gaborcl._survey.survey import Survey
-from gaborcl._survey.windows import centre, cosine_ramp, radius
+from gaborcl._survey.windows import centre, radius
 from gaborcl._types import Floats, Ints
 
 # A smooth taper is smoothed over at least one pixel, and over this share of its width.
@@ -31,6 +30,7 @@ class WeightMaps:
         self._numbers: dict[Hashable, int] = {}
         self._made: list[Floats | Jet] = []
         self._distances: dict[int, HoleDistance] = {}
+        self._band_limit = survey.geometry.band_limit
         self._pixel = survey.geometry.smallest_scale(survey.lmax)
         # All around a footprint is a hole, and all around a disc is not.
         self._outside = 0.0 if survey.footprint else 1.0
@@ -62,6 +62,8 @@ class WeightMaps:
 
     @cached_property
     def _inside(self) -> Ints:
+        if len(self._region) == self._survey.geometry.count:
+            return self._survey.pixels
         return self._region.searchsorted(self._survey.pixels)
 
     @cached_property
@@ -87,18 +89,12 @@ class WeightMaps:
 
     def _smoothed(self, values: Floats, sigma: float) -> Jet:
         """Values on the region, smoothed by a Gaussian of `sigma` radians."""
-        jet = smoothed_jet(
-            self._transform, values - self._outside, sigma, self._survey.geometry.band_limit
-        )
+        jet = smoothed_jet(self._transform, values - self._outside, sigma, self._band_limit)
         return jet.linear(1, self._outside)
 
     def _rise(self, field: Field, width_deg: float, start: float = 0.0) -> Floats:
         """A cosine from 0, at the chord `start` from the holes, to 1 over `width_deg`."""
-        width = chord(width_deg)
-        rise = self._distance(field).up_to(start + width)
-        for block in blocks(len(rise)):
-            rise[block] = cosine_ramp((rise[block] - start) / width)
-        return rise
+        return self._distance(field).rise(start, chord(width_deg))
 
     def edge(self, field: Field, width_deg: float) -> tuple[int, ...]:
         """The map, if any is needed, that rises from 0 at the holes to 1 over `width_deg`."""
@@ -136,7 +132,11 @@ class WeightMaps:
             sigma = max(_NOISE_PIXELS * self._pixel, _NOISE_PER_WIDTH * np.radians(self._widest))
             seen = self._padded(self._survey.mask[field.index] > 0)
             weight = self._padded(_inverse(level, pivot)) * seen
-            total, share = (self._smoothed(x, 2 * sigma).value for x in (weight, seen))
+            total, share = (
+                smoothed(self._transform, x - self._outside, 2 * sigma, self._band_limit)
+                + self._outside
+                for x in (weight, seen)
+            )
             filled = np.where(seen, weight, total / np.maximum(share, 0.05))
             return self._smoothed(filled, sigma)[self._inside]
 

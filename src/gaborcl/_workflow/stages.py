@@ -3,12 +3,14 @@
 import hashlib
 import platform
 import re
+from collections import Counter
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from gaborcl._config.experiment import ANALYTIC
+from gaborcl._config.maps import Map
 from gaborcl._estimators.iterated_model import ANALYSED, PREFIX
 from gaborcl._estimators.model import PARTS
 from gaborcl._estimators.registry import METHODS
@@ -65,7 +67,9 @@ STAGES |= {
     PREFIX + rule: f"bins error_accuracy {STAGES[rule]}"
     for rule in (PARTS[x].rule for x in ANALYSED)
 }
-# Likewise for the stages that write results, which any change to the package outdates.
+# These need only the coverage of the maps, unless their noise is measured from splits.
+BEFORE_THE_MAPS = STAGES.keys() - {"observed", "differences", "map_fit"}
+# The keys of the stages that write results, which any change to the package outdates.
 _WRITERS = {
     **dict.fromkeys(["kernel_arrays", "noise_covariance", "patches_figure", "weights_file"], ""),
     "model": "bins noise_covariance",
@@ -108,6 +112,20 @@ def software(*, writing: bool = True) -> dict[str, str]:
     return found | {"numerics": source_digest(*(PACKAGE / name for name in _COMPUTING.split()))}
 
 
+def beside_the_maps(settings: Settings, files: list[Path]) -> list[Path]:
+    """Those of an experiment's `files` that it reads as anything but an observed map."""
+    uses = Counter(files_of(settings.config))
+    as_maps = Counter(files_of([channel.map for channel in settings.channels]))
+    return [path for path in files if path not in as_maps or uses[path] > as_maps[path]]
+
+
+def _without_maps(values: dict[str, Any]) -> None:
+    for section in [values, *(values["channels"] or {}).values()]:
+        section["map"] = bool(section["map"])
+    for key in Map.model_fields if values["cross_map"] else ():
+        del values["cross_map"][key]
+
+
 def stage_files(settings: Settings, stage: str) -> list[Path]:
     """The user's files that a stage opens."""
     config = settings.config
@@ -124,10 +142,13 @@ def stage_files(settings: Settings, stage: str) -> list[Path]:
     return settings.files if stage in reading else []
 
 
-def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
+def stage_settings(
+    settings: Settings, seed: int, stage: str, coverage: str | None = None
+) -> dict[str, Any]:
     """The settings and the software that a stage depends on, itself or through earlier ones.
 
-    A stage that exists for each choice of noise covariance is named like `weights/analytic`.
+    A stage that exists for each choice of noise covariance is named like `weights/analytic`. A
+    digest of the maps' `coverage` takes the place of the maps.
     """
     stage, _, noise = stage.partition("/")
     if stage == "skies":
@@ -137,6 +158,9 @@ def stage_settings(settings: Settings, seed: int, stage: str) -> dict[str, Any]:
     config, edges = settings.config, settings.bins.edges
     values = config.model_dump(mode="json", exclude={"batch_size"})
     values["seed"] = seed
+    if coverage is not None:
+        _without_maps(values)
+        values["coverage"] = coverage
     # Priors change the fit, and not the sky.
     values["foreground_priors"] = (
         values["foregrounds"].pop("priors") if config.foregrounds else None

@@ -1,7 +1,6 @@
 """A checked config, and what the rules ask about it."""
 
 import json
-import logging
 import re
 import sys
 import tempfile
@@ -11,7 +10,7 @@ from typing import Any
 
 from gaborcl._config.load import load_config, parse_config
 from gaborcl._config.sweep import with_points
-from gaborcl._errors import InputError, log
+from gaborcl._errors import InputError, no_warnings
 from gaborcl._estimators.interface import Situation
 from gaborcl._experiment.checks import check_settings
 from gaborcl._experiment.design import situation_of
@@ -23,11 +22,18 @@ from gaborcl._survey.sizes import Sizes
 from gaborcl._workflow import lock
 from gaborcl._workflow.checksums import Checksums
 from gaborcl._workflow.costs import Job, realisation_seconds
+from gaborcl._workflow.coverages import Coverages
 from gaborcl._workflow.ending import ERRORS_REPEATED, stop
 from gaborcl._workflow.engine import Engine
 from gaborcl._workflow.feasibility import MEMORY_LIMIT, check_counts, check_outline_memory
 from gaborcl._workflow.sizes import SIZES_FILE, outline, read_sizes
-from gaborcl._workflow.stages import FROM_THE_SPECTRUM, stage_files, stage_settings
+from gaborcl._workflow.stages import (
+    BEFORE_THE_MAPS,
+    FROM_THE_SPECTRUM,
+    beside_the_maps,
+    stage_files,
+    stage_settings,
+)
 
 # Simulations are drawn in aligned chunks of a power of two, so batches are one too.
 _LARGEST_BATCH, _LARGEST_CHUNK = 512, 64
@@ -76,6 +82,7 @@ class Study:
         self.work, self.logs = self.outdir / "_work", self.outdir / "_logs"
         self.report = self.outdir / ("paper" if self.config.paper else "") / "report.html"
         self._described: dict[tuple[str, str], str] = {}
+        self._covered: dict[str, str | None] = {}
         self._owners: dict[tuple[str, str], str] = {}
         self._situations: dict[str, Situation] = {}
         self._passed_as_current: set[str] = set()
@@ -106,20 +113,18 @@ class Study:
         """Each experiment's outline. The first use checks every experiment, before any job."""
         limit = self.engine.memory_mb if self.engine.is_main_process else None
         found = {}
-        # Jobs give the same warnings, and keep them.
-        log.addFilter(only_errors := lambda record: record.levelno >= logging.ERROR)
         try:
-            for name, settings in self.experiments.items():
-                if self.engine.is_main_process:
-                    self._check(settings)
-                found[name] = outline(settings)
-                check_counts(settings, found[name])
-                if limit is not None:
-                    check_outline_memory(settings, found[name], limit)
+            # Jobs give the same warnings, and keep them.
+            with no_warnings():
+                for name, settings in self.experiments.items():
+                    if self.engine.is_main_process:
+                        self._check(settings)
+                    found[name] = outline(settings)
+                    check_counts(settings, found[name])
+                    if limit is not None:
+                        check_outline_memory(settings, found[name], limit)
         except InputError as error:
             stop(f"{name}: {error}")
-        finally:
-            log.removeFilter(only_errors)
         self._check_outputs_differ()
         return found
 
@@ -147,7 +152,7 @@ class Study:
         files = stage_files(self.checked(name), stage)
         if stage == "filtered_skies":
             return [path for path in files if path.is_file() or self.made(path)]
-        return files
+        return beside_the_maps(self.checked(name), files) if self._coverage(name, stage) else files
 
     def checked(self, name: str) -> Settings:
         """An experiment's settings, once every experiment has passed its checks."""
@@ -201,17 +206,40 @@ class Study:
                 stop(str(error))
         return checksums
 
+    @cached_property
+    def _coverages(self) -> Coverages:
+        keep = self.engine.is_main_process and self.engine.executes
+        return Coverages(self.work / "coverages.json", keep=keep)
+
+    def _coverage(self, name: str, stage: str) -> str | None:
+        """The digest of an experiment's maps, if a stage needs no more of them than that."""
+        if stage.partition("/")[0] not in BEFORE_THE_MAPS:
+            return None
+        if name not in self._covered:
+            settings, self._covered[name] = self.checked(name), None
+            config, is_made = settings.config, any(map(self.made, settings.files))
+            if config.observed and not (config.has_splits or is_made):
+                whole = self._description(settings, "survey", settings.files)
+                self._covered[name] = self._coverages.of(settings, whole)
+        return self._covered[name]
+
+    def _description(
+        self, settings: Settings, stage: str, files: list[Path], coverage: str | None = None
+    ) -> str:
+        values = stage_settings(settings, self.config.seed, stage, coverage)
+        checksums = self._checksums
+        sums = {str(path): checksums[path] for path in files if not self.made(path)}
+        return _text(values | {"files": sums})
+
     def _describe(self, name: str, stage: str) -> str:
         if (name, stage) not in self._described:
-            settings = self.checked(name)
+            settings, coverage = self.checked(name), self._coverage(name, stage)
             files = self.files(name, stage)
             # All later stages follow from the survey's files too.
             if stage not in (*FROM_THE_SPECTRUM, "skies"):
                 files = [*settings.files, *files]
-            values = stage_settings(settings, self.config.seed, stage)
-            checksums = self._checksums
-            sums = {str(path): checksums[path] for path in files if not self.made(path)}
-            self._described[name, stage] = _text(values | {"files": sums})
+            files = beside_the_maps(settings, files) if coverage else files
+            self._described[name, stage] = self._description(settings, stage, files, coverage)
         return self._described[name, stage]
 
     def _record(self, name: str, stage: str) -> Path:

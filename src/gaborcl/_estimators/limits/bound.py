@@ -35,14 +35,14 @@ def _fisher(survey: Survey, bands: Bands, effort: Effort) -> Floats | str:
     if survey.filters:
         return "takes no filter."
     design = replace(Design.of(survey, bands.reported_count), symmetric=False)
-    reason = obstacle(design)
-    if reason and (design.patches > 1 or design.correlated):
+    reason, is_symmetric = obstacle(design), symmetry(survey) is not Symmetry.NONE
+    if reason and (design.patches > 1 or design.correlated or not is_symmetric):
         return reason
     if not _has_noise(survey):
         return "needs noise in every pixel."
     rings = survey.disc_geometry.cap_rings(design.radius)
     quick = effort is not False and design.modes <= FEW_MODES
-    if symmetry(survey) is not Symmetry.NONE and (survey.polar or not quick):
+    if is_symmetric and (survey.polar or not quick):
         view, (channel,) = survey.view(0), survey.channels
         levels = np.array([view.ring_noise(channel, field) for field in survey.fields])
         by_m = RingFisher(survey, bands, rings, levels)
