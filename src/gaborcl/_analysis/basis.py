@@ -55,6 +55,21 @@ class Matrices:
         return [part.reshape(shape) for part, shape in zip(parts, self.shapes, strict=False)]
 
 
+class _Gathered:
+    """`Matrices` that grow in place, since they may be too large to copy."""
+
+    def __init__(self, dtype: type) -> None:
+        self._dtype, self._bytes = dtype, bytearray()
+        self._shapes: list[tuple[int, ...]] = []
+
+    def append(self, matrix: Floats) -> None:
+        self._bytes += matrix.astype(self._dtype, copy=False).tobytes()
+        self._shapes.append(matrix.shape)
+
+    def matrices(self) -> Matrices:
+        return Matrices(np.frombuffer(self._bytes, self._dtype), np.array(self._shapes, int))
+
+
 @dataclass(frozen=True)
 class Basis:
     """Without a `grid` it is empty, and maps are transformed on their own rings.
@@ -252,9 +267,9 @@ def make_basis(survey: Survey, dtype: type = np.float32, plan: BasisPlan | None 
         return Basis()
     spins = term_spins(survey.stokes, survey.purify and bool(plan.tables))
     reach = input_reach(survey.ells, grid.rings.theta)
-    tables: list[list[Floats]] = [[] for _ in spins]
-    sky_tables: list[list[Floats]] = [[] for _ in survey.fields] if plan.sky_tables else []
-    factors: list[Floats] = []
+    tables = [_Gathered(dtype) for _ in spins if plan.tables]
+    sky_tables = [_Gathered(dtype) for _ in survey.fields if plan.sky_tables]
+    factors = _Gathered(dtype)
     only_inputs = isinstance(grid, BandGrid) and not plan.sky_tables
     by_m = legendre_by_m(grid.theta, int(survey.ells[-1]) if only_inputs else survey.lmax, spins)
     for m, reached, functions in progress(islice(by_m, len(grid.spans)), len(grid.spans), "m"):
@@ -263,17 +278,16 @@ def make_basis(survey: Survey, dtype: type = np.float32, plan: BasisPlan | None 
                 rows = [grid.on_rings(x[seen - m], reached, m, spin) for x in functions[spin]]
                 table.append(np.stack(rows, axis=-1, dtype=dtype))
         for field, table in zip(survey.fields, sky_tables, strict=False):
-            table.append(_sky_table(grid, functions[field.spin], reached, m).astype(dtype))
+            table.append(_sky_table(grid, functions[field.spin], reached, m))
         if plan.factors:
             assert isinstance(grid, DiscGrid)
-            factors.append(_sky_factor(survey, grid, functions, reached, m).astype(dtype))
-    # Each list goes as soon as it has been copied.
+            factors.append(_sky_factor(survey, grid, functions, reached, m))
     return Basis(
         grid,
         tuple(spins),
-        tuple(Matrices.of(tables.pop(0)) for _ in spins if plan.tables),
-        Matrices.of(factors) if factors else None,
-        tuple(Matrices.of(table) for table in sky_tables),
+        tuple(table.matrices() for table in tables),
+        factors.matrices() if plan.factors else None,
+        tuple(table.matrices() for table in sky_tables),
     )
 
 

@@ -17,6 +17,8 @@ from gaborcl._types import Floats
 
 MOST_MAPS = 40_000
 SIZE_STEP = 8
+# Where no tables are read, a larger chunk of maps takes more memory and no less time.
+UNTABLED_CHUNK = 4
 # A block's coefficients, and its band powers, may each take the first of these numbers of bytes.
 # With fewer than _EFFICIENT maps of a source few pairs come of each map, so for those it may take
 # the second.
@@ -55,6 +57,8 @@ class ProbeMaps:
     ) -> None:
         self._simulator, self._skies = simulator, skies or simulator
         self._analyser = analyser or simulator.analyser
+        has_tables = simulator.basis.grid is not None
+        self._chunk = simulator.chunk if has_tables else min(simulator.chunk, UNTABLED_CHUNK)
         self._readout, self._independent = readout, independent
         self._coefficients = Coefficients(self._analyser)
         self.pairing, self.ends = simulator.survey.pairing, self._coefficients.ends
@@ -88,7 +92,7 @@ class ProbeMaps:
         """The new places of a source, in an even number of chunks, so that two threads end
         together.
         """
-        count = 2 * ceil((size - self.sizes[source]) / (2 * self._simulator.chunk))
+        count = 2 * ceil((size - self.sizes[source]) / (2 * self._chunk))
         ends = np.linspace(self.sizes[source], size, count + 1).astype(int).tolist()
         return ((source, range(*run)) for run in pairwise(ends) if run[0] < run[1])
 

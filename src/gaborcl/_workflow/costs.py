@@ -38,6 +38,7 @@ from gaborcl._moments.filtered.shell_powers import (
 )
 from gaborcl._moments.kernel import kernel_bytes
 from gaborcl._moments.noise import analytic_noise_bytes
+from gaborcl._moments.probe_maps import UNTABLED_CHUNK
 from gaborcl._moments.probe_run import block_bytes, planned_maps
 from gaborcl._moments.signal import signal_covariance_bytes
 from gaborcl._moments.simulated_noise import batch_bytes
@@ -243,7 +244,7 @@ def basis(job: Job) -> Cost:
     sizes = job.sizes
     stored = sizes.tables + sizes.factors + sizes.sky_tables
     seconds = 2 * _pass_seconds(sizes) if sizes.on_disc else 8e-9 * stored
-    return job.cost(2 * stored + pass_bytes(sizes) * bool(stored), seconds)
+    return job.cost(stored + pass_bytes(sizes) * bool(stored), seconds)
 
 
 def _shell_count(sizes: Sizes) -> int:
@@ -325,7 +326,8 @@ def probes(job: Job) -> Cost:
     maps, block = planned_maps(sizes, rows, config.error_accuracy)
     held, then = block_bytes(sizes, rows, block)
     then += 4 * blocks_bytes(sizes)
-    working = simulator_bytes(sizes, held, then, workers=workers) + windows_bytes(sizes)
+    sets = math.inf if sizes.tables else UNTABLED_CHUNK
+    working = simulator_bytes(sizes, held, then, sets, workers) + windows_bytes(sizes)
     products = 2e-11 * maps * block * sizes.coefficients * sizes.channels * sizes.parameters
     if not (are_mixed(sizes.values) or config.joint):
         maps += new_skies(sizes.values)
