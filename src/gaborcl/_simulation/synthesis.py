@@ -78,7 +78,11 @@ class _DuccSynthesis(Synthesis):
     """Through ducc0's transforms."""
 
     def __init__(self, survey: Survey, dtype: Any) -> None:
-        self._transform = Transform(survey.geometry, survey.drawn_pixels)
+        is_one_patch = len(survey.patches) == 1 and len(survey.drawn_pixels) == len(survey.pixels)
+        if is_one_patch and not survey.sky_plan:
+            self._transform = survey.view(0).transform
+        else:
+            self._transform = Transform(survey.geometry, survey.drawn_pixels)
         # A pipeline's skies must be the same on any pixels, so they have every order.
         mmax = survey.lmax if survey.sky_plan else self._transform.mmax(survey.lmax)
         super().__init__(survey, mmax + 1, dtype)

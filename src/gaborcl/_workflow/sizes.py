@@ -20,6 +20,7 @@ from gaborcl._moments.between_maps import Coefficients
 from gaborcl._sphere import directions
 from gaborcl._sphere.disc import DiscGrid
 from gaborcl._sphere.geometry import Geometry
+from gaborcl._sphere.turned import is_worth_turning
 from gaborcl._survey.fields import COMPONENTS
 from gaborcl._survey.inputs import input_spacing
 from gaborcl._survey.sizes import Sizes
@@ -54,7 +55,7 @@ def _of_patches(
         top, bottom = np.pi - bottom, np.pi - top
     on_disc = geometry if is_polar(geometry, patches) else geometry.even(lmax, reach)
     adaptive = any(isinstance(patch.window, Adaptive) for patch in patches)
-    return {
+    known: dict[str, Any] = {
         "lmax": lmax,
         "patches": len(patches),
         "groups": len(patches if adaptive else {patch.window for patch in patches}),
@@ -66,6 +67,14 @@ def _of_patches(
         "own_rings": reach / on_disc.pixel_size,
         "own_orders": _orders(lmax, reach),
     }
+    if is_worth_turning(lmax, known["orders"], reach):
+        # Its transforms go through a grid over the whole sphere, which has its own few orders.
+        known |= {
+            "orders": known["own_orders"],
+            "rings": lmax,
+            "ring_pixels": 8 * known["patch_pixels"],
+        }
+    return known
 
 
 def _of_channels(settings: Settings) -> dict[str, Any]:
