@@ -31,11 +31,11 @@ def public_file(name: str) -> Path:
     return path
 
 
-def _sky(stokes: str, nside: int, lmax: int, fwhm_arcmin: float) -> Floats:
+def _sky(stokes: str, nside: int, lmax: int, fwhm_arcmin: float, seed: int = _SEED) -> Floats:
     """I, or I, Q and U, in µK."""
     tt, te, ee, bb, _, _ = camb_spectra(MODELS["planck2018"], lmax, "IQU")
     # healpy draws from NumPy's global generator.
-    np.random.seed(_SEED)  # noqa: NPY002
+    np.random.seed(seed)  # noqa: NPY002
     cl = tt if stokes == "I" else [tt, ee, bb, te]
     return np.asarray(hp.synfast(cl, nside, lmax=lmax, new=True, fwhm=np.radians(fwhm_arcmin / 60)))
 
@@ -105,24 +105,42 @@ def matrix(folder: Path, shrink: int = 1) -> Experiment:
     return study(folder, shrink) | {"filter": {"matrix": given}, "realisations": 0}
 
 
+def _observed(
+    path: Path, hits: Floats, sigma0: float, beam: float, rng: np.random.Generator, seed: int
+) -> dict[str, Any]:
+    """A map of I, Q and U with noise that follows the hits, and with zeros where there are none."""
+    nside, seen = hp.npix2nside(hits.size), hits > 0
+    noise = sigma0 * np.sqrt([[1], [2], [2]]) * rng.standard_normal((3, hits.size))
+    sky = _sky("IQU", nside, 3 * nside - 1, beam, seed) + noise / np.sqrt(
+        np.where(seen, hits, np.inf)
+    )
+    header = {"column_units": "uK", "extra_header": [("POLCCONV", "COSMO")]}
+    return _written(path, np.where(seen, sky, 0), **header)
+
+
 def ground(folder: Path, shrink: int = 1) -> Experiment:
     """A map of Q and U at nside 512 on the same footprint, with 100 holes."""
     nside, beam, sigma0 = 512 // shrink, 30 * shrink, 0.21
     rng, hits = np.random.default_rng(_SEED), hits_at(nside)
-    seen = hits > 0
-    mask = _with_holes(seen.astype(float), 100 // shrink**2, 0.5 * shrink, rng)
-    noise = sigma0 * np.sqrt([[1], [2], [2]]) * rng.standard_normal((3, hits.size))
-    sky = _sky("IQU", nside, 3 * nside - 1, beam) + noise / np.sqrt(np.where(seen, hits, np.inf))
-    header = {"column_units": "uK", "extra_header": [("POLCCONV", "COSMO")]}
+    mask = _with_holes(1.0 * (hits > 0), 100 // shrink**2, 0.5 * shrink, rng)
     hit_map = _written(folder / "hits.fits", hits)
     return _COMMON | {
         "stokes": "QU",
-        "map": _written(folder / "map.fits", np.where(seen, sky, 0), **header),
+        "map": _observed(folder / "map.fits", hits, sigma0, beam, rng, _SEED),
         "mask": _written(folder / "mask.fits", mask),
         "pixel_window": False,
         "beam": {"fwhm_arcmin": beam},
         "noise": hit_map | {"model": "map", "kind": "hits", "sigma0": sigma0},
         "bins": _bins(27, 10, shrink),
+    }
+
+
+def second_map(folder: Path, experiment: Experiment) -> Experiment:
+    """`ground` with another sky and other noise."""
+    hits, sigma0 = hp.read_map(experiment["noise"]["file"]), experiment["noise"]["sigma0"]
+    rng, beam = np.random.default_rng(_SEED + 1), experiment["beam"]["fwhm_arcmin"]
+    return experiment | {
+        "map": _observed(folder / "second.fits", hits, sigma0, beam, rng, _SEED + 1)
     }
 
 

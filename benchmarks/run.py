@@ -51,6 +51,9 @@ POLARISED = REFERENCE | {"stokes": "QU", "spectrum": {"model": "planck2018"}}
 HOLES = read_yaml(ROOT / "workflow/studies/bmodes.yaml")["experiments"]["holes"]
 CORES, STUDY, BASELINE_SAMPLE = 2, 5000, 12
 RIVALS_SKIES = 512
+# For two cores of a machine on which one realisation of the baseline takes so long.
+TARGET_SECONDS = {"ground": 40, "second map": 8, "satellite": 200, "study": 20, "sixteen": 300}
+TARGET_BASELINE_SECONDS = 0.76
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -91,6 +94,16 @@ def baseline_rate() -> float:
     rate = sum(1 / each for each in in_processes(baseline_seconds, [survey] * CORES))
     print(f"baseline on {CORES} cores: {rate:.2f} realisations a second")
     return float(rate)
+
+
+def _beside_baseline(wall: float, name: str = "") -> str:
+    """A job's time in realisations of the baseline, and beside any target."""
+    count = wall * baseline_rate()
+    text = f"  as long as {count:.0f} baseline realisations"
+    if name not in TARGET_SECONDS:
+        return text
+    scaled = count * TARGET_BASELINE_SECONDS / CORES
+    return f"{text}, or {scaled:.0f} s on the targets' machine, against {TARGET_SECONDS[name]} s"
 
 
 def _one_thread(named: tuple[str, Experiment]) -> None:
@@ -176,14 +189,14 @@ def growth() -> None:
 
 def paper() -> None:
     wall = timed_run("the paper", read_yaml(ROOT / "workflow/studies/paper.yaml"))
-    print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
+    print(_beside_baseline(wall))
 
 
 def large() -> None:
     sizes = {"nside": 2048, "lmax": 4096, "bins": {"count": 80}, "inputs": {"count": 400}}
     instrument = {"beam": {"fwhm_arcmin": 4}, "noise": {"model": "radial", "uk_arcmin": 1.25}}
     wall = timed_run("nside 2048, 100 realisations", one(REFERENCE | sizes | instrument, 100))
-    print(f"  as long as {wall * baseline_rate():.0f} baseline realisations")
+    print(_beside_baseline(wall))
 
 
 def _our_realisation_seconds(experiment: Experiment) -> float:
@@ -238,7 +251,11 @@ def real(name: str, shrink: int, namaster: str | None) -> None:
         experiment = getattr(real_inputs, name)(folder, shrink)
         run = whole_run({"experiments": {name: experiment}}, folder, CORES)
         print(run.report(name), flush=True)
-        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(_beside_baseline(run.wall, name))
+        if name == "ground":
+            second = real_inputs.second_map(folder, experiment)
+            wall = whole_run({"experiments": {name: experiment, "b": second}}, folder, CORES).wall
+            print(f"a second map: {wall:.1f} s\n{_beside_baseline(wall, 'second map')}")
         if "parameters" in experiment:
             print(read_results(folder / "out" / name / "parameters.csv").to_string())
         if "map" in experiment:
@@ -267,7 +284,7 @@ def frequencies(namaster: str | None) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         run = whole_run(one(experiment, 1000), Path(temporary), CORES)
         print(run.report("six channels, 1000 realisations"), flush=True)
-        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(_beside_baseline(run.wall))
         print(read_results(Path(temporary, "out/a/parameters.csv")).to_string())
         if namaster:
             numbers = {key: int(experiment[key]) for key in ("nside", "lmax")}
@@ -295,7 +312,7 @@ def splits() -> None:
         of_maps = observation.experiment(folder, maps, **kept)
         run = whole_run({"experiments": {"a": of_maps}}, folder, CORES)
         print(run.report("six channels in four splits"), flush=True)
-        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(_beside_baseline(run.wall))
         print(read_results(folder / "out/a/parameters.csv").to_string())
         print((folder / "out/a/warnings.txt").read_text(encoding="utf-8"))
 
@@ -306,7 +323,7 @@ def optimal_frequencies() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         run = whole_run(one(_ground_frequencies() | changes, 0), Path(temporary), CORES)
         print(run.report("six channels through scans, the forecast by qml"), flush=True)
-        print(f"  as long as {run.wall * baseline_rate():.0f} baseline realisations")
+        print(_beside_baseline(run.wall))
         print(read_results(Path(temporary, "out/a/parameters.csv")).to_string())
 
 
@@ -315,7 +332,10 @@ def sixteen() -> None:
     experiment = _ground_frequencies()
     six = list(experiment["channels"].values())
     more = {f"more{n}": six[n % 6] | {"frequency_ghz": 50 + 25 * n} for n in range(10)}
-    timed_run("sixteen channels", one(experiment | {"channels": experiment["channels"] | more}, 0))
+    wall = timed_run(
+        "sixteen channels", one(experiment | {"channels": experiment["channels"] | more}, 0)
+    )
+    print(_beside_baseline(wall, "sixteen"))
 
 
 if __name__ == "__main__":

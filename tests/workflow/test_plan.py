@@ -9,6 +9,7 @@ import os
 import shutil
 from pathlib import Path
 
+import healpy as hp
 import numpy as np
 import pytest
 import studies
@@ -229,20 +230,57 @@ def test_an_edit_to_any_input_file_is_seen_even_with_its_date_kept(tmp_path):
         for name in ("map", "cross_map", "noise", "templates")
     }
     maps["mask"] = {"file": write_map(tmp_path, "mask.fits", ONES)}
+    maps["map"]["check"] = maps["cross_map"]["check"] = False
     maps["noise"] |= {"model": "map", "kind": "rms"}
     window = {"shape": "table", "file": str(tmp_path / "window.txt")}
     beam = {"file": str(tmp_path / "beam.txt")}
     data = config(tmp_path, beam=beam, patches=patch(window=window), **maps)
     files = [path for path in tmp_path.iterdir() if path.is_file()]
     assert len(files) == 8
-    survey = "_work/a/survey.npz"
-    run_here(data, survey)
-    assert run_here(data, survey) == []
+    observed = "_work/a/observed.npz"
+    run_here(data, observed)
+    assert run_here(data, observed) == []
     for path in files:
         times = path.stat()
         path.write_bytes(other_bytes_of_the_same_size(path))
         os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
-        assert "a/survey" in run_here(data, survey), path.name
+        redone = run_here(data, observed)
+        assert "a/observed" in redone and ("a/survey" in redone) != ("map}" in path.name), path.name
+
+
+def test_maps_with_one_coverage_share_all_up_to_the_covariance(tmp_path):
+    cap = hp.query_disc(studies.NSIDE, [0, 0, 1], np.radians(12))
+    mask = np.where(np.arange(ONES.size) < 4, 0.0, 1.0)
+
+    def of_map(name, seed, blank=(), zero=()):
+        values = studies.sky(seed)
+        values[list(blank)], values[list(zero)] = hp.UNSEEN, 0
+        given = {"map": {"file": write_map(tmp_path, f"{name}.fits", values, "uK")}}
+        masked = {"mask": {"file": write_map(tmp_path, "mask.fits", mask)}}
+        return studies.experiment(tmp_path, nside=None, lmax=None, **given, **masked)
+
+    def said(name):
+        return Path(data["outdir"], name, "warnings.txt").read_text(encoding="utf-8")
+
+    data = config(tmp_path)
+    data["experiments"] = {"a": of_map("first", 1, zero=cap)}
+    run_here(data)
+    # What is masked anyway makes no difference, and nor does how a gap is marked.
+    data["experiments"] |= {"b": of_map("second", 2, blank=cap[2:]), "c": of_map("third", 2)}
+    done, model = run_here(data), ("survey", "kernel", "weights/analytic", "probes/analytic")
+    assert {"b/observed", *(f"c/{stage}" for stage in model)} <= set(done)
+    assert not {f"{name}/{stage}" for name in "ab" for stage in model} & set(done)
+    assert "first.fits" in said("a") and "exactly 0" in said("a")
+    assert "first.fits" not in said("b") and "exactly 0" not in said("b")
+    alone = {"outdir": str(tmp_path / "alone"), "experiments": {"b": data["experiments"]["b"]}}
+    run_here(alone)
+    ours, theirs = (studies.table(x, "bandpowers.csv", "b") for x in (data, alone))
+    assert ours.equals(theirs) and not ours.equals(studies.table(data, "bandpowers.csv", "a"))
+    # Another map in the same experiment costs no more.
+    data["experiments"]["a"] = of_map("fourth", 4, blank=cap)
+    done = run_here(data)
+    assert "a/observed" in done and not {f"a/{stage}" for stage in model} & set(done)
+    assert not said("a").count("first.fits")
 
 
 def test_experiments_share_work_and_never_keep_a_stale_result(tmp_path):

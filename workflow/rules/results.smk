@@ -90,7 +90,7 @@ rule forecast:
     conda:
         environment
     resources:
-        **needs("gls_fits"),
+        **needs("forecast"),
     script:
         "../scripts/forecast.py"
 
@@ -205,7 +205,7 @@ rule foregrounds:
     conda:
         environment
     resources:
-        **needs("gls_fits"),
+        **needs("forecast"),
     script:
         "../scripts/foregrounds.py"
 
@@ -227,7 +227,7 @@ rule instrument:
     conda:
         environment
     resources:
-        **needs("gls_fits"),
+        **needs("forecast"),
     script:
         "../scripts/instrument.py"
 

@@ -21,7 +21,9 @@ ACCURACY, FINEST, ROUGHEST = 0.01, 0.001, 0.1
 _FIRST_SIZES, _FIRST_SIZES_OF_LARGE = (32, 32), (24, 16)
 _LARGE_VALUES, _LARGE_COEFFICIENTS = 1e6, 4e5
 # About so many skies and noises are drawn at the default accuracy.
-_USUAL_MAPS = 120
+_USUAL_MAPS = 100
+# A run for the low bins takes about as long as so many of them.
+_LOW_RUN_MAPS = 24
 
 
 @dataclass(frozen=True)
@@ -164,13 +166,15 @@ class _Needs:
         return list(min(product(*choices), key=drawn))
 
 
-def _plan(maps: ProbeMaps, blocks: float, sizes: list[int]) -> None:
-    """So many blocks are still to be done, of which the first is done in part."""
+def _plan(maps: ProbeMaps, blocks: float, sizes: list[int], later: int) -> None:
+    """So many blocks are still to be done, of which the first is done in part. Then come some
+    maps `later`.
+    """
     whole, done = sum(sizes), sum(maps.sizes)
-    maps.pace.plan(maps=blocks * whole - done, pairs=(blocks * whole**2 - done**2) / 2)
+    maps.pace.plan(maps=blocks * whole - done + later, pairs=(blocks * whole**2 - done**2) / 2)
 
 
-def _first_block(maps: ProbeMaps, goal: Goal) -> tuple[ProbeBlock, Floats, _Assessment]:
+def _first_block(maps: ProbeMaps, goal: Goal, later: int) -> tuple[ProbeBlock, Floats, _Assessment]:
     """It grows to the size that all will have."""
     first = first_sizes(maps.values, maps.coefficients)
     sizes = np.clip(first, maps.sizes, maps.most).tolist()
@@ -183,15 +187,17 @@ def _first_block(maps: ProbeMaps, goal: Goal) -> tuple[ProbeBlock, Floats, _Asse
             return block, factors, found
         # A small block's estimate of its needs is rough. So it is not rounded up to whole blocks,
         # and is approached in steps.
-        _plan(maps, max(needs.blocks(better), 1), better)
+        _plan(maps, max(needs.blocks(better), 1), better, later)
         sizes = np.minimum(better, 2 * np.array(sizes) + SIZE_STEP).tolist()
         del block
 
 
-def run_probes(maps: ProbeMaps, goal: Goal) -> Sampled:
-    """The goal's summary, averaged over enough blocks. The last of them stays in `maps`."""
-    assessments, summaries = _Totals(), _Totals()
-    block, factors, found = _first_block(maps, goal)
+def run_probes(maps: ProbeMaps, goal: Goal, *, followed: bool = False) -> Sampled:
+    """The goal's summary, averaged over enough blocks. The last of them stays in `maps`. If it may
+    be `followed` by a run for low bins, the time left allows for that.
+    """
+    assessments, summaries, later = _Totals(), _Totals(), followed * _LOW_RUN_MAPS
+    block, factors, found = _first_block(maps, goal, later)
     sizes = maps.sizes
     while True:
         assessments.add(*vars(found).values())
@@ -203,7 +209,7 @@ def run_probes(maps: ProbeMaps, goal: Goal) -> Sampled:
         if blocks >= needed or maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
             break
         maps.empty()
-        _plan(maps, ceil(needed) - blocks, sizes)
+        _plan(maps, ceil(needed) - blocks, sizes, later)
         maps.grow(sizes)
         block, factors, found = _assessed(maps, goal)
     counts, measured = np.minimum(maps.drawn, maps.available), mean.measured(sizes, blocks)

@@ -367,8 +367,8 @@ def qml_steps(job: Job) -> Cost:
 
 def limits(job: Job) -> Cost:
     sizes = job.sizes
-    working = sizes.view_bytes + 16 * sizes.templates * sizes.patch_pixels
-    seconds = 2.5e-7 * sizes.patches * sizes.patch_pixels * sizes.parameters
+    working = (30 + 15 * sizes.parameters) * sizes.patch_pixels
+    seconds = 1e-7 * sizes.patches * sizes.patch_pixels * sizes.parameters
     has_bound = sizes.patches == sizes.channels == 1
     if has_bound and needs_dense_matrix(_design(job), job.settings.config.error_bound):
         dense = qml_cost(_design(job))
@@ -390,7 +390,7 @@ def results(job: Job) -> Cost:
 
 
 def gls_fits(job: Job) -> Cost:
-    """Also any job that makes the estimators for one fit or for a forecast."""
+    """Also any job that makes the estimators for one fit."""
     sizes, read = job.sizes, results(job)
     if not job.settings.config.joint:
         return read
@@ -398,6 +398,11 @@ def gls_fits(job: Job) -> Cost:
     # The sources' simulations are copied as they are joined.
     sources = sum(size for name, size in job.files.items() if name.startswith("source_streams"))
     return job.cost(joint_fit_bytes(sizes, job.count) + sources, (job.count + 4) * each)
+
+
+def forecast(job: Job) -> Cost:
+    """Any job that makes the estimators, and fits nothing."""
+    return gls_fits(replace(job, count=0))
 
 
 def likelihood_fits(job: Job) -> Cost:

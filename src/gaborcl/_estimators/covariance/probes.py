@@ -74,11 +74,13 @@ def _probed(
     accuracy: float,
     independent: bool,
     filtered: bool,
+    shared: bool,
 ) -> _Found:
     """What the probes give. Any noise part that is `known` is left out."""
     survey, cmb, (sky_mean, noise_mean) = simulator.survey, readout.cmb_rows, readout.means
     # The guide holds the chance of any noise simulations, so bins share nothing through it.
-    low = None if known else low_bins(simulator, weights)
+    shared = shared and not known
+    low = low_bins(simulator, weights) if shared else None
     goal = AllRows(
         survey.stokes,
         readout,
@@ -86,14 +88,14 @@ def _probed(
         # A filtered sky's mean is known no better than these skies would tell it.
         (None if filtered else sky_mean, None if known else noise_mean),
         accuracy,
-        sharing=None if known else Sharing(survey, weights),
+        sharing=Sharing(survey, weights) if shared else None,
         low=low,
         noise_variance=known.variances / readout.sigma**2 if known else None,
         independent=independent,
     )
     maps = ProbeMaps(simulator, readout, noise_maps=noise_maps, independent=independent)
-    first = run_probes(maps, goal)
-    parts, blocks = first.summary[0] if known else _smoothed(first, weights), first.summary[1]
+    first = run_probes(maps, goal, followed=low is not None)
+    parts, blocks = _smoothed(first, weights) if shared else first.summary[0], first.summary[1]
     measured, counts = first.measured, first.counts[:, None].repeat(len(cmb), axis=1)
     skies = None
     if are_mixed(maps.values) and not survey.joint:
@@ -148,8 +150,11 @@ def make_covariance(
     independent: bool = False,
     accuracy: float = ACCURACY,
     filtering: FilterResponse | None = None,
+    shared: bool = True,
 ) -> Covariance:
-    """With `independent`, the terms between patches are left out."""
+    """With `independent`, the terms between patches are left out. Unless they are `shared`, each
+    bin has only its own probes.
+    """
     survey, noise_maps = simulator.survey, simulator.noise_maps(noise.simulations)
     bins, known = len(readout.cmb_rows), None
     if noise.simulations:
@@ -159,7 +164,7 @@ def make_covariance(
     exact = None if survey.joint else weights.exact
     found = _Found(np.zeros(0), readout.no_blocks(), np.zeros(bins), np.zeros((2, bins), int))
     if exact is None or len(readout.pair_rows):
-        choices = {"independent": independent, "filtered": filtering is not None}
+        choices = {"independent": independent, "filtered": filtering is not None, "shared": shared}
         probed = _probed(
             simulator, weights, readout, known, noise_maps, accuracy=accuracy, **choices
         )

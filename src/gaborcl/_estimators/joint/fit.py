@@ -271,6 +271,6 @@ def joint_fit_bytes(sizes: Sizes, sets: int) -> float:
     """To fit so many sets, beside the simulations of the sources."""
     skies = STREAMS * MIXTURES * drawn_skies(sizes.values)
     of_set = sizes.pair_bands * (sizes.pairs + skies + sizes.bands)
-    batch = 100 * max(min(min(sets, _MOST_SETS) * of_set, _BATCH_VALUES), of_set)
+    batch = 100 * min(min(sets, _MOST_SETS) * of_set, max(_BATCH_VALUES, of_set))
     linear = 32 * sizes.pair_bands * (sets + 2 * sizes.bands)
     return batch + linear + 5 * blocks_bytes(sizes) + windows_bytes(sizes)
