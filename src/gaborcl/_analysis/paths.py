@@ -153,6 +153,7 @@ class _Tabled:
         self.orders = len(basis.tables[0].each)
         self._reach = input_reach(self._ells, basis.grid.rings.theta)
         self._windows = _ring_windows(view, self._transform)
+        self._matrices = [list(self._selected(w, spin)) for w in self._windows for spin in w.spins]
 
     def _selected(self, window: _Window, spin: int) -> Iterator[tuple[Ints | slice, Floats]]:
         """For each m, the window's inputs that see it and their rows of a spin's table."""
@@ -171,11 +172,18 @@ class _Tabled:
                 yield seen, flat[seen - first]
 
     def analyse(self, maps: Floats, alm: Complexes) -> None:
-        for window, spin, leg in _ring_sums(self._transform, self._windows, self._reach, maps):
+        terms = _ring_sums(self._transform, self._windows, self._reach, maps)
+        for (window, spin, leg), matrices in zip(terms, self._matrices, strict=True):
             out = alm[window.component].view(maps.dtype)
+            each = zip(out, leg, matrices, self._spans, strict=False)
+            if spin == window.field.spin and isinstance(matrices[0][0], slice):
+                # A window's first term, which has no factor, can be written in its place.
+                for of_m, own, (rows, matrix), span in each:
+                    np.matmul(matrix, _real(own[span]), out=of_m[rows])
+                continue
             factor = term_factor(window.field.spin, spin, self._ells).astype(maps.dtype)
-            for m, (rows, matrix) in enumerate(self._selected(window, spin)):
-                out[m, rows] += factor[rows, None] * (matrix @ _real(leg[m, self._spans[m]]))
+            for of_m, own, (rows, matrix), span in each:
+                of_m[rows] += factor[rows, None] * (matrix @ _real(own[span]))
 
 
 class _Folded:

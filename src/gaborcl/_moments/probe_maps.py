@@ -69,7 +69,7 @@ class ProbeMaps:
         self.most = [min(capacity, available) for available in self.available]
         # Pages that are never filled take no memory.
         self._held = [np.empty((most, *self._coefficients.shape), np.float32) for most in self.most]
-        self.drawn, self.pace = [0, 0], Pace()
+        self.drawn, self._filled, self.pace = [0, 0], [0, 0], Pace()
         self.empty()
 
     def empty(self) -> None:
@@ -79,14 +79,18 @@ class ProbeMaps:
 
     @property
     def held(self) -> list[Floats]:
-        """The coefficients of the skies and of the noises: (maps, patches, components, modes)."""
-        return [held[:size] for held, size in zip(self._held, self.sizes, strict=True)]
+        """The coefficients of the skies and of the noises: (maps, patches, components, modes). A
+        small block's are followed by those that it left of the last, unless some may be the same.
+        """
+        is_fresh = np.less_equal(self.drawn, self.available)
+        counts = np.where(is_fresh, self._filled, self.sizes)
+        return [held[:count] for held, count in zip(self._held, counts, strict=True)]
 
     def adopt(self, other: "ProbeMaps") -> None:
         """Begin with the maps that another holds, which has our inputs and more after them."""
         for ours, theirs in zip(self._held, other.held, strict=True):
             ours[: len(theirs)] = theirs[..., : self.ends[-1]]
-        self.sizes, self.drawn = list(other.sizes), list(other.drawn)
+        self.sizes, self.drawn = [len(held) for held in other.held], list(other.drawn)
 
     def _chunks(self, source: int, size: int) -> Iterator[tuple[int, range]]:
         """The new places of a source, in an even number of chunks, so that two threads end
@@ -117,6 +121,7 @@ class ProbeMaps:
             self.pace.did("maps", count)
         for source, size in enumerate(sizes):
             self.drawn[source] += size - self.sizes[source]
+            self._filled[source] = max(self._filled[source], size)
         self.sizes = list(sizes)
 
     def _signs(self) -> Floats:
@@ -161,7 +166,10 @@ class ProbeMaps:
         powers[:, old[:, None], old] = self._powers
         skew[:, :old_skies, :old_noises] = self._skew[: len(skew)]
         self._powers, self._skew, self._paired = powers, skew, list(self.sizes)
-        groups = [*np.split(self.held[SKY], [old_skies]), *np.split(self.held[NOISE], [old_noises])]
+        groups = [
+            *np.split(self._held[SKY][:skies], [old_skies]),
+            *np.split(self._held[NOISE][:noises], [old_noises]),
+        ]
         every = tiles(self.pairing, self.ends, groups)
         new = [x for x in every if not (is_old[x.rows.start] and is_old[x.columns.start])]
         signs = self._signs()

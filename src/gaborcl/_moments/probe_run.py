@@ -1,7 +1,8 @@
 """Blocks of simulated maps, drawn until the covariance of some band powers is known well enough."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from math import ceil
 
@@ -22,6 +23,8 @@ _FIRST_SIZES, _FIRST_SIZES_OF_LARGE = (32, 32), (24, 16)
 _LARGE_VALUES, _LARGE_COEFFICIENTS = 1e6, 4e5
 # About so many skies and noises are drawn at the default accuracy.
 _USUAL_MAPS = 100
+# The last block is smaller, but has at least this share of the others' maps, and some to spare.
+_LEAST_SHARE, _SPARE = 1 / 3, 1.2
 # A run for the low bins takes about as long as so many of them.
 _LOW_RUN_MAPS = 24
 
@@ -79,7 +82,7 @@ class Sampled:
 
 @dataclass(frozen=True)
 class _Assessment:
-    """Of one block, or the mean of several of one size."""
+    """Of one block, or the mean of several. `common` is that of a block of the full size."""
 
     variances: Floats
     per_map: Floats
@@ -87,27 +90,21 @@ class _Assessment:
     common: Floats
     least_pairs: Floats
 
-    def uncertainty(self, sizes: list[int]) -> Floats:
+    def uncertainty(self, sizes: Sequence[int]) -> Floats:
         return Uncertainty(self.per_map, self.per_pair).at(*sizes)
-
-    def measured(self, sizes: list[int], blocks: int) -> Measured:
-        return Measured(self.variances, self.uncertainty(sizes) / blocks, self.common / blocks)
 
 
 @dataclass
 class _Totals:
-    """Sums over blocks."""
+    """Sums over blocks, each of which counts by its share of the full size."""
 
-    blocks: int = 0
+    blocks: float = 0
     arrays: list[Floats] = field(default_factory=list)
 
-    def add(self, *arrays: Floats) -> None:
-        self.blocks += 1
-        self.arrays = (
-            [a + b for a, b in zip(self.arrays, arrays, strict=True)]
-            if self.arrays
-            else list(arrays)
-        )
+    def add(self, share: float, *arrays: Floats) -> None:
+        self.blocks += share
+        sums = self.arrays or [np.zeros(())] * len(arrays)
+        self.arrays = [total + share * array for total, array in zip(sums, arrays, strict=True)]
 
     @property
     def means(self) -> list[Floats]:
@@ -135,35 +132,35 @@ def _assessed(maps: ProbeMaps, goal: Goal) -> tuple[ProbeBlock, Floats, _Assessm
     return block, factors, _Assessment(variances, per_map, uncertainty.per_pair, common, least)
 
 
+def _shortfall(goal: Goal, measured: Measured) -> Floats:
+    """Each row's uncertainty as it will be reported, over what is allowed."""
+    # An error is known twice as well as its variance.
+    allowed = (1.98 * goal.accuracy * measured.variances) ** 2
+    return goal.uncertainty(measured) / np.maximum(allowed, 1e-300)
+
+
 class _Needs:
-    """How many blocks of any size reach a goal, as far as so many `blocks` of these `sizes` tell.
+    """How many blocks of any size reach a goal, as far as one of these `sizes` tells.
 
     What a band gains by sharing is taken to stay as it is. It lessens as maps are added, so this
     errs toward too few, which the next look puts right.
     """
 
-    def __init__(self, goal: Goal, found: _Assessment, sizes: list[int], blocks: int) -> None:
-        measured = found.measured(sizes, blocks)
-        left = goal.uncertainty(measured) / np.maximum(measured.uncertainty, 1e-300)
-        # An error is known twice as well as its variance.
-        allowed = (1.98 * goal.accuracy * found.variances) ** 2
-        self._found, self._scale = found, left / np.maximum(allowed, 1e-300)
+    def __init__(self, goal: Goal, found: _Assessment, sizes: list[int]) -> None:
+        measured = Measured(found.variances, found.uncertainty(sizes), found.common)
+        self._found = found
+        self._scale = _shortfall(goal, measured) / np.maximum(measured.uncertainty, 1e-300)
 
-    def blocks(self, sizes: list[int]) -> float:
+    def blocks(self, sizes: Sequence[int]) -> float:
         for_accuracy = np.max(self._scale * self._found.uncertainty(sizes))
         for_inverse = np.max(self._found.least_pairs / np.maximum(pair_counts(*sizes), 1))
         return float(max(for_accuracy, for_inverse))
 
     def best_sizes(self, maps: ProbeMaps) -> list[int]:
         """The sizes, from the present ones up, with which the fewest maps reach the goal."""
-
-        def drawn(sizes: tuple[int, ...]) -> tuple[float, int]:
-            # Of equals, the largest block has the most pairs.
-            return max(ceil(self.blocks(list(sizes))), 1) * sum(sizes), -sum(sizes)
-
         each = zip(maps.sizes, maps.most, strict=True)
         choices = [[*range(size, most, SIZE_STEP), most] for size, most in each]
-        return list(min(product(*choices), key=drawn))
+        return list(min(product(*choices), key=lambda x: ceil(max(self.blocks(x), 1)) * sum(x)))
 
 
 def _plan(maps: ProbeMaps, blocks: float, sizes: list[int], later: int) -> None:
@@ -174,49 +171,69 @@ def _plan(maps: ProbeMaps, blocks: float, sizes: list[int], later: int) -> None:
     maps.pace.plan(maps=blocks * whole - done + later, pairs=(blocks * whole**2 - done**2) / 2)
 
 
+def _toward(goal: list[int], sizes: list[int]) -> list[int]:
+    """Sizes on the line to the `goal`, of which neither is much more than doubled."""
+    growth = np.subtract(goal, sizes)
+    share = np.min((np.array(sizes) + SIZE_STEP) / np.maximum(growth, 1))
+    steps = np.round(share * growth / SIZE_STEP).astype(int) * SIZE_STEP
+    return goal if share >= 1 else np.minimum(goal, sizes + steps).tolist()
+
+
 def _first_block(maps: ProbeMaps, goal: Goal, later: int) -> tuple[ProbeBlock, Floats, _Assessment]:
-    """It grows to the size that all will have."""
+    """It grows to the full size."""
     first = first_sizes(maps.values, maps.coefficients)
     sizes = np.clip(first, maps.sizes, maps.most).tolist()
     while True:
         maps.grow(sizes)
         block, factors, found = _assessed(maps, goal)
-        needs = _Needs(goal, found, sizes, 1)
+        needs = _Needs(goal, found, sizes)
         log.debug("%d skies and %d noises would need %.2f blocks", *sizes, needs.blocks(sizes))
         if (better := needs.best_sizes(maps)) == sizes:
             return block, factors, found
         # A small block's estimate of its needs is rough. So it is not rounded up to whole blocks,
         # and is approached in steps.
         _plan(maps, max(needs.blocks(better), 1), better, later)
-        sizes = np.minimum(better, 2 * np.array(sizes) + SIZE_STEP).tolist()
+        sizes = _toward(better, sizes)
         del block
 
 
 def run_probes(maps: ProbeMaps, goal: Goal, *, followed: bool = False) -> Sampled:
-    """The goal's summary, averaged over enough blocks. The last of them stays in `maps`. If it may
+    """The goal's summary, averaged over enough blocks. The last stays in `maps`. If it may
     be `followed` by a run for low bins, the time left allows for that.
     """
     assessments, summaries, later = _Totals(), _Totals(), followed * _LOW_RUN_MAPS
     block, factors, found = _first_block(maps, goal, later)
-    sizes = maps.sizes
+    full, each = maps.sizes, []
     while True:
-        assessments.add(*vars(found).values())
-        summaries.add(*goal.summary(block, factors))
+        share = maps.sizes[SKY] / full[SKY]
+        each.append((share, maps.sizes))
+        assessments.add(share, *vars(replace(found, common=share * found.common)).values())
+        summaries.add(share, *goal.summary(block, factors))
         del block
         mean, blocks = _Assessment(*assessments.means), assessments.blocks
-        needed = _Needs(goal, mean, sizes, blocks).blocks(sizes)
-        log.debug("%d of %.1f blocks of %d skies and %d noises", blocks, needed, *sizes)
-        if blocks >= needed or maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
+        uncertainty = sum((own / blocks) ** 2 * mean.uncertainty(sizes) for own, sizes in each)
+        measured = Measured(mean.variances, np.asarray(uncertainty), mean.common / blocks)
+        pairs = np.sum([pair_counts(*sizes) for _, sizes in each], axis=0)
+        shortfall = max(
+            _shortfall(goal, measured).max(), np.max(mean.least_pairs / np.maximum(pairs, 1))
+        )
+        log.debug(
+            "%.1f of %.1f blocks of %d skies and %d noises", blocks, blocks * shortfall, *full
+        )
+        left = max(_SPARE * blocks * (shortfall - 1), _LEAST_SHARE)
+        least = np.minimum(first_sizes(maps.values, maps.coefficients), full)
+        sizes = np.clip(np.ceil(left * np.array(full)), least, full).astype(int).tolist()
+        if shortfall <= 1 or maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
             break
         maps.empty()
-        _plan(maps, ceil(needed) - blocks, sizes, later)
+        _plan(maps, left, full, later)
         maps.grow(sizes)
         block, factors, found = _assessed(maps, goal)
-    counts, measured = np.minimum(maps.drawn, maps.available), mean.measured(sizes, blocks)
+    counts = np.minimum(maps.drawn, maps.available)
     # Noise maps that were used again told nothing new of their own chance power.
     unlearnt = 1 / max(counts[NOISE], 1) - 1 / max(maps.drawn[NOISE], 1)
     measured.uncertainty[:] += mean.per_map[NOISE] * unlearnt
-    return Sampled(summaries.means, measured, counts, blocks * pair_counts(*sizes))
+    return Sampled(summaries.means, measured, counts, pairs)
 
 
 def planned_maps(sizes: Sizes, rows: int, accuracy: float) -> tuple[float, float]:

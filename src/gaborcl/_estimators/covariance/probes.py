@@ -25,7 +25,7 @@ from gaborcl._moments.filtered.response import FilterResponse
 from gaborcl._moments.linalg import outer, ratio, unit_diagonal
 from gaborcl._moments.noise import NoiseMoments
 from gaborcl._moments.probe_maps import ProbeMaps
-from gaborcl._moments.probe_run import ACCURACY, Sampled, run_probes
+from gaborcl._moments.probe_run import ACCURACY, run_probes
 from gaborcl._simulation.simulate import Simulator
 from gaborcl._types import Floats, Ints
 
@@ -51,12 +51,11 @@ def _with_total(parts: Floats, total: Floats, bands: Ints) -> Floats:
     return change @ parts @ change.T
 
 
-def _smoothed(first: Sampled, weights: Weights) -> Floats:
-    """The measured parts, with less chance in their correlations."""
-    parts = first.summary[0]
+def _smoothed(parts: Floats, pairs: Floats, weights: Weights) -> Floats:
+    """Parts that so many `pairs` have measured, with less chance in their correlations."""
     variances = np.einsum("pbb->pb", parts)
     measured, sigma = unit_diagonal(parts.sum(axis=0))
-    chance = chance_in_correlations(variances, first.pairs)
+    chance = chance_in_correlations(variances, pairs)
     guided = unit_diagonal(weights.guided)[0]
     smoothed = smoothed_correlation(measured, guided, chance, len(weights.bands.cl))
     if smoothed is measured:
@@ -95,7 +94,8 @@ def _probed(
     )
     maps = ProbeMaps(simulator, readout, noise_maps=noise_maps, independent=independent)
     first = run_probes(maps, goal, followed=low is not None)
-    parts, blocks = _smoothed(first, weights) if shared else first.summary[0], first.summary[1]
+    parts, blocks = first.summary
+    parts = _smoothed(parts, first.pairs, weights) if shared else parts
     measured, counts = first.measured, first.counts[:, None].repeat(len(cmb), axis=1)
     skies = None
     if are_mixed(maps.values) and not survey.joint:
