@@ -16,7 +16,7 @@ from gaborcl._estimators.average.fit import AverageFit
 from gaborcl._estimators.covariance.correlations import smoothed_correlation
 from gaborcl._estimators.covariance.goodness_skies import drawn_spectra, mixed_spectra
 from gaborcl._estimators.covariance.low_bins import low_bins
-from gaborcl._estimators.covariance.probes import make_covariance
+from gaborcl._estimators.covariance.probes import Options, make_covariance
 from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.covariance.sharing import Sharing
 from gaborcl._estimators.model import Choices, Model
@@ -36,7 +36,9 @@ def readout_of(model):
 
 def covariance_of(model, seed, **options):
     moments = (model.weights, model.noise, readout_of(model))
-    return make_covariance(model.simulator(seed), *moments, filtering=model.filtering, **options)
+    return make_covariance(
+        model.simulator(seed), *moments, Options(filtering=model.filtering, **options)
+    )
 
 
 def with_holes(nside, bins, first, **changes):

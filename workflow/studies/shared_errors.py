@@ -7,13 +7,13 @@ Each case's errors are found with several seeds, and compared with one long run 
 
 import logging
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gaborcl._analysis.basis import Basis
 from gaborcl._estimators.covariance.covariance import Covariance
-from gaborcl._estimators.covariance.probes import make_covariance
+from gaborcl._estimators.covariance.probes import Options, make_covariance
 from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.model import Choices, Model
 from gaborcl._resolution.instrument import gaussian_beam
@@ -86,16 +86,17 @@ def model_of(case: Case) -> Model:
     return Model(survey, Choices(bins), **({} if case.tables else {"basis": Basis()}))
 
 
-def covariance_of(model: Model, seed: int, **options: float) -> Covariance:
+def covariance_of(model: Model, seed: int, options: Options) -> Covariance:
     readout = BandReadout(model.survey, model.weights, model.pair_weights, model.to_cmb)
-    moments = (model.weights, model.noise, readout)
-    return make_covariance(model.simulator(seed), *moments, filtering=model.filtering, **options)
+    return make_covariance(model.simulator(seed), model.weights, model.noise, readout, options)
 
 
 def report(name: str) -> None:
     model = model_of(CASES[name])
-    truth = covariance_of(model, LONG_RUN_SEED, accuracy=LONG_RUN_ACCURACY, shared=False)
-    runs = [covariance_of(model, seed) for seed in SEEDS]
+    usual = Options(filtering=model.filtering)
+    long = replace(usual, accuracy=LONG_RUN_ACCURACY, shared=False)
+    truth = covariance_of(model, LONG_RUN_SEED, long)
+    runs = [covariance_of(model, seed, usual) for seed in SEEDS]
     misses = np.array([np.sqrt(run.total.diagonal() / truth.total.diagonal()) - 1 for run in runs])
     pulls = misses / np.hypot([run.accuracy for run in runs], truth.accuracy)
     chi2 = np.mean([np.linalg.solve(run.total, truth.total).diagonal() for run in runs])

@@ -16,7 +16,7 @@ from gaborcl._errors import log
 from gaborcl._estimators.band_powers.pair_weights import PairWeights, make_pair_weights
 from gaborcl._estimators.band_powers.weights import Weights, make_weights
 from gaborcl._estimators.covariance.covariance import Covariance
-from gaborcl._estimators.covariance.probes import make_covariance
+from gaborcl._estimators.covariance.probes import Options, make_covariance
 from gaborcl._estimators.covariance.readout import BandReadout
 from gaborcl._estimators.joint.source_spectra import SourceSpectra, source_stream
 from gaborcl._estimators.joint.weights import JointWeights
@@ -257,9 +257,7 @@ class Model:
             self.weights,
             self.noise,
             BandReadout(self.survey, self.weights, self.pair_weights, self.to_cmb),
-            independent=self.choices.independent,
-            accuracy=self.choices.accuracy,
-            filtering=self.filtering,
+            Options(self.choices.accuracy, self.choices.independent, filtering=self.filtering),
         )
 
     @pieces("source_spectra/{noise}/{stream}", needs="survey basis kernel weights pair_weights")

@@ -62,7 +62,8 @@ class HealpixFile:
         """Values at distinct pixels, numbered in the file's ordering; NaN where flagged."""
         with open_bytes(self.path, self.label) as stream:
             entries = pixels if self.index is None else self._look_up(self.index, pixels)
-            if (entries[:1] >= 0).all() and (entries[1:] > entries[:-1]).all():
+            is_in_order = (entries[:1] >= 0).all() and (entries[1:] > entries[:-1]).all()
+            if is_in_order:
                 values = column.take(stream, entries)
             else:
                 order = np.argsort(entries, kind="stable")[np.count_nonzero(entries < 0) :]

@@ -197,43 +197,73 @@ def _first_block(maps: ProbeMaps, goal: Goal, later: int) -> tuple[ProbeBlock, F
         del block
 
 
+class _Blocks:
+    """All the blocks so far, of which the first has the `full` size."""
+
+    def __init__(self, goal: Goal, full: list[int]) -> None:
+        self._goal, self.full = goal, full
+        self._sizes: list[list[int]] = []
+        self._assessments, self._summaries = _Totals(), _Totals()
+
+    def add(self, block: ProbeBlock, factors: Floats, found: _Assessment) -> None:
+        share = block.sizes[SKY] / self.full[SKY]
+        self._sizes.append(list(block.sizes))
+        self._assessments.add(share, *vars(replace(found, common=share * found.common)).values())
+        self._summaries.add(share, *self._goal.summary(block, factors))
+
+    @property
+    def count(self) -> float:
+        """In blocks of the full size."""
+        return self._assessments.blocks
+
+    @property
+    def _mean(self) -> _Assessment:
+        return _Assessment(*self._assessments.means)
+
+    @property
+    def _pairs(self) -> Floats:
+        return np.sum([pair_counts(*sizes) for sizes in self._sizes], axis=0)
+
+    def _measured(self) -> Measured:
+        mean, skies = self._mean, self.count * self.full[SKY]
+        each = [(sizes[SKY] / skies) ** 2 * mean.uncertainty(sizes) for sizes in self._sizes]
+        return Measured(mean.variances, np.sum(each, axis=0), mean.common / self.count)
+
+    def needed(self) -> float:
+        """How many it takes to reach the goal."""
+        for_accuracy = _shortfall(self._goal, self._measured()).max()
+        for_inverse = np.max(self._mean.least_pairs / np.maximum(self._pairs, 1))
+        return self.count * float(max(for_accuracy, for_inverse))
+
+    def result(self, maps: ProbeMaps) -> Sampled:
+        counts, measured = np.minimum(maps.drawn, maps.available), self._measured()
+        # Noise maps that were used again told nothing new of their own chance power.
+        unlearnt = 1 / max(counts[NOISE], 1) - 1 / max(maps.drawn[NOISE], 1)
+        measured.uncertainty[:] += self._mean.per_map[NOISE] * unlearnt
+        return Sampled(self._summaries.means, measured, counts, self._pairs)
+
+
 def run_probes(maps: ProbeMaps, goal: Goal, *, followed: bool = False) -> Sampled:
-    """The goal's summary, averaged over enough blocks. The last stays in `maps`. If it may
-    be `followed` by a run for low bins, the time left allows for that.
+    """The goal's summary, averaged over enough blocks. The last maps stay in `maps`. If it may be
+    `followed` by a run for low bins, the time left allows for that.
     """
-    assessments, summaries, later = _Totals(), _Totals(), followed * _LOW_RUN_MAPS
-    block, factors, found = _first_block(maps, goal, later)
-    full, each = maps.sizes, []
-    while True:
-        share = maps.sizes[SKY] / full[SKY]
-        each.append((share, maps.sizes))
-        assessments.add(share, *vars(replace(found, common=share * found.common)).values())
-        summaries.add(share, *goal.summary(block, factors))
-        del block
-        mean, blocks = _Assessment(*assessments.means), assessments.blocks
-        uncertainty = sum((own / blocks) ** 2 * mean.uncertainty(sizes) for own, sizes in each)
-        measured = Measured(mean.variances, np.asarray(uncertainty), mean.common / blocks)
-        pairs = np.sum([pair_counts(*sizes) for _, sizes in each], axis=0)
-        shortfall = max(
-            _shortfall(goal, measured).max(), np.max(mean.least_pairs / np.maximum(pairs, 1))
-        )
-        log.debug(
-            "%.1f of %.1f blocks of %d skies and %d noises", blocks, blocks * shortfall, *full
-        )
-        left = max(_SPARE * blocks * (shortfall - 1), _LEAST_SHARE)
-        least = np.minimum(first_sizes(maps.values, maps.coefficients), full)
+    later = followed * _LOW_RUN_MAPS
+    first = _first_block(maps, goal, later)
+    blocks = _Blocks(goal, full := maps.sizes)
+    blocks.add(*first)
+    del first
+    least = np.minimum(first_sizes(maps.values, maps.coefficients), full)
+    while (needed := blocks.needed()) > blocks.count:
+        log.debug("%.1f of %.1f blocks of %d skies and %d noises", blocks.count, needed, *full)
+        left = max(_SPARE * (needed - blocks.count), _LEAST_SHARE)
         sizes = np.clip(np.ceil(left * np.array(full)), least, full).astype(int).tolist()
-        if shortfall <= 1 or maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
+        if maps.drawn[SKY] + sizes[SKY] > maps.available[SKY]:
             break
         maps.empty()
         _plan(maps, left, full, later)
         maps.grow(sizes)
-        block, factors, found = _assessed(maps, goal)
-    counts = np.minimum(maps.drawn, maps.available)
-    # Noise maps that were used again told nothing new of their own chance power.
-    unlearnt = 1 / max(counts[NOISE], 1) - 1 / max(maps.drawn[NOISE], 1)
-    measured.uncertainty[:] += mean.per_map[NOISE] * unlearnt
-    return Sampled(summaries.means, measured, counts, pairs)
+        blocks.add(*_assessed(maps, goal))
+    return blocks.result(maps)
 
 
 def planned_maps(sizes: Sizes, rows: int, accuracy: float) -> tuple[float, float]:

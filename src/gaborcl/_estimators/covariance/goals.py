@@ -47,7 +47,8 @@ class AllRows(Goal):
         noise_variance: Floats | None,
         independent: bool,
     ) -> None:
-        self._cmb, self._pair_blocks, self._sharing = readout.cmb_rows, pair_blocks, sharing
+        self._cmb, self._pair_blocks = readout.cmb_rows, pair_blocks
+        self.sharing, self.low = sharing, low
         self.stokes, self.spectra, self.of_cmb = stokes, len(SPECTRA[stokes]), accuracy
         self.controls = _controls(stokes, len(self._cmb), means)
         self.noise_variance, self.independent = noise_variance, independent
@@ -58,9 +59,14 @@ class AllRows(Goal):
 
     def shared(self, measured: Measured) -> tuple[Floats, Floats]:
         """The variances to report, and their uncertainty."""
-        if self._sharing is None:
+        if self.sharing is None:
             return measured.variances, measured.uncertainty
-        return self._sharing(measured)
+        return self.sharing(measured)
+
+    def leaves_low_bins_rough(self, measured: Measured) -> bool:
+        variances, uncertainty = self.shared(measured)
+        is_rough = uncertainty > (2 * self.of_cmb * variances) ** 2
+        return self.low is not None and bool(is_rough[self.low.bands].any())
 
     def uncertainty(self, measured: Measured) -> Floats:
         return self.shared(measured)[1]

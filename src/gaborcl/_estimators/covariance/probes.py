@@ -31,6 +31,19 @@ from gaborcl._types import Floats, Ints
 
 
 @dataclass(frozen=True)
+class Options:
+    """Errors are found to the fraction `accuracy`. With `independent`, the terms between patches
+    are left out. Unless probes are `shared`, each bin has only its own. `filtering` is the response
+    to any filters.
+    """
+
+    accuracy: float = ACCURACY
+    independent: bool = False
+    shared: bool = True
+    filtering: FilterResponse | None = None
+
+
+@dataclass(frozen=True)
 class _Found:
     """The CMB's `parts` (3, bins, bins) and the pairs' `blocks` in µK⁴; the `uncertainty` of the
     CMB's variances, as a variance; the `counts` of skies and noises (2, bins); and the C̃ of any
@@ -63,53 +76,51 @@ def _smoothed(parts: Floats, pairs: Floats, weights: Weights) -> Floats:
     return _with_total(parts, smoothed * outer(sigma), np.arange(len(sigma)))
 
 
-def _probed(
+def _goal(
     simulator: Simulator,
     weights: Weights,
     readout: BandReadout,
     known: NoisePart | None,
-    noise_maps: int,
-    *,
-    accuracy: float,
-    independent: bool,
-    filtered: bool,
-    shared: bool,
-) -> _Found:
-    """What the probes give. Any noise part that is `known` is left out."""
-    survey, cmb, (sky_mean, noise_mean) = simulator.survey, readout.cmb_rows, readout.means
+    options: Options,
+) -> AllRows:
+    survey, (sky_mean, noise_mean) = simulator.survey, readout.means
     # The guide holds the chance of any noise simulations, so bins share nothing through it.
-    shared = shared and not known
-    low = low_bins(simulator, weights) if shared else None
-    goal = AllRows(
+    is_shared = options.shared and known is None
+    return AllRows(
         survey.stokes,
         readout,
         PairBlocks(readout, survey.pairing, independent=not any(simulator.stored_noise)),
         # A filtered sky's mean is known no better than these skies would tell it.
-        (None if filtered else sky_mean, None if known else noise_mean),
-        accuracy,
-        sharing=Sharing(survey, weights) if shared else None,
-        low=low,
+        (None if options.filtering else sky_mean, None if known else noise_mean),
+        options.accuracy,
+        sharing=Sharing(survey, weights) if is_shared else None,
+        low=low_bins(simulator, weights) if is_shared else None,
         noise_variance=known.variances / readout.sigma**2 if known else None,
-        independent=independent,
+        independent=options.independent,
     )
-    maps = ProbeMaps(simulator, readout, noise_maps=noise_maps, independent=independent)
+
+
+def _probed(
+    simulator: Simulator, weights: Weights, readout: BandReadout, goal: AllRows, noise_maps: int
+) -> _Found:
+    """What the probes give. Any noise part that is known otherwise is left out."""
+    cmb, low = readout.cmb_rows, goal.low
+    maps = ProbeMaps(simulator, readout, noise_maps=noise_maps, independent=goal.independent)
     first = run_probes(maps, goal, followed=low is not None)
-    parts, blocks = first.summary
-    parts = _smoothed(parts, first.pairs, weights) if shared else parts
-    measured, counts = first.measured, first.counts[:, None].repeat(len(cmb), axis=1)
-    skies = None
-    if are_mixed(maps.values) and not survey.joint:
+    (parts, blocks), measured = first.summary, first.measured
+    counts, skies = first.counts[:, None].repeat(len(cmb), axis=1), None
+    if goal.sharing is not None:
+        parts = _smoothed(parts, first.pairs, weights)
+    if are_mixed(maps.values) and not simulator.survey.joint:
         skies = mixed_spectra(simulator, readout.pair_weights, maps)
-    variances, uncertainty = goal.shared(measured)
-    if low is not None and (uncertainty > (2 * accuracy * variances) ** 2)[low.bands].any():
-        maps, low_goal = (
-            low.maps(simulator, maps, independent=independent),
-            LowRows(low, goal, measured),
-        )
+    if low is not None and goal.leaves_low_bins_rough(measured):
+        maps = low.maps(simulator, maps, independent=goal.independent)
+        low_goal = LowRows(low, goal, measured)
         second = run_probes(maps, low_goal)
         parts = _with_total(parts, second.summary[0].sum(axis=0), low.bands)
-        measured, counts[:, low.bands] = low_goal.among_all(second.measured), second.counts[:, None]
-        variances, uncertainty = goal.shared(measured)
+        measured = low_goal.among_all(second.measured)
+        counts[:, low.bands] = second.counts[:, None]
+    variances, uncertainty = goal.shared(measured)
     parts = parts * outer(np.sqrt(ratio(variances, measured.variances)[cmb]))
     uncertainty = (uncertainty * readout.sigma**4)[cmb]
     return _Found(readout.in_units(parts), blocks, uncertainty, counts, skies)
@@ -146,31 +157,22 @@ def make_covariance(
     weights: Weights,
     noise: NoiseMoments,
     readout: BandReadout,
-    *,
-    independent: bool = False,
-    accuracy: float = ACCURACY,
-    filtering: FilterResponse | None = None,
-    shared: bool = True,
+    options: Options,
 ) -> Covariance:
-    """With `independent`, the terms between patches are left out. Unless they are `shared`, each
-    bin has only its own probes.
-    """
+    """That of the readout's rows, for the configured sky."""
     survey, noise_maps = simulator.survey, simulator.noise_maps(noise.simulations)
-    bins, known = len(readout.cmb_rows), None
+    bins, known, filtering = len(readout.cmb_rows), None, options.filtering
     if noise.simulations:
-        known = noise_part(survey, weights, noise, readout, independent=independent)
+        known = noise_part(survey, weights, noise, readout, independent=options.independent)
         known.warn(weights.bands)
     # The disc's formula knows only one pair of channels.
     exact = None if survey.joint else weights.exact
     found = _Found(np.zeros(0), readout.no_blocks(), np.zeros(bins), np.zeros((2, bins), int))
     if exact is None or len(readout.pair_rows):
-        choices = {"independent": independent, "filtered": filtering is not None, "shared": shared}
-        probed = _probed(
-            simulator, weights, readout, known, noise_maps, accuracy=accuracy, **choices
-        )
-        found = (
-            probed if exact is None else replace(found, blocks=probed.blocks, skies=probed.skies)
-        )
+        goal = _goal(simulator, weights, readout, known, options)
+        probed = _probed(simulator, weights, readout, goal, noise_maps)
+        of_pairs = replace(found, blocks=probed.blocks, skies=probed.skies)
+        found = probed if exact is None else of_pairs
     parts, blocks, uncertainty, of_mean = found.parts, found.blocks, found.uncertainty, None
     if exact is not None:
         parts = exact * np.array([1, 1, survey.split_excess[0]])[:, None, None]
