@@ -21,8 +21,9 @@ ACCURACY, FINEST, ROUGHEST = 0.01, 0.001, 0.1
 # coefficients.
 _FIRST_SIZES, _FIRST_SIZES_OF_LARGE = (32, 32), (24, 16)
 _LARGE_VALUES, _LARGE_COEFFICIENTS = 1e6, 4e5
-# About so many skies and noises are drawn at the default accuracy.
-_USUAL_MAPS = 100
+# About so many skies and noises are drawn at the default accuracy, and twice as many for a bin
+# of so few modes.
+_USUAL_MAPS, _FEW_MODES = 100, 60
 # The last block is smaller, but has at least this share of the others' maps, and some to spare.
 _LEAST_SHARE, _SPARE = 1 / 3, 1.2
 # A run for the low bins takes about as long as so many of them.
@@ -266,13 +267,17 @@ def run_probes(maps: ProbeMaps, goal: Goal, *, followed: bool = False) -> Sample
     return blocks.result(maps)
 
 
-def planned_maps(sizes: Sizes, rows: int, accuracy: float) -> tuple[float, float]:
-    """About how many maps will be drawn in all, and how many a block will hold."""
-    maps = min(_USUAL_MAPS * (ACCURACY / accuracy) ** 1.5, MOST_MAPS)
+def planned_maps(sizes: Sizes, rows: int, accuracy: float, modes: float) -> tuple[float, float]:
+    """About how many maps will be drawn in all, and how many a block will hold, if the poorest
+    bin has so many `modes`.
+    """
+    usual = _USUAL_MAPS * (1 + _FEW_MODES / max(modes, 10))
+    maps = min(usual * (ACCURACY / accuracy) ** 1.5, MOST_MAPS)
     maps = max(maps, sum(first_sizes(sizes.values, sizes.coefficients)))
     return maps, min(maps, 2 * block_capacity(sizes.coefficients, rows))
 
 
 def block_bytes(sizes: Sizes, rows: int, block: float) -> tuple[float, float]:
     """A block's coefficients, and then its band powers, which are copied as it grows."""
-    return 4 * block * sizes.coefficients, 8 * (rows + sizes.bands) * block**2 + 2 * TILE_BYTES
+    tile = min(TILE_BYTES, 12 * sizes.inputs * (sizes.channels * sizes.parameters * block) ** 2)
+    return 4 * block * sizes.coefficients, 8 * (rows + sizes.bands) * block**2 + 2 * tile

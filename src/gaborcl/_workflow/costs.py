@@ -7,6 +7,7 @@ seconds are rough, for one core of a 2024 server. `benchmarks/job_requests.py` c
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from gaborcl._analysis.analyser import analyser_bytes
 from gaborcl._analysis.basis import MAX_BAND_BYTES, pass_bytes
@@ -323,7 +324,9 @@ def probes(job: Job) -> Cost:
         cost = job.cost(simulator_bytes(sizes, workers=workers), new_skies(sizes.values) * each)
         return replace(cost, threads=workers)
     rows = sizes.bands + pairs * sizes.bins
-    maps, block = planned_maps(sizes, rows, config.error_accuracy)
+    modes = min(b**2 - a**2 for a, b in pairwise(job.settings.bins.edges))
+    modes_seen = modes * sizes.pixels / job.settings.geometry.count
+    maps, block = planned_maps(sizes, rows, config.error_accuracy, modes_seen)
     held, then = block_bytes(sizes, rows, block)
     then += 4 * blocks_bytes(sizes)
     sets = math.inf if sizes.tables else UNTABLED_CHUNK
