@@ -194,7 +194,11 @@ def make_kernel(survey: Survey) -> Kernel:
 
 
 def kernel_bytes(sizes: Sizes) -> float:
-    """The kernel, two copies of one patch's, and the tables of its `Coupling`."""
+    """The kernel, two copies of one patch's, the tables of its `Coupling`, and the harmonics of
+    polarisation's weights.
+    """
     of_patch = 8 * len(links(sizes.stokes)) * sizes.inputs * sizes.lmax
-    coupling = sizes.by_stokes(50, 300) * sizes.lmax**2
-    return (sizes.patches + 2) * of_patch + coupling + sizes.view_bytes + removal_bytes(sizes)
+    coupling = (110 if "Q" in sizes.stokes else 50) * sizes.lmax**2
+    harmonics = sizes.by_stokes(0, 220) * sizes.lmax * sizes.orders
+    working = coupling + harmonics + sizes.view_bytes + removal_bytes(sizes)
+    return (sizes.patches + 2) * of_patch + working

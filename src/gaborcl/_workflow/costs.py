@@ -234,7 +234,8 @@ filtered_skies = skies
 
 
 def observed(job: Job) -> Cost:
-    sizes = job.sizes
+    # It reads no basis.
+    sizes = replace(job.sizes, on_disc=False)
     maps = job.settings.config.most_splits or 1
     working = sizes.view_bytes + analyser_bytes(sizes) + 24 * maps * sizes.values + _READERS_BYTES
     # The check for aliasing may run CAMB.
