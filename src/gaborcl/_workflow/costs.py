@@ -71,6 +71,8 @@ _STEP_TRANSFORMS, _USUAL_STEPS = 1.2, 20
 _MOST_THREADS = 4
 # Shorter jobs gain too little from threads to keep others waiting.
 _LONG_SECONDS = 10
+# With so many, most steps are so short that threads wait for the interpreter.
+_MANY_PATCHES = 32
 
 
 @dataclass(frozen=True)
@@ -328,6 +330,9 @@ def probes(job: Job) -> Cost:
     modes = min(b**2 - a**2 for a, b in pairwise(job.settings.bins.edges))
     modes_seen = modes * sizes.pixels / job.settings.geometry.count
     maps, block = planned_maps(sizes, rows, config.error_accuracy, modes_seen)
+    if sizes.patches >= _MANY_PATCHES and config.realisations >= maps:
+        # The realisations make better use of the other cores.
+        workers = max(workers // 2, 1)
     held, then = block_bytes(sizes, rows, block)
     then += 4 * blocks_bytes(sizes)
     sets = math.inf if sizes.tables else UNTABLED_CHUNK
