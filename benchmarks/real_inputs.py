@@ -111,9 +111,8 @@ def _observed(
     """A map of I, Q and U with noise that follows the hits, and with zeros where there are none."""
     nside, seen = hp.npix2nside(hits.size), hits > 0
     noise = sigma0 * np.sqrt([[1], [2], [2]]) * rng.standard_normal((3, hits.size))
-    sky = _sky("IQU", nside, 3 * nside - 1, beam, seed) + noise / np.sqrt(
-        np.where(seen, hits, np.inf)
-    )
+    noise /= np.sqrt(np.where(seen, hits, np.inf))
+    sky = _sky("IQU", nside, 3 * nside - 1, beam, seed) + noise
     header = {"column_units": "uK", "extra_header": [("POLCCONV", "COSMO")]}
     return _written(path, np.where(seen, sky, 0), **header)
 

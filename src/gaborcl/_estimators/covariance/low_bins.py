@@ -82,11 +82,8 @@ def low_bins(simulator: Simulator, weights: Weights) -> LowBins | None:
     inputs = int(np.count_nonzero(ells <= _SHARE_OF_INPUTS * ells[-1]))
     rows = weights.reported / weights.guided_errors[:, None, None]
     is_kept = np.tile(np.arange(len(ells)) < inputs, len(bands.cl))
-    is_low = (
-        (_variances(weights, rows * ~is_kept) < _LEFT_OUT_VARIANCE)
-        .reshape(len(bands.cl), -1)
-        .all(axis=0)
-    )
+    left_out = _variances(weights, rows * ~is_kept).reshape(len(bands.cl), -1)
+    is_low = (left_out < _LEFT_OUT_VARIANCE).all(axis=0)
     if not (count := int(is_low.cumprod().sum())):
         return None
     chosen = np.arange(len(rows)).reshape(len(bands.cl), -1)[:, :count].ravel()

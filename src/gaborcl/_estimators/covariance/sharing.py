@@ -34,13 +34,14 @@ _FEWEST_BINS, _MOST_BINS = 6, 100
 
 @dataclass(frozen=True)
 class _Run:
-    """Some `bins` of one `spectrum`. `priors` (choices, bins, bins) are the covariances that y may
-    have, and `correlation` is that of the chance in the bins' measured variances.
+    """Some `bins` of one `spectrum`. They have `places` and a `roughness`, and `correlation` is that
+    of the chance in their measured variances.
     """
 
     spectrum: int
     bins: Ints
-    priors: Floats
+    places: Floats
+    roughness: Floats
     correlation: Floats
 
 
@@ -78,7 +79,7 @@ def _of_windows(survey: Survey, weights: Weights) -> Floats:
 
 
 def _priors(places: Floats, roughness: Floats) -> Floats:
-    """The curve has Matérn's covariance of order 3/2."""
+    """The covariances (choices, bins, bins) that y may have. The curve's is Matérn's 3/2."""
     apart = np.sqrt(3) * np.abs(places[:, None] - places)
     curves = [
         amplitude**2 * (1 + apart / length) * np.exp(-apart / length)
@@ -135,10 +136,8 @@ class Sharing:
                 if len(bins) >= _FEWEST_BINS:
                     places = _places(bands.lmin[bins], bands.lmax[bins])
                     roughness = np.hypot(_off_the_line(places, level[bins]), unsure.flat[bins])
-                    priors = _priors(places, roughness)
-                    self._runs.append(
-                        _Run(spectrum, bins, priors, correlation[np.ix_(bins, bins)] ** 2)
-                    )
+                    of_chance = correlation[np.ix_(bins, bins)] ** 2
+                    self._runs.append(_Run(spectrum, bins, places, roughness, of_chance))
 
     def __call__(self, measured: Measured) -> tuple[Floats, Floats]:
         """The variances and their uncertainty once shared. Any further rows stay as they are."""
@@ -150,7 +149,8 @@ class Sharing:
             chance = run.correlation * outer(np.sqrt(uncertainty[bins]) / variances[bins])
             between = (chance.sum() - chance.trace()) / (chance.size - len(bins))
             chance += max(measured.common[run.spectrum] - between, 0)
-            mean, variance = _shared(np.log(variances[bins]), chance, run.priors)
+            priors = _priors(run.places, run.roughness)
+            mean, variance = _shared(np.log(variances[bins]), chance, priors)
             variances[bins] = np.exp(mean)
             uncertainty[bins] = variance * variances[bins] ** 2
         return variances, uncertainty
