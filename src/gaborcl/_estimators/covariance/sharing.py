@@ -34,8 +34,8 @@ _FEWEST_BINS, _MOST_BINS = 6, 100
 
 @dataclass(frozen=True)
 class _Run:
-    """Some `bins` of one `spectrum`. They have `places` and a `roughness`, and `correlation` is that
-    of the chance in their measured variances.
+    """Some `bins` of one `spectrum`. They have `places` and a `roughness`, and `correlation` is
+    that of the chance in their measured variances.
     """
 
     spectrum: int
